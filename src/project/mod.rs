@@ -1,0 +1,3 @@
+//! The project model and its readers.
+
+pub mod symbian;

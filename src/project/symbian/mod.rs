@@ -1,0 +1,1 @@
+//! Reads Symbian metadata into the project model.

@@ -1,0 +1,1 @@
+//! Reports: functions from build trees to text, pages and exports.

@@ -1,0 +1,1 @@
+//! The build tree: what a build did, whichever tool logged it.
