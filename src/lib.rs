@@ -1,7 +1,14 @@
 //! `sbs`, a multi-stage build orchestrator.
 //! The modules form a one-way pipeline; `docs/architecture.md` is the map.
 
+// The command line and the files are the interface. These modules are open only to the tests.
+#![doc(hidden)]
+
+pub mod cli;
+pub mod engine;
 pub mod error;
+pub mod history;
+pub mod log;
 pub mod project;
 pub mod report;
 pub mod text;

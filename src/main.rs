@@ -1,1 +1,5 @@
-fn main() {}
+//! The `sbs` binary. Everything is in the library.
+
+fn main() -> std::process::ExitCode {
+    sbs::cli::main()
+}

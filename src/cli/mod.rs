@@ -1,0 +1,40 @@
+//! Turns the command line into typed options, and errors into a message and an exit status.
+//! Each command has a small file of its own; no clap type leaves this module.
+
+use std::io::{IsTerminal, Write};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::{Kind, Result};
+
+/// A multi-stage build orchestrator for large nightly builds
+#[derive(Parser)]
+#[command(name = "sbs", version, args_conflicts_with_subcommands = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+pub fn main() -> ExitCode {
+    run().unwrap_or_else(|error| {
+        let mut stderr = std::io::stderr();
+        let colour =
+            stderr.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|v| v.is_empty());
+        // With stderr gone there is nobody left to tell.
+        let _ = writeln!(stderr, "{}", error.render(colour));
+        ExitCode::from(match error.kind() {
+            Kind::Failure => 1,
+            Kind::Usage => 2,
+        })
+    })
+}
+
+fn run() -> Result<ExitCode> {
+    match Cli::parse().command {
+        None => Ok(ExitCode::SUCCESS),
+    }
+}

@@ -1,0 +1,274 @@
+//! What engines say as a build goes. Every log format, and the console, is a sink of this stream.
+//! Times are seconds since the build started, and paths are relative to the project's root.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::spool::Chunk;
+
+/// Numbers a make within one build: a stage's engine, or a recursive make.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct MakeId(pub u32);
+
+/// Numbers a job within one build. A job that runs again after a conflict gets a new number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Serial(pub u32);
+
+#[derive(Debug)]
+pub enum Event {
+    /// Always the first event.
+    BuildStarted(Arc<Build>),
+    MakeStarted(Arc<Make>),
+    /// What the current make has left to run, as far as the engine can tell yet.
+    Forecast {
+        jobs: usize,
+        seconds: Option<f64>,
+    },
+    JobStarted {
+        job: Arc<Job>,
+        at: f64,
+        slot: usize,
+    },
+    /// Text as a job prints it, cut anywhere. The job's `Outcome` holds it again.
+    JobOutput(Arc<Job>, Chunk),
+    JobEnded(Outcome),
+    /// Text that belongs to no job.
+    MakeOutput(MakeId, Chunk),
+    MakeEnded {
+        make: MakeId,
+        at: f64,
+        exit_code: i32,
+    },
+    /// What `sbs` itself has to say.
+    Message {
+        severity: Severity,
+        text: String,
+        at: f64,
+    },
+    /// The releasable files of one target, whether or not this build had to make them.
+    Releases(Arc<Owner>, Vec<String>),
+    /// Files removed by a clean goal, or because no rule makes them any more.
+    Removed(Vec<String>),
+    /// Always the last event.
+    BuildEnded {
+        at: f64,
+        ending: Ending,
+    },
+}
+
+#[derive(Debug)]
+pub struct Build {
+    pub started: jiff::Timestamp,
+    pub command_line: String,
+    /// The project's root, absolute.
+    pub root: PathBuf,
+    pub host: String,
+    pub slots: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Succeeded,
+    Failed,
+    Interrupted { signal: i32 },
+}
+
+#[derive(Debug)]
+pub struct Make {
+    pub id: MakeId,
+    /// The job that started it; a stage has none.
+    pub parent: Option<Serial>,
+    pub stage: Option<String>,
+    pub makefile: String,
+    pub command: String,
+    pub dir: PathBuf,
+    pub at: f64,
+    /// Where the annotation of this make and its sub-makes goes.
+    pub annotation: Option<Annotation>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Annotation {
+    pub file: PathBuf,
+    pub detail: Detail,
+    /// The history file in use, which the annotation names.
+    pub history: Option<PathBuf>,
+}
+
+/// What `--annodetail` asks for beyond `basic`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Detail {
+    pub env: bool,
+    pub file: bool,
+    pub lookup: bool,
+    pub history: bool,
+    pub waiting: bool,
+}
+
+/// The target that a job works for. Each part is empty where it is not known.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Owner {
+    pub component: String,
+    pub target: String,
+    pub config: String,
+    /// The project file that declares the target, and the line in it.
+    pub file: String,
+    pub line: u32,
+}
+
+#[derive(Debug)]
+pub struct Job {
+    pub serial: Serial,
+    pub make: MakeId,
+    /// Its first output, or the name of a job that has none.
+    pub name: String,
+    /// The kind of step: `compile`, `link`.
+    pub rule: String,
+    pub owner: Arc<Owner>,
+    /// The first input, if any.
+    pub source: Option<String>,
+    /// The line of its rule in the makefile.
+    pub line: u32,
+    /// The first command that it runs; empty for a job that does not run.
+    pub command: String,
+    pub reason: Reason,
+}
+
+/// Why a job ran, or did not.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Reason {
+    UpToDate,
+    /// Not run, because this job failed or could not run.
+    Blocked(String),
+    /// It has no output to go by.
+    Always,
+    Forced,
+    NeverBuilt,
+    /// Its last run failed or was killed.
+    Unfinished,
+    OutputMissing(String),
+    OutputEdited(String),
+    CommandChanged,
+    InputChanged(String),
+    InputAdded(String),
+    InputRemoved(String),
+    /// The job that makes this input has run, or in a dry run would.
+    InputRebuilt(String),
+    /// It used this file before an earlier job had written it.
+    Conflict(String),
+}
+
+impl Reason {
+    /// The file or job that the reason is about.
+    pub fn subject(&self) -> Option<&str> {
+        match self {
+            Self::Blocked(name)
+            | Self::OutputMissing(name)
+            | Self::OutputEdited(name)
+            | Self::InputChanged(name)
+            | Self::InputAdded(name)
+            | Self::InputRemoved(name)
+            | Self::InputRebuilt(name)
+            | Self::Conflict(name) => Some(name),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::UpToDate => write!(f, "it is up to date"),
+            Self::Blocked(job) => write!(f, "it needs {job}, which was not built"),
+            Self::Always => write!(f, "it has no output, so it always runs"),
+            Self::Forced => write!(f, "every job was asked to run"),
+            Self::NeverBuilt => write!(f, "it has not been built before"),
+            Self::Unfinished => write!(f, "its last run did not succeed"),
+            Self::OutputMissing(file) => write!(f, "output {file} is missing"),
+            Self::OutputEdited(file) => write!(f, "output {file} was edited"),
+            Self::CommandChanged => write!(f, "its command changed"),
+            Self::InputChanged(file) => write!(f, "input {file} changed"),
+            Self::InputAdded(file) => write!(f, "input {file} is new"),
+            Self::InputRemoved(file) => write!(f, "input {file} is gone"),
+            Self::InputRebuilt(file) => write!(f, "input {file} is rebuilt"),
+            Self::Conflict(file) => write!(f, "it used {file} before that was written"),
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Outcome {
+    pub job: Arc<Job>,
+    pub status: Status,
+    /// Each try of the command; for a Makefile's recipe, each line. Empty if the job did not run.
+    pub runs: Vec<Run>,
+    /// The jobs of the same make that wait for this one.
+    pub waiting: Vec<Serial>,
+    /// What it did to files, if it was traced.
+    pub accesses: Vec<Access>,
+    /// The jobs that it turned out to need, though nothing said so, and the file that showed it.
+    pub undeclared: Vec<(Serial, String)>,
+    /// Set if this run repeats one that was in conflict.
+    pub reruns: Option<Serial>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Status {
+    /// It was up to date, or blocked: its reason says which.
+    NotRun,
+    Succeeded,
+    /// `cause` is in words: "exit code 1", "timed out after 5 s".
+    Failed {
+        exit_code: i32,
+        cause: String,
+    },
+    /// Stopped by a signal to `sbs`, or by `--fail-fast`.
+    Stopped,
+    /// It ran before `writer` had written `file`, so its result, good or bad, does not count.
+    Conflict {
+        writer: Serial,
+        file: String,
+        rerun: Serial,
+    },
+}
+
+#[derive(Debug)]
+pub struct Run {
+    pub command: String,
+    /// Counts from 1.
+    pub attempt: u32,
+    pub start: f64,
+    pub end: f64,
+    pub slot: usize,
+    /// The machine that did the work, if it is known to be another.
+    pub host: Option<String>,
+    /// As a shell gives it: 128 and the number for a signal.
+    pub exit_code: i32,
+    pub output: Vec<Chunk>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Access {
+    pub op: Op,
+    pub file: String,
+    /// Whether the file was there.
+    pub found: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    Lookup,
+    Read,
+    Write,
+    Remove,
+    /// The file took this new name.
+    Rename(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    Info,
+    Warning,
+    Error,
+}
