@@ -31,8 +31,8 @@ pub fn read(path: &Path, name: &str) -> Result<Arc<Source>> {
 /// file names and commands silently.
 pub fn decode(bytes: &[u8], name: &str) -> Result<String> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
-        [1.., 0, ..] => (UTF_16LE, 0),
-        [0, 1.., ..] => (UTF_16BE, 0),
+        [1..=255, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=255, ..] => (UTF_16BE, 0),
         _ => (UTF_8, 0),
     });
     let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
