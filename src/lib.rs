@@ -12,5 +12,6 @@ pub mod log;
 pub mod project;
 pub mod report;
 pub mod text;
+pub mod tool;
 pub mod tree;
 pub mod xml;

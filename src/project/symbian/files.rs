@@ -1,0 +1,235 @@
+//! The disk as a tree written on Windows expects it: letter case is forgiven, and files that the
+//! build will export are already there. Each folder is listed, and each file scanned, once.
+
+use std::fs;
+use std::io::Read;
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
+
+use encoding_rs::WINDOWS_1252;
+use foldhash::{HashMap, HashSet};
+
+use super::cpp::scan::{self, Logical};
+use super::path;
+use crate::error::{Error, IoContext, Place, Result};
+use crate::text;
+
+/// Where the content of a planned export comes from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Origin {
+    File(String),
+    Member { archive: String, name: String },
+}
+
+/// What a folder holds, by name in lower case.
+#[derive(Default)]
+struct Listing(HashMap<String, Vec<String>>);
+
+struct Cache<T>(RwLock<HashMap<String, Arc<T>>>);
+
+impl<T> Default for Cache<T> {
+    fn default() -> Self {
+        Self(RwLock::default())
+    }
+}
+
+impl<T> Cache<T> {
+    fn get_or(&self, key: &str, make: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
+        if let Some(known) = self.0.read().unwrap_or_else(PoisonError::into_inner).get(key) {
+            return Ok(known.clone());
+        }
+        let made = Arc::new(make()?);
+        self.0.write().unwrap_or_else(PoisonError::into_inner).insert(key.into(), made.clone());
+        Ok(made)
+    }
+
+    fn has(&self, key: &str) -> bool {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).contains_key(key)
+    }
+}
+
+#[derive(Default)]
+pub struct Files {
+    /// Folders known to be spelled right, so that a miss need not list every folder up to `/`.
+    anchors: HashSet<String>,
+    /// Exports by their destination in lower case.
+    planned: HashMap<String, Vec<(String, Origin)>>,
+    listings: Cache<Listing>,
+    scanned: Cache<Vec<Logical>>,
+    touched: Mutex<Vec<String>>,
+}
+
+impl Files {
+    pub fn anchor(&mut self, mut folder: &str) {
+        while self.anchors.insert(folder.into()) {
+            folder = path::folder(folder);
+        }
+    }
+
+    /// Replaces the planned exports. Says whether a file already read is now something else.
+    pub fn plan(&mut self, exports: impl IntoIterator<Item = (String, Origin)>) -> bool {
+        let before = std::mem::take(&mut self.planned);
+        for (destination, origin) in exports {
+            let spellings = self.planned.entry(destination.to_lowercase()).or_default();
+            if spellings.iter().all(|(known, _)| *known != destination) {
+                spellings.push((destination, origin));
+            }
+        }
+        let changed = |file: &str| {
+            let key = file.to_lowercase();
+            before.get(&key) != self.planned.get(&key)
+        };
+        let scanned = self.scanned.0.get_mut().unwrap_or_else(PoisonError::into_inner);
+        scanned.extract_if(|file, _| changed(file)).count() > 0
+    }
+
+    /// Every file and folder whose content the answers so far depend on.
+    pub fn touched(&self) -> Vec<String> {
+        let mut touched = self.touched.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        touched.sort();
+        touched.dedup();
+        touched
+    }
+
+    pub fn touch(&self, path: &str) {
+        self.touched.lock().unwrap_or_else(PoisonError::into_inner).push(path.into());
+    }
+
+    fn listing(&self, folder: &str) -> Result<Arc<Listing>> {
+        self.listings.get_or(folder, || {
+            self.touch(folder);
+            let mut listing = Listing::default();
+            for entry in fs::read_dir(folder).into_iter().flatten() {
+                if let Ok(name) = entry.cannot("list", folder)?.file_name().into_string() {
+                    listing.0.entry(name.to_lowercase()).or_default().push(name);
+                }
+            }
+            Ok(listing)
+        })
+    }
+
+    /// The paths of what a folder holds, sorted.
+    pub fn children(&self, folder: &str) -> Result<Vec<String>> {
+        let listing = self.listing(folder)?;
+        let mut children: Vec<_> =
+            listing.0.values().flatten().map(|it| child(folder, it)).collect();
+        children.sort();
+        Ok(children)
+    }
+
+    fn origin(&self, path: &str) -> Option<&Origin> {
+        let spellings = self.planned.get(&path.to_lowercase())?;
+        spellings.iter().find(|(spelling, _)| spelling == path).map(|(_, origin)| origin)
+    }
+
+    fn exists(&self, path: &str) -> Result<bool> {
+        let name = path::name(path);
+        let listing = self.listing(path::folder(path))?;
+        let spellings = listing.0.get(&name.to_lowercase());
+        Ok(spellings.is_some_and(|spellings| spellings.iter().any(|it| it == name))
+            || self.anchors.contains(path)
+            || self.origin(path).is_some())
+    }
+
+    /// What is on disk that differs from `path` in case at most.
+    fn spellings(&self, path: &str) -> Result<Vec<String>> {
+        if path.len() <= 1 || self.anchors.contains(path) {
+            return Ok(vec![path.into()]);
+        }
+        let name = path::name(path).to_lowercase();
+        let mut found = Vec::new();
+        for folder in self.spellings(path::folder(path))? {
+            let listing = self.listing(&folder)?;
+            found.extend(listing.0.get(&name).into_iter().flatten().map(|it| child(&folder, it)));
+        }
+        Ok(found)
+    }
+
+    fn caseless(&self, path: &str) -> Result<Option<String>> {
+        let mut found = self.spellings(path)?;
+        let planned = self.planned.get(&path.to_lowercase());
+        found.extend(planned.into_iter().flatten().map(|(spelling, _)| spelling.clone()));
+        found.sort();
+        found.dedup();
+        if found.len() > 1 {
+            let error = Error::new(format!("{path} could be any of {}", found.join(", ")));
+            return Err(error.help("write it in the letter case of the one that is meant"));
+        }
+        Ok(found.pop())
+    }
+
+    /// An exact match, else the only one that differs in case.
+    pub fn find(&self, path: &str) -> Result<Option<String>> {
+        if self.exists(path)? { Ok(Some(path.into())) } else { self.caseless(path) }
+    }
+
+    /// `path` as the disk spells it, or unchanged if it is not there.
+    pub fn respell(&self, path: String) -> Result<String> {
+        if self.exists(&path)? { Ok(path) } else { Ok(self.caseless(&path)?.unwrap_or(path)) }
+    }
+
+    /// The folders that `folder` may mean: itself if it exists, else all that differ in case.
+    pub fn folders(&self, folder: String) -> Result<Vec<String>> {
+        let exists = self.listings.has(&folder) && !self.listing(&folder)?.0.is_empty();
+        let mut found = if exists { Vec::new() } else { self.spellings(&folder)? };
+        if found.is_empty() || found.contains(&folder) {
+            return Ok(vec![folder]);
+        }
+        found.sort();
+        Ok(found)
+    }
+
+    /// The first of `folders` to hold `name`. An exact match anywhere beats a caseless one.
+    pub fn search(&self, folders: &[&str], name: &str) -> Result<Option<String>> {
+        let paths = || folders.iter().map(|folder| path::join(folder, name));
+        for path in paths() {
+            if self.exists(&path)? {
+                return Ok(Some(path));
+            }
+        }
+        paths().find_map(|path| self.caseless(&path).transpose()).transpose()
+    }
+
+    pub fn bytes(&self, file: &str) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        let mut read = |from: &mut dyn Read| from.take(text::MAX_BYTES + 1).read_to_end(&mut bytes);
+        let origin = self.origin(file);
+        let stored = match origin {
+            Some(Origin::File(stored) | Origin::Member { archive: stored, .. }) => stored,
+            None => file,
+        };
+        self.touch(stored);
+        let mut opened = fs::File::open(stored).cannot("read", stored)?;
+        if let Some(Origin::Member { name, .. }) = origin {
+            let mut archive = zip::ZipArchive::new(opened).cannot("read", stored)?;
+            read(&mut archive.by_name(name).cannot("read", stored)?).cannot("read", stored)?;
+        } else {
+            read(&mut opened).cannot("read", stored)?;
+        }
+        if bytes.len() as u64 > text::MAX_BYTES {
+            return Err(Error::new(format!("{file} is over {} MiB", text::MAX_BYTES >> 20)));
+        }
+        Ok(bytes)
+    }
+
+    /// What is not Unicode is read as Windows-1252. In any other code page only comments suffer,
+    /// since keywords and the names of files are ASCII.
+    pub fn text(&self, file: &str) -> Result<String> {
+        let bytes = self.bytes(file)?;
+        text::decode(&bytes, file).or_else(|_| {
+            let unmarked = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes);
+            text::decode(WINDOWS_1252.decode(unmarked).0.as_bytes(), file)
+        })
+    }
+
+    pub fn lines(&self, file: &str) -> Result<Arc<Vec<Logical>>> {
+        self.scanned.get_or(file, || {
+            scan::lines(&self.text(file)?).map_err(|line| {
+                Error::new("this comment is never closed").at(&Place::Line(file.into(), line))
+            })
+        })
+    }
+}
+
+fn child(folder: &str, name: &str) -> String {
+    format!("{}/{name}", folder.trim_end_matches('/'))
+}

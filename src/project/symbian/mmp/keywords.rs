@@ -1,0 +1,143 @@
+//! Every keyword of an `.mmp` file outside its blocks, and what it takes.
+//! Most only set the variable of their own name, which the rules read.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Takes {
+    /// Sets the variable to `1`.
+    Nothing,
+    /// Sets the variable to the word.
+    Word,
+    /// Sets the variable to eight hexadecimal digits.
+    Number,
+    /// Appends to the variable.
+    Words,
+    /// Needs more than that, and takes from `.0` to `.1` words.
+    Special(usize, usize),
+}
+
+use Takes::{Nothing, Number, Special, Word, Words};
+
+const MANY: usize = usize::MAX;
+
+pub const KEYWORDS: &[(&str, Takes)] = &[
+    ("AIF", Special(1, MANY)),
+    ("ALWAYS_BUILD_AS_ARM", Nothing),
+    ("APPLY", Special(1, 1)),
+    ("ARMFPU", Special(1, 1)),
+    ("ARMINC", Nothing),
+    ("ARMLIBS", Words),
+    ("ARMRT", Nothing),
+    ("ASSPABI", Nothing),
+    ("ASSPEXPORTS", Nothing),
+    ("ASSPLIBRARY", Words),
+    ("BASEADDRESS", Number),
+    ("BYTEPAIRCOMPRESSTARGET", Special(0, 0)),
+    ("CAPABILITY", Words),
+    ("COMPRESSTARGET", Special(0, 0)),
+    ("COPY_FOR_STATIC_LINKAGE", Nothing),
+    ("DEBUGGABLE", Nothing),
+    ("DEBUGGABLE_UDEBONLY", Nothing),
+    ("DEBUGLIBRARY", Special(1, MANY)),
+    ("DEFFILE", Special(1, 1)),
+    ("DOCUMENT", Words),
+    ("EPOCALLOWDLLDATA", Nothing),
+    ("EPOCCALLDLLENTRYPOINTS", Nothing),
+    ("EPOCFIXEDPROCESS", Nothing),
+    ("EPOCHEAPSIZE", Special(2, 2)),
+    ("EPOCNESTEDEXCEPTIONS", Nothing),
+    ("EPOCPROCESSPRIORITY", Special(1, 1)),
+    ("EPOCSTACKSIZE", Special(1, 1)),
+    ("EXPORTLIBRARY", Word),
+    ("EXPORTUNFROZEN", Nothing),
+    ("FEATUREVARIANT", Nothing),
+    ("FIRSTLIB", Word),
+    ("INFLATECOMPRESSTARGET", Special(0, 0)),
+    ("LANG", Words),
+    ("LIBRARY", Special(1, MANY)),
+    ("LINKAS", Word),
+    ("LINKEROPTION", Special(2, MANY)),
+    ("MACRO", Special(0, MANY)),
+    ("NEWLIB", Word),
+    ("NOCOMPRESSTARGET", Special(0, 0)),
+    ("NOEXPORTLIBRARY", Nothing),
+    ("NOLINKTIMECODEGENERATION", Nothing),
+    ("NOMULTIFILECOMPILATION", Nothing),
+    ("NOSTDCPP", Nothing),
+    ("NOSTRICTDEF", Nothing),
+    ("OPTION", Special(2, MANY)),
+    ("OPTION_REPLACE", Special(2, MANY)),
+    ("PAGED", Special(0, 0)),
+    ("PAGEDCODE", Special(0, 0)),
+    ("PAGEDDATA", Special(0, 0)),
+    ("RAMTARGET", Word),
+    ("RESOURCE", Special(1, MANY)),
+    ("ROMTARGET", Special(0, MANY)),
+    ("SECUREID", Number),
+    ("SMPSAFE", Nothing),
+    ("SOURCE", Special(1, MANY)),
+    ("SOURCEPATH", Special(1, 1)),
+    ("SRCDBG", Nothing),
+    ("STATICLIBRARY", Special(1, MANY)),
+    ("STDCPP", Nothing),
+    ("STRICTDEPEND", Nothing),
+    ("SYSTEMINCLUDE", Special(1, MANY)),
+    ("SYSTEMRESOURCE", Special(1, MANY)),
+    ("TARGET", Special(1, 1)),
+    ("TARGETPATH", Special(1, 1)),
+    ("TARGETTYPE", Special(1, 1)),
+    ("TRACES", Special(0, 1)),
+    ("UID", Special(1, 2)),
+    ("UNPAGED", Special(0, 0)),
+    ("UNPAGEDCODE", Special(0, 0)),
+    ("UNPAGEDDATA", Special(0, 0)),
+    ("USERINCLUDE", Special(1, MANY)),
+    ("VENDORID", Number),
+    ("VERSION", Special(1, 2)),
+    ("WCHARENTRYPOINT", Nothing),
+    ("WIN32_HEADERS", Nothing),
+    ("WIN32_LIBRARY", Words),
+    ("WIN32_RESOURCE", Words),
+];
+
+pub const TOOLS: [&str; 7] = ["ARMASM", "ARMCC", "CW", "GCC", "GCCE", "GCCXML", "MSVC"];
+pub const PLATFORM_BLOCKS: [&str; 6] = ["ARMCC", "MARM", "TOOLS", "WINC", "WINS", "WINSCW"];
+pub const FPUS: [&str; 4] = ["softvfp", "vfpv2", "softvfp+vfpv2", "softvfp+vfpv3"];
+pub const PRIORITIES: [&str; 8] = [
+    "Low",
+    "Background",
+    "Foreground",
+    "High",
+    "WindowServer",
+    "FileServer",
+    "RealTimeServer",
+    "SuperVisor",
+];
+
+pub fn find(word: &str) -> Option<(&'static str, Takes)> {
+    KEYWORDS.iter().find(|(name, _)| name.eq_ignore_ascii_case(word)).copied()
+}
+
+impl Takes {
+    pub fn range(self) -> (usize, usize) {
+        match self {
+            Nothing => (0, 0),
+            Word | Number => (1, 1),
+            Words => (1, MANY),
+            Special(least, most) => (least, most),
+        }
+    }
+}
+
+/// Says what is wrong with giving a keyword `given` words.
+pub fn miscount(keyword: &str, (least, most): (usize, usize), given: usize) -> Option<String> {
+    let wanted = match (least, most) {
+        _ if (least..=most).contains(&given) => return None,
+        (_, 0) => "no value".into(),
+        (1, 1) => "one value".into(),
+        (1, MANY) => "at least one value".into(),
+        (_, MANY) => format!("at least {least} values"),
+        _ if least == most => format!("{least} values"),
+        _ => format!("{least} or {most} values"),
+    };
+    Some(format!("`{keyword}` takes {wanted}, not {given}; the line is ignored"))
+}
