@@ -1,6 +1,8 @@
 //! Turns the command line into typed options, and errors into a message and an exit status.
 //! Each command has a small file of its own; no clap type leaves this module.
 
+mod history;
+
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
@@ -17,7 +19,10 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Explain, combine and trim history files
+    History(history::Args),
+}
 
 pub fn main() -> ExitCode {
     run().unwrap_or_else(|error| {
@@ -35,6 +40,7 @@ pub fn main() -> ExitCode {
 
 fn run() -> Result<ExitCode> {
     match Cli::parse().command {
+        Some(Command::History(args)) => history::run(args),
         None => Ok(ExitCode::SUCCESS),
     }
 }
