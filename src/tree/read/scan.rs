@@ -1,0 +1,307 @@
+//! Splits XML into tags and text, in bounded memory, and goes on where the XML is ill-formed.
+//! A conforming parser will not do: it stops at Raptor's logs, and holds a job's output whole.
+
+use std::fmt::Write as _;
+use std::io::Read;
+
+use memchr::{memchr, memchr_iter, memchr2, memmem};
+
+use super::{Limit, MAX_ATTRIBUTES, MAX_DEPTH, MAX_TAG_BYTES};
+use crate::tree::sink::Attrs;
+
+/// Text longer than this is handed over in pieces.
+const PIECE: usize = 64 << 10;
+
+pub(super) enum Token<'a> {
+    Open(Tag<'a>),
+    Close(Tag<'a>),
+    /// Still escaped; see [`decode`].
+    Text(&'a [u8]),
+    Cdata(&'a [u8]),
+}
+
+pub(super) struct Tag<'a> {
+    pub name: &'a str,
+    /// The whole tag, from its `<`.
+    pub raw: &'a [u8],
+}
+
+/// What the next bytes are, and how many.
+enum Found {
+    Tag(usize),
+    Text(usize),
+    Cdata(usize),
+    Skip(usize),
+}
+
+pub(super) struct Scanner<'a> {
+    input: &'a mut dyn Read,
+    buffer: Vec<u8>,
+    at: usize,
+    ended: bool,
+    in_cdata: bool,
+    /// When there are any, a `]]>` ends its section only before one of these.
+    after_cdata: &'static [&'static str],
+    /// The line that `buffer[counted]` is on.
+    line: usize,
+    counted: usize,
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(input: &'a mut dyn Read, after_cdata: &'static [&'static str]) -> Self {
+        let buffer = Vec::new();
+        Self {
+            input,
+            buffer,
+            at: 0,
+            ended: false,
+            in_cdata: false,
+            after_cdata,
+            line: 1,
+            counted: 0,
+        }
+    }
+
+    /// The line that the scanner has reached.
+    pub fn line(&mut self) -> usize {
+        self.line += memchr_iter(b'\n', &self.buffer[self.counted..self.at]).count();
+        self.counted = self.at;
+        self.line
+    }
+
+    /// Refuses to open one more element inside `depth` others.
+    pub fn check_depth(&mut self, depth: usize) -> Result<(), Limit> {
+        if depth > MAX_DEPTH { Err(Limit::Depth(self.line())) } else { Ok(()) }
+    }
+
+    /// The next token. Comments, declarations and a last tag that is cut short are dropped.
+    pub fn next(&mut self) -> Result<Option<Token<'_>>, Limit> {
+        loop {
+            let start = self.at;
+            let Some(found) = self.find() else {
+                if self.ended {
+                    return Ok(None);
+                }
+                self.fill()?;
+                continue;
+            };
+            let (Found::Tag(len) | Found::Text(len) | Found::Cdata(len) | Found::Skip(len)) = found;
+            self.at += len;
+            if matches!(found, Found::Skip(_)) {
+                continue;
+            }
+            let raw = &self.buffer[start..self.at];
+            return Ok(Some(match found {
+                Found::Tag(_) if raw[1] == b'/' => Token::Close(Tag { name: name(&raw[2..]), raw }),
+                Found::Tag(_) => Token::Open(Tag { name: name(&raw[1..]), raw }),
+                Found::Cdata(_) => Token::Cdata(raw),
+                _ => Token::Text(raw),
+            }));
+        }
+    }
+
+    fn fill(&mut self) -> Result<(), Limit> {
+        self.line();
+        self.buffer.drain(..self.at);
+        (self.at, self.counted) = (0, 0);
+        let held = self.buffer.len();
+        if held >= MAX_TAG_BYTES {
+            return Err(Limit::Tag(self.line));
+        }
+        // Doubling keeps the rescans of one long tag linear.
+        let wanted = held.max(2 * PIECE).min(MAX_TAG_BYTES - held);
+        let read = self.input.take(wanted as u64).read_to_end(&mut self.buffer);
+        self.ended = !read.is_ok_and(|read| read == wanted);
+        Ok(())
+    }
+
+    /// `None` asks for more input.
+    fn find(&mut self) -> Option<Found> {
+        if self.in_cdata {
+            return self.find_in_cdata();
+        }
+        let rest = &self.buffer[self.at..];
+        let past = |end: &[u8]| Some(Found::Skip(memmem::find(rest, end)? + end.len()));
+        match rest {
+            [] | [b'<'] | [b'<', b'/'] => None,
+            [b'<', b'/', first, ..] | [b'<', first, ..] if starts_name(*first) => {
+                tag_length(rest).map(Found::Tag)
+            }
+            [b'<', b'!' | b'?', ..] if rest.len() < 9 => None,
+            _ if rest.starts_with(b"<![CDATA[") => {
+                self.in_cdata = true;
+                Some(Found::Skip(9))
+            }
+            _ if rest.starts_with(b"<!--") => past(b"-->"),
+            _ if rest.starts_with(b"<?xml") => past(b"?>"),
+            _ if rest.starts_with(b"<!DOCTYPE") => doctype_length(rest).map(Found::Skip),
+            _ => match memchr(b'<', &rest[1..]) {
+                Some(at) => Some(Found::Text(at + 1)),
+                None => self.piece().map(Found::Text),
+            },
+        }
+    }
+
+    fn find_in_cdata(&mut self) -> Option<Found> {
+        const LOOKAHEAD: usize = 24;
+        let rest = &self.buffer[self.at..];
+        for at in memmem::find_iter(rest, b"]]>") {
+            let after = &rest[at + 3..];
+            if after.len() < LOOKAHEAD && !self.ended {
+                return (at > 0).then_some(Found::Cdata(at));
+            }
+            let after = after[..after.len().min(LOOKAHEAD)].trim_ascii_start();
+            let expected = |tag: &&str| after.starts_with(tag.as_bytes());
+            if self.after_cdata.is_empty() || self.after_cdata.iter().any(expected) {
+                self.in_cdata = at > 0;
+                return Some(if at > 0 { Found::Cdata(at) } else { Found::Skip(3) });
+            }
+        }
+        self.piece().map(Found::Cdata)
+    }
+
+    /// How much unfinished text can go now without splitting a character, a reference or `]]>`.
+    fn piece(&self) -> Option<usize> {
+        const LONGEST_REFERENCE: usize = 12;
+        let rest = &self.buffer[self.at..];
+        if self.ended {
+            return (!rest.is_empty()).then_some(rest.len());
+        }
+        let end = (rest.len() >= PIECE).then(|| rest.len() - 3)?;
+        let near = || (end - LONGEST_REFERENCE..=end).rev();
+        let reference = near().find(|&at| rest[at] == b'&');
+        reference.or_else(|| near().find(|&at| rest[at] & 0xc0 != 0x80)).or(Some(end))
+    }
+}
+
+fn starts_name(byte: u8) -> bool {
+    byte.is_ascii_alphabetic() || byte == b'_'
+}
+
+/// The name that `bytes` start with, which may be empty.
+fn name(bytes: &[u8]) -> &str {
+    let inside =
+        |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b':' | b'-' | b'.');
+    let len = bytes.iter().position(|byte| !inside(byte)).unwrap_or(bytes.len());
+    match bytes.first() {
+        Some(&first) if starts_name(first) => str::from_utf8(&bytes[..len]).unwrap_or_default(),
+        _ => "",
+    }
+}
+
+fn tag_length(bytes: &[u8]) -> Option<usize> {
+    let mut at = 1;
+    let stray = loop {
+        match *bytes.get(at)? {
+            b'>' => return Some(at + 1),
+            b'<' => break at,
+            quote @ (b'"' | b'\'') => {
+                at += 1 + memchr2(quote, b'<', &bytes[at + 1..])?;
+                if bytes[at] == b'<' {
+                    break at;
+                }
+            }
+            _ => {}
+        }
+        at += 1;
+    };
+    // A value holds a bare quote or `<`, or the tag was cut: it ends with its line.
+    match memchr(b'\n', &bytes[..stray]) {
+        Some(end) => Some(end),
+        None => Some(stray + memchr(b'\n', &bytes[stray..])?),
+    }
+}
+
+/// The declarations inside are passed over, so no entity is ever defined.
+fn doctype_length(bytes: &[u8]) -> Option<usize> {
+    let (mut at, mut depth) = (0, 0);
+    loop {
+        match *bytes.get(at)? {
+            quote @ (b'"' | b'\'') => at += 1 + memchr(quote, &bytes[at + 1..])?,
+            b'<' if bytes[at..].starts_with(b"<!--") => {
+                at += memmem::find(&bytes[at..], b"-->")? + 2
+            }
+            b'<' => depth += 1,
+            b'>' if depth == 1 => return Some(at + 1),
+            b'>' => depth -= 1,
+            _ => {}
+        }
+        at += 1;
+    }
+}
+
+impl Tag<'_> {
+    pub fn is_empty(&self) -> bool {
+        self.raw.ends_with(b"/>")
+    }
+
+    pub fn read_attrs(&self, attrs: &mut Attrs, decode: impl Fn(&[u8], &mut String)) {
+        attrs.clear();
+        let mut next = attribute(&self.raw[1 + self.name.len()..]);
+        for _ in 0..MAX_ATTRIBUTES {
+            let Some((name, quote, rest)) = next.take() else { break };
+            // A quote ends the value only before another attribute or the end of the tag.
+            let end = memchr_iter(quote, rest).find(|&at| {
+                let after = &rest[at + 1..];
+                next = attribute(after);
+                next.is_some() || matches!(after.trim_ascii_start(), b"" | b">" | b"/>")
+            });
+            attrs.set_with(name, |text| decode(&rest[..end.unwrap_or(rest.len())], text));
+        }
+    }
+}
+
+/// Reads ` name="`, and gives the name, the quote and what follows.
+fn attribute(bytes: &[u8]) -> Option<(&str, u8, &[u8])> {
+    bytes.first().filter(|byte| byte.is_ascii_whitespace())?;
+    let bytes = bytes.trim_ascii_start();
+    let name = Some(name(bytes)).filter(|name| !name.is_empty())?;
+    match bytes[name.len()..].trim_ascii_start().strip_prefix(b"=")?.trim_ascii_start() {
+        [quote @ (b'"' | b'\''), rest @ ..] => Some((name, *quote, rest)),
+        _ => None,
+    }
+}
+
+/// Appends text with its character references and XML's five entities replaced.
+/// Any other entity stays as it was written.
+pub(super) fn decode(mut raw: &[u8], text: &mut String) {
+    while let Some(at) = memchr(b'&', raw) {
+        push_bytes(&raw[..at], text);
+        let (character, len) = reference(&raw[at..]).unwrap_or(('&', 1));
+        text.push(character);
+        raw = &raw[at + len..];
+    }
+    push_bytes(raw, text);
+}
+
+/// The character that the reference at the start of `raw` stands for, and the reference's length.
+pub(super) fn reference(raw: &[u8]) -> Option<(char, usize)> {
+    let end = raw.iter().take(12).position(|&byte| byte == b';')?;
+    let numbered = |digits, radix| {
+        char::from_u32(u32::from_str_radix(str::from_utf8(digits).ok()?, radix).ok()?)
+    };
+    let character = match &raw[1..end] {
+        b"lt" => '<',
+        b"gt" => '>',
+        b"amp" => '&',
+        b"quot" => '"',
+        b"apos" => '\'',
+        [b'#', b'x', digits @ ..] => numbered(digits, 16)?,
+        [b'#', digits @ ..] => numbered(digits, 10)?,
+        _ => return None,
+    };
+    Some((character, end + 1))
+}
+
+/// Appends bytes, spelling those that are not UTF-8 as `\xNN`, as `sbs` does in its own logs.
+pub(super) fn push_bytes(bytes: &[u8], text: &mut String) {
+    if let Ok(valid) = str::from_utf8(bytes) {
+        return text.push_str(valid);
+    }
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        for byte in chunk.invalid() {
+            write!(text, "\\x{byte:02x}").expect("a string takes any text");
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! Makes the merged tree of one build from its stages' annotation and history files.
+//! It runs after every build, however that ended, so no fault in a part can stop it.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+pub use super::merge::Header;
+use super::merge::{self, Branch};
+use super::read::Log;
+use super::sink::Writer;
+use crate::error::{IoContext, Result};
+use crate::history::History;
+
+/// One stage that was started.
+pub struct Part {
+    pub stage: String,
+    /// In emake's format. A file that is missing, empty or cut short costs a warning.
+    pub annotation: Option<PathBuf>,
+    /// Seconds on the build's clock. The file's own times count from `start`.
+    pub start: f64,
+    pub end: f64,
+    pub exit_code: i32,
+    pub history: Option<History>,
+}
+
+/// Returns warnings; the only error is that `out` cannot be written. `out` needs no buffer.
+pub fn merge(header: &Header, parts: &[Part], out: &mut dyn Write) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    let branches = parts.iter().map(|part| Branch {
+        label: part.stage.clone(),
+        stage: Some(part.stage.clone()),
+        log: part.annotation.as_ref().and_then(|path| {
+            let warn = |error| warnings.push(format!("no jobs for stage {}: {error}", part.stage));
+            Log::open(path).map_err(warn).ok()
+        }),
+        start: part.start,
+        outcome: Some((part.end, part.exit_code)),
+    });
+    let branches = branches.collect();
+    let histories: Vec<_> = parts
+        .iter()
+        .filter_map(|part| Some((part.stage.as_str(), part.history.as_ref()?)))
+        .collect();
+    let mut writer = Writer::document(out);
+    let tolerate = |error| Ok(format!("{error}"));
+    warnings.extend(merge::merge(header, branches, &histories, &mut writer, tolerate)?);
+    writer.finish().cannot("write", "the build tree")?;
+    Ok(warnings)
+}
