@@ -2,6 +2,7 @@
 //! Each command has a small file of its own; no clap type leaves this module.
 
 mod history;
+mod tool;
 
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
@@ -22,6 +23,8 @@ struct Cli {
 enum Command {
     /// Explain, combine and trim history files
     History(history::Args),
+    #[command(hide = true)]
+    Tool(tool::Args),
 }
 
 pub fn main() -> ExitCode {
@@ -41,6 +44,7 @@ pub fn main() -> ExitCode {
 fn run() -> Result<ExitCode> {
     match Cli::parse().command {
         Some(Command::History(args)) => history::run(args),
+        Some(Command::Tool(args)) => tool::run(args),
         None => Ok(ExitCode::SUCCESS),
     }
 }

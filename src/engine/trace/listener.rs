@@ -1,0 +1,137 @@
+//! The kernel's side of tracing: a seccomp filter that suspends file calls, and the descriptor
+//! through which they are let go on. The filter forbids nothing.
+
+use std::io;
+use std::mem::offset_of;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+
+use libc::{
+    BPF_ABS, BPF_JEQ, BPF_JMP, BPF_JSET, BPF_LD, BPF_RET, BPF_W, seccomp_data, sock_filter,
+};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::retry_on_intr;
+
+use super::calls::{CALLS, Call, Notice, OLD_CALLS};
+
+/// How seccomp names this machine's own calling convention.
+pub const ARCH: Option<u32> = if cfg!(target_arch = "x86_64") {
+    Some(0xc000_003e)
+} else if cfg!(all(target_arch = "aarch64", target_endian = "little")) {
+    Some(0xc000_00b7)
+} else {
+    None
+};
+
+/// `SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP`: caller and listener hand one CPU back and forth.
+const SYNC_WAKE_UP: libc::c_ulong = 1;
+
+/// The filter's program. Calls that it passes by number alone are cached by the kernel, and free.
+pub fn program() -> Vec<sock_filter> {
+    let op = |code: u32, k: u32, jt: u8, jf: u8| sock_filter { code: code as u16, jt, jf, k };
+    let load = |offset: usize| op(BPF_LD | BPF_W | BPF_ABS, offset as u32, 0, 0);
+    let pass = op(BPF_RET, libc::SECCOMP_RET_ALLOW, 0, 0);
+    let notify = op(BPF_RET, libc::SECCOMP_RET_USER_NOTIF, 0, 0);
+
+    let mut program = vec![
+        load(offset_of!(seccomp_data, arch)),
+        op(BPF_JMP | BPF_JEQ, ARCH.unwrap_or(0), 1, 0),
+        pass,
+        load(offset_of!(seccomp_data, nr)),
+    ];
+    for &(number, call) in CALLS.iter().chain(OLD_CALLS) {
+        let verdict = match call {
+            // With an empty path this is how the C library spells `fstat`.
+            Call::Stat(_, flags) => vec![
+                load(offset_of!(seccomp_data, args) + flags * size_of::<u64>()),
+                op(BPF_JMP | BPF_JSET, libc::AT_EMPTY_PATH as u32, 0, 1),
+                pass,
+                notify,
+            ],
+            _ => vec![notify],
+        };
+        program.push(op(BPF_JMP | BPF_JEQ, number as u32, 0, verdict.len() as u8));
+        program.extend(verdict);
+    }
+    program.push(pass);
+    program
+}
+
+/// Once this is closed, every call that the filter traps fails.
+pub struct Listener(pub OwnedFd);
+
+#[derive(PartialEq, Eq)]
+pub enum State {
+    Calling,
+    Quiet,
+    /// No process has the filter any more.
+    Deserted,
+}
+
+impl Listener {
+    /// Puts the filter on the calling thread, and on all that it starts, for good.
+    pub fn install(program: &[sock_filter]) -> io::Result<Self> {
+        rustix::thread::set_no_new_privs(true)?;
+        let program =
+            libc::sock_fprog { len: program.len() as u16, filter: program.as_ptr().cast_mut() };
+        let install = |more: libc::c_ulong| {
+            // This is no sandbox, so jobs need not pay for a sandbox's defences against Spectre.
+            let flags =
+                libc::SECCOMP_FILTER_FLAG_NEW_LISTENER | libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW;
+            let mode = libc::SECCOMP_SET_MODE_FILTER;
+            // SAFETY: the kernel copies the program, and returns a new descriptor that nobody owns.
+            match unsafe { libc::syscall(libc::SYS_seccomp, mode, flags | more, &program) } {
+                -1 => Err(io::Error::last_os_error()),
+                fd => Ok(unsafe { OwnedFd::from_raw_fd(fd as _) }),
+            }
+        };
+        // From Linux 5.19, a signal does not make a held `open` fail with EINTR.
+        let fd = install(libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV).or_else(|_| install(0))?;
+        // SAFETY: takes a number. Before Linux 6.6 it fails, and tracing is only slower.
+        unsafe { libc::ioctl(fd.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_SET_FLAGS, SYNC_WAKE_UP) };
+        Ok(Self(fd))
+    }
+
+    pub fn state(&self) -> State {
+        self.wait(Some(&Timespec::default()))
+    }
+
+    pub fn wait(&self, timeout: Option<&Timespec>) -> State {
+        let mut fds = [PollFd::new(self, PollFlags::IN)];
+        let _ = retry_on_intr(|| poll(&mut fds, timeout));
+        match fds[0].revents() {
+            events if events.contains(PollFlags::IN) => State::Calling,
+            // The kernel's way of saying that a signal came.
+            events if (events - PollFlags::ERR).is_empty() => State::Quiet,
+            _ => State::Deserted,
+        }
+    }
+
+    /// The next suspended call. Blocks unless the state was `Calling`; `None` if the caller has
+    /// been killed since.
+    pub fn receive(&self) -> Option<Notice> {
+        // SAFETY: the struct is plain integers, and is the one that this request fills in.
+        unsafe {
+            let mut notice: libc::seccomp_notif = std::mem::zeroed();
+            let request = libc::SECCOMP_IOCTL_NOTIF_RECV;
+            (libc::ioctl(self.0.as_raw_fd(), request, &mut notice) == 0).then_some(Notice(notice))
+        }
+    }
+
+    /// Lets the call go on as if nothing had happened.
+    pub fn resume(&self, notice: &Notice) {
+        let flags = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32;
+        let reply = libc::seccomp_notif_resp { id: notice.0.id, val: 0, error: 0, flags };
+        // SAFETY: the struct is the one that this request reads.
+        // Any other failure means that the caller is dead.
+        while unsafe { libc::ioctl(self.0.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_SEND, &reply) }
+            != 0
+            && io::Error::last_os_error().kind() == io::ErrorKind::Interrupted
+        {}
+    }
+}
+
+impl AsFd for Listener {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
