@@ -2,6 +2,7 @@
 //! Each command has a small file of its own; no clap type leaves this module.
 
 mod history;
+pub mod log;
 mod tool;
 
 use std::io::{IsTerminal, Write};
@@ -23,6 +24,8 @@ struct Cli {
 enum Command {
     /// Explain, combine and trim history files
     History(history::Args),
+    /// Print the key to the reasons in a structured log
+    ExplainMap(log::ExplainMap),
     #[command(hide = true)]
     Tool(tool::Args),
 }
@@ -44,6 +47,7 @@ pub fn main() -> ExitCode {
 fn run() -> Result<ExitCode> {
     match Cli::parse().command {
         Some(Command::History(args)) => history::run(args),
+        Some(Command::ExplainMap(args)) => args.run(),
         Some(Command::Tool(args)) => tool::run(args),
         None => Ok(ExitCode::SUCCESS),
     }

@@ -67,11 +67,30 @@ pub struct Build {
     pub slots: usize,
 }
 
+impl Build {
+    /// The moment that an event's time stands for.
+    pub fn time(&self, at: f64) -> jiff::Timestamp {
+        let since = jiff::SignedDuration::try_from_secs_f64(at).unwrap_or_default();
+        self.started.checked_add(since).unwrap_or(self.started)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
     Succeeded,
     Failed,
     Interrupted { signal: i32 },
+}
+
+impl Ending {
+    /// As a shell gives it.
+    pub fn exit_code(self) -> i32 {
+        match self {
+            Self::Succeeded => 0,
+            Self::Failed => 1,
+            Self::Interrupted { signal } => 128 + signal,
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -213,6 +232,17 @@ pub struct Outcome {
     pub reruns: Option<Serial>,
 }
 
+impl Outcome {
+    /// Zero for a job that succeeded, even if make ignored a failure of its last line.
+    pub fn exit_code(&self) -> i32 {
+        match self.status {
+            Status::NotRun | Status::Succeeded => 0,
+            Status::Failed { exit_code, .. } => exit_code,
+            _ => self.runs.last().map_or(0, |run| run.exit_code),
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Status {
     /// It was up to date, or blocked: its reason says which.
@@ -271,4 +301,14 @@ pub enum Severity {
     Info,
     Warning,
     Error,
+}
+
+impl Severity {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Info => "info",
+            Self::Warning => "warning",
+            Self::Error => "error",
+        }
+    }
 }

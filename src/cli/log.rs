@@ -1,0 +1,211 @@
+//! The options that choose logs and shape the console, which a build and `sbs make` share.
+//! Also `sbs explain-map`, which prints the key to the reasons in a structured log.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use crate::error::{Error, IoContext, Result};
+use crate::log::makelog::{self, Defined, Format};
+use crate::log::{Console, Destination, Listener, Mode, Options, explain};
+use crate::xml::Text;
+
+#[derive(clap::Args, Default)]
+#[group(id = "log")]
+pub struct Args {
+    /// Write Raptor's XML log to FILE, or to stdout for `-`
+    #[arg(short = 'f', long, value_name = "FILE", help_heading = "Logs")]
+    logfile: Option<PathBuf>,
+
+    /// Write nmake's structured log
+    #[arg(long, value_name = "FILE", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "makelog.xml", help_heading = "Logs")]
+    pub(super) makelog: Option<PathBuf>,
+
+    /// Select what the structured log holds, as in `xml:tg/@nm,@ec;es` [default: $makelog_format]
+    #[arg(long, value_name = "FORMAT", help_heading = "Logs")]
+    pub(super) makelog_format: Option<String>,
+
+    /// Give each job in the structured log an attribute: what COMMAND prints as the job, $1, starts
+    #[arg(long, value_name = "NAME=COMMAND", help_heading = "Logs")]
+    attr_begin: Vec<String>,
+
+    /// The same as the job ends, with its exit code as $2
+    #[arg(long, value_name = "NAME=COMMAND", help_heading = "Logs")]
+    attr_end: Vec<String>,
+
+    /// Send events, as lines of JSON, to FILE, `-`, unix:PATH or tcp:HOST:PORT
+    #[arg(long, value_name = "WHERE", help_heading = "Logs")]
+    events: Vec<PathBuf>,
+
+    /// Record a fact about the build in every log
+    #[arg(long, value_name = "NAME:VALUE", help_heading = "Logs")]
+    info: Vec<String>,
+
+    /// Print each job's output in one block when it ends (the default)
+    #[arg(long, overrides_with_all = MODES, help_heading = "Console")]
+    buffered_output: bool,
+
+    /// Print lines as they come, each with its job's number
+    #[arg(long, overrides_with_all = MODES, help_heading = "Console")]
+    interleaved_output: bool,
+
+    /// Let jobs use stdin, stdout and stderr directly; no log then holds their output
+    #[arg(long, overrides_with_all = MODES, help_heading = "Console")]
+    raw_output: bool,
+
+    /// Start each line of stdout with TEXT
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "Console")]
+    output_prefix: Option<String>,
+
+    /// Start each line of stderr with TEXT
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "Console")]
+    error_prefix: Option<String>,
+
+    /// Print only warnings, failures and what jobs print
+    #[arg(short, long, help_heading = "Console")]
+    quiet: bool,
+
+    /// Print why each job runs
+    #[arg(long, help_heading = "Console")]
+    explain: bool,
+
+    /// Print each command
+    #[arg(long, help_heading = "Console")]
+    verbose: bool,
+}
+
+const MODES: [&str; 3] = ["buffered_output", "interleaved_output", "raw_output"];
+
+impl Args {
+    /// Checks the options, and makes their paths absolute.
+    pub fn resolve(self) -> Result<Options> {
+        let makelog = self.makelog_options()?;
+        let mode = match (self.raw_output, self.interleaved_output) {
+            (true, _) => Mode::Raw,
+            (_, true) => Mode::Interleaved,
+            _ => Mode::Buffered,
+        };
+        // A prefix on some lines and not on others would be worse than none.
+        let prefix = |text: Option<String>| text.filter(|_| mode != Mode::Raw).unwrap_or_default();
+        let options = Options {
+            raw_output: self.raw_output,
+            info: self.info.iter().map(|pair| info(pair)).collect::<Result<_>>()?,
+            console: Some(Console {
+                mode,
+                output_prefix: prefix(self.output_prefix),
+                error_prefix: prefix(self.error_prefix),
+                quiet: self.quiet,
+                explain: self.explain,
+                verbose: self.verbose,
+            }),
+            raptor: self.logfile.as_deref().map(|name| destination(&dated(name))).transpose()?,
+            makelog,
+            events: self.events.iter().map(|name| listener(name)).collect::<Result<_>>()?,
+        };
+        let all: Vec<_> = options.destinations().collect();
+        if let Some(at) = (1..all.len()).find(|&at| all[..at].contains(&all[at])) {
+            return Err(Error::usage(format!("two logs cannot both go to {}", all[at].name())));
+        }
+        if options.raw_output && options.stdout_is_taken() {
+            return Err(Error::usage("with --raw-output, jobs would print into the log on stdout")
+                .help("write the log to a file"));
+        }
+        Ok(options)
+    }
+
+    /// Whether any option asks for what only the console of `sbs` does.
+    pub fn asks_for_console(&self) -> bool {
+        let prefixed = self.output_prefix.is_some() || self.error_prefix.is_some();
+        let mode = self.buffered_output || self.interleaved_output;
+        prefixed || mode || self.quiet || self.explain || self.verbose
+    }
+
+    fn makelog_options(&self) -> Result<Option<makelog::Options>> {
+        let begin = self.attr_begin.iter().map(|text| Defined::parse(text, false));
+        let end = self.attr_end.iter().map(|text| Defined::parse(text, true));
+        let defined: Vec<_> = begin.chain(end).collect::<Result<_>>()?;
+        let Some(file) = &self.makelog else {
+            return match defined.is_empty() && self.makelog_format.is_none() {
+                true => Ok(None),
+                false => {
+                    Err(Error::usage("attributes are for the structured log").help("add --makelog"))
+                }
+            };
+        };
+        let inherited = || std::env::var("makelog_format").ok().filter(|text| !text.is_empty());
+        let format = self.makelog_format.clone().or_else(inherited);
+        let format = Format::parse(format.as_deref().unwrap_or("xml:"), defined)?;
+        Ok(Some(makelog::Options { to: destination(file)?, format }))
+    }
+}
+
+fn info(pair: &str) -> Result<(String, String)> {
+    match pair.split_once(':') {
+        Some((name, value)) if !name.is_empty() => Ok((name.into(), value.into())),
+        _ => Err(Error::usage(format!("`--info {pair}` is not NAME:VALUE"))
+            .help("as in `--info project:phone`")),
+    }
+}
+
+/// Raptor replaces `%TIME` in the name of its log.
+fn dated(name: &Path) -> PathBuf {
+    match name.to_str().filter(|name| name.contains("%TIME")) {
+        Some(name) => {
+            let now = jiff::ZonedDateTime::now().strftime("%Y-%m-%d-%H-%M-%S").to_string();
+            name.replace("%TIME", &now).into()
+        }
+        None => name.into(),
+    }
+}
+
+fn destination(name: &Path) -> Result<Destination> {
+    match name == Path::new("-") {
+        true => Ok(Destination::Stdout),
+        false => std::path::absolute(name).map(Destination::File).cannot("find", name),
+    }
+}
+
+fn listener(name: &Path) -> Result<Listener> {
+    match name.to_str().and_then(|name| name.split_once(':')) {
+        Some(("unix", path)) if !path.is_empty() => {
+            std::path::absolute(path).map(Listener::Unix).cannot("find", path)
+        }
+        Some(("tcp", address))
+            if address
+                .rsplit_once(':')
+                .is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok()) =>
+        {
+            Ok(Listener::Tcp(address.into()))
+        }
+        Some(("unix" | "tcp", _)) => {
+            Err(Error::usage(format!("`{}` is not an address", name.display()))
+                .help("write unix:PATH or tcp:HOST:PORT"))
+        }
+        _ => destination(name).map(Listener::Plain),
+    }
+}
+
+#[derive(clap::Args)]
+pub struct ExplainMap {
+    /// Print it as XML, for stylesheets
+    #[arg(long)]
+    xml: bool,
+}
+
+impl ExplainMap {
+    pub fn run(self) -> Result<ExitCode> {
+        let version = explain::VERSION;
+        let entries = explain::MAP.iter().map(|(number, text)| match self.xml {
+            true => format!("<message id=\"{number}\">{}</message>\n", Text(text.as_bytes())),
+            false => format!("{number}\t{text}\n"),
+        });
+        let entries: String = entries.collect();
+        let map = match self.xml {
+            true => format!("<explainmap version=\"{version}\">\n{entries}</explainmap>\n"),
+            false => format!("# explain map {version}\n{entries}"),
+        };
+        io::stdout().write_all(map.as_bytes()).cannot("write", "standard output")?;
+        Ok(ExitCode::SUCCESS)
+    }
+}

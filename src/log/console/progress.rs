@@ -1,0 +1,144 @@
+//! The terminal's progress display: a bar, the stage, the time left, and the jobs now running.
+//! This works out its lines; `screen` draws them.
+
+use std::io;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use indexmap::IndexMap;
+
+use crate::log::event::{Event, Job, Serial};
+
+const BAR: usize = 24;
+const FRAME: Duration = Duration::from_millis(80);
+const MOST_JOBS: usize = 12;
+
+pub struct Progress {
+    started: Instant,
+    /// A build that is over sooner than this never shows the display.
+    next_frame: Instant,
+    stage: String,
+    stage_started: f64,
+    running: IndexMap<Serial, (Arc<Job>, f64)>,
+    done: usize,
+    /// Jobs not yet ended, if the engine has said.
+    left: Option<usize>,
+    /// When the engine expects the stage to end.
+    expected_end: Option<f64>,
+    failed: usize,
+}
+
+impl Progress {
+    pub fn new() -> Self {
+        Self {
+            started: Instant::now(),
+            next_frame: Instant::now() + FRAME,
+            stage: String::new(),
+            stage_started: 0.0,
+            running: IndexMap::new(),
+            done: 0,
+            left: None,
+            expected_end: None,
+            failed: 0,
+        }
+    }
+
+    pub fn note(&mut self, event: &Event) {
+        match event {
+            Event::BuildStarted(build) => {
+                let late = jiff::Timestamp::now().duration_since(build.started).unsigned_abs();
+                self.started = Instant::now().checked_sub(late).unwrap_or(self.started);
+            }
+            Event::MakeStarted(make) if make.parent.is_none() => {
+                self.stage = make.stage.clone().unwrap_or_else(|| "make".into());
+                (self.stage_started, self.done) = (make.at, 0);
+                (self.left, self.expected_end) = (None, None);
+            }
+            Event::Forecast { jobs, seconds } => {
+                self.left = Some(*jobs);
+                self.expected_end = seconds.map(|seconds| self.now() + seconds);
+            }
+            Event::JobStarted { job, at, .. } => {
+                self.running.insert(job.serial, (job.clone(), *at));
+            }
+            Event::JobEnded(outcome)
+                if self.running.shift_remove(&outcome.job.serial).is_some() =>
+            {
+                self.done += 1;
+                self.left = self.left.map(|left| left.saturating_sub(1));
+                self.failed += usize::from(super::failure(event).is_some());
+            }
+            _ => {}
+        }
+    }
+
+    fn now(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    /// The display's lines, if it is time to draw them again.
+    pub fn frame(&mut self) -> Option<Vec<String>> {
+        if Instant::now() < self.next_frame || self.stage.is_empty() {
+            return None;
+        }
+        self.next_frame = Instant::now() + FRAME;
+        let size = rustix::termios::tcgetwinsize(io::stdout()).ok().filter(|size| size.ws_col > 0);
+        let (rows, columns) =
+            size.map_or((24, 80), |size| (size.ws_row.into(), size.ws_col.into()));
+        let room = MOST_JOBS.min(usize::saturating_sub(rows, 4));
+        let now = self.now();
+        let mut lines = vec![self.bar(now)];
+        for (job, since) in self.running.values().take(room) {
+            let start = format!("{:>9}  {} ", clock(now - since), job.rule);
+            let name = job.name.replace(char::is_control, "?");
+            let name = tail(&name, usize::saturating_sub(columns, start.len() + 1));
+            lines.push(format!("{} {name}", start.trim_end()));
+        }
+        if self.running.len() > room {
+            lines.push(format!("{:9}  and {} more", "", self.running.len() - room));
+        }
+        Some(lines)
+    }
+
+    fn bar(&self, now: f64) -> String {
+        let mut line = match self.left.map(|left| left.max(self.running.len())) {
+            Some(left) => {
+                let (done, total) = (self.done, self.done + left);
+                let filled = "=".repeat(BAR * done / total.max(1));
+                format!("{} [{filled:BAR$}] {done}/{total}", self.stage)
+            }
+            None => format!("{} {} done", self.stage, self.done),
+        };
+        if self.failed > 0 {
+            line += &format!(", {} failed", self.failed);
+        }
+        line += &format!(", {}", clock(now));
+        // With no history to go by, the jobs to come are taken to be like those done.
+        let pace = (self.done > 0).then(|| (now - self.stage_started) / self.done as f64);
+        let guess = pace.zip(self.left).map(|(pace, left)| pace * left as f64);
+        if let Some(left) =
+            self.expected_end.map(|end| end - now).or(guess).filter(|&left| left > 0.0)
+        {
+            line += &format!(", about {} left", clock(left));
+        }
+        line
+    }
+}
+
+/// The end of a name, which tells more than its start.
+fn tail(name: &str, room: usize) -> String {
+    match name.chars().count().checked_sub(room) {
+        None | Some(0) => name.into(),
+        Some(over) => "...".chars().chain(name.chars().skip(over + 3)).collect(),
+    }
+}
+
+/// `1h 2m 3s`, without the leading units that are zero.
+pub fn clock(seconds: f64) -> String {
+    match seconds as u64 {
+        0..10 => format!("{:.1}s", seconds.max(0.0)),
+        whole @ 10..60 => format!("{whole}s"),
+        whole @ 60..3600 => format!("{}m {}s", whole / 60, whole % 60),
+        whole => format!("{}h {}m {}s", whole / 3600, whole / 60 % 60, whole % 60),
+    }
+}

@@ -1,0 +1,91 @@
+//! Which logs to write, and how the console behaves.
+//! `cli::log` fills these in from the command line; every path here is absolute.
+
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+
+use super::makelog;
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// Jobs inherit stdin, stdout and stderr, so no log holds what they print.
+    pub raw_output: bool,
+    /// What `--info` says of the build.
+    pub info: Vec<(String, String)>,
+    /// Absent where make speaks for itself.
+    pub console: Option<Console>,
+    pub raptor: Option<Destination>,
+    pub makelog: Option<makelog::Options>,
+    pub events: Vec<Listener>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Console {
+    pub mode: Mode,
+    pub output_prefix: String,
+    pub error_prefix: String,
+    pub quiet: bool,
+    pub explain: bool,
+    pub verbose: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Mode {
+    /// A job's lines come as one block when it ends.
+    #[default]
+    Buffered,
+    /// Lines come as they are printed, each with its job's number.
+    Interleaved,
+    Raw,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Destination {
+    Stdout,
+    File(PathBuf),
+}
+
+/// Who gets the events.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Listener {
+    Plain(Destination),
+    Unix(PathBuf),
+    Tcp(String),
+}
+
+impl Options {
+    /// Whether a person is reading stderr on a colour terminal, so that compilers should colour.
+    pub fn wants_colour(&self) -> bool {
+        io::stderr().is_terminal()
+            && terminal_is_capable()
+            && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+    }
+
+    /// Whether any sink uses `Event::Releases`.
+    pub fn wants_releases(&self) -> bool {
+        self.raptor.is_some() || !self.events.is_empty()
+    }
+
+    /// Whether stdout carries a log, so that all else must go to stderr.
+    pub fn stdout_is_taken(&self) -> bool {
+        self.destinations().any(|to| *to == Destination::Stdout)
+    }
+
+    pub fn destinations(&self) -> impl Iterator<Item = &Destination> {
+        let events = self.events.iter().filter_map(|listener| match listener {
+            Listener::Plain(to) => Some(to),
+            _ => None,
+        });
+        self.raptor.iter().chain(self.makelog.iter().map(|makelog| &makelog.to)).chain(events)
+    }
+
+    /// Whether jobs may colour their output only because `sbs` gave them a terminal.
+    /// The logs then get the text that a pipe would have.
+    pub(super) fn strips_colour(&self) -> bool {
+        io::stderr().is_terminal() || (self.console.is_none() && io::stdout().is_terminal())
+    }
+}
+
+pub(super) fn terminal_is_capable() -> bool {
+    std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
