@@ -4,7 +4,7 @@
 use std::fmt;
 use std::io;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
@@ -15,11 +15,13 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub struct Source {
     pub name: String,
     pub text: String,
+    /// Where each line ends.
+    newlines: OnceLock<Vec<usize>>,
 }
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), text: text.into() })
+        Arc::new(Self { name: name.into(), text: text.into(), newlines: OnceLock::new() })
     }
 }
 
@@ -58,9 +60,15 @@ impl Place {
             Self::Nowhere => None,
             Self::Line(_, line) => Some(*line as usize),
             Self::Span { source, start, .. } => {
-                Some(source.text[..*start].matches('\n').count() + 1)
+                let find = || memchr::memchr_iter(b'\n', source.text.as_bytes()).collect();
+                Some(source.newlines.get_or_init(find).partition_point(|at| at < start) + 1)
             }
         }
+    }
+
+    /// How far into its file this is.
+    pub fn offset(&self) -> Option<usize> {
+        if let Self::Span { start, .. } = self { Some(*start) } else { None }
     }
 
     fn quote<'a>(&'a self, group: Group<'a>) -> Group<'a> {

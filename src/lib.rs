@@ -5,13 +5,23 @@
 #![doc(hidden)]
 
 pub mod cli;
+pub mod config;
 pub mod engine;
 pub mod error;
+pub mod glob;
+pub mod graph;
 pub mod history;
 pub mod log;
+pub mod makefile;
+pub mod paths;
+pub mod plan;
 pub mod project;
 pub mod report;
+pub mod shell;
+pub mod stat;
 pub mod text;
 pub mod tool;
 pub mod tree;
+pub mod watch;
 pub mod xml;
+pub mod yaml;

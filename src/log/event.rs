@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::spool::Chunk;
+pub use crate::graph::Owner;
 
 /// Numbers a make within one build: a stage's engine, or a recursive make.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -123,17 +124,6 @@ pub struct Detail {
     pub lookup: bool,
     pub history: bool,
     pub waiting: bool,
-}
-
-/// The target that a job works for. Each part is empty where it is not known.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Owner {
-    pub component: String,
-    pub target: String,
-    pub config: String,
-    /// The project file that declares the target, and the line in it.
-    pub file: String,
-    pub line: u32,
 }
 
 #[derive(Debug)]

@@ -1,0 +1,185 @@
+//! Stages and rules, as the files in `stages/` define them.
+//! A rule is a list of steps, and a step is the pattern for one job, or for one job per file.
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+
+use super::vars::{self, Vars};
+use crate::error::{Error, Result};
+use crate::yaml::Word;
+
+/// `stages/NAME.yaml`.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct StageFile {
+    /// Moves the stage to just after this one. A new stage otherwise comes last.
+    pub after: Option<Word>,
+    pub before: Option<Word>,
+    /// Drops the rules that the stage had.
+    pub replace: bool,
+    pub rules: IndexMap<Word, Rule>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Rule {
+    pub extends: Option<Word>,
+    pub vars: Vars,
+    pub steps: IndexMap<Word, Step>,
+    /// Sources that no step's `match` takes, and that are no mistake.
+    pub accepts: Vec<Word>,
+    /// What a target that needs this one reads as `$(needs.NAME)`.
+    pub provides: IndexMap<Word, Vec<Word>>,
+    /// The stage whose file defines it.
+    #[serde(skip)]
+    pub stage: String,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Step {
+    pub stage: Option<Word>,
+    /// The step is left out if this expands to nothing.
+    pub when: Option<Word>,
+    pub each: Option<Vec<Word>>,
+    #[serde(rename = "match")]
+    pub matching: Option<Vec<Word>>,
+    /// Prerequisites that make up `$(inputs)`.
+    pub inputs: Option<Vec<Word>>,
+    /// Prerequisites that are left out of `$(inputs)`.
+    pub reads: Option<Vec<Word>>,
+    pub after: Option<Vec<Word>>,
+    pub outputs: Option<Vec<Word>>,
+    pub depfile: Option<Word>,
+    pub order: Option<Word>,
+    pub searches: Option<Vec<Word>>,
+    pub tools: Option<Vec<Word>>,
+    pub run: Option<Word>,
+    pub release: Option<bool>,
+    pub trace: Option<bool>,
+    pub tries: Option<u32>,
+    pub timeout: Option<f64>,
+    pub pool: Option<Word>,
+}
+
+impl Step {
+    /// Takes from `base` each key that this step does not set.
+    pub fn inherit(&mut self, base: &Self) {
+        macro_rules! inherit {
+            ($($key:ident)*) => {
+                let Self { $($key),* } = base;
+                $(self.$key = self.$key.take().or_else(|| $key.clone());)*
+            };
+        }
+        inherit!(stage when each matching inputs reads after outputs depfile order searches tools run
+            release trace tries timeout pool);
+    }
+}
+
+impl Rule {
+    /// Takes in what the rule that it extends has.
+    pub fn inherit(&mut self, base: &Self) {
+        let mut steps = base.steps.clone();
+        for (name, mut step) in std::mem::take(&mut self.steps) {
+            step.inherit(base.steps.get(&name).unwrap_or(&Step::default()));
+            steps.insert(name, step);
+        }
+        self.steps = steps;
+
+        let mut vars = base.vars.clone();
+        for (key, words) in std::mem::take(&mut self.vars) {
+            if key.ends_with('+') {
+                vars.entry(key).or_default().extend(words);
+            } else {
+                vars.shift_remove(format!("{key}+").as_str());
+                vars.insert(key, words);
+            }
+        }
+        self.vars = vars;
+
+        self.accepts.extend(base.accepts.iter().cloned());
+        self.provides = base.provides.clone().into_iter().chain(self.provides.drain(..)).collect();
+        self.extends = base.extends.clone();
+    }
+}
+
+/// The stages in order, and every rule.
+#[derive(Clone, Debug, Default)]
+pub struct Stages {
+    pub names: Vec<String>,
+    pub rules: IndexMap<Word, Rule>,
+}
+
+impl Stages {
+    /// Adds the files of one folder, which may refer to each other and to what is here already.
+    pub fn add(&mut self, files: Vec<(String, StageFile)>) -> Result<()> {
+        let mut moves = Vec::new();
+        let mut added = IndexMap::new();
+        for (stage, file) in files {
+            if !self.names.contains(&stage) {
+                self.names.push(stage.clone());
+            }
+            if file.replace {
+                self.rules.retain(|_, rule| rule.stage != stage);
+            }
+            moves.extend(file.after.map(|other| (stage.clone(), other, 1)));
+            moves.extend(file.before.map(|other| (stage.clone(), other, 0)));
+            for (name, rule) in file.rules {
+                vars::check(&rule.vars)?;
+                added.insert(name, Rule { stage: stage.clone(), ..rule });
+            }
+        }
+        self.reorder(moves)?;
+        let rules: Vec<_> =
+            added.keys().map(|name| self.flatten(name, &added)).collect::<Result<_>>()?;
+        self.rules.extend(added.into_keys().zip(rules));
+        Ok(())
+    }
+
+    /// Makes each move once the stage that it refers to has found its own place.
+    fn reorder(&mut self, mut moves: Vec<(String, Word, usize)>) -> Result<()> {
+        while !moves.is_empty() {
+            let free =
+                moves.iter().position(|(_, other, _)| moves.iter().all(|m| m.0 != other.text));
+            let (stage, other, offset) = moves.remove(free.unwrap_or(0));
+            self.names.retain(|name| *name != stage);
+            let place = self.index(&other)? + offset;
+            self.names.insert(place, stage);
+        }
+        Ok(())
+    }
+
+    /// A new rule with all that it extends. One that extends its own name builds on the old one.
+    fn flatten(&self, name: &Word, added: &IndexMap<Word, Rule>) -> Result<Rule> {
+        let mut rule = added[name].clone();
+        let mut path = vec![name.text.clone()];
+        while let Some(base) = rule.extends.take() {
+            let is_own = path.last() == Some(&base.text);
+            let found = added.get(&base).filter(|_| !is_own).or(self.rules.get(&base));
+            if path.contains(&base.text) && !(is_own && found.is_some()) {
+                let path = path.join(" -> ");
+                return Err(Error::new(format!("rules extend each other: {path} -> {base}"))
+                    .at(&base.place));
+            }
+            let known = self.rules.keys().chain(added.keys());
+            rule.inherit(
+                found.ok_or_else(|| Error::unknown("rule", &base, known).at(&base.place))?,
+            );
+            path.push(base.text);
+        }
+        for step in rule.steps.values_mut() {
+            step.stage.get_or_insert_with(|| Word::new(&rule.stage, &name.place));
+        }
+        Ok(rule)
+    }
+
+    pub fn index(&self, stage: &Word) -> Result<usize> {
+        let found = self.names.iter().position(|name| *name == stage.text);
+        found.ok_or_else(|| Error::unknown("stage", stage, &self.names).at(&stage.place))
+    }
+
+    pub fn rule(&self, name: &Word) -> Result<&Rule> {
+        let unknown = || Error::unknown("rule", name, self.rules.keys()).at(&name.place);
+        self.rules.get(name).ok_or_else(unknown)
+    }
+}

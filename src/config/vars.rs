@@ -1,0 +1,70 @@
+//! Variables as files set them, and which setting wins.
+//! A value is a list of words; `name+` appends to it.
+
+use indexmap::IndexMap;
+
+use crate::error::{Error, Result};
+use crate::yaml::Word;
+
+/// Settings in the order written. A key is `name` or `name+`.
+pub type Vars = IndexMap<Word, Vec<Word>>;
+
+/// Names without a dot that `sbs` gives a value itself.
+pub const RESERVED: &[&str] =
+    &["build", "depfile", "inputs", "outputs", "sbs", "source", "sources", "stem"];
+
+pub fn check(vars: &Vars) -> Result<()> {
+    for key in vars.keys() {
+        let name = key.strip_suffix('+').unwrap_or(key);
+        if RESERVED.contains(&name) {
+            return Err(Error::new(format!("`{name}` is set by sbs, and cannot be a variable"))
+                .at(&key.place));
+        }
+        if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c)) {
+            return Err(Error::new(format!("`{name}` cannot be the name of a variable"))
+                .at(&key.place)
+                .help("use letters, digits, `_`, `-` and `.`"));
+        }
+    }
+    Ok(())
+}
+
+/// One source of settings. A later layer is nearer, and wins.
+#[derive(Clone, Copy)]
+pub struct Layer<'a> {
+    pub vars: &'a Vars,
+    /// The folder that paths in these settings are relative to.
+    pub dir: &'a str,
+    /// What a configuration appends outlasts a nearer setting: `-fsanitize` must reach every file.
+    pub is_config: bool,
+}
+
+/// A word of a variable's value, not yet expanded.
+#[derive(Clone, Copy)]
+pub struct Bound<'a> {
+    pub word: &'a Word,
+    pub dir: &'a str,
+    lasting: bool,
+}
+
+pub fn lookup<'a>(layers: &[Layer<'a>], name: &str) -> Option<Vec<Bound<'a>>> {
+    let mut value: Option<Vec<Bound>> = None;
+    let appending = format!("{name}+");
+    for layer in layers {
+        let bind = |words: &'a [Word], lasting| {
+            words.iter().map(move |word| Bound { word, dir: layer.dir, lasting })
+        };
+        if let Some(words) = layer.vars.get(name) {
+            let kept = value.into_iter().flatten().filter(|old| old.lasting && !layer.is_config);
+            value = Some(bind(words, false).chain(kept).collect());
+        }
+        if let Some(words) = layer.vars.get(appending.as_str()) {
+            value.get_or_insert_default().extend(bind(words, layer.is_config));
+        }
+    }
+    value
+}
+
+pub fn names<'a>(layers: &[Layer<'a>]) -> impl Iterator<Item = &'a str> {
+    layers.iter().flat_map(|layer| layer.vars.keys()).map(|key| key.trim_end_matches('+'))
+}

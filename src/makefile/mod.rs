@@ -1,0 +1,25 @@
+//! The stage makefile: a flat subset of GNU make's syntax, which `docs/makefiles.md` sets out.
+//! It is all that an engine gets, so what is written here reads back as the same graph.
+
+mod base;
+mod name;
+mod note;
+mod read;
+mod recipe;
+mod write;
+
+pub use self::base::base;
+pub use self::name::{Side, check_name, plain_name, spell};
+pub use self::read::read;
+pub use self::recipe::check_command;
+pub use self::write::stage;
+
+const VERSION: &str = "1";
+
+/// The goal of every stage makefile.
+pub const GOAL: &str = "sbs-stage";
+
+/// The name of a stage's makefile.
+pub fn stage_path(base: &str, stage: &str) -> String {
+    format!("{base}.{stage}")
+}

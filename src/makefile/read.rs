@@ -1,0 +1,174 @@
+//! Reads a stage makefile back into a graph.
+//! It takes the subset that `write` gives, and names the line of anything else.
+
+use std::iter::Peekable;
+use std::sync::Arc;
+
+use super::note::{Fields, MARK};
+use super::{VERSION, name, recipe};
+use crate::error::{Error, Place, Result};
+use crate::graph::{FileId, Graph, Job, Manner, Measure, Owner, Policy};
+
+/// Adds the makefile's stage to the graph, after those that it has.
+pub fn read(graph: &mut Graph, text: &str, file: &str) -> Result<()> {
+    let ends = memchr::memchr_iter(b'\n', text.as_bytes());
+    let lines = ends.scan(0, |start, end| Some(&text[std::mem::replace(start, end + 1)..end]));
+    let (owner, manner, recipe) = Default::default();
+    let mut reader =
+        Reader { graph, lines: lines.peekable(), line: 0, owner, manner, job: Fields(""), recipe };
+    reader.read().map_err(|error| error.at(&Place::Line(file.into(), reader.line.max(1))))
+}
+
+struct Reader<'a, I: Iterator<Item = &'a str>> {
+    graph: &'a mut Graph,
+    lines: Peekable<I>,
+    line: u32,
+    owner: Arc<Owner>,
+    manner: Arc<Manner>,
+    /// What a comment has said of the next rule.
+    job: Fields<'a>,
+    recipe: Vec<&'a str>,
+}
+
+impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
+    fn next(&mut self) -> Result<&'a str> {
+        self.line += 1;
+        self.lines
+            .next()
+            .ok_or_else(|| Error::new("this makefile is cut short, or sbs did not write it"))
+    }
+
+    fn read(&mut self) -> Result<()> {
+        let stage = self.graph.stages.len();
+        let mut in_jobs = false;
+        loop {
+            let line = self.next()?;
+            if let Some(note) = line.strip_prefix(MARK) {
+                match note.split_once(' ').unwrap_or((note, "")) {
+                    ("jobs", _) if self.graph.stages.len() == stage + 1 => in_jobs = true,
+                    ("end", _) if in_jobs => return Ok(()),
+                    (kind, fields) => self.note(kind, Fields(fields))?,
+                }
+            } else if in_jobs
+                && !line.is_empty()
+                && !line.starts_with('#')
+                && !self.skip_phony(line)?
+            {
+                self.rule(line, stage)?;
+            }
+        }
+    }
+
+    /// `.PHONY` is for make; the step's comment says the same.
+    fn skip_phony(&mut self, mut line: &'a str) -> Result<bool> {
+        let is_phony = line.starts_with(".PHONY:");
+        while is_phony && line.ends_with('\\') {
+            line = self.next()?;
+        }
+        Ok(is_phony)
+    }
+
+    fn note(&mut self, kind: &str, fields: Fields<'a>) -> Result<()> {
+        let graph = &mut *self.graph;
+        match kind {
+            "stage" if fields.text("format") != VERSION => {
+                return Err(Error::new(format!("this makefile is not of format {VERSION}")));
+            }
+            // Every stage repeats what holds for the whole graph.
+            "stage" => {
+                graph.stages.push(fields.text("name"));
+                graph.project = fields.text("project");
+                graph.pools.clear();
+                graph.policies.clear();
+            }
+            "pool" => graph.pools.push((fields.text("name"), fields.number("size")?.unwrap_or(1))),
+            "changes" => {
+                let measure = match fields.get("digest") {
+                    Some(command) => {
+                        Measure::Digest { command: command.into(), dir: fields.text("dir") }
+                    }
+                    None if fields.text("by") == "timestamp" => Measure::Timestamp,
+                    None => Measure::Content,
+                };
+                graph.policies.push(Policy { pattern: fields.text("files"), measure });
+            }
+            "target" => {
+                self.owner = Arc::new(Owner {
+                    target: fields.text("name"),
+                    component: fields.text("component"),
+                    config: fields.text("config"),
+                    file: fields.text("file"),
+                    line: fields.number("line")?.unwrap_or(0),
+                });
+            }
+            "step" => {
+                self.manner = Arc::new(Manner {
+                    rule: fields.text("rule"),
+                    dir: fields.text("dir"),
+                    phony: fields.get("phony").is_some(),
+                    release: fields.get("release").is_some(),
+                    untraced: fields.get("untraced").is_some(),
+                    tries: fields.number("tries")?,
+                    timeout: fields.number("timeout")?,
+                    pool: fields.get("pool").map(String::from),
+                    tools: fields.all("tool").map(String::from).collect(),
+                    searches: fields.all("search").map(String::from).collect(),
+                });
+            }
+            "job" => self.job = fields,
+            _ => return Err(Error::new(format!("`{MARK}{kind}` has no meaning here"))),
+        }
+        Ok(())
+    }
+
+    fn rule(&mut self, mut rest: &'a str, stage: usize) -> Result<()> {
+        let line = self.line;
+        // The outputs, the inputs, and what only comes first.
+        let mut lists: [Vec<FileId>; 3] = Default::default();
+        let mut list = 0;
+        loop {
+            rest = rest.trim_start_matches(' ');
+            match (list, rest.as_bytes()) {
+                (_, []) => break,
+                (_, [b'\\']) => rest = self.next()?,
+                (0, [b':', ..]) => (list, rest) = (1, &rest[1..]),
+                (0, [b'&', b':', ..]) => (list, rest) = (1, &rest[2..]),
+                (1, [b'|', ..]) => (list, rest) = (2, &rest[1..]),
+                (_, [b':', ..]) => return Err(Error::new("a rule has one colon")),
+                _ => {
+                    let (path, after) = name::take(rest);
+                    lists[list].push(self.graph.files.intern(&path));
+                    rest = after;
+                }
+            }
+        }
+        let [outputs, inputs, after] = lists;
+        if list == 0 || outputs.is_empty() {
+            return Err(Error::new("expected a rule"));
+        }
+        self.recipe.clear();
+        while let Some(line) = self.lines.next_if(|line| line.starts_with('\t')) {
+            self.recipe.push(&line[1..]);
+            self.line += 1;
+        }
+        let command = recipe::read(&self.recipe)
+            .ok_or_else(|| Error::new("sbs did not write this recipe"))?;
+        let fields = std::mem::replace(&mut self.job, Fields(""));
+        let [depfile, order] =
+            ["depfile", "order"].map(|key| Some(self.graph.files.intern(&fields.get(key)?)));
+        let (owner, manner) = (self.owner.clone(), self.manner.clone());
+        self.graph.add(Job {
+            stage,
+            owner,
+            manner,
+            outputs,
+            inputs,
+            after,
+            depfile,
+            order,
+            command,
+            line,
+        });
+        Ok(())
+    }
+}

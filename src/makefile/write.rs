@@ -1,0 +1,150 @@
+//! Writes one stage of a graph as a makefile that a person can read and GNU make can run.
+//! The same graph always gives the same text.
+
+use std::io::{self, Write};
+
+use super::name::{self, Side, spell};
+use super::note::Note;
+use super::{GOAL, VERSION, recipe};
+use crate::graph::{FileId, Graph, Job, Manner, Measure};
+use crate::{paths, shell};
+
+/// Lists of names are folded at this width.
+const WIDTH: usize = 100;
+
+/// `sbs` is the program that helps a plain make to read depfiles.
+pub fn stage(graph: &Graph, stage: usize, sbs: &str, out: &mut impl Write) -> io::Result<()> {
+    let jobs = &graph.jobs()[graph.stage(stage)];
+    out.write_all(head(graph, stage).as_bytes())?;
+    let mut text = String::new();
+    let mut previous: Option<&Job> = None;
+    for job in jobs {
+        text.clear();
+        text.push('\n');
+        if previous.is_none_or(|previous| previous.owner != job.owner) {
+            text += &target_note(job);
+        }
+        if previous.is_none_or(|previous| previous.manner != job.manner) {
+            text += &step_note(&job.manner);
+        }
+        rule(graph, job, &mut text);
+        out.write_all(text.as_bytes())?;
+        previous = Some(job);
+    }
+
+    text = format!("\n{}{GOAL}:", Note::new("end").line());
+    list(graph, jobs.iter().map(Job::key), Side::Prerequisite, &mut text);
+    if jobs.iter().any(|job| job.depfile.is_some() || job.order.is_some()) {
+        // Depfiles name files from their job's folder, and not always as make can read them.
+        let sbs = shell::quote(sbs).replace('$', "$$").replace('#', "$(HASH)");
+        text += &format!(
+            "\n\nHASH := \\#\nSBS ?= {sbs}\n-include $(shell $(SBS) tool deps \
+            '$(subst ','\\'',$(MAKEFILE_LIST))' 2>/dev/null)"
+        );
+    }
+    writeln!(out, "{text}")
+}
+
+fn head(graph: &Graph, stage: usize) -> String {
+    let name = &graph.stages[stage];
+    let mut text =
+        format!("# Stage {name}, written by sbs. It runs from the project's root folder.\n");
+    text += &Note::new("stage")
+        .with("format", VERSION)
+        .with("name", name)
+        .with("project", &graph.project)
+        .line();
+    for (name, size) in &graph.pools {
+        text += &Note::new("pool").with("name", name).with("size", size).line();
+    }
+    for policy in &graph.policies {
+        let note = Note::new("changes").with("files", &policy.pattern);
+        let note = match &policy.measure {
+            Measure::Content => note.with("by", "content"),
+            Measure::Timestamp => note.with("by", "timestamp"),
+            Measure::Digest { command, dir } => note.with("digest", command).with("dir", dir),
+        };
+        text += &note.line();
+    }
+    let settings = "MAKEFLAGS += -r\n.SUFFIXES:\n.DELETE_ON_ERROR:\n";
+    format!(
+        "{text}\n{settings}{}.PHONY: {GOAL}\n{GOAL}:\n\n{}",
+        name::PRELUDE,
+        Note::new("jobs").line()
+    )
+}
+
+fn target_note(job: &Job) -> String {
+    let owner = &job.owner;
+    let note = Note::new("target").with("name", &owner.target).with("component", &owner.component);
+    note.with("config", &owner.config).with("file", &owner.file).with("line", owner.line).line()
+}
+
+fn step_note(manner: &Manner) -> String {
+    Note::new("step")
+        .with("rule", &manner.rule)
+        .each("dir", Some(&manner.dir).filter(|dir| !dir.is_empty()))
+        .flag("phony", manner.phony)
+        .flag("release", manner.release)
+        .flag("untraced", manner.untraced)
+        .each("tries", manner.tries)
+        .each("timeout", manner.timeout)
+        .each("pool", &manner.pool)
+        .each("tool", &manner.tools)
+        .each("search", &manner.searches)
+        .line()
+}
+
+fn rule(graph: &Graph, job: &Job, out: &mut String) {
+    let name = |file: FileId| &graph.files[file];
+    // A plain make cannot be asked for a job of an earlier stage, which has run anyway.
+    let is_elsewhere = |file: &FileId| {
+        graph
+            .producer(*file)
+            .is_some_and(|by| graph[by].manner.phony && graph[by].stage != job.stage)
+    };
+    let elsewhere = job.after.iter().copied().filter(is_elsewhere);
+    if job.depfile.is_some() || job.order.is_some() {
+        let note = Note::new("job")
+            .each("depfile", job.depfile.map(name))
+            .each("order", job.order.map(name));
+        *out += &note.line();
+    }
+    for phony in elsewhere.chain(job.manner.phony.then(|| job.key())) {
+        out.push_str(".PHONY:");
+        list(graph, [phony], Side::Prerequisite, out);
+        out.push('\n');
+    }
+    spell(name(job.key()), Side::Target, out);
+    list(graph, job.outputs[1..].iter().copied(), Side::Target, out);
+    out.push_str(match job.outputs.len() {
+        1 if !out.ends_with('&') => ":",
+        1 => " :",
+        _ => " &:",
+    });
+    list(graph, job.inputs.iter().copied(), Side::Prerequisite, out);
+    if !job.after.is_empty() {
+        out.push_str(" |");
+        list(graph, job.after.iter().copied(), Side::Prerequisite, out);
+    }
+    out.push('\n');
+
+    let made = job.products().iter().chain(&job.depfile);
+    let mut folders: Vec<&str> = made.map(|&file| paths::parent(name(file))).collect();
+    folders.sort_unstable();
+    folders.dedup();
+    folders.retain(|folder| !folder.is_empty());
+    recipe::write(out, &folders, &job.manner.dir, &job.command);
+}
+
+fn list(graph: &Graph, files: impl IntoIterator<Item = FileId>, side: Side, out: &mut String) {
+    let mut line_start = out.rfind('\n').map_or(0, |newline| newline + 1);
+    for file in files {
+        if out.len() - line_start + graph.files[file].len() > WIDTH {
+            out.push_str(" \\\n ");
+            line_start = out.len();
+        }
+        out.push(' ');
+        spell(&graph.files[file], side, out);
+    }
+}

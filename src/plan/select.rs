@@ -1,0 +1,79 @@
+//! Cuts a plan down to the targets that `-p` names, and what they need.
+//! Nobody declares a need for an exported header, so what earlier stages publish stays in.
+
+use super::Plan;
+use super::names::Names;
+use super::scope::Made;
+use crate::error::Result;
+use crate::graph::{FileId, JobId, dependencies_first};
+use crate::paths::{self, BUILD};
+use crate::project::{Component, Target};
+
+/// A planned target.
+pub struct Goal {
+    component: [String; 2],
+    name: String,
+    config: String,
+    is_export: bool,
+    jobs: Vec<FileId>,
+}
+
+impl Goal {
+    pub fn new(component: &Component, target: &Target, config: &str, made: &Made) -> Self {
+        Self {
+            component: [component.name.clone(), component.dir.clone()],
+            name: target.name.text.clone(),
+            config: config.into(),
+            is_export: target.is_export,
+            jobs: made.done.clone(),
+        }
+    }
+}
+
+impl Plan {
+    pub fn select(&mut self, wanted: &[String]) -> Result<()> {
+        if wanted.is_empty() {
+            return Ok(());
+        }
+        let graph = &self.graph;
+        let mut keys: Vec<FileId> = Vec::new();
+        for name in wanted {
+            keys.extend(self.find(name)?);
+        }
+        keys.extend(self.goals.iter().filter(|goal| goal.is_export).flat_map(|goal| &goal.jobs));
+        let mut roots: Vec<JobId> =
+            keys.into_iter().filter_map(|key| graph.producer(key)).collect();
+
+        let last_stage = roots.iter().map(|&job| graph[job].stage).max().unwrap_or(0);
+        roots.extend(graph.ids().filter(|&id| {
+            let (job, include) =
+                (&graph[id], format!("{BUILD}/{}/include", graph[id].owner.config));
+            let is_public = |&file: &FileId| paths::below(&include, &graph.files[file]).is_some();
+            job.stage < last_stage && job.outputs.iter().any(is_public)
+        }));
+
+        let needs = |job| graph.needs(JobId::new(job)).map(JobId::index);
+        let roots = roots.into_iter().map(JobId::index);
+        let mut kept = dependencies_first(graph.jobs().len(), roots, needs).unwrap_or_default();
+        kept.sort_unstable();
+        self.graph.arrange(kept.into_iter().map(JobId::new));
+        Ok(())
+    }
+
+    /// The jobs of the target with this name, in each configuration that has one.
+    fn find(&self, name: &str) -> Result<Vec<FileId>> {
+        let (mut jobs, mut failure) = (None, None);
+        for goals in self.goals.chunk_by(|a, b| a.config == b.config) {
+            let mut names = Names::new();
+            for goal in goals.iter().filter(|goal| !goal.is_export) {
+                names.add(goal.component.iter().map(String::as_str).collect(), &goal.name, goal);
+            }
+            match names.find(name, |_| false) {
+                Ok(goal) => jobs.get_or_insert_with(Vec::new).extend(&goal.jobs),
+                Err(error) => failure = Some(error),
+            }
+        }
+        let no_targets = || crate::error::Error::unknown("target", name, [""; 0]);
+        jobs.ok_or_else(|| failure.unwrap_or_else(no_targets).into_usage())
+    }
+}

@@ -1,0 +1,407 @@
+//! Plans a project's targets for one configuration: each step of a target's rule becomes jobs.
+//! A target is planned after those that it needs, so that it can read what they provide.
+
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+
+use super::draft::Draft;
+use super::names::Names;
+use super::scope::{self, Made, Scope, Stepped};
+use crate::config::expand::Expander;
+use crate::config::rule::{Rule, Step};
+use crate::config::value::{self, Piece, Value};
+use crate::config::variant::Configuration;
+use crate::config::vars::Layer;
+use crate::error::{Error, Result};
+use crate::graph::{FileId, Job, Manner, Owner, dependencies_first};
+use crate::project::{Project, Target};
+use crate::yaml::Word;
+use crate::{glob, makefile, paths};
+
+/// The folder that the names of jobs with no output seem to be in.
+const PHONY: &str = "sbs-run";
+
+pub fn plan_all(draft: &mut Draft, configuration: &Configuration, project: &Project) -> Result<()> {
+    let targets = &project.targets;
+    let needs = resolve_needs(project)?;
+    let order = dependencies_first(targets.len(), 0..targets.len(), |index| {
+        needs[index].iter().copied()
+    })
+    .map_err(|cycle| cycle_error(cycle.iter().map(|&index| &targets[index].name).collect()))?;
+    let mut made: Vec<Made> = targets.iter().map(|_| Made::default()).collect();
+    let group = Rule::default();
+    for index in order {
+        let target = &targets[index];
+        let component = &project.components[target.component];
+        let rule = rule_of(target, draft)?.unwrap_or(&group);
+        let mut layers = scope::layers(configuration, project, component, &rule.vars);
+        layers.push(Layer { vars: &target.vars, dir: &component.dir, is_config: false });
+        let mut scope = Scope::new(&configuration.name, component, &target.name);
+        scope.needs = needs[index].iter().map(|&need| &made[need]).collect();
+        let owner = Arc::new(Owner {
+            component: component.name.clone(),
+            target: target.name.text.clone(),
+            config: configuration.name.clone(),
+            file: target.name.place.file().unwrap_or_default().into(),
+            line: target.name.place.line().unwrap_or_default() as u32,
+        });
+        let planner = Planner { draft, target, rule, layers, scope, owner };
+        let planned = planner.plan().map_err(|error| blame(error, target))?;
+        draft.goals.push(super::select::Goal::new(
+            component,
+            target,
+            &configuration.name,
+            &planned,
+        ));
+        made[index] = planned;
+    }
+    Ok(())
+}
+
+fn resolve_needs(project: &Project) -> Result<Vec<Vec<usize>>> {
+    let mut names = Names::new();
+    for (index, target) in
+        project.targets.iter().enumerate().filter(|(_, target)| !target.is_export)
+    {
+        let component = &project.components[target.component];
+        names.add(vec![&component.name, &component.dir], &target.name, index);
+    }
+    let needs = project.targets.iter().map(|target| {
+        let is_sibling = |other: usize| {
+            let other = &project.targets[other];
+            other.component == target.component && other.name != target.name
+        };
+        let find =
+            |need: &Word| names.find(need, is_sibling).map_err(|error| error.at(&need.place));
+        target.needs.iter().map(find).collect()
+    });
+    needs.collect()
+}
+
+fn cycle_error(names: Vec<&Word>) -> Error {
+    let path: Vec<&str> = names.iter().chain(names.first()).map(|name| name.as_ref()).collect();
+    Error::new(format!("targets need each other in a cycle: {}", path.join(" -> ")))
+        .at(&names[0].place)
+}
+
+/// An error within a rule is of little use without the target that ran into it.
+fn blame(error: Error, target: &Target) -> Error {
+    let place = &target.name.place;
+    match error.place().file() {
+        Some(file) if Some(file) != place.file() => {
+            error.note(format!("for target `{}`", target.name), place)
+        }
+        _ => error.at(place),
+    }
+}
+
+/// None for a target that only gathers others.
+fn rule_of<'a>(target: &Target, draft: &Draft<'a>) -> Result<Option<&'a Rule>> {
+    let stages = &draft.loaded.library.stages;
+    let has_files = target.outputs.is_some() || target.each.is_some() || !target.sources.is_empty();
+    match (&target.rule, &target.run) {
+        (Some(rule), _) => stages.rule(rule).map(Some),
+        (None, Some(run)) => stages.rule(&Word::new("command", &run.place)).map(Some),
+        (None, None) if !target.needs.is_empty() && !has_files && target.inputs.is_empty() => {
+            Ok(None)
+        }
+        (None, None) => {
+            Err(Error::new(format!("target `{}` has neither `rule` nor `run`", target.name))
+                .at(&target.name.place))
+        }
+    }
+}
+
+struct Planner<'a, 'd> {
+    draft: &'a mut Draft<'d>,
+    target: &'a Target,
+    rule: &'a Rule,
+    layers: Vec<Layer<'a>>,
+    scope: Scope<'a>,
+    owner: Arc<Owner>,
+}
+
+impl<'a> Planner<'a, '_> {
+    fn plan(mut self) -> Result<Made> {
+        let Self { target, rule, .. } = self;
+        self.scope.steps.extend(rule.steps.keys().map(|name| (name.as_ref(), Stepped::default())));
+        let sources: IndexSet<FileId> = self.files(&target.sources)?.into_iter().collect();
+        self.check_sources(&sources)?;
+        self.scope.known.insert("sources", self.paths(&sources));
+
+        let mut done: Vec<_> =
+            self.scope.needs.iter().flat_map(|made| &made.done).copied().collect();
+        let (mut own, mut last) = (IndexSet::new(), None);
+        for (index, (name, step)) in rule.steps.iter().enumerate() {
+            let is_last = index + 1 == rule.steps.len();
+            let step = if is_last { &self.overlay(step) } else { step };
+            own.extend(self.step(name, step, is_last.then_some(&done))?);
+            last = Some(name.as_ref());
+        }
+        if !own.is_empty() {
+            done.clear();
+        }
+        done.extend(own);
+        done.sort();
+        done.dedup();
+
+        let mut made = Made { done, ..Made::default() };
+        made.provides
+            .extend(last.map(|step| ("outputs".into(), self.scope.steps[step].outputs.clone())));
+        for (name, words) in &rule.provides {
+            made.provides.insert(name.text.clone(), self.expander().list(words)?);
+        }
+        for name in self.scope.needs.iter().flat_map(|need| need.provides.keys()) {
+            if !made.provides.contains_key(name) {
+                made.provides.insert(name.clone(), self.scope.needed(name));
+            }
+        }
+        Ok(made)
+    }
+
+    /// The rule's last step, with what the target says in place of what it does.
+    fn overlay(&self, step: &Step) -> Step {
+        let Target { run, each, outputs, depfile, release, .. } = self.target;
+        let mut own = Step {
+            run: run.clone(),
+            each: each.clone(),
+            outputs: outputs.clone(),
+            depfile: depfile.clone(),
+            release: *release,
+            ..Step::default()
+        };
+        own.inherit(step);
+        own
+    }
+
+    fn check_sources(&self, sources: &IndexSet<FileId>) -> Result<()> {
+        let taken = self.rule.steps.values().filter_map(|step| step.matching.as_ref()).flatten();
+        let patterns: Vec<Word> = taken.chain(&self.rule.accepts).cloned().collect();
+        let Some(rule) = self.target.rule.as_ref().filter(|_| !patterns.is_empty()) else {
+            return Ok(());
+        };
+        if sources.is_empty() && self.target.needs.is_empty() {
+            let place =
+                self.target.sources.first().map_or(&self.target.name.place, |word| &word.place);
+            return Err(
+                Error::new(format!("target `{}` has no sources", self.target.name)).at(place)
+            );
+        }
+        for &source in sources {
+            let path = &self.draft.graph.files[source];
+            if !matches_any(&patterns, path)? {
+                let patterns: Vec<&str> = patterns.iter().map(AsRef::as_ref).collect();
+                return Err(Error::new(format!(
+                    "rule `{rule}` does not know what to do with {path}"
+                ))
+                .at(&self.draft.mentions[source.index()])
+                .help(format!("it takes {}", patterns.join(" "))));
+            }
+        }
+        Ok(())
+    }
+
+    /// Plans a step's jobs and returns their keys. Only the last step waits for the needed targets.
+    fn step(
+        &mut self,
+        name: &'a str,
+        step: &Step,
+        needs: Option<&Vec<FileId>>,
+    ) -> Result<Vec<FileId>> {
+        self.scope.source = None;
+        self.scope.known.retain(|name, _| *name == "sources");
+        if let Some(condition) = &step.when
+            && self.expander().word(condition)?.is_empty()
+        {
+            return Ok(Vec::new());
+        }
+        let mut sources = Vec::new();
+        match &step.each {
+            None => sources.push(None),
+            Some(each) => {
+                for file in self.files(each)?.into_iter().collect::<IndexSet<_>>() {
+                    let path = &self.draft.graph.files[file];
+                    if step
+                        .matching
+                        .as_ref()
+                        .map_or(Ok(true), |patterns| matches_any(patterns, path))?
+                    {
+                        sources.push(Some(file));
+                    }
+                }
+            }
+        }
+        if sources.is_empty() {
+            return Ok(Vec::new());
+        }
+        let manner = Arc::new(self.manner(name, step)?);
+        let (mut keys, mut outputs) = (Vec::new(), Vec::new());
+        for source in sources {
+            let job = self.job(step, &manner, source, needs)?;
+            keys.push(job.key());
+            outputs.extend(job.products());
+            self.draft.add(job, &self.target.name.place)?;
+        }
+        self.scope.source = None;
+        self.scope
+            .steps
+            .insert(name, Stepped { outputs: self.paths(&outputs), jobs: self.paths(&keys) });
+        Ok(keys)
+    }
+
+    fn manner(&mut self, name: &str, step: &Step) -> Result<Manner> {
+        let (target, root, dir) = (self.target, self.draft.root, &self.scope.component.dir);
+        let list =
+            |words: &Option<Vec<Word>>| self.expander().list(words.as_deref().unwrap_or_default());
+        let tools = shlex::split(&list(&step.tools)?.command(root, dir)).unwrap_or_default();
+        let searches =
+            list(&step.searches)?.words().map(|word| value::file(word, root, dir)).collect();
+        let mut pool = None;
+        if let Some(word) = target.pool.as_ref().or(step.pool.as_ref()) {
+            let name = value::plain(&self.expander().word(word)?.0);
+            pool = Some(Word::new(name, &word.place)).filter(|name| !name.is_empty());
+        }
+        self.draft.pools.extend(pool.clone());
+        Ok(Manner {
+            rule: name.into(),
+            dir: dir.clone(),
+            phony: step.outputs.as_ref().is_none_or(Vec::is_empty),
+            release: step.release.unwrap_or(false),
+            untraced: target.trace.or(step.trace) == Some(false),
+            tries: target.tries.or(step.tries),
+            timeout: target.timeout.or(step.timeout),
+            pool: pool.map(|name| name.text),
+            tools: tools.into_iter().filter(|word| !word.starts_with('-')).collect(),
+            searches,
+        })
+    }
+
+    fn job(
+        &mut self,
+        step: &Step,
+        manner: &Arc<Manner>,
+        source: Option<FileId>,
+        needs: Option<&Vec<FileId>>,
+    ) -> Result<Job> {
+        let target = self.target;
+        let words = |list: &'_ Option<Vec<Word>>| list.clone().unwrap_or_default();
+        self.scope.source = source.map(|file| self.draft.graph.files[file].into());
+        self.scope.known.retain(|name, _| *name == "sources");
+
+        // A target's `inputs` are handed to a command of its own; a rule's commands only wait for them.
+        let extra = self.files(&target.inputs)?;
+        let (mut listed, mut reads, mut after) = (Vec::new(), Vec::new(), Vec::new());
+        match needs {
+            Some(_) if target.run.is_some() || step.inputs.is_none() => listed = extra,
+            Some(_) => reads = extra,
+            None => after = extra,
+        }
+        listed.extend(self.files(&words(&step.inputs))?);
+        reads.extend(self.files(&words(&step.reads))?);
+        after.extend(self.files(&words(&step.after))?);
+        after.extend(needs.into_iter().flatten());
+        self.scope.known.insert("inputs", self.paths(&listed));
+
+        let outputs: IndexSet<FileId> = self.outputs(&words(&step.outputs))?.into_iter().collect();
+        self.scope.known.insert("outputs", self.paths(&outputs));
+        let depfile = self.outputs(step.depfile.as_slice())?.pop();
+        self.scope.known.extend(depfile.map(|file| ("depfile", self.paths(&[file]))));
+        let order = self.files(step.order.as_slice())?.pop();
+
+        let no_command = || Error::new(format!("step `{}` has no `run`", manner.rule));
+        let run = step.run.as_ref().ok_or_else(no_command)?;
+        let command = self.expander().word(run)?.command(self.draft.root, &manner.dir);
+        let command = makefile::check_command(&command).map_err(|error| error.at(&run.place))?;
+
+        let inputs: IndexSet<FileId> = source.into_iter().chain(listed).chain(reads).collect();
+        let after: IndexSet<FileId> =
+            after.into_iter().filter(|file| !inputs.contains(file)).collect();
+        let stage = target.stage.as_ref().or(step.stage.as_ref()).unwrap_or(&target.name);
+        let mut job = Job {
+            stage: self.draft.loaded.library.stages.index(stage)?,
+            owner: self.owner.clone(),
+            manner: manner.clone(),
+            outputs: outputs.into_iter().collect(),
+            inputs: inputs.into_iter().collect(),
+            after: after.into_iter().collect(),
+            depfile,
+            order,
+            command: command.into(),
+            line: 0,
+        };
+        if job.outputs.is_empty() {
+            self.name_phony(&mut job)?;
+        }
+        Ok(job)
+    }
+
+    /// Names a job that makes no file after its target, with as little more as makes it unique.
+    fn name_phony(&mut self, job: &mut Job) -> Result<()> {
+        let Scope { component, config, target, source, .. } = &self.scope;
+        job.manner = Arc::new(Manner { phony: true, ..(*job.manner).clone() });
+        let parts = [PHONY, &component.dir, target, source.as_deref().map_or("", paths::file_name)];
+        let base = parts.map(makefile::plain_name).join("/");
+        let base = self.draft.root.join("", &base.replace("..", "__"));
+        let others = (1..).map(|n| {
+            if n == 1 { format!("{base}@{config}") } else { format!("{base}@{config}.{n}") }
+        });
+        for name in std::iter::once(base.clone()).chain(others) {
+            job.outputs = vec![self.draft.file(&name, &self.target.name.place)?];
+            if self.draft.graph.producer(job.key()).is_none() || self.draft.twin(job).is_some() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn expander(&self) -> Expander<'_> {
+        Expander::new(self.draft.root, &self.layers, &self.scope)
+    }
+
+    /// The files that a list names, with each pattern replaced by what it matches.
+    fn files(&mut self, words: &[Word]) -> Result<Vec<FileId>> {
+        self.resolve(words, true)
+    }
+
+    fn outputs(&mut self, words: &[Word]) -> Result<Vec<FileId>> {
+        self.resolve(words, false)
+    }
+
+    fn resolve(&mut self, words: &[Word], may_match: bool) -> Result<Vec<FileId>> {
+        let mut files = Vec::with_capacity(words.len());
+        for written in words {
+            let place = &written.place;
+            for word in self.expander().word(written)?.words() {
+                let path = value::file(word, self.draft.root, &self.scope.component.dir);
+                let is_wild =
+                    |piece: &Piece| matches!(piece, Piece::Text(text) if glob::is_pattern(text));
+                if !may_match || !word.iter().any(is_wild) {
+                    files.push(self.draft.file(&path, place)?);
+                    continue;
+                }
+                let found = self.draft.matches(&path).map_err(|error| error.at(place))?;
+                if found.is_empty() {
+                    self.draft.warn(Error::new(format!("`{written}` matches no file")).at(place));
+                }
+                for path in found {
+                    files.push(self.draft.file(&path, place)?);
+                }
+            }
+        }
+        Ok(files)
+    }
+
+    fn paths<'f>(&self, files: impl IntoIterator<Item = &'f FileId>) -> Value {
+        Value::paths(files.into_iter().map(|&file| &self.draft.graph.files[file]))
+    }
+}
+
+fn matches_any(patterns: &[Word], path: &str) -> Result<bool> {
+    for pattern in patterns {
+        if glob::name_matches(pattern, path).map_err(|error| error.at(&pattern.place))? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
