@@ -1,12 +1,15 @@
 //! `sbs tool`: the helpers that rules and engines run.
 //! They are hidden from `--help`, since people have no need to type them.
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Subcommand;
 
 use crate::engine::trace;
 use crate::error::Result;
+use crate::tool::table::Destination;
+use crate::tool::{bitmap, includes, resource};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -16,12 +19,50 @@ pub struct Args {
 
 #[derive(Subcommand)]
 enum Tool {
+    /// Decode PNG and BMP files into C
+    Bitmap(Table),
+    /// Turn preprocessed resources into C
+    Resource(Table),
+    /// List what a resource includes, as depfiles
+    Includes {
+        source: PathBuf,
+        #[arg(long)]
+        headers: PathBuf,
+        #[arg(long)]
+        output: PathBuf,
+        #[arg(long)]
+        depfile: PathBuf,
+        #[arg(last = true, required = true)]
+        command: Vec<String>,
+    },
     /// Answer the file calls of processes that have outlived a traced job
     Keeper,
 }
 
+#[derive(clap::Args)]
+struct Table {
+    header: PathBuf,
+    source: PathBuf,
+    /// The target's name, which the names in the header start with
+    #[arg(long)]
+    name: String,
+    inputs: Vec<PathBuf>,
+}
+
+impl Table {
+    fn convert(self, tool: fn(&[PathBuf], &Destination) -> Result<()>) -> Result<()> {
+        let Self { header, source, name, inputs } = self;
+        tool(&inputs, &Destination { name, source, header })
+    }
+}
+
 pub fn run(args: Args) -> Result<ExitCode> {
     match args.tool {
+        Tool::Bitmap(table) => table.convert(bitmap::convert)?,
+        Tool::Resource(table) => table.convert(resource::convert)?,
+        Tool::Includes { source, headers, output, depfile, command } => {
+            includes::Scan { source, headers, output, depfile, command }.run()?;
+        }
         Tool::Keeper => trace::keep()?,
     }
     Ok(ExitCode::SUCCESS)

@@ -1,4 +1,8 @@
 //! Helpers that jobs run as `sbs tool NAME`.
 //! They do the work for which no common program exists.
 
+pub mod bitmap;
+pub mod includes;
+pub mod resource;
+pub mod table;
 pub mod unzip;

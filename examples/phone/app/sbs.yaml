@@ -1,0 +1,5 @@
+targets:
+  phone:
+    rule: exe
+    sources: [main.cpp]
+    needs: [display, contacts, icons, labels, menu, about]

@@ -1,0 +1,3 @@
+exports: [inc/contacts.h]
+targets:
+  contacts: {rule: dll, sources: [src/*.cpp]}

@@ -1,0 +1,3 @@
+exports: [inc/display.h]
+targets:
+  display: {rule: lib, sources: [src/*.c]}

@@ -1,0 +1,135 @@
+//! Finds what a resource includes, before the headers of other resources exist.
+//! The compiler says what it can; a reading of the text adds what a missing macro may be hiding.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::LazyLock;
+
+use indexmap::IndexSet;
+use regex::Regex;
+
+use super::table::BANNER;
+use crate::error::{Error, IoContext, Place, Result};
+
+const HEADER_SUFFIX: &str = "_resource.h";
+
+static INCLUDE: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r#"(?m)^\W*?#[ \t]*include[ \t]*[<"]([^">\n]+)"#).unwrap());
+
+pub struct Scan {
+    pub source: PathBuf,
+    /// The folder that the headers of resources will be written to.
+    pub headers: PathBuf,
+    /// Where to list the files that must be made before the resource is preprocessed.
+    pub output: PathBuf,
+    /// Where to list the files that the answer rests on.
+    pub depfile: PathBuf,
+    /// The preprocessor, with the flags that the resource will get.
+    pub command: Vec<String>,
+}
+
+impl Scan {
+    pub fn run(&self) -> Result<()> {
+        let certain = self.ask_compiler()?;
+        let mut possible = IndexSet::new();
+        let mut read = IndexSet::from([self.source.clone()]);
+        let mut absent = IndexSet::new();
+        for name in &certain {
+            match Path::new(name) {
+                path if path.is_file() => drop(read.insert(path.into())),
+                _ if name.ends_with(HEADER_SUFFIX) => {}
+                // The user is about to write it, somewhere, and it may have includes of its own.
+                _ => absent.extend(
+                    self.places(name, &self.source).filter(|it| !it.starts_with(&self.headers)),
+                ),
+            }
+        }
+        let mut next = 0;
+        while let Some(file) = read.get_index(next).cloned() {
+            next += 1;
+            for found in INCLUDE.captures_iter(&text_of(&file)?) {
+                let mut places = self.places(&found[1], &file);
+                // One spelling for each, or `../x/a.h` could include itself without end.
+                match places.find(|path| path.is_file() && !is_resource_header(path)) {
+                    Some(path) if read.iter().any(|known| same_file(known, &path)) => {}
+                    Some(path) => drop(read.insert(path)),
+                    None if certain.contains(&found[1]) => {}
+                    None => drop(possible.insert(found[1].to_owned())),
+                }
+            }
+        }
+        let order = format!("resource:{} |{}\n", list(&certain), list(&possible));
+        fs::write(&self.output, order.replace(" |\n", "\n")).cannot("write", &self.output)?;
+        let inputs = list(read.iter().chain(&absent).map(|path| path.to_string_lossy()));
+        fs::write(&self.depfile, format!("scan:{inputs}\n")).cannot("write", &self.depfile)
+    }
+
+    /// Where `#include "name"` looks, from the file `from`.
+    fn places(&self, name: &str, from: &Path) -> impl Iterator<Item = PathBuf> {
+        let beside = from.parent().unwrap_or(from).join(name);
+        let folders = self.command.iter().filter_map(|flag| flag.strip_prefix("-I"));
+        std::iter::once(beside).chain(folders.map(move |folder| Path::new(folder).join(name)))
+    }
+
+    /// The files that the preprocessor reads, and the bare names of those that it cannot find.
+    fn ask_compiler(&self) -> Result<IndexSet<String>> {
+        // An earlier build's headers may be stale, and must not change the answer: hide them.
+        let masks = tempfile::tempdir().cannot("make a folder in", std::env::temp_dir())?;
+        for entry in fs::read_dir(&self.headers).into_iter().flatten().flatten() {
+            if is_resource_header(&entry.path()) {
+                let mask = masks.path().join(entry.file_name());
+                fs::write(&mask, "").cannot("write", &mask)?;
+            }
+        }
+        let flags = self.command.iter().skip(1).position(|word| word.starts_with("-I"));
+        let (start, rest) = self.command.split_at(flags.map_or(self.command.len(), |at| at + 1));
+        // Its complaints may be only for want of those headers. The next stage makes the real ones.
+        let answer = Command::new(&start[0])
+            .args(&start[1..])
+            .arg("-I")
+            .arg(masks.path())
+            .args(rest)
+            .args(["-M", "-MG", "-MT", "resource"])
+            .arg(&self.source)
+            .stderr(Stdio::null())
+            .output()
+            .cannot("run", &start[0])?;
+        let unmask = |name: String| match Path::new(&name).strip_prefix(masks.path()) {
+            Ok(bare) => bare.to_string_lossy().into_owned(),
+            Err(_) => name,
+        };
+        Ok(prerequisites(&String::from_utf8_lossy(&answer.stdout)).map(unmask).collect())
+    }
+}
+
+fn prerequisites(rule: &str) -> impl Iterator<Item = String> {
+    static WORD: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"(?:\\ |\S)+").unwrap());
+    let words = WORD.find_iter(rule).skip(1).map(|word| word.as_str()).filter(|word| *word != "\\");
+    words.map(|word| word.replace("\\ ", " ").replace("\\#", "#").replace("$$", "$"))
+}
+
+fn list(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let spell = |name: &str| name.replace(' ', "\\ ").replace('#', "\\#").replace('$', "$$");
+    names.into_iter().map(|name| format!(" {}", spell(name.as_ref()))).collect()
+}
+
+fn is_resource_header(path: &Path) -> bool {
+    path.to_string_lossy().ends_with(HEADER_SUFFIX)
+        && fs::read(path).is_ok_and(|text| text.starts_with(BANNER.as_bytes()))
+}
+
+fn same_file(a: &Path, b: &Path) -> bool {
+    a.file_name() == b.file_name() && a.canonicalize().ok() == b.canonicalize().ok()
+}
+
+/// The preprocessor would take UTF-16 for letters with spaces between them.
+fn text_of(file: &Path) -> Result<String> {
+    let bytes = fs::read(file).cannot("read", file)?;
+    if bytes.contains(&0) {
+        return Err(Error::new("this file is UTF-16, or is not text")
+            .at(&Place::Line(file.to_string_lossy().into(), 1))
+            .help("save the file as UTF-8"));
+    }
+    Ok(String::from_utf8_lossy(&bytes).replace('\r', "\n"))
+}

@@ -1,0 +1,118 @@
+//! Turns preprocessed resource text into linkable strings, and a header of their ids.
+//! Each line that is not blank is an entry; `name = value` gives it an id.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, LazyLock};
+
+use regex::Regex;
+use regex::bytes::{Captures, Regex as ByteRegex};
+
+use super::table::{Destination, Table, literal};
+use crate::error::{Error, IoContext, Place, Result};
+
+static LINE_MARKER: LazyLock<ByteRegex> =
+    LazyLock::new(|| ByteRegex::new(r#"(?-u)^#(?:line)? (\d+) "(.*)""#).unwrap());
+static NAMED: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"^([\w.-]+)\s*=\s*(.*)").unwrap());
+/// A string, or a number such as a macro gives.
+static PIECE: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r#"^\s*(?:"((?:[^"\\]|\\.)*)"|(-?\d[\w.]*))"#).unwrap());
+static ESCAPE: LazyLock<ByteRegex> = LazyLock::new(|| {
+    ByteRegex::new(
+        r"(?-u)\\(?:([0-7]{1,3})|x([[:xdigit:]]{1,2})|u([[:xdigit:]]{4})|U([[:xdigit:]]{8})|(.))",
+    )
+    .unwrap()
+});
+/// How GCC's preprocessor rewrites a letter beyond ASCII that is not in quotes.
+static SPELLED_LETTER: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r"\\U([[:xdigit:]]{8})").unwrap());
+
+pub fn convert(preprocessed: &[PathBuf], to: &Destination) -> Result<()> {
+    let mut table = Table::new(to, "resource");
+    for path in preprocessed {
+        for (line, place) in lines(path)? {
+            let (name, value) = match NAMED.captures(&line).map(|parts| parts.extract()) {
+                Some((_, [name, value])) => (Some(name), value),
+                None => (None, line.as_str()),
+            };
+            let id = table.row(&literal(&text(value).map_err(|error| error.at(&place))?));
+            if let Some(name) = name {
+                table.define(name, id, &(format!("`{name}`"), place))?;
+            }
+        }
+    }
+    table.write("", "const char *const")
+}
+
+/// The entries, each with the place where it was written before preprocessing.
+fn lines(path: &Path) -> Result<Vec<(String, Place)>> {
+    let mut file: Arc<str> = path.to_string_lossy().into();
+    let mut next = 1u32;
+    let mut entries = Vec::new();
+    for line in fs::read(path).cannot("read", path)?.split(|&byte| byte == b'\n') {
+        if let Some((_, [number, name])) = LINE_MARKER.captures(line).map(|parts| parts.extract()) {
+            next = String::from_utf8_lossy(number).parse().unwrap_or(1);
+            file = String::from_utf8_lossy(&unescape(name)?).into();
+            continue;
+        }
+        let place = Place::Line(file.clone(), next);
+        next = next.saturating_add(1);
+        let line = str::from_utf8(line).map_err(|_| {
+            Error::new("this line is not valid UTF-8").at(&place).help("save the file as UTF-8")
+        })?;
+        let line = SPELLED_LETTER.replace_all(line.trim(), |parts: &regex::Captures| {
+            let letter = u32::from_str_radix(&parts[1], 16).ok().and_then(char::from_u32);
+            letter.filter(|c| !c.is_ascii()).map_or(parts[0].to_owned(), String::from)
+        });
+        if !line.is_empty() && !line.starts_with("#pragma") {
+            entries.push((line.into_owned(), place));
+        }
+    }
+    Ok(entries)
+}
+
+/// C strings and numbers, starting with a string, are joined. Anything else stands as written.
+fn text(value: &str) -> Result<Vec<u8>> {
+    if value.starts_with('"') && !PIECE.is_match(value) {
+        return Err(Error::new("this string has no closing quote"));
+    }
+    let (mut pieces, mut rest) = (Vec::new(), value);
+    while let Some((whole, [piece])) = PIECE.captures(rest).map(|parts| parts.extract()) {
+        pieces.push(piece);
+        rest = &rest[whole.len()..];
+    }
+    if !value.starts_with('"') || !rest.is_empty() {
+        return Ok(value.into());
+    }
+    let pieces = pieces.iter().map(|piece| unescape(piece.as_bytes()));
+    Ok(pieces.collect::<Result<Vec<_>>>()?.concat())
+}
+
+fn unescape(quoted: &[u8]) -> Result<Vec<u8>> {
+    let (mut bytes, mut done) = (Vec::new(), 0);
+    for escape in ESCAPE.captures_iter(quoted) {
+        let whole = escape.get_match();
+        bytes.extend(&quoted[done..whole.start()]);
+        bytes.extend(escaped(&escape).ok_or_else(|| {
+            Error::new(format!("`{}` is not an escape", String::from_utf8_lossy(whole.as_bytes())))
+                .help("write `\\\\` for a backslash")
+        })?);
+        done = whole.end();
+    }
+    bytes.extend(&quoted[done..]);
+    Ok(bytes)
+}
+
+fn escaped(escape: &Captures) -> Option<Vec<u8>> {
+    let number = |group, radix| {
+        u32::from_str_radix(str::from_utf8(escape.get(group)?.as_bytes()).ok()?, radix).ok()
+    };
+    if let Some(byte) = number(1, 8).or(number(2, 16)) {
+        return Some(vec![byte.try_into().ok()?]);
+    }
+    if let Some(letter) = number(3, 16).or(number(4, 16)) {
+        return Some(char::from_u32(letter)?.to_string().into());
+    }
+    let known = br#"abefnrtv\"'?"#.iter().position(|letter| *letter == escape[5][0])?;
+    Some(vec![b"\x07\x08\x1b\x0c\n\r\t\x0b\\\"'?"[known]])
+}
