@@ -82,6 +82,8 @@ pub struct Job {
     pub inputs: Vec<FileId>,
     /// Made first, though a change to them is no reason to run.
     pub after: Vec<FileId>,
+    /// Files that it may leave behind, which nothing needs and `CLEAN` removes.
+    pub side_effects: Vec<FileId>,
     /// Where the job lists the other files that it read.
     pub depfile: Option<FileId>,
     /// A depfile from an earlier stage that lists what the job is going to read.
@@ -101,6 +103,9 @@ pub struct Manner {
     pub phony: bool,
     /// Whether the outputs are what the project delivers.
     pub release: bool,
+    /// Whether the command is a make of its own. That decides what is stale, so the job always
+    /// runs and its outputs are left in place.
+    pub submake: bool,
     pub untraced: bool,
     pub tries: Option<u32>,
     pub timeout: Option<f64>,

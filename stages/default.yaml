@@ -92,3 +92,63 @@ rules:
       libraries: [$(outputs.link), "$(filter *.a *.so,$(libraries))"]
       ldlibs: $(all_ldlibs)
       uses_cxx: $(uses_cxx)
+
+  # One source to the one object file that the variable `object` names.
+  object:
+    extends: objects
+    accepts: "*"
+    steps:
+      compile: &object {outputs: $(object), reads: $(sources)}
+      compile_cxx: *object
+    provides:
+      libraries: $(needs.libraries)
+
+  # A name for other targets and files.
+  virtual:
+    provides:
+      outputs: [$(sources), $(needs.outputs)]
+
+  # A folder that has its own Makefile. List under `outputs` the files that others use.
+  make:
+    vars: {make: make, goals: [], makeflags: []}
+    steps:
+      make:
+        each: $(sources)
+        submake: true
+        # Under GNU make it would inherit -r, and lose the built-in rules that it may rely on.
+        run: >-
+          MAKEFLAGS=$$(printf %s "$MAKEFLAGS" | sed '1s/^\([a-zA-Z]*\)r/\1/')
+          $(make) -C $(source) $(makeflags) $(goals)
+        release: true
+    provides:
+      headers: [$(jobs.make), $(needs.headers)]
+      libraries: ["$(filter *.o *.a *.so,$(outputs.make))", $(needs.libraries)]
+
+  # A PDF from each LaTeX source. The files that it reads are found from LaTeX's own record.
+  latex:
+    vars:
+      latex: pdflatex
+      bibtex: bibtex
+      notes: $(target.work)/$(source.path).notes
+    accepts: "*.tex"
+    steps:
+      latex:
+        each: $(sources)
+        outputs: $(build)/doc/$(stem).pdf
+        side_effects: $(notes)
+        depfile: $(target.work)/$(source.path).d
+        tools: $(latex)
+        release: true
+        run: |
+          set -e; notes=$(notes); from=`dirname $(source)`
+          export TEXINPUTS="$from:$TEXINPUTS" BIBINPUTS="$from:$BIBINPUTS" openout_any=a
+          rm -rf "$notes"; mkdir -p "$notes"
+          sed -n 's,^[^%]*\\include{\([^}]*\)/.*,\1,p' $(source) | while read -r part; do mkdir -p "$notes/$part"; done
+          quietly() { "$@" >"$notes/said" || { cat "$notes/said"; exit 1; }; }
+          pass() { quietly $(latex) -interaction=nonstopmode -halt-on-error -file-line-error -recorder -jobname=doc -output-directory="$notes" $(source); }
+          pass
+          if grep -q '^\\bibdata' "$notes/doc.aux"; then quietly $(bibtex) "$notes/doc"; pass; fi
+          pass
+          if grep -q 'Rerun to get' "$notes/doc.log"; then pass; fi
+          { sed -n 's/^INPUT //p' "$notes/doc.fls"; find "$from" -maxdepth 1 -name '*.bib'; } | grep -vF "$notes/" | sort -u | sed 's/[ #]/\\&/g; s/^/pdf: /' >$(depfile)
+          mv "$notes/doc.pdf" $(outputs)

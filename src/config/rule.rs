@@ -50,12 +50,16 @@ pub struct Step {
     pub reads: Option<Vec<Word>>,
     pub after: Option<Vec<Word>>,
     pub outputs: Option<Vec<Word>>,
+    /// Files that the command may leave behind, which nothing needs and `CLEAN` removes.
+    pub side_effects: Option<Vec<Word>>,
     pub depfile: Option<Word>,
     pub order: Option<Word>,
     pub searches: Option<Vec<Word>>,
     pub tools: Option<Vec<Word>>,
     pub run: Option<Word>,
     pub release: Option<bool>,
+    /// Whether the command is a make, which decides for itself what is stale.
+    pub submake: Option<bool>,
     pub trace: Option<bool>,
     pub tries: Option<u32>,
     pub timeout: Option<f64>,
@@ -72,7 +76,7 @@ impl Step {
             };
         }
         inherit!(stage when each matching inputs reads after outputs depfile order searches tools run
-            release trace tries timeout pool);
+            side_effects submake release trace tries timeout pool);
     }
 }
 

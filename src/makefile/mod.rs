@@ -19,6 +19,9 @@ const VERSION: &str = "1";
 /// The goal of every stage makefile.
 pub const GOAL: &str = "sbs-stage";
 
+/// The prerequisite that makes a job run every time.
+const ALWAYS: &str = "sbs-always";
+
 /// The name of a stage's makefile.
 pub fn stage_path(base: &str, stage: &str) -> String {
     format!("{base}.{stage}")

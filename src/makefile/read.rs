@@ -5,7 +5,7 @@ use std::iter::Peekable;
 use std::sync::Arc;
 
 use super::note::{Fields, MARK};
-use super::{VERSION, name, recipe};
+use super::{ALWAYS, VERSION, name, recipe};
 use crate::error::{Error, Place, Result};
 use crate::graph::{FileId, Graph, Job, Manner, Measure, Owner, Policy};
 
@@ -107,6 +107,7 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
                     dir: fields.text("dir"),
                     phony: fields.get("phony").is_some(),
                     release: fields.get("release").is_some(),
+                    submake: fields.get("submake").is_some(),
                     untraced: fields.get("untraced").is_some(),
                     tries: fields.number("tries")?,
                     timeout: fields.number("timeout")?,
@@ -142,7 +143,10 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
                 }
             }
         }
-        let [outputs, inputs, after] = lists;
+        let [outputs, mut inputs, after] = lists;
+        if self.manner.submake {
+            inputs.retain(|&file| &self.graph.files[file] != ALWAYS);
+        }
         if list == 0 || outputs.is_empty() {
             return Err(Error::new("expected a rule"));
         }
@@ -156,6 +160,7 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
         let fields = std::mem::replace(&mut self.job, Fields(""));
         let [depfile, order] =
             ["depfile", "order"].map(|key| Some(self.graph.files.intern(&fields.get(key)?)));
+        let side_effects = fields.all("side").map(|path| self.graph.files.intern(&path)).collect();
         let (owner, manner) = (self.owner.clone(), self.manner.clone());
         self.graph.add(Job {
             stage,
@@ -164,6 +169,7 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
             outputs,
             inputs,
             after,
+            side_effects,
             depfile,
             order,
             command,

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use super::name::{self, Side, spell};
 use super::note::Note;
-use super::{GOAL, VERSION, recipe};
+use super::{ALWAYS, GOAL, VERSION, recipe};
 use crate::graph::{FileId, Graph, Job, Manner, Measure};
 use crate::{paths, shell};
 
@@ -86,6 +86,7 @@ fn step_note(manner: &Manner) -> String {
         .each("dir", Some(&manner.dir).filter(|dir| !dir.is_empty()))
         .flag("phony", manner.phony)
         .flag("release", manner.release)
+        .flag("submake", manner.submake)
         .flag("untraced", manner.untraced)
         .each("tries", manner.tries)
         .each("timeout", manner.timeout)
@@ -104,8 +105,9 @@ fn rule(graph: &Graph, job: &Job, out: &mut String) {
             .is_some_and(|by| graph[by].manner.phony && graph[by].stage != job.stage)
     };
     let elsewhere = job.after.iter().copied().filter(is_elsewhere);
-    if job.depfile.is_some() || job.order.is_some() {
+    if job.depfile.is_some() || job.order.is_some() || !job.side_effects.is_empty() {
         let note = Note::new("job")
+            .each("side", job.side_effects.iter().copied().map(name))
             .each("depfile", job.depfile.map(name))
             .each("order", job.order.map(name));
         *out += &note.line();
@@ -115,6 +117,9 @@ fn rule(graph: &Graph, job: &Job, out: &mut String) {
         list(graph, [phony], Side::Prerequisite, out);
         out.push('\n');
     }
+    if job.manner.submake {
+        out.extend([".PHONY: ", ALWAYS, "\n"]);
+    }
     spell(name(job.key()), Side::Target, out);
     list(graph, job.outputs[1..].iter().copied(), Side::Target, out);
     out.push_str(match job.outputs.len() {
@@ -123,6 +128,9 @@ fn rule(graph: &Graph, job: &Job, out: &mut String) {
         _ => " &:",
     });
     list(graph, job.inputs.iter().copied(), Side::Prerequisite, out);
+    if job.manner.submake {
+        out.extend([" ", ALWAYS]);
+    }
     if !job.after.is_empty() {
         out.push_str(" |");
         list(graph, job.after.iter().copied(), Side::Prerequisite, out);
@@ -134,7 +142,12 @@ fn rule(graph: &Graph, job: &Job, out: &mut String) {
     folders.sort_unstable();
     folders.dedup();
     folders.retain(|folder| !folder.is_empty());
+    let start = out.len();
     recipe::write(out, &folders, &job.manner.dir, &job.command);
+    if job.manner.submake {
+        // Only such a line is given make's jobserver.
+        out.insert(start + 1, '+');
+    }
 }
 
 fn list(graph: &Graph, files: impl IntoIterator<Item = FileId>, side: Side, out: &mut String) {

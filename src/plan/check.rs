@@ -1,6 +1,9 @@
 //! The checks that need the whole graph, and the sort into serial order.
 //! Each error names both sides of what is wrong.
 
+use std::cell::LazyCell;
+
+use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::Plan;
@@ -34,9 +37,19 @@ pub fn finish(mut draft: Draft) -> Result<Plan> {
 /// Outputs are removed before their job runs, so none may hold anything else of value.
 fn check_outputs(draft: &Draft) -> Result<()> {
     let graph = &draft.graph;
+    let sources = LazyCell::new(|| HashSet::from_iter(graph.sources()));
     for id in graph.ids() {
         let origin = &draft.origins[id.index()];
-        for &output in graph[id].products() {
+        let is_needed = |file: &&FileId| {
+            graph.producer(**file).is_some_and(|maker| maker != id) || sources.contains(*file)
+        };
+        if let Some(&file) = graph[id].side_effects.iter().find(is_needed) {
+            let path = &graph.files[file];
+            return Err(Error::new(format!("{path} cannot be a side effect: the build needs it"))
+                .at(origin)
+                .help("CLEAN removes side effects; list a file that others use under `outputs`"));
+        }
+        for &output in graph[id].products().iter().chain(&graph[id].side_effects) {
             let path = &graph.files[output];
             if matches!(path, "." | "/" | BUILD) || paths::below(paths::OWN_FOLDER, path).is_some()
             {

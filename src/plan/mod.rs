@@ -3,6 +3,7 @@
 
 mod check;
 mod draft;
+mod fallback;
 mod names;
 mod policy;
 mod scope;

@@ -28,6 +28,9 @@ impl<'a, T: Copy> Names<'a, T> {
         };
         let mut found: Vec<_> = self.0.get(short).into_iter().flatten().collect();
         found.retain(|(names, _)| component.is_none_or(|wanted| names.contains(&wanted)));
+        if found.iter().any(|(names, _)| Some(names[0]) == component) {
+            found.retain(|(names, _)| Some(names[0]) == component);
+        }
         if let Some((_, near)) = found.iter().find(|(_, target)| is_near(*target)) {
             return Ok(*near);
         }

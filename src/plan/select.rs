@@ -15,6 +15,7 @@ pub struct Goal {
     name: String,
     config: String,
     is_export: bool,
+    is_default: bool,
     jobs: Vec<FileId>,
 }
 
@@ -25,14 +26,16 @@ impl Goal {
             name: target.name.text.clone(),
             config: config.into(),
             is_export: target.is_export,
+            is_default: target.default != Some(false),
             jobs: made.done.clone(),
         }
     }
 }
 
 impl Plan {
+    /// With no names, the default targets.
     pub fn select(&mut self, wanted: &[String]) -> Result<()> {
-        if wanted.is_empty() {
+        if wanted.is_empty() && self.goals.iter().all(|goal| goal.is_default) {
             return Ok(());
         }
         let graph = &self.graph;
@@ -40,7 +43,8 @@ impl Plan {
         for name in wanted {
             keys.extend(self.find(name)?);
         }
-        keys.extend(self.goals.iter().filter(|goal| goal.is_export).flat_map(|goal| &goal.jobs));
+        let unasked = |goal: &&Goal| goal.is_export || wanted.is_empty() && goal.is_default;
+        keys.extend(self.goals.iter().filter(unasked).flat_map(|goal| &goal.jobs));
         let mut roots: Vec<JobId> =
             keys.into_iter().filter_map(|key| graph.producer(key)).collect();
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 
 use super::draft::Draft;
+use super::fallback;
 use super::names::Names;
 use super::scope::{self, Made, Scope, Stepped};
 use crate::config::expand::Expander;
@@ -16,7 +17,7 @@ use crate::config::vars::Layer;
 use crate::error::{Error, Result};
 use crate::graph::{FileId, Job, Manner, Owner, dependencies_first};
 use crate::project::{Project, Target};
-use crate::yaml::Word;
+use crate::yaml::{Short, Word};
 use crate::{glob, makefile, paths};
 
 /// The folder that the names of jobs with no output seem to be in.
@@ -129,6 +130,12 @@ impl<'a> Planner<'a, '_> {
         let sources: IndexSet<FileId> = self.files(&target.sources)?.into_iter().collect();
         self.check_sources(&sources)?;
         self.scope.known.insert("sources", self.paths(&sources));
+        for pattern in target.file_vars.keys().filter(|_| target.each.is_none()) {
+            if sources.iter().all(|&file| matches!(self.is_meant(pattern, file), Ok(false))) {
+                let warning = format!("`{pattern}` matches no source of `{}`", target.name);
+                self.draft.warn(Error::new(warning).at(&pattern.place));
+            }
+        }
 
         let mut done: Vec<_> =
             self.scope.needs.iter().flat_map(|made| &made.done).copied().collect();
@@ -162,13 +169,19 @@ impl<'a> Planner<'a, '_> {
 
     /// The rule's last step, with what the target says in place of what it does.
     fn overlay(&self, step: &Step) -> Step {
-        let Target { run, each, outputs, depfile, release, .. } = self.target;
+        let Target { run, each, outputs, side_effects, depfile, order, searches, tools, .. } =
+            self.target;
         let mut own = Step {
             run: run.clone(),
             each: each.clone(),
             outputs: outputs.clone(),
             depfile: depfile.clone(),
-            release: *release,
+            side_effects: side_effects.clone(),
+            order: order.clone(),
+            searches: searches.clone(),
+            tools: tools.clone(),
+            release: self.target.release,
+            submake: self.target.submake,
             ..Step::default()
         };
         own.inherit(step);
@@ -238,7 +251,10 @@ impl<'a> Planner<'a, '_> {
         let manner = Arc::new(self.manner(name, step)?);
         let (mut keys, mut outputs) = (Vec::new(), Vec::new());
         for source in sources {
+            let shared = self.layers.len();
+            self.add_file_vars(source)?;
             let job = self.job(step, &manner, source, needs)?;
+            self.layers.truncate(shared);
             keys.push(job.key());
             outputs.extend(job.products());
             self.draft.add(job, &self.target.name.place)?;
@@ -248,6 +264,26 @@ impl<'a> Planner<'a, '_> {
             .steps
             .insert(name, Stepped { outputs: self.paths(&outputs), jobs: self.paths(&keys) });
         Ok(keys)
+    }
+
+    fn add_file_vars(&mut self, source: Option<FileId>) -> Result<()> {
+        for (pattern, vars) in &self.target.file_vars {
+            if source.map_or(Ok(false), |file| self.is_meant(pattern, file))? {
+                self.layers.push(Layer { vars, dir: &self.scope.component.dir, is_config: false });
+            }
+        }
+        Ok(())
+    }
+
+    /// A pattern with no folder in it matches a name in any.
+    fn is_meant(&self, pattern: &Word, file: FileId) -> Result<bool> {
+        let path = &self.draft.graph.files[file];
+        let whole = || glob::Glob::new(&self.draft.root.join(&self.scope.component.dir, pattern));
+        match pattern.contains('/') {
+            true => whole().map(|glob| glob.matches(path)),
+            false => glob::name_matches(pattern, path),
+        }
+        .map_err(|error| error.at(&pattern.place))
     }
 
     fn manner(&mut self, name: &str, step: &Step) -> Result<Manner> {
@@ -268,6 +304,7 @@ impl<'a> Planner<'a, '_> {
             dir: dir.clone(),
             phony: step.outputs.as_ref().is_none_or(Vec::is_empty),
             release: step.release.unwrap_or(false),
+            submake: step.submake.unwrap_or(false),
             untraced: target.trace.or(step.trace) == Some(false),
             tries: target.tries.or(step.tries),
             timeout: target.timeout.or(step.timeout),
@@ -300,6 +337,7 @@ impl<'a> Planner<'a, '_> {
         listed.extend(self.files(&words(&step.inputs))?);
         reads.extend(self.files(&words(&step.reads))?);
         after.extend(self.files(&words(&step.after))?);
+        after.extend(self.files(&target.after)?);
         after.extend(needs.into_iter().flatten());
         self.scope.known.insert("inputs", self.paths(&listed));
 
@@ -307,12 +345,12 @@ impl<'a> Planner<'a, '_> {
         self.scope.known.insert("outputs", self.paths(&outputs));
         let depfile = self.outputs(step.depfile.as_slice())?.pop();
         self.scope.known.extend(depfile.map(|file| ("depfile", self.paths(&[file]))));
+        let side_effects = self.outputs(&words(&step.side_effects))?;
         let order = self.files(step.order.as_slice())?.pop();
 
         let no_command = || Error::new(format!("step `{}` has no `run`", manner.rule));
         let run = step.run.as_ref().ok_or_else(no_command)?;
-        let command = self.expander().word(run)?.command(self.draft.root, &manner.dir);
-        let command = makefile::check_command(&command).map_err(|error| error.at(&run.place))?;
+        let command = self.command(run, manner, needs.is_some())?;
 
         let inputs: IndexSet<FileId> = source.into_iter().chain(listed).chain(reads).collect();
         let after: IndexSet<FileId> =
@@ -325,15 +363,41 @@ impl<'a> Planner<'a, '_> {
             outputs: outputs.into_iter().collect(),
             inputs: inputs.into_iter().collect(),
             after: after.into_iter().collect(),
+            side_effects,
             depfile,
             order,
-            command: command.into(),
+            command,
             line: 0,
         };
         if job.outputs.is_empty() {
             self.name_phony(&mut job)?;
         }
         Ok(job)
+    }
+
+    /// The command, followed by those of the fallbacks that make a difference to it.
+    fn command(&mut self, run: &Word, manner: &Manner, is_last: bool) -> Result<String> {
+        let root = self.draft.root;
+        let expand = |planner: &Self, run: &Word| {
+            let command = planner.expander().word(run)?.command(root, &manner.dir);
+            makefile::check_command(&command).map(String::from).map_err(|it| it.at(&run.place))
+        };
+        let first = expand(self, run)?;
+        if self.target.fallbacks.is_empty() {
+            return Ok(first);
+        }
+        let mut others = Vec::new();
+        for (index, Short(other)) in self.target.fallbacks.iter().enumerate() {
+            let dir = &self.scope.component.dir;
+            self.layers.push(Layer { vars: &other.vars, dir, is_config: false });
+            let command = expand(self, other.run.as_ref().filter(|_| is_last).unwrap_or(run))?;
+            self.layers.pop();
+            if command != first {
+                others.push((fallback::label(index, other), command));
+            }
+        }
+        let outputs = self.scope.known["outputs"].command(root, &manner.dir);
+        Ok(fallback::chain(&first, &others, if manner.submake { "" } else { &outputs }))
     }
 
     /// Names a job that makes no file after its target, with as little more as makes it unique.

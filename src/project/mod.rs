@@ -7,8 +7,9 @@ pub mod yaml;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::config::vars::Vars;
-use crate::yaml::Word;
+use crate::config::vars::{self, Vars};
+use crate::error::Result;
+use crate::yaml::{Short, Word};
 
 #[derive(Clone, Debug, Default)]
 pub struct Project {
@@ -18,6 +19,8 @@ pub struct Project {
     pub targets: Vec<Target>,
     /// How many jobs of each pool may run at once.
     pub pools: IndexMap<Word, u32>,
+    /// The commands that may change the project, each with the folder that it starts in.
+    pub scripts: Vec<(Word, String)>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -48,14 +51,24 @@ pub struct Target {
     pub sources: Vec<Word>,
     pub needs: Vec<Word>,
     pub vars: Vars,
+    /// Variables for the jobs of only those sources that match a pattern.
+    pub file_vars: IndexMap<Word, Vars>,
+    /// False for a target that is built only when it is asked for, or needed.
+    pub default: Option<bool>,
 
-    // These are laid over the rule's last step; `inputs` adds to its own.
+    // These are laid over the rule's last step; `inputs` and `after` add to its own.
     pub run: Option<Word>,
     pub each: Option<Vec<Word>>,
     pub inputs: Vec<Word>,
+    pub after: Vec<Word>,
     pub outputs: Option<Vec<Word>>,
+    pub side_effects: Option<Vec<Word>>,
     pub depfile: Option<Word>,
+    pub order: Option<Word>,
+    pub searches: Option<Vec<Word>>,
+    pub tools: Option<Vec<Word>>,
     pub release: Option<bool>,
+    pub submake: Option<bool>,
 
     // These apply to every step.
     pub stage: Option<Word>,
@@ -63,6 +76,30 @@ pub struct Target {
     pub timeout: Option<f64>,
     pub pool: Option<Word>,
     pub trace: Option<bool>,
+    pub fallbacks: Vec<Short<Fallback>>,
+}
+
+impl Target {
+    /// Fails if it sets a variable that cannot be one.
+    pub fn check_vars(&self) -> Result<()> {
+        let others = self.file_vars.values().chain(self.fallbacks.iter().map(|it| &it.0.vars));
+        std::iter::once(&self.vars).chain(others).try_for_each(vars::check)
+    }
+}
+
+/// Another way to run a target's jobs, for when one fails.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Fallback {
+    /// Takes the place of the last step's command.
+    pub run: Option<Word>,
+    pub vars: Vars,
+}
+
+impl From<Word> for Fallback {
+    fn from(run: Word) -> Self {
+        Self { run: Some(run), ..Self::default() }
+    }
 }
 
 /// What counts as a change to some of a component's files.

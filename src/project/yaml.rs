@@ -23,6 +23,7 @@ struct ProjectFile {
     vars: Vars,
     changes: Vec<Short<Changes>>,
     pools: IndexMap<Word, u32>,
+    script: Option<Word>,
     exports: Vec<Short<Export>>,
     targets: IndexMap<Word, Target>,
 }
@@ -87,6 +88,7 @@ impl Reader<'_> {
             None => dir.clone(),
         };
         self.project.pools.extend(file.pools);
+        self.project.scripts.extend(file.script.map(|script| (script, dir.clone())));
         let changes = file.changes.into_iter().map(|Short(changes)| changes).collect();
         self.project.components.push(Component { name, dir, parent, vars: file.vars, changes });
 
@@ -97,7 +99,7 @@ impl Reader<'_> {
         let named = file.targets.into_iter().map(|(name, target)| Target { name, ..target });
         let mut own: Vec<_> =
             exports.chain(named).map(|it| Target { component: index, ..it }).collect();
-        own.iter().try_for_each(|target| vars::check(&target.vars))?;
+        own.iter().try_for_each(Target::check_vars)?;
         if targets_first {
             self.project.targets.append(&mut own);
         }
