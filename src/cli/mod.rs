@@ -3,6 +3,7 @@
 
 mod history;
 pub mod log;
+mod make;
 mod tool;
 
 use std::io::{IsTerminal, Write};
@@ -22,6 +23,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run an existing Makefile under the log wrapper
+    Make(Box<make::Args>),
     /// Explain, combine and trim history files
     History(history::Args),
     /// Print the key to the reasons in a structured log
@@ -31,6 +34,9 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
+    if let Some(code) = crate::engine::wrap::stand_in() {
+        return code;
+    }
     run().unwrap_or_else(|error| {
         let mut stderr = std::io::stderr();
         let colour =
@@ -46,6 +52,7 @@ pub fn main() -> ExitCode {
 
 fn run() -> Result<ExitCode> {
     match Cli::parse().command {
+        Some(Command::Make(args)) => make::run(*args),
         Some(Command::History(args)) => history::run(args),
         Some(Command::ExplainMap(args)) => args.run(),
         Some(Command::Tool(args)) => tool::run(args),

@@ -2,3 +2,4 @@
 //! Engines report what happens as events, and know nothing of log formats.
 
 pub mod trace;
+pub mod wrap;

@@ -3,9 +3,11 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::str::FromStr;
 use std::sync::Arc;
 
 use super::spool::Chunk;
+use crate::error::Error;
 pub use crate::graph::Owner;
 
 /// Numbers a make within one build: a stage's engine, or a recursive make.
@@ -51,6 +53,8 @@ pub enum Event {
     Releases(Arc<Owner>, Vec<String>),
     /// Files removed by a clean goal, or because no rule makes them any more.
     Removed(Vec<String>),
+    /// How the jobs of a wrapped make depended on one another, which is known only at its end.
+    Edges(Vec<Edge>),
     /// Always the last event.
     BuildEnded {
         at: f64,
@@ -124,6 +128,30 @@ pub struct Detail {
     pub lookup: bool,
     pub history: bool,
     pub waiting: bool,
+}
+
+impl FromStr for Detail {
+    type Err = Error;
+
+    /// Reads a list such as `basic,file,waiting`.
+    fn from_str(list: &str) -> Result<Self, Error> {
+        const NAMES: [&str; 6] = ["basic", "env", "file", "lookup", "history", "waiting"];
+        let names: Vec<&str> =
+            list.split(',').map(str::trim).filter(|name| !name.is_empty()).collect();
+        if let Some(name) = names.iter().find(|name| !NAMES.contains(name)) {
+            return Err(Error::unknown("annotation detail", name, NAMES).into_usage());
+        }
+        let [_, env, file, lookup, history, waiting] = NAMES.map(|name| names.contains(&name));
+        Ok(Self { env, file, lookup, history, waiting })
+    }
+}
+
+/// `job` waited for `needs`, or should have, if there is a file to show that nothing said so.
+#[derive(Debug)]
+pub struct Edge {
+    pub job: Serial,
+    pub needs: Serial,
+    pub undeclared: Option<String>,
 }
 
 #[derive(Debug)]

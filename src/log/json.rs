@@ -170,6 +170,7 @@ impl Sink for Lines {
                     "files": files,
                 }),
             ),
+            Event::Edges(_) => return Ok(()),
             Event::Removed(files) => ("removed", json!({"files": files})),
             Event::BuildEnded { at, ending } => {
                 let (status, signal) = match ending {

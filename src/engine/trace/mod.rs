@@ -7,6 +7,7 @@ mod keeper;
 mod listener;
 mod scope;
 mod start;
+mod witness;
 
 use std::collections::VecDeque;
 use std::io::{self, PipeReader};

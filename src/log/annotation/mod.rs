@@ -8,6 +8,8 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use foldhash::HashMap;
+
 use super::event::*;
 use super::nest::{Nest, make_of};
 use super::output::{self, Out};
@@ -85,9 +87,10 @@ impl Sink for Annotator {
             Event::Message { severity, text, at } if *severity != Severity::Info => {
                 self.each(|document, _| document.message(*severity, text, *at));
             }
+            Event::Edges(edges) => self.open.iter_mut().for_each(|document| document.learn(edges)),
             _ if self.nest.keeps(event) => {}
             _ => self.each(|document, nest| match make_of(event) == Some(document.make) {
-                true => document.record(event, nest),
+                true => document.take(event, nest),
                 false => Ok(()),
             }),
         }
@@ -118,6 +121,10 @@ struct Document {
     clock: f64,
     /// The makes now open, outermost first.
     levels: Vec<Level>,
+    /// Jobs that are kept back until `Event::Edges` has said who waited for them.
+    backlog: Option<Vec<Arc<Event>>>,
+    waiting: HashMap<Serial, Vec<Serial>>,
+    undeclared: HashMap<Serial, Vec<(Serial, String)>>,
     own_jobs: u32,
     jobs: usize,
     ran: usize,
@@ -152,6 +159,9 @@ impl Document {
             origin: make.at,
             clock: make.at,
             levels: Vec::new(),
+            backlog: (make.stage.is_none() && annotation.detail.waiting).then(Vec::new),
+            waiting: HashMap::default(),
+            undeclared: HashMap::default(),
             own_jobs: 0,
             jobs: 0,
             ran: 0,
@@ -184,6 +194,22 @@ impl Document {
             has_failure: false,
         });
         self.out.write_all(b">\n")
+    }
+
+    fn learn(&mut self, edges: &[Edge]) {
+        for Edge { job, needs, undeclared } in edges {
+            match undeclared {
+                Some(file) => self.undeclared.entry(*job).or_default().push((*needs, file.clone())),
+                None => self.waiting.entry(*needs).or_default().push(*job),
+            }
+        }
+    }
+
+    fn take(&mut self, event: &Arc<Event>, nest: &mut Nest) -> io::Result<()> {
+        let Some(backlog) = &mut self.backlog else { return self.record(event, nest) };
+        backlog.push(event.clone());
+        let complete = self.backlog.take_if(|_| matches!(**event, Event::MakeEnded { .. }));
+        complete.iter().flatten().try_for_each(|event| self.record(event, nest))
     }
 
     fn record(&mut self, event: &Event, nest: &mut Nest) -> io::Result<()> {
@@ -276,7 +302,8 @@ impl Document {
         }
         self.files(outcome)?;
         self.timings(&outcome.runs)?;
-        if let [first, others @ ..] = &outcome.waiting[..] {
+        let learnt = self.waiting.remove(&outcome.job.serial);
+        if let [first, others @ ..] = &learnt.as_ref().unwrap_or(&outcome.waiting)[..] {
             write!(self.out, "<waitingJobs idList=\"{}", Id(*first))?;
             others.iter().try_for_each(|other| write!(self.out, " {}", Id(*other)))?;
             self.out.write_all(b"\"/>\n")?;
@@ -337,9 +364,11 @@ impl Document {
     }
 
     fn files(&mut self, outcome: &Outcome) -> io::Result<()> {
-        if !outcome.undeclared.is_empty() {
+        let learnt = self.undeclared.remove(&outcome.job.serial);
+        let undeclared = learnt.as_ref().unwrap_or(&outcome.undeclared);
+        if !undeclared.is_empty() {
             self.out.write_all(b"<depList>\n")?;
-            for (writer, file) in &outcome.undeclared {
+            for (writer, file) in undeclared {
                 writeln!(self.out, "<dep writejob=\"{}\" file=\"{}\"/>", Id(*writer), Attr(file))?;
             }
             self.out.write_all(b"</depList>\n")?;

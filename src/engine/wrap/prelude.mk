@@ -1,0 +1,70 @@
+# Every make under `sbs make` reads this first, through MAKEFILES. It puts the stand-in shell in
+# place only after the makefiles are read, so that they see and set SHELL as they always do.
+# Some makefiles expand every variable there is, so nothing here may mind being called bare.
+
+.sbs.prelude := $(lastword $(MAKEFILE_LIST))
+.sbs.dir := $(dir $(.sbs.prelude))
+$(foreach list,MAKEFILE_LIST MAKEFILES,$(eval .sbs.was := $$(filter-out $(.sbs.prelude),$$($(list))))\
+  $(eval override undefine $(list))$(eval $(list) := $$(.sbs.was)))
+export MAKEFILES
+$(.sbs.prelude): ;
+
+# Runs one of the wrapper's own commands, with no shell between.
+.sbs.ask = $(foreach SHELL,$(.sbs.dir)ask,$(foreach .SHELLFLAGS,-c,$(shell $1)))
+
+# The answer is this make's number, then `needs` if the graph is wanted. A make that belongs to no
+# job, as one in a $(shell), gets no answer and is left alone.
+.sbs.make := $(call .sbs.ask,hello)
+override undefine .SHELLSTATUS
+ifneq ($(.sbs.make),)
+
+ifneq ($(wildcard $(.sbs.dir)learnt.$(firstword $(.sbs.make))),)
+.sbs.was := $(MAKEFILE_LIST)
+include $(.sbs.dir)learnt.$(firstword $(.sbs.make))
+$(lastword $(MAKEFILE_LIST)): ;
+MAKEFILE_LIST := $(.sbs.was)
+endif
+
+define .sbs.newline
+
+
+endef
+
+# The stand-in for a shell is a link to sbs whose path ends in that shell's: it has the base name
+# that make goes by, and deleting the start of the path gives back what the makefile wrote.
+.sbs.linked := /bin/sh
+.sbs.link = $(or $(filter $1,$(.sbs.linked)),$(eval .sbs.linked += $$(call .sbs.ask,link $$1)),\
+  $(filter $1,$(.sbs.linked)))
+.sbs.wrap = $(if $1,$(if $(call .sbs.link,$(firstword $1)),$(.sbs.dir)as/))$1
+
+# A target with a SHELL of its own does not use the stand-in, but a Bourne shell can be told to
+# run a script that does.
+.sbs.relay = $(if $(findstring .sbs.wrap,$(value SHELL)),,$(if \
+  $(filter sh bash dash ksh zsh ash,$(notdir $(lastword $(SHELL)))),$(.sbs.dir)relay \
+  $(call .sbs.wrap,$(SHELL)) ))
+
+# Copies the variable $2 to $1 without expanding it.
+.sbs.keep = $(if $2,$(eval $(if $(filter simple,$(flavor $2)),$1 := $$($2),define \
+  $1$(.sbs.newline)$(value $2)$(.sbs.newline)endef)))
+
+.sbs.needs = $(if $(filter needs,$(.sbs.make)),$(if $@,$(file \
+  >>$(.sbs.dir)needs.$(firstword $(.sbs.make)),$@$(.sbs.newline)$^ $|)))
+
+# A target's name reaches the stand-in in the environment, where no shell reads it.
+define .sbs.installed
+override SHELL = $(call .sbs.wrap,$(.sbs.shell))
+override .SHELLFLAGS = $(.sbs.relay)$(.sbs.flags)
+override export SBS_MAKE_JOB = $(.sbs.job)
+endef
+.sbs.job = $(firstword $(.sbs.make)) $(firstword $<) $(firstword $?) $@$(.sbs.needs)
+
+# Make expands both of these once it has read everything, which is also when it takes over
+# GNUMAKEFLAGS. Either does, should a makefile set the other.
+.sbs.done :=
+.sbs.install = $(if $(.sbs.done),,$(if $(filter override,$(origin GNUMAKEFLAGS)),$(eval \
+  .sbs.done := yes)$(call .sbs.keep,.sbs.shell,SHELL)$(call \
+  .sbs.keep,.sbs.flags,.SHELLFLAGS)$(eval $(value .sbs.installed))))
+GPATH += $(.sbs.install)
+.EXTRA_PREREQS += $(.sbs.install)
+
+endif

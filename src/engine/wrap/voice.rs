@@ -1,0 +1,80 @@
+//! What a make itself prints. It reaches the user at once, but is kept from the logs a moment:
+//! an echoed command belongs to its job, and make's complaints say which failures count.
+
+use memchr::memmem;
+
+use crate::log::spool::Stream;
+
+const MOST_HELD: usize = 256 << 10;
+
+#[derive(Default)]
+pub struct Voice {
+    held: Vec<(Stream, Vec<u8>)>,
+    /// Its lines with `***`, which marks an error that is not ignored, in every language.
+    complaints: Vec<String>,
+}
+
+impl Voice {
+    pub fn hear(&mut self, stream: Stream, bytes: &[u8]) {
+        let errors = lines(bytes).filter(|line| memmem::find(line, b": *** ").is_some());
+        self.complaints.extend(errors.map(|line| String::from_utf8_lossy(line).into_owned()));
+        match self.held.last_mut() {
+            Some((last, held)) if *last == stream => held.extend_from_slice(bytes),
+            _ => self.held.push((stream, bytes.into())),
+        }
+    }
+
+    /// Drops make's echo of a command, if there was one.
+    pub fn forget_echo(&mut self, command: &str) {
+        let echo = format!("{command}\n");
+        for (_, held) in self.held.iter_mut().filter(|(stream, _)| *stream == Stream::Stdout) {
+            let starts_line = |&at: &usize| at == 0 || held[at - 1] == b'\n';
+            if let Some(at) = memmem::find_iter(held, &echo).find(starts_line) {
+                held.drain(at..at + echo.len());
+                return;
+            }
+        }
+    }
+
+    pub fn take(&mut self) -> Vec<(Stream, Vec<u8>)> {
+        self.held.drain(..).filter(|(_, held)| !held.is_empty()).collect()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.held.is_empty()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.held.iter().map(|(_, held)| held.len()).sum::<usize>() > MOST_HELD
+    }
+
+    /// Looks for `*** [Makefile:3: TARGET] Error 1`, or the same without the place.
+    pub fn blames(&self, target: &str) -> bool {
+        let spellings = [format!(" {target}]"), format!("[{target}]")];
+        self.complaints.iter().any(|line| spellings.iter().any(|name| line.contains(name)))
+    }
+
+    pub fn gave_up(&self) -> bool {
+        !self.complaints.is_empty()
+    }
+}
+
+fn lines(bytes: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
+    bytes.split_inclusive(|&byte| byte == b'\n')
+}
+
+/// A sub-make has exited, and its job may have printed since: how much of this is the make's.
+pub fn last_words(bytes: &[u8]) -> usize {
+    let is_makes = |line: &[u8]| {
+        let program = line.split(|byte| b"[:".contains(byte)).next().unwrap_or_default();
+        program.ends_with(b"make") || memmem::find(line, b": *** ").is_some()
+    };
+    bytes.len()
+        - lines(bytes).rev().take_while(|line| !is_makes(line)).map(<[u8]>::len).sum::<usize>()
+}
+
+/// Where the last line starts, if it is what a sub-make prints just before its hello.
+pub fn before_entering(bytes: &[u8]) -> usize {
+    let entering = |line: &&[u8]| memmem::find(line, b"]: Entering directory ").is_some();
+    bytes.len() - lines(bytes).next_back().filter(entering).map_or(0, <[u8]>::len)
+}
