@@ -92,6 +92,14 @@ fn a_make_may_be_sent_to_another_folder_or_makefile() {
 }
 
 #[test]
+fn a_makefile_may_set_makes_own_flags() {
+    for flags in ["MAKEFLAGS += --no-print-directory", "MAKEFLAGS += -srR", "GNUMAKEFLAGS = -k"] {
+        let text = format!("{flags}\nall:\n>$(MAKE) sub\nsub:\n>echo $(MAKEFLAGS)");
+        assert_eq!(same_in(&[("a/Makefile", &text)], "-C a").outline(), "all[sub]");
+    }
+}
+
+#[test]
 fn the_prelude_leaves_no_trace_in_makes_variables() {
     let text = "$(info [$(MAKEFILE_LIST)] [$(MAKEFILES)] [$(.DEFAULT_GOAL)] [$(MAKEFLAGS)])\n\
                 all:\n>@echo '[$(MAKEFLAGS)] [$(.SHELLSTATUS)]'\n%:: force\n>@echo any $@\nforce: ;";

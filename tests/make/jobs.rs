@@ -57,6 +57,14 @@ fn parallel_sub_makes_keep_their_own_jobs() {
 }
 
 #[test]
+fn the_program_may_be_a_script_that_runs_several_makes() {
+    let space = makefile("a b:\n>@echo $@");
+    space.script("both", "make a && make b");
+    assert_eq!(space.sbs("make --program ./both").ok().stdout, "a\nb\n");
+    assert_eq!(Element::makelog(&space).outline(), "a b");
+}
+
+#[test]
 fn each_target_has_its_reason() {
     let space = makefile(".PHONY: all\nall: out\n>@true\nout: old new\n>@touch $@");
     space.sh("touch -d 2001-01-01 old; touch -d 2002-01-01 all new").ok();

@@ -283,7 +283,6 @@ impl<'a> Book<'a> {
     pub fn touched(&mut self, process: Process, access: Access, is_dir: bool) {
         let known = |process| self.workers.get(&process).copied();
         let job = std::iter::successors(Some(process), |process| process.parent()).find_map(known);
-        // A stand-in is not yet known when it starts, and must not be taken for its make's job.
         let job = *self.workers.entry(process).or_insert(job.flatten());
         if let Some(job) = job.and_then(|job| self.jobs.get_mut(&job)) {
             job.accesses.insert((access, is_dir));

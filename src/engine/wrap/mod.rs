@@ -15,17 +15,17 @@ mod wire;
 mod words;
 
 use std::ffi::OsString;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::net::UnixListener;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, ExitStatus};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::process::{Command, ExitStatus};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 use std::{env, fs, io, thread};
 
 use rustix::fs::fstat;
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tempfile::TempDir;
 
 use super::trace;
@@ -88,9 +88,61 @@ impl Context<'_> {
     }
 }
 
+/// What brings a command, and each make that it starts, under the wrapper.
+pub struct Wiring {
+    makefiles: OsString,
+    inlets: Option<[OwnedFd; 2]>,
+}
+
+impl Wiring {
+    pub fn connect(self, command: &mut Command) {
+        command.env("MAKEFILES", self.makefiles).env_remove(wire::PARENT);
+        if let Some([stdout, stderr]) = self.inlets {
+            command.stdout(stdout).stderr(stderr);
+        }
+    }
+}
+
 impl Wrap {
     /// Runs make to its end. A signal that `signals::outlast` has caught is passed on to it.
     pub fn run(&self, context: &Context) -> Result<ExitStatus> {
+        let dirs = [self.dir.join(Arguments::read(&self.argv[1..]).dir)];
+        let scope = self.traces(context).then(|| Arc::new(trace::Scope::new(context.root, dirs)));
+        self.serve(context, scope.is_some(), |server, wiring| {
+            let mut command = Command::new(&self.argv[0]);
+            wiring.connect(command.args(&self.argv[1..]).current_dir(&self.dir));
+            let (mut child, tracer) = match &scope {
+                Some(scope) => trace::spawn(&mut command, scope).map(|(a, b)| (a, Some(b)))?,
+                None => (command.spawn()?, None),
+            };
+            drop(command);
+            let _ = server.child.set(Process(child.id()));
+            // Each running line takes several descriptors. Make has kept the user's limit.
+            let limit = getrlimit(Resource::Nofile);
+            let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
+            let Some(tracer) = tracer else { return child.wait() };
+            tracer.witness(&mut child, |pid, access, is_dir| {
+                lock(&server.book).touched(Process(pid), access, is_dir);
+            })
+        })
+    }
+
+    /// For an engine that runs the command in its own way: `run` connects it, and waits for it.
+    /// `argv` is then only what the logs say.
+    pub fn host(
+        &self,
+        context: &Context,
+        run: impl FnOnce(Wiring) -> io::Result<ExitStatus>,
+    ) -> Result<ExitStatus> {
+        self.serve(context, false, |_, wiring| run(wiring))
+    }
+
+    fn serve(
+        &self,
+        context: &Context,
+        traced: bool,
+        run: impl FnOnce(&Server, Wiring) -> io::Result<ExitStatus>,
+    ) -> Result<ExitStatus> {
         let (folder, listener) = private_folder().cannot("prepare a folder in", env::temp_dir())?;
         let (stop, stopper) = io::pipe().cannot("start", &self.argv[0])?;
         let arguments = Arguments::read(&self.argv[1..]);
@@ -103,7 +155,7 @@ impl Wrap {
             stage: None,
             makefile: arguments.makefile_in(&dir),
             command: command_line(&self.argv),
-            dir: dir.clone(),
+            dir,
             at: context.now(),
             annotation: self.annotation.clone(),
         };
@@ -114,34 +166,25 @@ impl Wrap {
             marker: folder.path().join(wire::STAND_INS).into_os_string().into_vec(),
             raw: self.output == Output::Raw,
             taps: Mutex::default(),
+            child: OnceLock::new(),
             stop: stop.into(),
         };
-        let scope = self.traces(context).then(|| Arc::new(trace::Scope::new(context.root, [dir])));
         let status = thread::scope(|threads| {
             let (server, _stops_the_server) = (&server, stopper);
             threads.spawn(move || server.accept(listener, threads));
-            let mut command = Command::new(&self.argv[0]);
-            command.args(&self.argv[1..]).current_dir(&self.dir).env_remove(wire::PARENT);
-            command.env("MAKEFILES", makefiles(&folder.path().join(wire::PRELUDE)));
+            threads.spawn(move || server.watch());
+            let mut inlets = None;
             if let Some((stdout, stderr)) = self.outlets()? {
-                let tapped = server.tap(Speaker::Make(top), stdout, stderr)?;
-                let ([stdout, stderr], mut taps) = (tapped.inlets, tapped.taps);
-                command.stdout(stdout).stderr(stderr);
-                threads.spawn(move || server.pump(&mut taps, None));
+                let mut tapped = server.tap(Speaker::Make(top), stdout, stderr)?;
+                inlets = Some(tapped.inlets);
+                threads.spawn(move || server.pump(&mut tapped.taps, None));
             }
-            let (mut child, tracer) = match &scope {
-                Some(scope) => trace::spawn(&mut command, scope).map(|(a, b)| (a, Some(b)))?,
-                None => (command.spawn()?, None),
-            };
-            drop(command);
-            let (pid, mut seen) = (child.id(), 0);
-            threads.spawn(move || server.watch(|| pass_on_signal(server, pid, &mut seen)));
-            wait(server, &mut child, tracer)
+            run(server, Wiring { makefiles: makefiles(&folder.path().join(wire::PRELUDE)), inlets })
         });
         let status = status.cannot("run", &self.argv[0]);
         let mut book = lock(&server.book);
         book.wind_up(top);
-        let learnt = server.tutor.conclude(&book.done, scope.is_some());
+        let learnt = server.tutor.conclude(&book.done, traced);
         book.make_ended(
             top,
             Some(status.as_ref().map_or(127, |&status| signals::exit_code(status))),
@@ -173,33 +216,6 @@ impl Wrap {
             Output::Captured { colour } => Some((nowhere(false), Some(nowhere(colour)))),
             Output::Raw => None,
         })
-    }
-}
-
-fn wait(
-    server: &Server,
-    child: &mut Child,
-    tracer: Option<trace::Tracer>,
-) -> io::Result<ExitStatus> {
-    let Some(tracer) = tracer else { return child.wait() };
-    tracer.witness(child, |pid, access, is_dir| {
-        lock(&server.book).touched(Process(pid), access, is_dir);
-    })
-}
-
-/// Gives make a signal that only `sbs` got. A second one would kill it before it had tidied up,
-/// so it has a tick in which to show that it got the first.
-fn pass_on_signal(server: &Server, child: u32, ticks: &mut u32) {
-    let Some(signal) = signals::caught() else { return };
-    *ticks = ticks.saturating_add(1);
-    let book = lock(&server.book);
-    let make = book.makes.get(&book.top).and_then(|make| make.process);
-    if *ticks == 2
-        && !make.is_some_and(|make| make.is_handling(signal))
-        && let Some(pid) = Pid::from_raw(make.map_or(child, |make| make.0) as i32)
-        && let Some(signal) = Signal::from_named_raw(signal)
-    {
-        let _ = kill_process(pid, signal);
     }
 }
 

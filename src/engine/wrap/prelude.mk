@@ -12,17 +12,22 @@ $(.sbs.prelude): ;
 # Runs one of the wrapper's own commands, with no shell between.
 .sbs.ask = $(foreach SHELL,$(.sbs.dir)ask,$(foreach .SHELLFLAGS,-c,$(shell $1)))
 
-# The answer is this make's number, then `needs` if the graph is wanted. A make that belongs to no
-# job, as one in a $(shell), gets no answer and is left alone.
-.sbs.make := $(call .sbs.ask,hello)
-override undefine .SHELLSTATUS
-ifneq ($(.sbs.make),)
+# Tells the server of this make. The answer is its number, then `needs` if the graph is wanted.
+# A make that belongs to no job, as one in a $(shell), gets no answer and is left alone.
+.sbs.hello = $(if $(filter undefined,$(origin .sbs.make)),$(eval .sbs.make := $$(call .sbs.ask,hello)))
 
-ifneq ($(wildcard $(.sbs.dir)learnt.$(firstword $(.sbs.make))),)
-.sbs.was := $(MAKEFILE_LIST)
-include $(.sbs.dir)learnt.$(firstword $(.sbs.make))
-$(lastword $(MAKEFILE_LIST)): ;
-MAKEFILE_LIST := $(.sbs.was)
+# Adds the rules that history has for it, which must not become the default goal.
+.sbs.learnt = $(if $(.sbs.make),$(wildcard $(.sbs.dir)learnt.$(firstword $(.sbs.make))))
+.sbs.taught :=
+.sbs.learn = $(.sbs.hello)$(if $(.sbs.taught),,$(eval .sbs.taught := yes)$(if $(.sbs.learnt),$(eval \
+  .sbs.was := $$(.DEFAULT_GOAL))$(eval $(file <$(.sbs.learnt)))$(eval .DEFAULT_GOAL := $$(.sbs.was))))
+
+# A $(shell) has make say which folder it is entering. Since 4.4 a makefile can forbid that, so
+# there the hello waits until the makefiles are read.
+ifeq ($(filter notintermediate,$(.FEATURES)),)
+$(.sbs.learn)
+else
+GNUMAKEFLAGS += $(.sbs.learn)
 endif
 
 define .sbs.newline
@@ -62,9 +67,7 @@ endef
 # GNUMAKEFLAGS. Either does, should a makefile set the other.
 .sbs.done :=
 .sbs.install = $(if $(.sbs.done),,$(if $(filter override,$(origin GNUMAKEFLAGS)),$(eval \
-  .sbs.done := yes)$(call .sbs.keep,.sbs.shell,SHELL)$(call \
-  .sbs.keep,.sbs.flags,.SHELLFLAGS)$(eval $(value .sbs.installed))))
+  .sbs.done := yes)$(.sbs.hello)$(if $(.sbs.make),$(call .sbs.keep,.sbs.shell,SHELL)$(call \
+  .sbs.keep,.sbs.flags,.SHELLFLAGS)$(eval $(value .sbs.installed)))))
 GPATH += $(.sbs.install)
 .EXTRA_PREREQS += $(.sbs.install)
-
-endif

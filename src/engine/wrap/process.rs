@@ -6,6 +6,8 @@ use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use rustix::process::{Pid, Signal, kill_process};
+
 use super::tap::FileId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -52,6 +54,14 @@ impl Process {
         let caught = status.lines().find_map(|line| line.strip_prefix("SigCgt:"));
         let caught = caught.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok());
         caught.is_some_and(|mask| mask >> (signal - 1) & 1 == 0)
+    }
+
+    pub fn signal(self, signal: i32) {
+        if let Some((pid, signal)) =
+            Pid::from_raw(self.0 as i32).zip(Signal::from_named_raw(signal))
+        {
+            let _ = kill_process(pid, signal);
+        }
     }
 
     /// Its stdout and stderr.

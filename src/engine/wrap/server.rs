@@ -6,7 +6,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::thread::Scope;
 
 use foldhash::HashMap;
@@ -18,7 +18,7 @@ use super::lessons::Tutor;
 use super::process::{Arguments, Process, command_line};
 use super::tap::{FileId, Outlet, Speaker, Tap};
 use super::wire::{self, Message};
-use super::{Context, lock};
+use super::{Context, lock, signals};
 use crate::log::event::{Make, MakeId, Serial};
 use crate::log::spool::Stream;
 
@@ -34,6 +34,8 @@ pub struct Server<'a> {
     /// Whether output is left alone.
     pub raw: bool,
     pub taps: Mutex<HashMap<FileId, Weak<Tap>>>,
+    /// The process that was started, unless an engine did that.
+    pub child: OnceLock<Process>,
     /// Becomes readable when the top make has ended.
     pub stop: OwnedFd,
 }
@@ -155,7 +157,12 @@ impl Server<'_> {
                 book.wind_up(id);
                 id
             }
-            (None, None) if book.makes.get(&book.top)?.process.is_none() => book.top,
+            // The command may be a script that runs one make after another.
+            (None, None) if book.makes.get(&book.top)?.process.is_none_or(Process::has_ended) => {
+                let top = book.top;
+                book.wind_up(top);
+                top
+            }
             (None, Some(parent)) if book.is_open(parent) => {
                 book.end_dead_sub_makes(parent);
                 let id = (self.context.next_make)();
@@ -240,10 +247,23 @@ impl Server<'_> {
         Some(())
     }
 
-    /// Ends jobs and sub-makes soon after they do, and calls `each_tick`, until the top make ends.
-    pub fn watch(&self, mut each_tick: impl FnMut()) {
+    /// Gives make a signal that only `sbs` got. A second one would kill it before it had tidied up.
+    fn pass_on(&self, signal: i32) -> Option<()> {
+        let book = lock(&self.book);
+        let make = book.makes.get(&book.top)?.process.filter(|make| !make.has_ended());
+        if !make.is_some_and(|make| make.is_handling(signal)) {
+            make.or(self.child.get().copied())?.signal(signal);
+        }
+        Some(())
+    }
+
+    /// Ends jobs and sub-makes soon after they do, until the top make ends.
+    pub fn watch(&self) {
+        let (mut caught, mut passed) = (None, None);
         while self.wait(self.stop.as_fd(), Some(&TICK)).is_some() {
-            each_tick();
+            // A tick late, so that make has had time to show whether it got the signal too.
+            passed = passed.or_else(|| self.pass_on(caught?));
+            caught = signals::caught();
             let makes: Vec<MakeId> = lock(&self.book).makes.keys().rev().copied().collect();
             for make in makes {
                 let book = lock(&self.book);
