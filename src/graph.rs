@@ -127,6 +127,11 @@ impl Job {
         if self.manner.phony { &[] } else { &self.outputs }
     }
 
+    /// Whether the job is known to leave this file, and nothing needs it.
+    pub fn is_incidental(&self, file: FileId) -> bool {
+        self.depfile == Some(file) || self.side_effects.contains(&file)
+    }
+
     pub fn prerequisites(&self) -> impl Iterator<Item = FileId> + '_ {
         self.inputs.iter().chain(&self.after).chain(&self.order).copied()
     }
@@ -214,6 +219,16 @@ impl Graph {
     pub fn maker(&self, path: &str) -> Option<JobId> {
         let mut names = std::iter::once(path).chain(paths::ancestors(path));
         names.find_map(|name| self.producer(self.files.find(name)?))
+    }
+
+    pub fn is_export(&self, job: &Job) -> bool {
+        self.stages[job.stage] == "export"
+    }
+
+    /// The files that the project delivers.
+    pub fn releases(&self) -> impl Iterator<Item = (&Job, &str)> {
+        let jobs = self.jobs.iter().filter(|job| job.manner.release);
+        jobs.flat_map(move |job| job.products().iter().map(move |&file| (job, &self.files[file])))
     }
 
     /// The files that jobs need and no job makes, in the order first needed.

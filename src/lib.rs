@@ -4,6 +4,8 @@
 // The command line and the files are the interface. These modules are open only to the tests.
 #![doc(hidden)]
 
+pub mod atomic;
+pub mod build;
 pub mod cli;
 pub mod config;
 pub mod engine;

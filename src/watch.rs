@@ -17,7 +17,8 @@ pub struct Watch(Mutex<Seen>);
 pub struct Seen {
     /// Files and folders as they were just before they were read; `None` if they were absent.
     pub paths: BTreeMap<String, Option<Signature>>,
-    pub variables: BTreeMap<String, Option<String>>,
+    /// A digest of each variable's value, which may be a secret.
+    pub variables: BTreeMap<String, u64>,
     /// Set when the plan rests on something that cannot be watched, such as a script.
     pub volatile: bool,
 }
@@ -68,7 +69,7 @@ impl Watch {
 
     pub fn variable(&self, name: &str) -> Option<String> {
         let value = variable(name);
-        self.seen().variables.insert(name.into(), value.clone());
+        self.seen().variables.insert(name.into(), digest(&value));
         value
     }
 
@@ -85,11 +86,15 @@ impl Watch {
 impl Seen {
     pub fn still_holds(&self) -> bool {
         !self.volatile
-            && self.variables.iter().all(|(name, value)| variable(name) == *value)
+            && self.variables.iter().all(|(name, then)| digest(&variable(name)) == *then)
             && self.paths.iter().all(|(path, then)| Signature::of(path) == *then)
     }
 }
 
 fn variable(name: &str) -> Option<String> {
     std::env::var_os(name).map(|value| value.to_string_lossy().into_owned())
+}
+
+fn digest(value: &Option<String>) -> u64 {
+    value.as_ref().map_or(0, |value| xxhash_rust::xxh3::xxh3_64(value.as_bytes()))
 }

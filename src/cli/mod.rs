@@ -1,24 +1,40 @@
 //! Turns the command line into typed options, and errors into a message and an exit status.
 //! Each command has a small file of its own; no clap type leaves this module.
 
+mod build;
 mod history;
+mod load;
 pub mod log;
 mod make;
+mod query;
 mod tool;
+mod words;
 
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::error::{Kind, Result};
+use crate::error::{IoContext, Kind, Result};
 
 /// A multi-stage build orchestrator for large nightly builds
 #[derive(Parser)]
-#[command(name = "sbs", version, args_conflicts_with_subcommands = true)]
+#[command(name = "sbs", version, disable_version_flag = true, args_override_self = true)]
+#[command(args_conflicts_with_subcommands = true)]
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
+
+    #[command(flatten)]
+    build: build::Args,
+
+    /// Read more options from FILE
+    #[arg(long = "command", value_name = "FILE", help_heading = "Options")]
+    command_files: Vec<String>,
+
+    /// Print the version
+    #[arg(short, long, short_alias = 'V', action = clap::ArgAction::Version, help_heading = "Options")]
+    version: (),
 }
 
 #[derive(Subcommand)]
@@ -51,11 +67,24 @@ pub fn main() -> ExitCode {
 }
 
 fn run() -> Result<ExitCode> {
-    match Cli::parse().command {
+    let cli = Cli::parse();
+    match cli.command {
         Some(Command::Make(args)) => make::run(*args),
         Some(Command::History(args)) => history::run(args),
         Some(Command::ExplainMap(args)) => args.run(),
         Some(Command::Tool(args)) => tool::run(args),
-        None => Ok(ExitCode::SUCCESS),
+        None if cli.command_files.is_empty() => build::run(cli.build, &words::typed()),
+        None => {
+            let words = words::read()?;
+            build::run(Cli::parse_from(&words).build, &words)
+        }
+    }
+}
+
+/// Prints an answer. A reader that has seen enough, as `head` has, is no error.
+fn print(text: &str) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
+        written => written.cannot("write to", "stdout"),
     }
 }

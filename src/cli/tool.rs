@@ -35,6 +35,13 @@ enum Tool {
         #[arg(last = true, required = true)]
         command: Vec<String>,
     },
+    /// Write a stage makefile's depfiles as rules, and print the name of the file
+    Deps { makefile: String },
+    /// Ask the build that started make to run a recipe's job
+    Ask {
+        #[arg(last = true)]
+        recipe: Vec<String>,
+    },
     /// Answer the file calls of processes that have outlived a traced job
     Keeper,
 }
@@ -63,6 +70,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
         Tool::Includes { source, headers, output, depfile, command } => {
             includes::Scan { source, headers, output, depfile, command }.run()?;
         }
+        Tool::Deps { makefile } => super::print(&crate::tool::deps::write(&makefile)?)?,
+        Tool::Ask { .. } => return crate::engine::wmake::gate::ask().map(ExitCode::from),
         Tool::Keeper => trace::keep()?,
     }
     Ok(ExitCode::SUCCESS)

@@ -178,6 +178,8 @@ pub enum Reason {
     UpToDate,
     /// Not run, because this job failed or could not run.
     Blocked(String),
+    /// Not run, because the build ended first.
+    NotReached,
     /// It has no output to go by.
     Always,
     Forced,
@@ -218,6 +220,7 @@ impl fmt::Display for Reason {
         match self {
             Self::UpToDate => write!(f, "it is up to date"),
             Self::Blocked(job) => write!(f, "it needs {job}, which was not built"),
+            Self::NotReached => write!(f, "the build ended before its turn"),
             Self::Always => write!(f, "it has no output, so it always runs"),
             Self::Forced => write!(f, "every job was asked to run"),
             Self::NeverBuilt => write!(f, "it has not been built before"),

@@ -24,6 +24,7 @@ pub const MAP: &[(u32, &str)] = &[
     (112, "input %s is rebuilt"),
     (113, "it used %s before that was written"),
     (WORDS, "%s"),
+    (115, "the build ended before its turn"),
 ];
 
 /// The message for a reason that another tool gave in words.
@@ -42,6 +43,7 @@ pub fn spelling(reason: &Reason) -> Spelling {
     let (number, name, emake) = match reason {
         Reason::UpToDate => (100, "up-to-date", "not-run"),
         Reason::Blocked(_) => (101, "blocked", "not-run"),
+        Reason::NotReached => (115, "not-reached", "not-run"),
         Reason::Always => (102, "always", "phony"),
         Reason::Forced => (103, "forced", "always-make"),
         Reason::NeverBuilt => (104, "never-built", "target-absent"),

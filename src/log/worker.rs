@@ -64,7 +64,7 @@ impl Worker {
     }
 
     pub fn send(&self, event: &Arc<Event>) {
-        let idle = matches!(&**event, Event::JobEnded(end) if end.job.reason == Reason::UpToDate);
+        let idle = matches!(&**event, Event::JobEnded(end) if matches!(end.job.reason, Reason::UpToDate | Reason::NotReached));
         if self.sees_every_job || !idle {
             // A sink that has failed no longer listens, and says why when it is closed.
             let _ = self.queue.send(Message::Event(event.clone()));

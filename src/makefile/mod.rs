@@ -26,3 +26,8 @@ const ALWAYS: &str = "sbs-always";
 pub fn stage_path(base: &str, stage: &str) -> String {
     format!("{base}.{stage}")
 }
+
+/// Whether a file that starts with these bytes is a makefile that `sbs` wrote.
+pub fn is_ours(head: &[u8]) -> bool {
+    head.split(|&byte| byte == b'\n').any(|line| line.starts_with(note::MARK.as_bytes()))
+}

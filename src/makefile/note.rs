@@ -2,7 +2,7 @@
 //! Values are percent-encoded, so that a comment is one line and its fields split at spaces.
 
 use std::borrow::Cow;
-use std::fmt::{Display, Write};
+use std::fmt::Display;
 use std::str::FromStr;
 
 use percent_encoding::percent_decode_str;
@@ -32,7 +32,7 @@ impl Note {
         self.0.extend([" ", key, "="]);
         for c in value.to_string().chars() {
             match c {
-                ..=' ' | '%' | '\\' => drop(write!(self.0, "%{:02X}", c as u8)),
+                ..=' ' | '%' | '\\' => self.0 += &format!("%{:02X}", c as u8),
                 _ => self.0.push(c),
             }
         }

@@ -2,6 +2,7 @@
 //! They do the work for which no common program exists.
 
 pub mod bitmap;
+pub mod deps;
 pub mod includes;
 pub mod resource;
 pub mod table;

@@ -1,0 +1,161 @@
+//! Gets the makefiles up to date, and reads them back for the engine.
+//! They are planned afresh only if something that the last plan looked at has changed.
+
+use std::io::{Read, Write};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Extent, Goals, News, Request, clean, find_engine, stages};
+use crate::config::Engine;
+use crate::engine::disk::{Digest, Disk, Table};
+use crate::engine::lock::Lock;
+use crate::engine::site::Site;
+use crate::engine::stale;
+use crate::engine::state::{Stamp, State};
+use crate::error::{Error, IoContext, Result};
+use crate::graph::{FileId, Graph};
+use crate::paths::{self, OWN_FOLDER};
+use crate::stat::{Moment, Signature};
+use crate::watch::Watch;
+use crate::{atomic, makefile, plan};
+
+/// A graph, and a disk that has just been observed.
+pub struct Prepared {
+    pub site: Site,
+    pub state: State,
+    /// For each job, the programs that it names.
+    pub tools: Vec<Vec<FileId>>,
+    pub engine: Option<Engine>,
+}
+
+/// What planning gives that the makefiles do not hold.
+#[derive(Deserialize, Serialize)]
+struct Extra {
+    stages: Vec<String>,
+    engine: Option<Engine>,
+    warnings: Vec<String>,
+}
+
+pub fn prepare(request: &Request, goals: &Goals, lock: &Lock, news: &mut News) -> Result<Prepared> {
+    let (mut state, mut table, damage) = State::open()?;
+    news.warnings.extend(damage);
+    let stamp = state
+        .stamp()
+        .filter(|stamp| stamp.request == request.fingerprint && stamp.seen.still_holds());
+    if let Some(extra) = stamp.and_then(|stamp| serde_json::from_str::<Extra>(&stamp.extra).ok()) {
+        let prepared = read_back(request, lock, &extra, state, table)?;
+        if !lacks_a_source(&prepared.site) {
+            news.warnings.extend(extra.warnings);
+            return Ok(prepared);
+        }
+        // Only planning knows where the file was named.
+        (state, table) = (prepared.state, prepared.site.disk.into_table());
+    }
+    let (extra, table) = plan_and_write(request, goals, lock, &mut state, table, news)?;
+    news.warnings.extend(extra.warnings.iter().cloned());
+    read_back(request, lock, &extra, state, table)
+}
+
+fn lacks_a_source(Site { graph, disk, .. }: &Site) -> bool {
+    let table = disk.read();
+    let is_missing =
+        |file| table.digest(file) == Digest::ABSENT && Signature::of(&graph.files[file]).is_none();
+    graph
+        .sources()
+        .into_iter()
+        .any(|file| is_missing(file) && graph.maker(&graph.files[file]).is_none())
+}
+
+fn plan_and_write(
+    request: &Request,
+    goals: &Goals,
+    lock: &Lock,
+    state: &mut State,
+    mut table: Table,
+    news: &mut News,
+) -> Result<(Extra, Table)> {
+    let (watch, start) = (Watch::default(), Moment::now(&lock.file));
+    let loaded = (request.load)(&watch)?;
+    let engine = find_engine(request, &loaded)?;
+    goals.reach(&loaded.library.stages.names)?;
+    stages::check_options(request, engine.as_ref())?;
+    let mut plan = plan::plan(&loaded, &request.root, &watch, &table.files)?;
+    let claims = clean::claims(&loaded);
+    drop(loaded);
+    plan.check_sources()?;
+
+    let obsolete = clean::obsolete(&plan.graph, state, &claims);
+    plan.select(&request.targets)?;
+    let written = write(request, &plan.graph)?;
+    let extra = Extra { stages: plan.graph.stages.clone(), engine, warnings: plan.warnings };
+    table.files = plan.graph.files;
+    if request.extent != Extent::Build {
+        return Ok((extra, table));
+    }
+    let disk =
+        Disk::new(table, lock.file.try_clone().cannot("open", OWN_FOLDER)?, &plan.graph.policies)?;
+    clean::sweep(obsolete, &disk, state, news)?;
+    let mut table = disk.into_table();
+
+    let mut seen = watch.finish();
+    if !seen.volatile && seen.paths.values().flatten().all(|signature| signature.settled_by(start))
+    {
+        seen.paths.extend(written.into_iter().map(|path| (path.clone(), Signature::of(&path))));
+        let extra = serde_json::to_string(&extra).unwrap_or_default();
+        state.set_stamp(&mut table, Stamp { request: request.fingerprint, seen, extra })?;
+    }
+    Ok((extra, table))
+}
+
+/// Returns the names of the files.
+fn write(request: &Request, graph: &Graph) -> Result<Vec<String>> {
+    let base = &request.base;
+    let mut paths: Vec<String> =
+        graph.stages.iter().map(|stage| makefile::stage_path(base, stage)).collect();
+    paths.push(base.clone());
+    paths.iter().try_for_each(|path| check_is_ours(path))?;
+    let sbs = paths::own_program()?;
+    for (stage, path) in paths[..graph.stages.len()].iter().enumerate() {
+        atomic::write(path.as_ref(), |out| makefile::stage(graph, stage, &sbs, out))?;
+    }
+    atomic::write(base.as_ref(), |out| {
+        out.write_all(makefile::base(&graph.stages, base, &request.root).as_bytes())
+    })?;
+    Ok(paths)
+}
+
+/// `-m Makefile` must not cost the user their own.
+fn check_is_ours(path: &str) -> Result<()> {
+    let mut head = Vec::new();
+    let _ = std::fs::File::open(path).and_then(|file| file.take(256).read_to_end(&mut head));
+    let is_ours = head.is_empty() || paths::in_build(path) || makefile::is_ours(&head);
+    if !is_ours || Path::new(path).is_dir() {
+        return Err(Error::usage(format!("{path} is there already, and sbs did not write it"))
+            .help("give -m another name, or remove it"));
+    }
+    Ok(())
+}
+
+fn read_back(
+    request: &Request,
+    lock: &Lock,
+    extra: &Extra,
+    state: State,
+    mut table: Table,
+) -> Result<Prepared> {
+    let mut graph = Graph::with_files(std::mem::take(&mut table.files));
+    for stage in &extra.stages {
+        let path = makefile::stage_path(&request.base, stage);
+        makefile::read(&mut graph, &std::fs::read_to_string(&path).cannot("read", &path)?, &path)?;
+    }
+    table.files = graph.files.clone();
+    let disk =
+        Disk::new(table, lock.file.try_clone().cannot("open", OWN_FOLDER)?, &graph.policies)?;
+    let site = Site::new(request.root.clone(), graph, disk);
+    let tools: Vec<_> = site.graph.jobs().iter().map(|job| site.tools(job)).collect();
+    if request.extent != Extent::Makefiles {
+        stale::refresh(&site, &state, &tools, 0..tools.len());
+    }
+    Ok(Prepared { site, state, tools, engine: extra.engine.clone() })
+}

@@ -1,0 +1,36 @@
+//! The build's clock, which every event's time is read from.
+//! It also knows how long the build has been suspended, which time limits leave out.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+pub struct Clock {
+    pub started: jiff::Timestamp,
+    start: Instant,
+    suspended: Mutex<Duration>,
+}
+
+impl Clock {
+    pub fn start() -> Self {
+        Self { started: jiff::Timestamp::now(), start: Instant::now(), suspended: Mutex::default() }
+    }
+
+    /// Seconds since the build started.
+    pub fn now(&self) -> f64 {
+        self.start.elapsed().as_secs_f64()
+    }
+
+    /// The time for which the build has been running.
+    pub fn working(&self) -> Duration {
+        let suspended = self.suspended.lock().unwrap_or_else(PoisonError::into_inner);
+        self.start.elapsed().saturating_sub(*suspended)
+    }
+
+    /// Leaves out the time that `pause` takes. No thread can read the clock before that is done.
+    pub fn suspend(&self, pause: impl FnOnce()) {
+        let mut suspended = self.suspended.lock().unwrap_or_else(PoisonError::into_inner);
+        let start = Instant::now();
+        pause();
+        *suspended += start.elapsed();
+    }
+}

@@ -1,0 +1,236 @@
+//! What lasts from one stage's engine run to the next: the state, the job budget, what has failed.
+//! `run_stage` is the way into every engine.
+
+use std::ops::Range;
+use std::process::Command;
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+use tokio::runtime::Runtime;
+
+use super::jobserver::{Jobserver, Style};
+use super::options::Options;
+use super::run::Workshop;
+use super::signals::Signals;
+use super::site::Site;
+use super::state::{Known, Record, State};
+use super::trace::{self, Scope};
+use super::{lock, memory, stale, wmake};
+use crate::error::{IoContext, Result};
+use crate::graph::{FileId, JobId};
+use crate::history::{History, Lessons};
+use crate::log::Log;
+use crate::log::event::{Event, MakeId, Reason, Serial, Severity};
+use crate::paths::BUILD;
+
+/// What the command line asks of every stage.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub slots: Option<usize>,
+    pub keep_going: bool,
+    pub fail_fast: bool,
+    pub strict_deps: bool,
+    pub tries: u32,
+    /// In KiB.
+    pub memory: Option<u64>,
+    pub jobserver: Style,
+}
+
+/// Who decides what starts.
+pub enum Driver {
+    Wmake,
+    /// GNU make, whose every recipe asks `sbs` to run the job.
+    Wrapped(Command),
+    /// A make that runs the recipes itself.
+    Foreign(Command),
+}
+
+pub struct Stage<'a> {
+    pub index: usize,
+    pub make: MakeId,
+    pub options: &'a Options,
+    pub history: &'a History,
+}
+
+#[derive(Default)]
+pub struct StageEnd {
+    pub exit_code: i32,
+    pub lessons: Lessons,
+    /// How many jobs were up to date, and are not in the annotation.
+    pub unlisted: usize,
+}
+
+pub struct Session<'a> {
+    pub site: Arc<Site>,
+    pub state: State,
+    pub settings: Settings,
+    pub slots: usize,
+    pub(super) workshop: Arc<Workshop>,
+    pub(super) log: &'a Log,
+    pub(super) jobserver: Jobserver,
+    pub(super) signals: Signals,
+    /// For each job, the programs that it names.
+    pub(super) tools: Vec<Vec<FileId>>,
+    /// The jobs that have failed, or could not run because one did.
+    pub(super) unbuilt: HashSet<JobId>,
+    /// The undeclared files that earlier stages have used, and one job that did.
+    pub(super) used_earlier: HashMap<FileId, JobId>,
+    /// Cleared by any job that runs, since the disk may then differ from what was observed.
+    pub(super) is_fresh: bool,
+    runtime: Arc<Runtime>,
+    serials: u32,
+    scope: Option<Option<Arc<Scope>>>,
+}
+
+impl<'a> Session<'a> {
+    /// The disk must have been observed since the last job ran: see `stale::refresh`.
+    pub fn new(
+        (site, state, tools): (Site, State, Vec<Vec<FileId>>),
+        workshop: Workshop,
+        settings: Settings,
+        log: &'a Log,
+    ) -> Result<Self> {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        let runtime = builder
+            .enable_all()
+            .max_blocking_threads(1 << 16)
+            .build()
+            .cannot("start", "the scheduler")?;
+        let signals = runtime.block_on(async { Signals::catch() }).cannot("catch", "signals")?;
+        let slots = Self::slots(&settings);
+        let jobserver = match Jobserver::join() {
+            Some((outer, _)) => outer,
+            None => Jobserver::serve(slots, settings.jobserver)?,
+        };
+        Ok(Self {
+            serials: site.graph.jobs().len() as u32,
+            site: Arc::new(site),
+            state,
+            settings,
+            slots,
+            workshop: Arc::new(workshop),
+            log,
+            jobserver,
+            signals,
+            tools,
+            unbuilt: HashSet::default(),
+            used_earlier: HashMap::default(),
+            is_fresh: true,
+            runtime: Arc::new(runtime),
+            scope: None,
+        })
+    }
+
+    /// How many jobs may run at once: as asked, or as the make above allows, or one for each CPU.
+    pub fn slots(settings: &Settings) -> usize {
+        let outer = || Jobserver::join().and_then(|(_, jobs)| jobs);
+        settings
+            .slots
+            .or_else(outer)
+            .or_else(|| std::thread::available_parallelism().ok().map(Into::into))
+            .unwrap_or(1)
+    }
+
+    pub fn run_stage(&mut self, stage: &Stage, driver: Driver) -> Result<StageEnd> {
+        let jobs = self.site.graph.stage(stage.index);
+        let is_foreign = matches!(driver, Driver::Foreign(_));
+        if !self.is_fresh && !is_foreign {
+            stale::refresh(&self.site, &self.state, &self.tools, jobs.clone());
+        }
+        let end = self.runtime.clone().block_on(wmake::run(self, stage, driver));
+        if is_foreign {
+            self.adopt(jobs)?;
+        }
+        self.site.disk.complaints().into_iter().take(1).for_each(|complaint| self.warn(complaint));
+        end
+    }
+
+    /// Notes what a foreign make has made, for the clean goals. It vouches for none of it.
+    fn adopt(&mut self, jobs: Range<usize>) -> Result<()> {
+        let Site { graph, disk, .. } = &*self.site;
+        for job in &graph.jobs()[jobs] {
+            let outputs = job
+                .products()
+                .iter()
+                .map(|&file| Known { file, digest: disk.observe(file) })
+                .collect();
+            let record = Record { outputs, ..Record::of(graph, job) };
+            if self.state.record(job.key()).is_none_or(|old| old.outputs != record.outputs) {
+                self.state.save(&mut disk.write(), job.key(), record)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Saves the state, and lets signals act as they usually do.
+    pub fn close(self) -> Result<()> {
+        self.state.close(&mut self.site.disk.write())
+    }
+
+    /// The signal that has interrupted the build, if one has.
+    pub fn interruption(&self) -> Option<i32> {
+        self.signals.ending()
+    }
+
+    pub fn warn(&self, text: String) {
+        self.say(Severity::Warning, text);
+    }
+
+    pub fn say(&self, severity: Severity, text: String) {
+        self.log.send(Event::Message { severity, text, at: self.workshop.clock.now() });
+    }
+
+    /// Why the job must run, going by the files as they were last observed.
+    pub(super) fn verdict(&self, id: JobId) -> Reason {
+        let job = &self.site.graph[id];
+        stale::verdict(
+            &self.site.disk.read(),
+            job,
+            &self.tools[id.index()],
+            self.state.record(job.key()),
+        )
+    }
+
+    /// A number for a job that runs again. The first run of each has the job's own.
+    pub(super) fn new_serial(&mut self) -> Serial {
+        self.serials += 1;
+        Serial(self.serials)
+    }
+
+    /// In KiB.
+    pub(super) fn memory(&self) -> u64 {
+        self.settings.memory.or_else(memory::available).unwrap_or(u64::MAX)
+    }
+
+    /// The folders to trace, or none where this system cannot, which is said once.
+    pub(super) fn scope(&mut self) -> Option<Arc<Scope>> {
+        if self.scope.is_none() {
+            let graph = &self.site.graph;
+            let dirs = graph
+                .jobs()
+                .iter()
+                .map(|job| job.manner.dir.as_str())
+                .filter(|dir| dir.starts_with('/'));
+            let folders: HashSet<&str> = dirs.chain([BUILD]).collect();
+            let scope =
+                trace::available().map(|()| Arc::new(Scope::new(self.site.root.path(), folders)));
+            let complain = |cause| {
+                self.warn(format!(
+                    "jobs are not traced, so only depfiles show what they use: {cause}"
+                ))
+            };
+            self.scope = Some(scope.map_err(complain).ok());
+        }
+        self.scope.clone().flatten()
+    }
+
+    pub(super) fn environment(&self, options: &Options) -> Vec<(String, String)> {
+        let own = [
+            ("MAKEFLAGS".into(), self.jobserver.flags.clone()),
+            (lock::OWNERS.into(), lock::owners()),
+        ];
+        let cargo = std::env::var_os("CARGO_MAKEFLAGS")
+            .map(|_| ("CARGO_MAKEFLAGS".into(), own[0].1.clone()));
+        options.variables.iter().cloned().chain(own).chain(cargo).collect()
+    }
+}

@@ -1,0 +1,244 @@
+//! The bytes of the journal: frames, each a length, a checksum and some tagged entries.
+//! Numbers are little-endian. A frame counts whole or not at all.
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Known, Record, Stamp};
+use crate::engine::disk::{Digest, Fact};
+use crate::graph::FileId;
+use crate::stat::Signature;
+
+const HEAD: usize = 16;
+
+const NAME: u8 = 1;
+const FACT: u8 = 2;
+const RECORD: u8 = 3;
+const FORGET: u8 = 4;
+const STAMP: u8 = 5;
+
+pub enum Entry<'a> {
+    /// The file with the next number.
+    Name(&'a str),
+    Fact(FileId, Fact),
+    Record(FileId, Record),
+    Forget(FileId),
+    Stamp(Stamp),
+}
+
+// Near enough to tell when a journal is worth rewriting.
+pub fn file_size(name: &str) -> usize {
+    name.len() + 64
+}
+
+pub fn record_size(record: &Record) -> usize {
+    40 + 12 * record.known().count()
+}
+
+pub fn stamp_size(stamp: &Stamp) -> usize {
+    stamp.extra.len() + stamp.seen.paths.keys().map(|path| file_size(path)).sum::<usize>()
+}
+
+pub struct Frame(Vec<u8>);
+
+impl Frame {
+    pub fn new() -> Self {
+        Self(vec![0; HEAD])
+    }
+
+    pub fn size(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        let (head, body) = self.0.split_at_mut(HEAD);
+        head[..8].copy_from_slice(&(body.len() as u64).to_le_bytes());
+        head[8..].copy_from_slice(&xxh3_64(body).to_le_bytes());
+        self.0
+    }
+
+    pub fn name(&mut self, name: &str) {
+        self.0.push(NAME);
+        self.text(name);
+    }
+
+    pub fn fact(&mut self, file: FileId, fact: &Fact) {
+        self.0.push(FACT);
+        self.u32(file.0);
+        self.signature(&fact.signature);
+        self.u32(fact.measure);
+        self.u64(fact.digest.0);
+    }
+
+    pub fn record(&mut self, key: FileId, record: &Record) {
+        self.0.push(RECORD);
+        self.u32(key.0);
+        self.u64(record.claim);
+        self.0.extend([u8::from(record.is_export), u8::from(record.succeeded)]);
+        self.u64(record.command);
+        for list in [&record.outputs, &record.inputs, &record.discovered, &record.byproducts] {
+            self.u32(list.len() as u32);
+            for known in list {
+                self.u32(known.file.0);
+                self.u64(known.digest.0);
+            }
+        }
+    }
+
+    pub fn forget(&mut self, key: FileId) {
+        self.0.push(FORGET);
+        self.u32(key.0);
+    }
+
+    pub fn stamp(&mut self, stamp: &Stamp) {
+        self.0.push(STAMP);
+        self.u64(stamp.request);
+        self.text(&stamp.extra);
+        self.u32(stamp.seen.paths.len() as u32);
+        for (path, signature) in &stamp.seen.paths {
+            self.text(path);
+            self.0.push(signature.is_some().into());
+            signature.inspect(|signature| self.signature(signature));
+        }
+        self.u32(stamp.seen.variables.len() as u32);
+        for (name, digest) in &stamp.seen.variables {
+            self.text(name);
+            self.u64(*digest);
+        }
+    }
+
+    fn signature(&mut self, signature: &Signature) {
+        let Signature { modified, changed, size, inode, mode } = *signature;
+        [modified as u64, changed as u64, size, inode]
+            .into_iter()
+            .for_each(|number| self.u64(number));
+        self.u32(mode);
+    }
+
+    fn text(&mut self, text: &str) {
+        self.u32(text.len() as u32);
+        self.0.extend(text.as_bytes());
+    }
+
+    fn u32(&mut self, number: u32) {
+        self.0.extend(number.to_le_bytes());
+    }
+
+    fn u64(&mut self, number: u64) {
+        self.0.extend(number.to_le_bytes());
+    }
+}
+
+/// The entries of the first frame, if it is sound, and what follows it.
+/// `named` is how many files the frames before it have named.
+pub fn read(bytes: &[u8], named: usize) -> Option<(Vec<Entry<'_>>, &[u8])> {
+    let mut head = Reader { rest: bytes, named };
+    let (length, checksum) = (head.u64()?, head.u64()?);
+    let (body, after) = head.rest.split_at_checked(length.try_into().ok()?)?;
+    let mut reader = (xxh3_64(body) == checksum).then_some(Reader { rest: body, named })?;
+    let mut entries = Vec::new();
+    while !reader.rest.is_empty() {
+        entries.push(reader.entry()?);
+    }
+    Some((entries, after))
+}
+
+struct Reader<'a> {
+    rest: &'a [u8],
+    named: usize,
+}
+
+impl<'a> Reader<'a> {
+    fn entry(&mut self) -> Option<Entry<'a>> {
+        Some(match self.bytes()? {
+            [NAME] => {
+                self.named += 1;
+                Entry::Name(self.text()?)
+            }
+            [FACT] => {
+                let file = self.file()?;
+                Entry::Fact(
+                    file,
+                    Fact::settled(self.signature()?, self.u32()?, Digest(self.u64()?)),
+                )
+            }
+            [RECORD] => Entry::Record(self.file()?, self.record()?),
+            [FORGET] => Entry::Forget(self.file()?),
+            [STAMP] => Entry::Stamp(self.stamp()?),
+            _ => return None,
+        })
+    }
+
+    fn record(&mut self) -> Option<Record> {
+        Some(Record {
+            claim: self.u64()?,
+            is_export: self.truth()?,
+            succeeded: self.truth()?,
+            command: self.u64()?,
+            outputs: self.list()?,
+            inputs: self.list()?,
+            discovered: self.list()?,
+            byproducts: self.list()?,
+        })
+    }
+
+    fn list(&mut self) -> Option<Vec<Known>> {
+        let count = self.u32()? as usize;
+        let mut list = Vec::with_capacity(count.min(self.rest.len()));
+        for _ in 0..count {
+            list.push(Known { file: self.file()?, digest: Digest(self.u64()?) });
+        }
+        Some(list)
+    }
+
+    fn stamp(&mut self) -> Option<Stamp> {
+        let mut stamp =
+            Stamp { request: self.u64()?, extra: self.text()?.into(), ..Stamp::default() };
+        for _ in 0..self.u32()? {
+            let path = self.text()?.into();
+            stamp
+                .seen
+                .paths
+                .insert(path, if self.truth()? { Some(self.signature()?) } else { None });
+        }
+        for _ in 0..self.u32()? {
+            stamp.seen.variables.insert(self.text()?.into(), self.u64()?);
+        }
+        Some(stamp)
+    }
+
+    fn signature(&mut self) -> Option<Signature> {
+        let (modified, changed) = (self.u64()? as i64, self.u64()? as i64);
+        Some(Signature {
+            modified,
+            changed,
+            size: self.u64()?,
+            inode: self.u64()?,
+            mode: self.u32()?,
+        })
+    }
+
+    fn file(&mut self) -> Option<FileId> {
+        self.u32().map(FileId).filter(|file| file.index() < self.named)
+    }
+
+    fn text(&mut self) -> Option<&'a str> {
+        let length = self.u32()? as usize;
+        str::from_utf8(self.rest.split_off(..length)?).ok()
+    }
+
+    fn truth(&mut self) -> Option<bool> {
+        self.bytes().map(|[byte]| byte != 0)
+    }
+
+    fn u32(&mut self) -> Option<u32> {
+        self.bytes().map(u32::from_le_bytes)
+    }
+
+    fn u64(&mut self) -> Option<u64> {
+        self.bytes().map(u64::from_le_bytes)
+    }
+
+    fn bytes<const N: usize>(&mut self) -> Option<[u8; N]> {
+        self.rest.split_off(..N)?.try_into().ok()
+    }
+}

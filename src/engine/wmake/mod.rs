@@ -1,0 +1,460 @@
+//! `wmake`, the built-in engine: the loop that joins the schedule to running jobs.
+//! An outside make is one more process that this loop looks after.
+
+mod advice;
+pub mod dry;
+pub mod gate;
+mod heal;
+mod ledger;
+mod results;
+pub mod schedule;
+mod survey;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::process::Command;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use foldhash::{HashMap, HashSet};
+use rustix::process::Signal;
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+
+use self::gate::{Asker, Gate};
+use self::heal::Healer;
+use self::ledger::Ledger;
+use self::schedule::{Schedule, State};
+use self::survey::{Survey, Tasks};
+use super::run::process::{self, Control, Order, Watching};
+use super::run::{Assignment, Finished};
+use super::session::{Driver, Session, Stage, StageEnd};
+use super::stale;
+use super::trace::Scope;
+use crate::error::{Error, IoContext, Result};
+use crate::history::Ran;
+use crate::log::event::{self, Event, Reason};
+
+/// How often the time that is left is worked out again.
+const FORECAST_EVERY: Duration = Duration::from_millis(500);
+
+/// What the other threads tell the loop.
+pub enum Message {
+    Log(Event),
+    /// A task is about to use an output of `need`, and waits for an `Order::Release`.
+    Hold {
+        task: usize,
+        need: usize,
+        file: String,
+    },
+    Finished(usize, Box<Finished>),
+    /// GNU make wants this target made.
+    Asked(String, Asker),
+    /// The exit code of the outside make.
+    MakeEnded(Result<i32>),
+}
+
+struct Running {
+    job: Arc<event::Job>,
+    control: Arc<Control>,
+    slot: usize,
+    /// The files that it waits for, and the tasks that make them.
+    holds: Vec<(String, usize)>,
+}
+
+struct Engine<'a, 's> {
+    session: &'a mut Session<'s>,
+    stage: &'a Stage<'a>,
+    tasks: Tasks,
+    schedule: Schedule,
+    ledger: Ledger,
+    healer: Healer,
+    sender: UnboundedSender<Message>,
+    environment: Arc<Vec<(String, String)>>,
+    scope: Option<Arc<Scope>>,
+
+    in_doubt: Vec<bool>,
+    /// Why each queued task is to run. One that is set beforehand leaves no choice.
+    reasons: HashMap<usize, Reason>,
+    running: HashMap<usize, Running>,
+    /// The schedule's `Done`, for the workers, which hold no call for a task that is.
+    done: Arc<[AtomicBool]>,
+    /// The exit codes of the tasks that have failed, and of them those that a rerun may yet cure.
+    failures: HashMap<usize, i32>,
+    unconfirmed: BTreeSet<usize>,
+    /// Every task before this one is over, and its outcome has been released.
+    settled: usize,
+    is_stopped: bool,
+
+    make: Option<Arc<Control>>,
+    askers: HashMap<usize, Vec<Asker>>,
+
+    ran: BTreeMap<usize, (Ran, bool)>,
+    warned: HashSet<String>,
+    exit_code: i32,
+    error: Option<Error>,
+    next_forecast: Instant,
+    is_timed: bool,
+}
+
+pub async fn run(
+    session: &mut Session<'_>,
+    stage: &Stage<'_>,
+    mut driver: Driver,
+) -> Result<StageEnd> {
+    let graph = &session.site.graph;
+    let tasks =
+        Tasks(if matches!(driver, Driver::Foreign(_)) { 0..0 } else { graph.stage(stage.index) });
+    let is_stale = |task| {
+        let is_blocked =
+            || graph.needs(tasks.job(task)).any(|need| session.unbuilt.contains(&need));
+        stage.options.always
+            || session.verdict(tasks.job(task)) != Reason::UpToDate
+            || !session.unbuilt.is_empty() && is_blocked()
+    };
+    let stale: Vec<bool> = (0..tasks.count()).map(is_stale).collect();
+    let has_more_to_tell = stage.options.detail.waiting || session.settings.strict_deps;
+    if matches!(driver, Driver::Wmake) && !stale.contains(&true) && !has_more_to_tell {
+        return Ok(StageEnd { unlisted: tasks.count(), ..StageEnd::default() });
+    }
+
+    let mut survey = Survey::new(session, stage, tasks, stale)?;
+    let (sender, receiver) = unbounded_channel();
+    let mut gate = None;
+    if let Driver::Wrapped(make) = &mut driver {
+        gate = Some(Gate::open(session, &survey, make, sender.clone())?);
+        (0..survey.tasks.count())
+            .for_each(|task| survey.schedule.invite(task, !survey.in_doubt[task]));
+    }
+    let dropped = std::mem::take(&mut survey.dropped);
+    let mut engine = Engine::new(session, stage, survey, sender);
+    if let Driver::Wrapped(make) | Driver::Foreign(make) = driver {
+        engine.start_make(make)?;
+    }
+    engine.work(receiver).await;
+    drop(gate);
+    engine.end(dropped)
+}
+
+impl<'a, 's> Engine<'a, 's> {
+    fn new(
+        session: &'a mut Session<'s>,
+        stage: &'a Stage<'a>,
+        survey: Survey,
+        sender: UnboundedSender<Message>,
+    ) -> Self {
+        let Survey { tasks, schedule, in_doubt, foreseen, is_timed, .. } = survey;
+        let is_traced = (stage.options.wants_tracing() || session.settings.strict_deps)
+            && in_doubt.contains(&true);
+        let listed = in_doubt.iter().map(|&in_doubt| in_doubt || stage.options.detail.waiting);
+        let forced =
+            (0..tasks.count()).filter(|_| stage.options.always).map(|task| (task, Reason::Forced));
+        session.jobserver.restock();
+        Self {
+            ledger: Ledger::new(tasks.clone(), stage.make, listed),
+            healer: Healer::new(session, tasks.clone(), foreseen),
+            environment: Arc::new(session.environment(stage.options)),
+            scope: is_traced.then(|| session.scope()).flatten(),
+            reasons: forced.collect(),
+            done: (0..tasks.count()).map(|_| AtomicBool::new(false)).collect(),
+            session,
+            stage,
+            tasks,
+            schedule,
+            sender,
+            in_doubt,
+            running: HashMap::default(),
+            failures: HashMap::default(),
+            unconfirmed: BTreeSet::new(),
+            settled: 0,
+            is_stopped: false,
+            make: None,
+            askers: HashMap::default(),
+            ran: BTreeMap::new(),
+            warned: HashSet::default(),
+            exit_code: 0,
+            error: None,
+            next_forecast: Instant::now(),
+            is_timed,
+        }
+    }
+
+    async fn work(&mut self, mut receiver: UnboundedReceiver<Message>) {
+        let tokens = self.session.jobserver.watch();
+        loop {
+            let wants_token = self.advance();
+            if self.running.is_empty() && self.make.is_none() {
+                return;
+            }
+            let expiry = self.ledger.expire(self.session);
+            tokio::select! {
+                biased;
+                signal = self.session.signals.next() => self.on_signal(signal),
+                Some(message) = receiver.recv() => self.on_message(message),
+                () = tokens.ready(), if wants_token => {}
+                () = tokio::time::sleep_until(expiry.unwrap_or(self.next_forecast).into()), if expiry.is_some() => {}
+            }
+        }
+    }
+
+    /// Does all that can be done without waiting. Says whether a token would let another job start.
+    fn advance(&mut self) -> bool {
+        if let Some(signal) = self.session.interruption().filter(|_| !self.is_stopped) {
+            self.on_signal(signal);
+        }
+        loop {
+            while let Some(task) = self.schedule.due() {
+                self.judge(task);
+            }
+            self.settle();
+            self.forecast();
+            while let Some(task) = self.schedule.next() {
+                if !self.session.jobserver.afford(self.schedule.running() + 1) {
+                    return true;
+                }
+                self.start(task);
+            }
+            self.session.jobserver.keep_for(self.schedule.running());
+            if self.schedule.running() > 0 || !self.break_deadlock() {
+                return false;
+            }
+        }
+    }
+
+    fn forecast(&mut self) {
+        if Instant::now() >= self.next_forecast && self.tasks.count() > 0 {
+            self.next_forecast = Instant::now() + FORECAST_EVERY;
+            let seconds = self.is_timed.then(|| self.schedule.seconds_left());
+            self.session
+                .log
+                .send(Event::Forecast { jobs: self.ledger.outstanding().count(), seconds });
+        }
+    }
+
+    /// Decides about a task whose needs are done.
+    fn judge(&mut self, task: usize) {
+        let (id, site) = (self.tasks.job(task), self.session.site.clone());
+        let unbuilt = &self.session.unbuilt;
+        let lacking =
+            self.in_doubt[task].then(|| site.graph.needs(id).find(|need| unbuilt.contains(need)));
+        if let Some(need) = lacking.flatten() {
+            self.ledger.pass(
+                self.session,
+                &self.schedule,
+                task,
+                Reason::Blocked(site.graph.name(need).into()),
+            );
+            return self.abandon(task);
+        }
+        let mut reason = match self.reasons.remove(&task) {
+            Some(reason) => reason,
+            None if self.in_doubt[task] => self.session.verdict(id),
+            None => Reason::UpToDate,
+        };
+        // The jobs before it may have written more than they declare.
+        if reason == Reason::UpToDate && self.in_doubt[task] {
+            let (job, tools) = (&site.graph[id], &self.session.tools[id.index()]);
+            let files: Vec<_> =
+                stale::evidence(job, tools, self.session.state.record(job.key())).collect();
+            site.disk.refresh(&files);
+            reason = self.session.verdict(id);
+        }
+        if reason == Reason::UpToDate {
+            self.ledger.pass(self.session, &self.schedule, task, reason);
+            self.finish(task);
+        } else {
+            self.reasons.insert(task, reason);
+            self.schedule.queue(task);
+        }
+    }
+
+    fn finish(&mut self, task: usize) {
+        self.schedule.finish(task);
+        self.done[task].store(true, Ordering::Release);
+        self.answer(task);
+    }
+
+    /// Tells GNU make of a task that it has asked for, if there is anything to tell yet.
+    /// A job that merely did not run is no error of its own.
+    fn answer(&mut self, task: usize) {
+        let exit_code = match self.schedule.state(task) {
+            State::Done => 0,
+            State::Abandoned => self.failures.get(&task).copied().unwrap_or(0),
+            _ if self.is_stopped && !self.running.contains_key(&task) => 0,
+            _ => return,
+        };
+        self.askers.remove(&task).into_iter().flatten().for_each(|asker| asker.answer(exit_code));
+    }
+
+    fn start(&mut self, task: usize) {
+        self.schedule.start(task);
+        if let Some(held) = self.running.get_mut(&task) {
+            return held
+                .holds
+                .drain(..)
+                .for_each(|(file, _)| held.control.order(Order::Release(file)));
+        }
+        match Control::new().cannot("start", "a job") {
+            Ok(control) => self.launch(task, control),
+            Err(error) => {
+                self.schedule.fail(task);
+                self.give_up(error);
+            }
+        }
+    }
+
+    fn launch(&mut self, task: usize, control: Arc<Control>) {
+        let mut reason = self.reasons.remove(&task).unwrap_or(Reason::Forced);
+        if self.healer.has_run(task) && !matches!(reason, Reason::Conflict(_)) {
+            reason = self.cascade(task);
+        }
+        let job = self.ledger.open(self.session, task, reason);
+        let taken: HashSet<usize> = self.running.values().map(|running| running.slot).collect();
+        let slot = (0..).find(|slot| !taken.contains(slot)).unwrap_or(0);
+        let (session, id) = (&mut *self.session, self.tasks.job(task));
+        session.is_fresh = false;
+        session.log.send(Event::JobStarted {
+            job: job.clone(),
+            at: session.workshop.clock.now(),
+            slot,
+        });
+
+        let manner = &session.site.graph[id].manner;
+        let record = session.state.record(session.site.graph[id].key());
+        let assignment = Assignment {
+            site: session.site.clone(),
+            workshop: session.workshop.clone(),
+            job: id,
+            tools: session.tools[id.index()].clone(),
+            byproducts: record
+                .into_iter()
+                .flat_map(|it| &it.byproducts)
+                .map(|known| known.file)
+                .collect(),
+            tries: manner.tries.unwrap_or(session.settings.tries),
+            slot,
+            environment: self.environment.clone(),
+            scope: self.scope.clone().filter(|_| !manner.untraced),
+            control: control.clone(),
+        };
+        self.running.insert(task, Running { job: job.clone(), control, slot, holds: Vec::new() });
+        let (sender, tasks, done) = (self.sender.clone(), self.tasks.clone(), self.done.clone());
+        tokio::task::spawn_blocking(move || {
+            let output =
+                |chunk| drop(sender.send(Message::Log(Event::JobOutput(job.clone(), chunk))));
+            let hold = |file: &str| {
+                let need = assignment.site.graph.maker(file).and_then(|maker| tasks.task(maker));
+                let need = need.filter(|&need| need != task && !done[need].load(Ordering::Acquire));
+                need.is_some_and(|need| {
+                    sender.send(Message::Hold { task, need, file: file.into() }).is_ok()
+                })
+            };
+            let finished = assignment.run(output, hold);
+            // The build must not end while a worker still has a share in its process groups.
+            drop(assignment);
+            let _ = sender.send(Message::Finished(task, Box::new(finished)));
+        });
+    }
+
+    fn start_make(&mut self, mut command: Command) -> Result<()> {
+        let control = Control::new().cannot("start", "make")?;
+        self.make = Some(control.clone());
+        self.session.is_fresh = false;
+        let (workshop, sender, make) =
+            (self.session.workshop.clone(), self.sender.clone(), self.stage.make);
+        command.env_remove("MAKEFLAGS").env_remove("MFLAGS").env_remove("MAKELEVEL");
+        tokio::task::spawn_blocking(move || {
+            let program = command.get_program().to_owned();
+            let output =
+                &mut |chunk| drop(sender.send(Message::Log(Event::MakeOutput(make, chunk))));
+            let mut watching = Watching {
+                control: &control,
+                timeout: None,
+                scope: None,
+                output,
+                hold: &mut |_| false,
+            };
+            let ended =
+                process::run(&workshop, command, &mut watching).cannot("run the engine", program);
+            drop(workshop);
+            let _ = sender.send(Message::MakeEnded(ended.map(|ended| ended.exit_code)));
+        });
+        Ok(())
+    }
+
+    fn on_message(&mut self, message: Message) {
+        match message {
+            Message::Log(event) => self.session.log.send(event),
+            Message::Hold { task, need, file } => self.on_hold(task, need, file),
+            Message::Finished(task, finished) => self.on_finished(task, *finished),
+            Message::Asked(target, asker) => {
+                match self.tasks.named(&self.session.site.graph, &target) {
+                    Some(task) => {
+                        self.askers.entry(task).or_default().push(asker);
+                        self.schedule.summon(task);
+                        self.answer(task);
+                    }
+                    None => asker.answer(0),
+                }
+            }
+            Message::MakeEnded(ended) => {
+                self.make = None;
+                match ended {
+                    Ok(0) => {}
+                    Ok(exit_code) => self.exit_code = exit_code,
+                    Err(error) => self.give_up(error),
+                }
+            }
+        }
+    }
+
+    fn on_hold(&mut self, task: usize, need: usize, file: String) {
+        let is_held = self.schedule.hold(task, need);
+        if let Some(running) = self.running.get_mut(&task) {
+            running.holds.push((file, need));
+        }
+        // Breaking a cycle may have freed another task's call, if not this one's.
+        for (&task, running) in &mut self.running {
+            let is_free = |(_, need): &mut (String, usize)| {
+                self.schedule.state(task) == State::Running
+                    || !self.schedule.awaited(task).any(|it| it == *need)
+            };
+            running
+                .holds
+                .extract_if(.., is_free)
+                .for_each(|(file, _)| running.control.order(Order::Release(file)));
+        }
+        if is_held && self.schedule.state(need) == State::Abandoned {
+            self.abandon(need);
+        }
+    }
+
+    fn on_signal(&mut self, number: i32) {
+        if number == libc::SIGTSTP {
+            let workshop = &self.session.workshop;
+            let pause = || drop(signal_hook::low_level::raise(libc::SIGSTOP));
+            return workshop.groups.suspend(|| workshop.clock.suspend(pause));
+        }
+        self.stop();
+        let signal = Signal::from_named_raw(number).unwrap_or(Signal::TERM);
+        let controls = self.running.values().map(|running| &running.control).chain(&self.make);
+        controls.for_each(|control| control.order(Order::Stop(signal)));
+    }
+
+    /// Lets what is running end, and starts nothing more.
+    fn stop(&mut self) {
+        self.is_stopped = true;
+        self.schedule.stop();
+        self.askers
+            .keys()
+            .copied()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|task| self.answer(task));
+    }
+
+    /// Ends the stage because `sbs` itself cannot go on.
+    fn give_up(&mut self, error: Error) {
+        self.error.get_or_insert(error);
+        self.stop();
+    }
+}

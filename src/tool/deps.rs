@@ -1,0 +1,47 @@
+//! Turns a stage's depfiles into rules for a make that runs its makefile without `sbs`.
+//! Make could not include them itself: they name files from their job's folder.
+
+use std::io::Write;
+use std::path::Path;
+
+use crate::engine::depfile::Depfile;
+use crate::engine::site::Site;
+use crate::error::{IoContext, Result};
+use crate::graph::Graph;
+use crate::makefile::{self, Side, spell};
+use crate::paths::{OWN_FOLDER, Root, on_disk};
+
+/// Writes the rules for the makefile at `path`, and gives the name of the file that holds them.
+pub fn write(path: &str) -> Result<String> {
+    let (mut graph, root) = (Graph::default(), Root::new(Path::new("."))?);
+    makefile::read(&mut graph, &std::fs::read_to_string(path).cannot("read", path)?, path)?;
+    let mut text = String::from(".PHONY: sbs-gone\n");
+    for job in graph.jobs() {
+        let mut rule = |separator: &str, prerequisite: &str| {
+            spell(&graph.files[job.key()], Side::Target, &mut text);
+            text.push_str(separator);
+            spell(prerequisite, Side::Prerequisite, &mut text);
+            text.push('\n');
+        };
+        let depfile =
+            job.depfile.and_then(|file| Depfile::read(&graph.files[file]).ok()).unwrap_or_default();
+        for input in
+            depfile.paths(&root, &job.manner.dir).filter(|path| makefile::check_name(path).is_ok())
+        {
+            rule(
+                " : ",
+                if on_disk(&input).exists() || graph.maker(&input).is_some() {
+                    &input
+                } else {
+                    "sbs-gone"
+                },
+            );
+        }
+        for need in Site::foreseen(&root, &graph, job).concat() {
+            rule(" : | ", graph.name(need));
+        }
+    }
+    let rules = format!("{OWN_FOLDER}/{}.deps", graph.stages.concat());
+    crate::atomic::write(rules.as_ref(), |out| out.write_all(text.as_bytes()))?;
+    Ok(rules)
+}
