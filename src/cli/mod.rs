@@ -2,11 +2,14 @@
 //! Each command has a small file of its own; no clap type leaves this module.
 
 mod build;
+mod diff;
 mod history;
 mod load;
 pub mod log;
 mod make;
+mod merge;
 mod query;
+mod report;
 mod tool;
 mod words;
 
@@ -41,6 +44,12 @@ struct Cli {
 enum Command {
     /// Run an existing Makefile under the log wrapper
     Make(Box<make::Args>),
+    /// Say what failed and where the time went, as text, a page or data
+    Report(report::Args),
+    /// Say what changed between two builds
+    Diff(diff::Args),
+    /// Make one build tree of logs and history files
+    Merge(merge::Args),
     /// Explain, combine and trim history files
     History(history::Args),
     /// Print the key to the reasons in a structured log
@@ -70,6 +79,9 @@ fn run() -> Result<ExitCode> {
     let cli = Cli::parse();
     match cli.command {
         Some(Command::Make(args)) => make::run(*args),
+        Some(Command::Report(args)) => report::run(args),
+        Some(Command::Diff(args)) => diff::run(args),
+        Some(Command::Merge(args)) => merge::run(args),
         Some(Command::History(args)) => history::run(args),
         Some(Command::ExplainMap(args)) => args.run(),
         Some(Command::Tool(args)) => tool::run(args),

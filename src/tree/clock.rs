@@ -31,7 +31,7 @@ pub(crate) fn parse(text: &str) -> Option<f64> {
     Some(exact.as_microsecond() as f64 / 1e6)
 }
 
-pub(crate) fn timestamp(seconds: f64) -> Timestamp {
+pub fn timestamp(seconds: f64) -> Timestamp {
     Timestamp::from_microsecond((seconds * 1e6).round() as i64).unwrap_or_default()
 }
 

@@ -29,6 +29,7 @@ pub fn merge(header: &Header, parts: &[Part], out: &mut dyn Write) -> Result<Vec
     let branches = parts.iter().map(|part| Branch {
         label: part.stage.clone(),
         stage: Some(part.stage.clone()),
+        is_build: false,
         log: part.annotation.as_ref().and_then(|path| {
             let warn = |error| warnings.push(format!("no jobs for stage {}: {error}", part.stage));
             Log::open(path).map_err(warn).ok()

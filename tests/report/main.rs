@@ -1,5 +1,11 @@
 //! Merging logs, and the reports made from them.
 
+mod analysis;
 #[path = "../common/mod.rs"]
 mod common;
+mod diff;
+mod exports;
+mod logs;
+mod page;
+mod reading;
 mod staged;

@@ -34,8 +34,9 @@ pub struct Header {
 /// One job of the top make, and the log that becomes the make after it.
 pub(super) struct Branch {
     pub label: String,
-    /// A branch without a stage is a whole build.
     pub stage: Option<String>,
+    /// It is a build of its own, rather than a stage of the tree's.
+    pub is_build: bool,
     pub log: Option<Log>,
     /// Where the log's time 0 lies on the tree's clock.
     pub start: f64,
@@ -166,10 +167,12 @@ fn write_branch(
     header: &Header,
     sink: &mut dyn Sink,
 ) {
-    let (kind, name) =
-        branch.stage.as_ref().map_or(("build", &branch.label), |name| ("stage", name));
+    let mark = |attrs: Attrs| {
+        let attrs = attrs.with_any("stage", branch.stage.as_deref().unwrap_or_default());
+        if branch.is_build { attrs.with("build", &branch.label) } else { attrs }
+    };
     let job = Attrs::of("id", ids.job(index)).with("type", "rule").with("name", &branch.label);
-    sink.open("job", &job.with(kind, name));
+    sink.open("job", &mark(job));
     // As in emake's own files, a job of unknown length ends when its make begins.
     let (end, exit_code) = branch.outcome.unwrap_or((branch.start, 0));
     let timing = Attrs::of("invoked", Seconds(branch.start)).with("completed", Seconds(end));
@@ -182,7 +185,7 @@ fn write_branch(
     }
     sink.close();
 
-    let mut make = Attrs::of("level", 1).with(kind, name);
+    let mut make = mark(Attrs::of("level", 1));
     let own = branch.log.as_ref().and_then(|log| log.head.make.as_ref());
     own.into_iter().flat_map(Attrs::iter).for_each(|(name, value)| make.set(name, value));
     sink.open("make", &make.with("cmd", "").with("cwd", &header.cwd).with("mode", "gmake"));

@@ -92,7 +92,7 @@ impl<'a> Totals<'a> {
         metric("duration", Seconds(self.end).to_string());
         metric("elapsed", Seconds(self.end).to_string());
         if let Some(code) = exit_code {
-            metric("exitCode", code.to_string());
+            metric("exitcode", code.to_string());
         }
         self.metrics.iter().for_each(|(attrs, value)| sink.leaf("metric", attrs, value));
         sink.close();

@@ -19,8 +19,8 @@ pub(in crate::tree) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result
         match token {
             Token::Open(tag) => {
                 tag.read_attrs(&mut attrs, decode);
-                // Jobs and makes never lie inside a job, so that job has lost its end tag.
-                let lost = matches!(tag.name, "job" | "make").then(|| open.find("job")).flatten();
+                // Jobs and makes lie only in makes, so anything else has lost its end tag.
+                let lost = matches!(tag.name, "job" | "make").then(|| open.not_a_make()).flatten();
                 lost.inspect(|&depth| open.cut_to(depth, sink));
                 let stray = open.starts.is_empty() && tag.name != "build";
                 if !stray {
@@ -72,6 +72,11 @@ impl Open {
 
     fn find(&self, name: &str) -> Option<usize> {
         (0..self.starts.len()).rev().find(|&depth| self.name(depth) == name)
+    }
+
+    /// The depth of the outermost element below the root that is not a make.
+    fn not_a_make(&self) -> Option<usize> {
+        (1..self.starts.len()).rev().take_while(|&depth| self.name(depth) != "make").last()
     }
 
     /// Whether white space here is content, rather than layout.

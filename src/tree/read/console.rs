@@ -1,212 +1,247 @@
-//! Translates abuild-style console text, which `sbs` also prints, in any of its output modes.
-//! Interleaved jobs can be told apart only at the end, so the whole text is held in memory.
+//! Reads what abuild, or `sbs` in a pipe, printed: buffered or interleaved, with or without
+//! prefixes. It holds jobs, output and failures, but no times.
 
-use std::collections::HashMap;
+use std::io::{BufRead, BufReader, Read};
 use std::sync::LazyLock;
 
-use indexmap::IndexMap;
+use foldhash::HashMap;
 use regex::Regex;
 
-use super::Message;
-use super::input::Input;
-use super::translate::{Attempt, Job, Translation};
-use crate::error::Result;
+use super::emit::{Emitter, Record, Run};
+use super::scan::push_bytes;
+use super::{Flaws, Limit};
+use crate::tree::diagnostics::without_colours;
+use crate::tree::sink::{Attrs, Sink};
 
-const MAX_BYTES: usize = 1 << 30;
+const MAX_LINE_BYTES: u64 = 1 << 20;
 
-fn pattern(source: &str) -> Regex {
-    Regex::new(source).unwrap()
-}
-
-/// A line that only the tool prints, after any output prefix. Silent mode has only the second kind.
-static SIGNATURE: LazyLock<Regex> = LazyLock::new(|| {
-    pattern(concat!(
-        r"(?m)^(.{0,40}?)(?:\[[0-9]+\] )?(abuild|sbs|\b[a-z][a-z0-9_.-]*)",
-        r": (?:build starting\r?$|[^ ]+ \(abuild-[^ ]+\):)"
-    ))
+/// The line that opens the build, or in a quiet build the one that opens a job.
+static OPENING: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"(?m)^(.*?)(?:\[\d+\] )?(abuild|sbs): (?:build starting\r?$|\S+ \(\S+\):)")
+        .expect("the pattern is valid")
 });
-static NUMBER: LazyLock<Regex> = LazyLock::new(|| pattern(r"^\[([0-9]+)\] ?"));
-static HEADER: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"^(.+?) \((?:abuild-)?([^ ()]*)\)(?::$|: (.*)| (will not be built.*))"));
-static FAILURE: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"^ERROR: build failure: (.+) on platform ([^ ]*)"));
 
-pub fn recognises(head: &str) -> bool {
-    SIGNATURE.is_match(head)
+/// The prefix of ordinary lines, and the program's name.
+pub(super) fn opening(start: &[u8]) -> Option<(String, String)> {
+    let start = String::from_utf8_lossy(start);
+    let start = without_colours(&start);
+    let found = OPENING.captures(&start)?;
+    Some((found[1].into(), found[2].into()))
 }
 
-pub fn translate(mut input: Input) -> Result<Translation> {
-    let (mut text, mut line) = (String::new(), String::new());
-    while input.next_line(&mut line)? {
-        text.extend([&line, "\n"]);
-        if text.len() > MAX_BYTES {
-            return Err(input.refusal(&"console text is over the limit of 1 GiB"));
-        }
-    }
-    let (prefix, tool) = SIGNATURE.captures(&text).map_or(("", ""), |found| {
-        let (_, [prefix, tool]) = found.extract();
-        (prefix, tool)
-    });
-    let tool = format!("{tool}: ");
-    let prefixes = Prefixes::learn(&text, prefix, &tool);
-    let announced = text.contains(&format!("{tool}build starting\n"));
-    let mut reader = Console {
-        out: Translation::new("console"),
-        jobs: IndexMap::new(),
-        numbers: HashMap::new(),
+pub(super) fn read(
+    input: &mut dyn Read,
+    sink: &mut dyn Sink,
+    (prefix, program): &(String, String),
+) -> Result<Flaws, Limit> {
+    let mut reader = Reader {
+        out: Emitter::new(sink),
+        prefix,
+        program: format!("{program}: "),
+        jobs: Vec::new(),
+        numbers: HashMap::default(),
         current: None,
-        building: !announced,
-        own: String::new(),
-        tool,
+        building: false,
     };
-    reader.out.open_make(&[("level", "0".into())]);
-    for line in text.lines() {
-        match prefixes.strip(line) {
-            Some(line) => reader.line(line),
-            None => reader.out.message(&Message::new("error", line)),
-        }
+    let mut input = BufReader::new(input);
+    let (mut bytes, mut line) = (Vec::new(), String::new());
+    while !reader.out.is_full()
+        && input
+            .by_ref()
+            .take(MAX_LINE_BYTES)
+            .read_until(b'\n', &mut bytes)
+            .is_ok_and(|len| len > 0)
+    {
+        push_bytes(&bytes, &mut line);
+        reader.line(without_colours(&line).trim_end_matches(['\n', '\r']));
+        bytes.clear();
+        line.clear();
     }
-    for job in reader.jobs.values() {
-        reader.out.job(job);
-    }
-    if !reader.own.is_empty() {
-        reader.out.message(&Message::new("info", reader.own.trim_end()));
-    }
-    if announced && reader.building {
-        let text = format!("{}: the log is cut short; using what comes before", input.place());
-        reader.out.message(&Message::damaged(text));
-    }
-    reader.out.close_make();
-    Ok(reader.out)
+    reader.end_jobs();
+    let flaws = Flaws { cut_short: reader.building, ill_formed: None };
+    reader.out.finish();
+    Ok(flaws)
 }
 
-/// What `--output-prefix` and `--error-prefix` were, which the text does not say.
-struct Prefixes<'a> {
-    output: &'a str,
-    error: Option<&'a str>,
-}
-
-impl<'a> Prefixes<'a> {
-    fn learn(text: &'a str, output: &'a str, tool: &str) -> Self {
-        let marked = pattern(&format!(r"^(.{{1,40}}?)(?:{}ERROR: |\[[0-9]+\] )", regex::escape(tool)));
-        let others = || text.lines().filter(|line| output.is_empty() || !line.starts_with(output));
-        let error = others()
-            .filter(|line| !NUMBER.is_match(line) && !line.starts_with(tool))
-            .filter(|line| !output.is_empty() || line.contains("ERROR: "))
-            .find_map(|line| Some(marked.captures(line)?.get(1)?.as_str()));
-        // The two are meant to be of one length, so the commonest other start is the second.
-        let commonest = || {
-            let mut counts: IndexMap<&str, usize> = IndexMap::new();
-            for start in others().filter_map(|line| line.get(..output.len())) {
-                *counts.entry(start).or_default() += 1;
-            }
-            let ends_alike = |start: &&str| start.ends_with(' ') == output.ends_with(' ');
-            counts.keys().copied().filter(ends_alike).rev().max_by_key(|start| counts[start])
-        };
-        Self { output, error: error.or_else(commonest) }
-    }
-
-    fn strip(&self, line: &'a str) -> Option<&'a str> {
-        let mut prefixes = [Some(self.output), self.error];
-        prefixes.sort_by_key(|prefix| std::cmp::Reverse(prefix.map(str::len)));
-        prefixes.into_iter().flatten().find_map(|prefix| line.strip_prefix(prefix))
-    }
-}
-
-struct Console {
-    out: Translation,
-    /// What starts the tool's own lines.
-    tool: String,
-    /// By item and platform.
-    jobs: IndexMap<(String, String), Job>,
-    numbers: HashMap<String, usize>,
+struct Reader<'a> {
+    out: Emitter<'a>,
+    prefix: &'a str,
+    program: String,
+    /// The jobs that may still have lines to come, each with its heading.
+    jobs: Vec<(String, Record)>,
+    numbers: HashMap<u32, usize>,
+    /// The job that lines without a number belong to.
     current: Option<usize>,
     building: bool,
-    /// Lines that belong to no job.
-    own: String,
 }
 
-impl Console {
+impl Reader<'_> {
     fn line(&mut self, line: &str) {
-        // Without `--interleaved-output`, a number in brackets is a job's own text.
-        let numbered = NUMBER.captures(line).filter(|found| {
-            self.numbers.contains_key(&found[1]) || line[found[0].len()..].starts_with(&self.tool)
-        });
-        let (number, line) = numbered.map_or((None, line), |found| {
-            let (all, [number]) = found.extract();
-            (Some(number), &line[all.len()..])
-        });
-        let owner = match number {
-            Some(number) => self.numbers.get(number).copied(),
-            None => self.current.filter(|_| self.numbers.is_empty()),
+        let line = self.without_prefix(line);
+        let (number, text) = match numbered(line) {
+            // In buffered output, a job's own `[1] ` is just text.
+            Some((number, text)) if self.current.is_none() => (Some(number), text),
+            _ => (None, line),
         };
-        if line.strip_prefix(&self.tool).is_some_and(|status| self.status(status, number)) {
+        if let Some(status) = text.strip_prefix(&self.program)
+            && self.status(status, number)
+        {
             return;
         }
-        let attempt = owner.filter(|_| self.building).and_then(|job| self.jobs[job].attempts.first_mut());
-        let text = attempt.map_or(&mut self.own, |attempt| &mut attempt.output);
-        match line.strip_suffix("[no newline]") {
-            Some(line) => text.push_str(line),
-            None => text.extend([line, "\n"]),
+        match self.job(number) {
+            Some(job) => self.jobs[job].1.runs[0].push(&format!("{text}\n")),
+            None => self.out.message("info", line),
         }
     }
 
-    /// Acts on one of the tool's own lines; false if it is not one that is known.
-    fn status(&mut self, status: &str, number: Option<&str>) -> bool {
-        if status == "build starting" || status == "build complete" {
-            self.building = status == "build starting";
-        } else if let Some(time) = status.strip_prefix("total build time: ") {
-            self.out.elapsed = duration(time);
-        } else if let Some(found) = FAILURE.captures(status) {
-            let job = self.job(&found[1], &found[2]);
-            self.jobs[job].exit_code = self.jobs[job].exit_code.max(1);
-        } else if let Some(error) = status.strip_prefix("ERROR: ") {
-            self.out.message(&Message::new("error", error));
-        } else if let Some(found) = HEADER.captures(status).filter(|_| self.building) {
-            let index = self.job(&found[1], &found[2]);
-            self.current = Some(index);
-            self.numbers.extend(number.map(|number| (number.into(), index)));
-            let job = &mut self.jobs[index];
-            match (found.get(3).map(|said| said.as_str()), found.get(4)) {
-                (_, Some(reason)) => {
-                    job.attempts.clear();
-                    job.attributes.push(("status", "skipped".into()));
-                    job.why = vec![("reason", "not-run".into()), ("detail", reason.as_str().into())];
-                }
-                (Some("build failed"), _) => job.exit_code = 1,
-                (Some(targets), _) => {
-                    job.attempts.iter_mut().for_each(|attempt| attempt.command = targets.into());
-                }
-                (None, _) => {}
-            }
+    fn job(&self, number: Option<u32>) -> Option<usize> {
+        number.map_or(self.current, |number| self.numbers.get(&number).copied())
+    }
+
+    /// The prefix of error lines is never announced. It is taken to be as long as the other, as
+    /// abuild asks; if there is no other, a job number shows where it ends.
+    fn without_prefix<'b>(&self, line: &'b str) -> &'b str {
+        const LONGEST: usize = 16;
+        let before_number = || {
+            let at = line.find('[').filter(|&at| at <= LONGEST)?;
+            numbered(&line[at..]).filter(|(number, _)| self.numbers.contains_key(number))?;
+            Some(at)
+        };
+        let skip = if self.prefix.is_empty() { before_number() } else { Some(self.prefix.len()) };
+        skip.and_then(|skip| line.get(skip..)).unwrap_or(line)
+    }
+
+    /// Returns whether the line, which the program printed, was understood.
+    fn status(&mut self, text: &str, number: Option<u32>) -> bool {
+        if text == "build starting" || text == "build complete" {
+            self.building = text == "build starting";
+            self.end_jobs();
+        } else if let Some(time) = text.strip_prefix("total build time: ") {
+            self.out.metrics.push(("elapsed", seconds(time)));
+        } else if text.starts_with("ERROR: at least one build failure") {
+            self.out.metrics.push(("exitcode", if self.program == "sbs: " { 1.0 } else { 2.0 }));
+        } else if text.starts_with("output of ") && number.is_none() {
+            self.end_current();
+        } else if let Some(reason) = text.strip_prefix("  because ")
+            && let Some(job) = self.job(number)
+        {
+            self.jobs[job].1.reason = Some(Attrs::of("detail", reason));
+        } else if let Some(heading) = Heading::of(text) {
+            self.heading(heading, number);
         } else {
-            return false;
+            // The summary only repeats what is known.
+            return text.starts_with("ERROR: build failure: ") || text.starts_with("  ");
         }
         true
     }
 
-    fn job(&mut self, item: &str, platform: &str) -> usize {
-        let entry = self.jobs.entry((item.into(), platform.into()));
-        let index = entry.index();
-        entry.or_insert_with(|| Job {
-            attributes: vec![
-                ("name", item.into()),
-                ("component", item.into()),
-                ("config", platform.into()),
-            ],
-            attempts: vec![Attempt::default()],
-            ..Job::default()
+    fn heading(&mut self, Heading { title, attrs, verdict }: Heading, number: Option<u32>) {
+        let goes_on = |&job: &usize| {
+            let (known, record) = &self.jobs[job];
+            known == title && record.exit_code == 0 && record.attrs.get("status").is_none()
+        };
+        let job = self.job(number).filter(goes_on).unwrap_or_else(|| {
+            if number.is_none() {
+                self.end_current();
+            }
+            self.jobs.push((
+                title.into(),
+                Record { attrs, runs: vec![Run::default()], ..Record::default() },
+            ));
+            self.jobs.len() - 1
         });
-        index
+        match number {
+            Some(number) => _ = self.numbers.insert(number, job),
+            None if self.numbers.is_empty() && !verdict.starts_with(SKIPPED) => {
+                self.current = Some(job)
+            }
+            None => {}
+        }
+        let record = &mut self.jobs[job].1;
+        let last_number = verdict.rsplit(' ').next().and_then(|word| word.parse::<u8>().ok());
+        match VERDICTS.into_iter().find(|known| verdict.starts_with(known)) {
+            Some(FAILED) => {
+                record.exit_code =
+                    last_number.filter(|_| verdict.contains("exit")).unwrap_or(1).into();
+            }
+            Some(SKIPPED) => record.attrs.set("status", "skipped"),
+            Some(STOPPED) => record.attrs.set("status", "reverted"),
+            Some(CONFLICT) => record.attrs.set("status", "conflict"),
+            Some(RETRIED) => {
+                record.runs.resize_with(last_number.unwrap_or(1).max(1).into(), Run::default)
+            }
+            _ => {}
+        }
+    }
+
+    /// Where lines have no numbers, a job is over once another thing begins.
+    fn end_current(&mut self) {
+        if self.current.is_some() {
+            self.end_jobs();
+        }
+    }
+
+    fn end_jobs(&mut self) {
+        for (_, record) in self.jobs.drain(..) {
+            let ran = record.attrs.get("status") != Some("skipped");
+            self.out.job(record, ran);
+        }
+        self.numbers.clear();
+        self.current = None;
     }
 }
 
+const FAILED: &str = ": build failed";
+const SKIPPED: &str = " will not be built";
+const STOPPED: &str = ": stopped";
+const CONFLICT: &str = ": will run again";
+const RETRIED: &str = ": succeeded on attempt";
+const VERDICTS: [&str; 5] = [FAILED, SKIPPED, STOPPED, CONFLICT, RETRIED];
+
+/// abuild's `ITEM (abuild-PLATFORM)` or sbs's `[COMPONENT:]TARGET (CONFIGURATION): JOB`.
+struct Heading<'a> {
+    title: &'a str,
+    attrs: Attrs,
+    /// The rest of the line.
+    verdict: &'a str,
+}
+
+impl<'a> Heading<'a> {
+    fn of(text: &'a str) -> Option<Self> {
+        let (owner, rest) = text.split_once(" (").filter(|(owner, _)| !owner.contains(": "))?;
+        let (config, rest) = rest.split_once(')')?;
+        let (attrs, verdict) = match config.strip_prefix("abuild-") {
+            Some(platform) => {
+                (Attrs::of("name", owner).with("component", owner).with("config", platform), rest)
+            }
+            None => {
+                let rest = rest.strip_prefix(": ")?;
+                let end = VERDICTS.iter().filter_map(|verdict| rest.find(verdict)).min();
+                let (name, verdict) = rest.split_at(end.unwrap_or(rest.len()));
+                let owned = owner.split_once(':').filter(|_| owner != name);
+                let (component, target) = owned.unwrap_or(("", owner));
+                let attrs =
+                    Attrs::of("name", name).with("target", target).with_any("component", component);
+                (attrs.with_any("config", config.trim_start_matches('-')), verdict)
+            }
+        };
+        Some(Self { title: &text[..text.len() - verdict.len()], attrs, verdict })
+    }
+}
+
+/// Reads `[07] text`.
+fn numbered(line: &str) -> Option<(u32, &str)> {
+    let (number, text) = line.strip_prefix('[')?.split_once(']')?;
+    Some((number.parse().ok()?, text.strip_prefix(' ').unwrap_or(text)))
+}
+
 /// Reads `1h 2m 3s`.
-fn duration(text: &str) -> Option<f64> {
-    let part = |part: &str| {
-        let (count, unit) = part.split_at_checked(part.len() - 1)?;
-        let unit = [("s", 1.0), ("m", 60.0), ("h", 3600.0)].into_iter().find(|&(name, _)| name == unit)?;
-        Some(super::scan::number(count)? * unit.1)
+fn seconds(text: &str) -> f64 {
+    let units = [('h', 3600.0), ('m', 60.0), ('s', 1.0)];
+    let part = |word: &str| {
+        units.iter().find_map(|&(unit, scale)| {
+            Some(crate::tree::sink::number(word.strip_suffix(unit)?)? * scale)
+        })
     };
-    text.split_whitespace().map(part).sum()
+    text.split_whitespace().filter_map(part).sum()
 }

@@ -21,16 +21,11 @@ enum Inside {
     Variable,
 }
 
-#[expect(dead_code)]
 impl Head {
     /// When the build began, in seconds since 1970.
     pub fn start(&self) -> Option<f64> {
-        self.build.number("epoch").or_else(|| clock::parse(self.build.get("start")?))
-    }
-
-    pub fn property(&self, name: &str) -> Option<&str> {
-        let found = self.properties.iter().find(|(attrs, _)| attrs.text("name") == name);
-        found.map(|(_, value)| value.as_str())
+        let start = self.build.number("epoch").or_else(|| clock::parse(self.build.get("start")?));
+        start.filter(|&start| start > 0.0)
     }
 }
 

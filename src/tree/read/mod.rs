@@ -2,8 +2,12 @@
 //! Damage is a warning; only a file past one of the limits here is refused.
 
 pub(super) mod annotation;
+mod console;
+mod emit;
 mod head;
 mod input;
+mod makelog;
+pub(super) mod raptor;
 mod scan;
 
 use std::io::Read;
@@ -13,8 +17,12 @@ pub(super) use head::Head;
 
 use self::input::Input;
 use self::scan::{Scanner, Token};
-use super::sink::Sink;
-use crate::error::{Error, Place, Result};
+use super::sink::{Attrs, Sink};
+use crate::error::{Error, IoContext, Place, Result};
+use crate::history::{self, History};
+
+/// In the warning about a log that ends too soon, which merged trees keep.
+pub(super) const CUT_SHORT: &str = "is cut short";
 
 const MAX_DEPTH: usize = 1000;
 const MAX_TAG_BYTES: usize = 16 << 20;
@@ -70,67 +78,126 @@ impl Flaws {
                 if count > 1 { format!(" and {} more places", count - 1) } else { String::new() };
             format!("{file}:{line}: ill-formed XML here{more}; read as far as it makes sense")
         });
-        let cut = self.cut_short.then(|| format!("{file} is cut short; using what it has"));
+        let cut = self.cut_short.then(|| format!("{file} {CUT_SHORT}; using what it has"));
         ill_formed.into_iter().chain(cut)
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Format {
+enum Format {
     Annotation,
+    Makelog,
+    Raptor,
+    /// With the prefix of its lines, and the program's name.
+    Console((String, String)),
 }
 
 impl Format {
-    fn of(head: &[u8]) -> Option<Self> {
-        let mut input = head;
-        let mut scanner = Scanner::new(&mut input, &[]);
+    fn of(start: &[u8]) -> Option<Self> {
+        Self::of_xml(start).or_else(|| console::opening(start).map(Self::Console))
+    }
+
+    fn of_xml(mut start: &[u8]) -> Option<Self> {
+        let mut scanner = Scanner::new(&mut start, &[]);
         loop {
             match scanner.next().ok()?? {
-                Token::Open(tag) if tag.name == "build" => return Some(Self::Annotation),
+                Token::Open(tag) => {
+                    let mut attrs = Attrs::default();
+                    tag.read_attrs(&mut attrs, scan::decode);
+                    let raptor = attrs.get("sbs_version").is_some()
+                        || attrs.text("xmlns").contains("symbian");
+                    return match tag.name {
+                        "build" => Some(Self::Annotation),
+                        "buildlog" if raptor => Some(Self::Raptor),
+                        "buildlog" => Some(Self::Makelog),
+                        _ => None,
+                    };
+                }
                 Token::Text(text) if text.trim_ascii().is_empty() => {}
                 _ => return None,
             }
         }
     }
 
-    fn read(self, input: &mut dyn Read, sink: &mut dyn Sink) -> Result<Flaws, Limit> {
+    fn read(&self, input: &mut dyn Read, sink: &mut dyn Sink) -> Result<Flaws, Limit> {
         match self {
             Self::Annotation => annotation::read(input, sink),
+            Self::Makelog => makelog::read(input, sink),
+            Self::Raptor => raptor::read(input, sink),
+            Self::Console(opening) => console::read(input, sink, opening),
         }
     }
 }
 
+pub(super) enum Opened {
+    Log(Box<Log>),
+    /// With a warning if some of it is damaged.
+    History(History, Option<String>),
+}
+
+impl Opened {
+    /// The path `-` is the standard input.
+    pub fn new(path: &Path) -> Result<Self> {
+        let name = path.display().to_string();
+        let mut input = Input::open(path)?;
+        if !history::is_history(input.start()) {
+            return Ok(Self::Log(Box::new(Log::new(name, input)?)));
+        }
+        let mut bytes = Vec::new();
+        input.read_to_end(&mut bytes).cannot("read", path)?;
+        let damage = damage(input, &name)?;
+        let (history, warning) = History::parse(&bytes, &name)?;
+        Ok(Self::History(history, damage.or(warning)))
+    }
+}
+
+/// A warning if a read error ended the input early.
+fn damage(input: Input, name: &str) -> Result<Option<String>> {
+    let cause = input.finish().map_err(|limit| limit.into_error(name))?;
+    Ok(cause.map(|cause| format!("cannot read all of {name}: {cause}")))
+}
+
 /// An open log, of which only the start has been read.
-pub(crate) struct Log {
+pub(super) struct Log {
     pub name: String,
+    pub head: Head,
     format: Format,
-    pub(super) head: Head,
     input: Input,
 }
 
 impl Log {
-    /// The path `-` is the standard input.
     pub fn open(path: &Path) -> Result<Self> {
-        let name = path.display().to_string();
-        let input = Input::open(path)?;
+        Self::new(path.display().to_string(), Input::open(path)?)
+    }
+
+    fn new(name: String, input: Input) -> Result<Self> {
         let Some(format) = Format::of(input.start()) else {
-            return Err(match input.start().trim_ascii() {
-                [] => Error::new(format!("{name} is empty")),
-                _ => Error::new(format!("{name} is not a build log")),
+            let packed = [&b"BZh"[..], b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03"];
+            return Err(match input.start() {
+                start if packed.iter().any(|magic| start.starts_with(magic)) => {
+                    Error::new(format!("{name} is compressed, but not with gzip"))
+                        .help("unpack it into a pipe, and give `-` as the file")
+                }
+                start if start.trim_ascii().is_empty() => {
+                    Error::new(damage(input, &name)?.unwrap_or(format!("{name} is empty")))
+                }
+                _ => Error::new(format!("{name} is not a build log, or ends before it says so"))
+                    .help(
+                        "sbs reads emake annotation, makelog.xml, Raptor's log, \
+                     the console text of abuild or sbs, and history files",
+                    ),
             });
         };
         let mut head = Head::default();
         // Whatever is wrong with the start is reported when the whole is read.
         let _ = format.read(&mut input.start(), &mut head);
-        Ok(Self { name, format, head, input })
+        Ok(Self { name, head, format, input })
     }
 
     /// Returns warnings. After an error the sink may be left with open elements.
-    pub(super) fn read(mut self, sink: &mut dyn Sink) -> Result<Vec<String>> {
+    pub fn read(mut self, sink: &mut dyn Sink) -> Result<Vec<String>> {
         let flaws = self.format.read(&mut self.input, sink);
-        let refuse = |limit: Limit| limit.into_error(&self.name);
-        let damage = self.input.finish().map_err(refuse)?;
-        let damage = damage.map(|cause| format!("cannot read all of {}: {cause}", self.name));
-        Ok(damage.into_iter().chain(flaws.map_err(refuse)?.warnings(&self.name)).collect())
+        let damage = damage(self.input, &self.name)?;
+        let flaws = flaws.map_err(|limit| limit.into_error(&self.name))?;
+        Ok(damage.into_iter().chain(flaws.warnings(&self.name)).collect())
     }
 }

@@ -1,280 +1,317 @@
-//! Translates Raptor's log. It is read by lines, as Raptor's own filters do, since it is often
-//! not XML: attribute values are not escaped, long tags are cut, and output may hold `]]>`.
+//! Reads Raptor's log: each `recipe` is a job, and each makefile that it builds is a stage.
+//! Raptor escapes neither attributes nor `]]>`, so tags that make no sense are taken as text.
+
+use std::io::Read;
 
 use indexmap::IndexMap;
+use memchr::{memchr, memmem};
 
-use super::Message;
-use super::input::{Input, clean};
-use super::scan::{bound, number, unescaped};
-use super::translate::{Attempt, Job, Translation, split_trace};
-use crate::error::{Place, Result};
-use crate::tree::Span;
+use super::emit::{Emitter, Record, Run};
+use super::scan::{Scanner, Tag, Token, reference};
+use super::{Flaws, Limit};
+use crate::tree::model::{Job, Names, last_part};
+use crate::tree::sink::{Attrs, Sink};
 
-pub fn translate(mut input: Input) -> Result<Translation> {
-    let mut reader = Raptor {
-        out: Translation::new("raptor"),
-        in_stage: false,
-        parses: IndexMap::new(),
+/// What follows a `]]>` that really ends a section.
+const AFTER_CDATA: &[&str] = &[
+    "<time ",
+    "<status ",
+    "<![CDATA[",
+    "<!---->",
+    "&#13;",
+    "</recipe>",
+    "</debug>",
+    "<warning",
+    "<recipe ",
+];
+
+pub(super) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result<Flaws, Limit> {
+    let mut scanner = Scanner::new(input, AFTER_CDATA);
+    let mut reader = Reader {
+        out: Emitter::new(sink),
+        recipe: None,
         retrying: IndexMap::new(),
-        ill_formed: None,
+        inside: Inside::Log,
+        text: String::new(),
+        info: None,
+        stage: None,
+        parse_start: None,
+        last_time: None,
     };
-    reader.out.open_make(&[("level", "0".into())]);
-    let (mut line, mut element) = (String::new(), String::new());
-    // The end tag that `element` waits for.
-    let mut closer: Option<&str> = None;
-    let mut complete = false;
-    while input.next_line(&mut line)? {
-        let opens_recipe = line.starts_with("<recipe name=") && line.contains(" target=");
-        if closer.is_some() && opens_recipe {
-            reader.element(&element, &input);
-            closer = None;
-        }
-        if closer.is_none() {
-            element.clear();
-            complete |= line.trim_end() == "</buildlog>";
-            closer = CLOSERS.into_iter().find(|closer| opens(&line, &closer[2..closer.len() - 1]));
-        }
-        element.push_str(&line);
-        element.push('\n');
-        bound(&mut element);
-        let ended = match closer {
-            Some("</recipe>") => line.trim_end().ends_with("</recipe>") && has_status(&element),
-            Some(closer) => line.contains(closer) || element.trim_end().ends_with(" />"),
-            None => true,
-        };
-        if ended {
-            reader.element(&element, &input);
-            closer = None;
-        }
-    }
-    if closer.is_some() {
-        reader.element(&element, &input);
-    }
-    reader.close_stage();
-    if let Some(place) = &reader.ill_formed {
-        let text = format!("{place}: the log is not well-formed XML, so it was read by lines");
-        reader.out.message(&Message { code: super::REPAIRED.into(), ..Message::new("warning", text) });
-    }
-    if !complete {
-        let cause = input.damage().unwrap_or("the log is cut short");
-        let text = format!("{}: {cause}; using what comes before", input.place());
-        reader.out.message(&Message::damaged(text));
-    }
-    reader.out.close_make();
-    Ok(reader.out)
-}
-
-/// The elements that may take several lines.
-const CLOSERS: [&str; 7] =
-    ["</recipe>", "</info>", "</warning>", "</error>", "</debug>", "</whatlog>", "</clean>"];
-
-fn opens(text: &str, name: &str) -> bool {
-    let rest = text.strip_prefix('<').and_then(|text| text.strip_prefix(name));
-    rest.is_some_and(|rest| rest.starts_with([' ', '>']))
-}
-
-/// Whether a recipe's text is complete, and its `</recipe>` not just something that it printed.
-fn has_status(recipe: &str) -> bool {
-    let mut last_lines = recipe.lines().rev().take(4);
-    !recipe.contains("<![CDATA[") || last_lines.any(|line| line.contains("<status "))
-}
-
-struct Raptor {
-    out: Translation,
-    in_stage: bool,
-    /// When each parse that is going on began.
-    parses: IndexMap<String, f64>,
-    /// Jobs whose next attempt is still to come, by rule, target and configuration.
-    retrying: IndexMap<[String; 3], Job>,
-    ill_formed: Option<Place>,
-}
-
-impl Raptor {
-    fn element(&mut self, text: &str, input: &Input) {
-        let severity = ["info", "warning", "error"].into_iter().find(|name| opens(text, name));
-        if opens(text, "recipe") {
-            let recipe = Recipe::parse(text);
-            if recipe.ill_formed() && recipe.status.is_some() {
-                self.ill_formed.get_or_insert_with(|| input.place());
+    let mut flaws = Flaws { cut_short: true, ill_formed: None };
+    while !reader.out.is_full()
+        && let Some(token) = scanner.next()?
+    {
+        let sound = match token {
+            Token::Open(tag) => reader.open(&tag),
+            Token::Close(tag) if tag.name == "buildlog" => {
+                flaws.cut_short = false;
+                reader.recipe.is_none()
             }
-            self.recipe(&recipe);
-        } else if text.starts_with("<progress:") {
-            self.progress(text);
-        } else if let Some(severity) = severity {
-            let content = text.split_once('>').map_or("", |(_, content)| content);
-            let content = content.rsplit_once("</").map_or(content, |(content, _)| content);
-            self.said(severity, &unescaped(content));
-        } else if opens(text, "buildlog") {
-            self.out.property("Version", attribute(text, "sbs_version"));
-        } else if !text.starts_with('<') && !text.trim().is_empty() {
-            self.said("info", &unescaped(text.trim_end()));
+            Token::Close(tag) => reader.close(&tag),
+            Token::Text(raw) => reader.push(raw, true),
+            Token::Cdata(raw) => reader.push(raw, false) && memmem::find(raw, b"]]>").is_none(),
+        };
+        if !sound {
+            flaws.ill_formed(scanner.line());
         }
     }
+    reader.end_text();
+    reader.end_recipe();
+    reader.end_stage();
+    let elapsed =
+        reader.last_time.zip(reader.out.start).map(|(end, start)| ("elapsed", end - start));
+    reader.out.metrics.extend(elapsed);
+    reader.out.finish();
+    Ok(flaws)
+}
 
-    fn said(&mut self, severity: &str, text: &str) {
-        if let Some(arguments) = text.strip_prefix("Command-line-arguments ") {
-            self.out.property("CommandLine", format!("sbs {arguments}"));
-        } else if let Some(folder) = text.strip_prefix("Current working directory ") {
-            self.out.property("CWD", folder);
-        } else if let Some(makefile) = text.strip_prefix("Making ").filter(|_| severity == "info") {
-            self.open_stage(makefile);
-        } else {
-            self.out.message(&Message::new(severity, text));
+#[derive(Clone, Copy, PartialEq)]
+enum Inside {
+    Log,
+    /// An `info`, `warning` or `error`.
+    Message(&'static str),
+    /// An element that says nothing about what ran, until its end tag.
+    Ignored(&'static str),
+}
+
+struct Recipe {
+    record: Record,
+    run: Run,
+    will_retry: bool,
+}
+
+struct Reader<'a> {
+    out: Emitter<'a>,
+    recipe: Option<Recipe>,
+    /// The attempts so far at jobs that will be tried again, by rule and target.
+    retrying: IndexMap<(String, String), Record>,
+    inside: Inside,
+    text: String,
+    /// The property that the open `info` gives a value, as those from `sbs --info` do.
+    info: Option<String>,
+    /// The makefile being built.
+    stage: Option<String>,
+    parse_start: Option<f64>,
+    last_time: Option<f64>,
+}
+
+impl Reader<'_> {
+    /// Each of these three returns whether the XML was sound.
+    fn push(&mut self, raw: &[u8], escaped: bool) -> bool {
+        const MAX_MESSAGE_BYTES: usize = 64 << 10;
+        match (self.inside, &mut self.recipe) {
+            (Inside::Ignored(_), _) => {}
+            (Inside::Log, Some(_)) if escaped && raw.trim_ascii().is_empty() => {}
+            (Inside::Log, Some(recipe)) => {
+                decode(raw, escaped, &mut self.text);
+                recipe.run.push(&std::mem::take(&mut self.text));
+            }
+            _ => decode(raw, escaped, &mut self.text),
         }
+        if self.text.len() > MAX_MESSAGE_BYTES {
+            self.end_text();
+        }
+        true
     }
 
-    fn progress(&mut self, tag: &str) {
-        let Some(time) = number(attribute(tag, "time")) else { return };
-        self.out.saw(time);
-        let key = attribute(tag, "key");
-        let starts = tag.starts_with("<progress:start");
-        match (attribute(tag, "object_type"), attribute(tag, "task")) {
-            ("makefile", "build") if starts && !self.in_stage => self.open_stage(key),
-            ("makefile", "build") if !starts => self.close_stage(),
-            (_, "parse") if starts => drop(self.parses.insert(key.into(), time)),
-            (_, "parse") => {
-                let Some(start) = self.parses.swap_remove(key) else { return };
-                let (attributes, span) = (vec![("file", key.into())], Some(Span::new(start, time)));
-                self.out.job(&Job { kind: "parse", attributes, span, ..Job::default() });
+    fn open(&mut self, tag: &Tag) -> bool {
+        let message = ["info", "warning", "error"].into_iter().find(|&name| name == tag.name);
+        let ignored =
+            ["whatlog", "clean", "debug", "finalcopy"].into_iter().find(|&name| name == tag.name);
+        let structural =
+            matches!(tag.name, "buildlog" | "recipe") || tag.name.starts_with("progress:");
+        let of_recipe = matches!(tag.name, "time" | "status") && self.recipe.is_some();
+        if message.or(ignored).is_none() && !structural && !of_recipe {
+            return self.stray(tag);
+        }
+        self.end_text();
+        let inside = message.map(Inside::Message).or(ignored.map(Inside::Ignored));
+        self.inside = inside.filter(|_| !tag.is_empty()).unwrap_or(Inside::Log);
+        let attrs = attributes(tag);
+        let mut sound = tag.is_sound();
+        match (tag.name, &mut self.recipe) {
+            ("recipe", _) => {
+                sound &= self.recipe.is_none();
+                self.end_recipe();
+                let mut run = Run::default();
+                run.host = attrs.text("host").into();
+                let record =
+                    Record { attrs: job_attrs(&attrs), unfinished: true, ..Record::default() };
+                self.recipe = Some(Recipe { record, run, will_retry: false });
+            }
+            ("time", Some(Recipe { run, .. })) => {
+                let elapsed = attrs.number("elapsed").unwrap_or(0.0);
+                run.times = attrs.number("start").map(|start| (start, start + elapsed));
+            }
+            ("status", Some(Recipe { record, will_retry, .. })) => {
+                // Make is told that a recipe with this flag succeeded, and the build goes on.
+                let passed =
+                    attrs.text("exit") == "ok" || attrs.text("flags").contains("FORCESUCCESS");
+                let code = attrs.number("code").filter(|&code| code != 0.0).unwrap_or(1.0);
+                record.exit_code = if passed { 0 } else { code as i32 };
+                record.unfinished = false;
+                match attrs.text("reason") {
+                    "conflict" => record.attrs.set("status", "conflict"),
+                    "stopped" => record.attrs.set("status", "reverted"),
+                    _ => *will_retry = attrs.text("exit") == "retry",
+                }
+            }
+            ("info", _) => self.info = attrs.get("name").map(|name| format!("info:{name}")),
+            ("progress:start" | "progress:end", _) => {
+                self.progress(tag.name.ends_with("start"), &attrs)
+            }
+            _ => {}
+        }
+        sound
+    }
+
+    fn close(&mut self, tag: &Tag) -> bool {
+        match self.inside {
+            Inside::Message(name) | Inside::Ignored(name) if name == tag.name => {
+                self.end_text();
+                self.inside = Inside::Log;
+            }
+            _ if tag.name == "recipe" && self.recipe.is_some() => self.end_recipe(),
+            _ => return self.stray(tag),
+        }
+        true
+    }
+
+    /// Make's output that starts with `<`, or a child of an ignored element.
+    fn stray(&mut self, tag: &Tag) -> bool {
+        self.push(tag.raw, true);
+        matches!(self.inside, Inside::Ignored(_))
+    }
+
+    fn progress(&mut self, starts: bool, attrs: &Attrs) {
+        let Some(time) = attrs.number("time") else { return };
+        self.out.start.get_or_insert(time);
+        self.last_time = Some(time);
+        let key = attrs.text("key");
+        match (attrs.text("object_type"), attrs.text("task"), starts) {
+            ("makefile", "build", true) if self.stage.is_none() => {
+                // Under `sbs make` the makefile is the user's own, and no stage.
+                let suffix = last_part(key).rsplit_once('.').map(|(_, suffix)| suffix);
+                let Some(stage) = suffix.filter(|&suffix| suffix != "mk") else { return };
+                let attrs = Attrs::of("name", stage).with("stage", stage);
+                self.out.job(
+                    Record { attrs, runs: vec![Run::timed(time, time)], ..Record::default() },
+                    false,
+                );
+                self.out.open_make(
+                    Attrs::of("stage", stage).with("cmd", format_args!("make -f {key}")),
+                );
+                self.stage = Some(key.into());
+            }
+            ("makefile", "build", false) if self.stage.as_deref() == Some(key) => self.end_stage(),
+            ("makefile" | "layer", "parse", true) => self.parse_start = Some(time),
+            ("makefile" | "layer", "parse", false) => {
+                let runs =
+                    Vec::from_iter(self.parse_start.take().map(|start| Run::timed(start, time)));
+                self.out.job(
+                    Record { attrs: Attrs::of("type", "parse"), runs, ..Record::default() },
+                    false,
+                );
             }
             _ => {}
         }
     }
 
-    fn open_stage(&mut self, makefile: &str) {
-        self.close_stage();
-        self.out.open_stage(makefile.rsplit(['.', '/']).next().unwrap_or(makefile));
-        self.in_stage = true;
-    }
-
-    fn close_stage(&mut self) {
-        for (_, job) in std::mem::take(&mut self.retrying) {
-            self.out.job(&job);
-        }
-        if std::mem::take(&mut self.in_stage) {
-            self.out.close_make();
-        }
-    }
-
-    fn recipe(&mut self, recipe: &Recipe<'_>) {
-        let key = ["name", "target", "config"].map(|key| recipe.get(key));
-        let mut job = self.retrying.swap_remove(&key).unwrap_or_else(|| {
-            let [rule, target, config] = key.clone();
-            let name = if target.is_empty() { rule.clone() } else { target };
-            let attributes = vec![
-                ("name", name),
-                ("rule", rule),
-                ("config", config),
-                ("component", recipe.component()),
-                ("target", recipe.get("mmp")),
-            ];
-            Job { attributes, ..Job::default() }
-        });
-        let (command, output) = recipe.command_and_output();
-        job.attempts.push(Attempt { command, output, span: recipe.span, host: recipe.get("host") });
-        job.exit_code = recipe.exit_code();
-        if recipe.status.is_some_and(|status| attribute(status, "exit") == "retry") {
-            self.retrying.insert(key, job);
-        } else {
-            self.out.job(&job);
-        }
-    }
-}
-
-/// One attempt at a job, as talon, Raptor's shell, prints it. Under emake it is the job's output.
-pub struct Recipe<'a> {
-    tag: &'a str,
-    body: &'a str,
-    span: Option<Span>,
-    status: Option<&'a str>,
-}
-
-impl<'a> Recipe<'a> {
-    pub fn parse(text: &'a str) -> Self {
-        let (tag, rest) = text.split_once("<![CDATA[").unwrap_or((text, ""));
-        let (body, trailer) = match rest.rsplit_once("]]>") {
-            Some((body, trailer)) if trailer.contains("<status ") => (body, trailer),
-            _ if rest.is_empty() => ("", text),
-            _ => (rest, ""),
-        };
-        let after = |name: &str| trailer.split_once(name).map(|(_, rest)| rest);
-        let span = after("<time").and_then(|time| {
-            let start = number(attribute(time, "start"))?;
-            Some(Span::new(start, start + number(attribute(time, "elapsed"))?))
-        });
-        let body = body.strip_prefix('\n').unwrap_or(body);
-        let body = body.strip_suffix('\n').filter(|body| body.ends_with('\n')).unwrap_or(body);
-        Self { tag, body, span, status: after("<status") }
-    }
-
-    pub fn get(&self, key: &str) -> String {
-        unescaped(attribute(self.tag, key)).into_owned()
-    }
-
-    /// The component's name, or else its `bld.inf`.
-    pub fn component(&self) -> String {
-        let name = self.get("component");
-        if name.is_empty() { self.get("bldinf") } else { name }
-    }
-
-    pub fn exit_code(&self) -> i32 {
-        match self.status.map(|status| (attribute(status, "exit"), attribute(status, "code"))) {
-            None | Some(("ok", _)) => 0,
-            Some((_, code)) => code.parse().ok().filter(|&code| code != 0).unwrap_or(1),
-        }
-    }
-
-    pub fn command_and_output(&self) -> (String, String) {
-        if !self.body.contains("&#x") && !self.body.contains(CDATA_SEAM) {
-            return split_trace(self.body);
-        }
-        // Talon spells each byte that is not plain ASCII as `&#xNN;`, even inside CDATA.
-        let body = self.body.replace(CDATA_SEAM, "");
-        let mut pieces = body.split("&#x");
-        let mut bytes = Vec::from(pieces.next().unwrap_or_default());
-        for piece in pieces {
-            let spelled = piece.split_at_checked(2).and_then(|(digits, rest)| {
-                Some((u8::from_str_radix(digits, 16).ok()?, rest.strip_prefix(';')?))
-            });
-            match spelled {
-                Some((byte, rest)) => bytes.extend([&[byte], rest.as_bytes()].concat()),
-                None => bytes.extend(["&#x", piece].concat().bytes()),
+    fn end_text(&mut self) {
+        let text = std::mem::take(&mut self.text);
+        match self.inside {
+            Inside::Message("info") => {
+                if let Some(name) = self.info.take() {
+                    self.out.properties.push((name, text));
+                } else if let Some(arguments) = text.strip_prefix("Command-line-arguments ") {
+                    self.out.command_line(&format!("sbs {arguments}"));
+                } else if let Some(folder) = text.strip_prefix("Current working directory ") {
+                    self.out.make.set("cwd", folder);
+                }
+                // The rest is chatter, and a dump of the environment that may hold secrets.
             }
+            Inside::Message(severity) => {
+                if severity == "error" && self.out.metrics.is_empty() {
+                    self.out.metrics.push(("exitcode", 1.0));
+                }
+                self.out.message(severity, &text);
+            }
+            _ => self.out.message("info", &text),
         }
-        let mut text = String::new();
-        clean(&bytes, false, &mut text);
-        split_trace(&text)
     }
 
-    fn ill_formed(&self) -> bool {
-        let tag = self.tag.trim_end();
-        let stray_ampersand = |(at, _)| super::scan::reference(&tag.as_bytes()[at..]).is_none();
-        !tag.ends_with('>')
-            || tag[1..].contains('<')
-            || tag.match_indices('&').any(stray_ampersand)
-            || tag.matches('\'').count() != 2 * tag.matches("='").count()
-            || self.body.replace(CDATA_SEAM, "\n").contains("]]>")
+    fn end_recipe(&mut self) {
+        let Some(Recipe { mut record, run, will_retry }) = self.recipe.take() else { return };
+        let key = (record.attrs.text("rule").to_owned(), record.attrs.text("name").to_owned());
+        record.runs =
+            self.retrying.swap_remove(&key).map(|earlier| earlier.runs).unwrap_or_default();
+        record.runs.push(run);
+        if will_retry {
+            self.retrying.insert(key, record);
+        } else {
+            self.out.job(record, true);
+        }
+    }
+
+    fn end_stage(&mut self) {
+        for (_, record) in self.retrying.drain(..) {
+            self.out.job(record, true);
+        }
+        self.stage = None;
+        self.out.close_make();
     }
 }
 
-/// Where one CDATA section ends and the next begins, which is how XML holds `]]>`.
-const CDATA_SEAM: &str = "]]><![CDATA[";
+fn attributes(tag: &Tag) -> Attrs {
+    let mut attrs = Attrs::default();
+    tag.read_attrs(&mut attrs, |raw, text| decode(raw, true, text));
+    attrs
+}
 
-/// The value of an attribute. It may hold its own quote, so it ends only where the tag goes on.
-fn attribute<'a>(tag: &'a str, key: &str) -> &'a str {
-    let value = tag.match_indices('=').find_map(|(at, _)| {
-        tag[..at].strip_suffix(key)?.strip_suffix(' ')?;
-        tag[at + 1..].split_at_checked(1).filter(|(quote, _)| ["'", "\""].contains(quote))
-    });
-    let Some((quote, value)) = value else { return "" };
-    let goes_on = |rest: &str| {
-        let next = rest.trim_start();
-        let after_name = next.trim_start_matches(|c: char| c.is_ascii_alphabetic() || c == ':');
-        next.is_empty()
-            || next.starts_with('>')
-            || next.starts_with("/>")
-            || (next.len() < rest.len() && after_name.starts_with('='))
+/// A `recipe`'s attributes as a `job`'s.
+fn job_attrs(recipe: &Attrs) -> Attrs {
+    let first = |names: [&str; 2]| {
+        names.map(|name| recipe.text(name)).into_iter().find(|value| !value.is_empty())
     };
-    let end = value.match_indices(quote).map(|(at, _)| at).find(|&at| goes_on(&value[at + 1..]));
-    end.map_or(value.trim_end(), |end| &value[..end])
+    let stage = recipe.text("phase").to_lowercase();
+    Attrs::of("name", first(["target", "name"]).unwrap_or_default())
+        .with_any("rule", recipe.text("name"))
+        .with_any("target", recipe.text("mmp"))
+        .with_any("component", first(["component", "bldinf"]).unwrap_or_default())
+        .with_any("config", recipe.text("config"))
+        .with_any("source", recipe.text("source"))
+        .with_any("stage", if stage == "all" { "default" } else { &stage })
+}
+
+/// Under emake, Raptor's `recipe` tag is part of a job's output, and says what the job is for.
+pub(in crate::tree) fn describe(output: &str, job: &mut Job, names: &mut Names) {
+    let Some(line) = output.lines().next().filter(|line| line.starts_with("<recipe name='")) else {
+        return;
+    };
+    let attrs = job_attrs(&attributes(&Tag { name: "recipe", raw: line.as_bytes() }));
+    [job.rule, job.target, job.component, job.config, job.source] =
+        ["rule", "target", "component", "config", "source"].map(|name| names.add(attrs.text(name)));
+}
+
+/// Raptor writes each byte above 126 as `&#xNN;`, even in CDATA. Together they are UTF-8 if
+/// they can be, and otherwise the Latin-1 that the log declares.
+fn decode(mut raw: &[u8], escaped: bool, text: &mut String) {
+    let mut bytes = Vec::with_capacity(raw.len());
+    while let Some(at) = memchr(b'&', raw) {
+        bytes.extend_from_slice(&raw[..at]);
+        raw = &raw[at..];
+        let is_byte = raw.starts_with(b"&#x") && raw.get(5) == Some(&b';');
+        let (character, len) = reference(raw).filter(|_| escaped || is_byte).unwrap_or(('&', 1));
+        match u8::try_from(character) {
+            Ok(byte) => bytes.push(byte),
+            Err(_) => bytes.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),
+        }
+        raw = &raw[len..];
+    }
+    bytes.extend_from_slice(raw);
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().map(|&byte| char::from(byte)));
+    }
 }

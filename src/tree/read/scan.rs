@@ -235,6 +235,11 @@ impl Tag<'_> {
         self.raw.ends_with(b"/>")
     }
 
+    /// Whether it was neither cut nor thrown off by a bare quote or `<` in a value.
+    pub fn is_sound(&self) -> bool {
+        tag_length(self.raw) == Some(self.raw.len())
+    }
+
     pub fn read_attrs(&self, attrs: &mut Attrs, decode: impl Fn(&[u8], &mut String)) {
         attrs.clear();
         let mut next = attribute(&self.raw[1 + self.name.len()..]);

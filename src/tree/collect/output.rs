@@ -1,0 +1,78 @@
+//! Gathers one job's text as it streams by, in bounded memory.
+
+/// Text that keeps its start and its end when it outgrows a limit.
+#[derive(Default)]
+pub(in crate::tree) struct Clipped {
+    head: String,
+    tail: String,
+    dropped: usize,
+}
+
+impl Clipped {
+    pub fn push(&mut self, text: &str, limit: usize) {
+        let room =
+            if self.tail.is_empty() { (limit / 2).saturating_sub(self.head.len()) } else { 0 };
+        let (head, tail) = text.split_at(boundary(text, room));
+        self.head.push_str(head);
+        self.tail.push_str(tail);
+        if self.tail.len() > limit {
+            self.trim(limit);
+        }
+    }
+
+    fn trim(&mut self, limit: usize) {
+        let excess = boundary(&self.tail, self.tail.len().saturating_sub(limit / 2));
+        self.tail.drain(..excess);
+        self.dropped += excess;
+    }
+
+    pub fn start(&self) -> &str {
+        &self.head
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.head.is_empty() && self.tail.is_empty()
+    }
+
+    pub fn clear(&mut self) {
+        self.head.clear();
+        self.tail.clear();
+        self.dropped = 0;
+    }
+
+    pub fn take(&mut self, limit: usize) -> String {
+        self.trim(limit);
+        let text = match self.dropped {
+            0 => [self.head.as_str(), &self.tail].concat(),
+            bytes => format!("{}\n[... {bytes} bytes left out ...]\n{}", self.head, self.tail),
+        };
+        self.clear();
+        text
+    }
+}
+
+/// The first boundary of a character at or after `at`.
+fn boundary(text: &str, at: usize) -> usize {
+    (at..text.len()).find(|&at| text.is_char_boundary(at)).unwrap_or(text.len())
+}
+
+/// Turns pieces of text into runs of whole lines.
+#[derive(Default)]
+pub(super) struct Lines(String);
+
+impl Lines {
+    const RUN: usize = 256 << 10;
+
+    /// Gives a run once enough has gathered.
+    pub fn push(&mut self, text: &str) -> Option<String> {
+        self.0.push_str(text);
+        (self.0.len() >= Self::RUN).then(|| {
+            let rest = self.0.split_off(self.0.rfind('\n').map_or(self.0.len(), |at| at + 1));
+            std::mem::replace(&mut self.0, rest)
+        })
+    }
+
+    pub fn rest(&mut self) -> String {
+        std::mem::take(&mut self.0)
+    }
+}

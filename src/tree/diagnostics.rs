@@ -1,0 +1,129 @@
+//! Picks errors and warnings out of what tools print: GCC and Clang, their linkers, make, MSVC,
+//! ARM's compilers, and tools that give the place on a line of its own, as `sbs` and rustc do.
+
+use std::borrow::Cow;
+use std::sync::LazyLock;
+
+use regex::Regex;
+
+use super::model::Severity;
+
+#[derive(Debug, PartialEq)]
+pub(super) struct Found<'a> {
+    pub severity: Severity,
+    pub file: &'a str,
+    pub line: u32,
+    pub column: u32,
+    pub message: &'a str,
+}
+
+const MAX_LINE_BYTES: usize = 2000;
+
+fn regex(pattern: &str) -> Regex {
+    Regex::new(pattern).expect("the pattern is valid")
+}
+
+/// Most output has none of these, and is passed over at the speed of a search.
+static CLUE: LazyLock<Regex> = LazyLock::new(|| {
+    regex(r"rror|RROR|arning|ARNING|undefined ref|multiple def|cannot find|: \*\*\* ")
+});
+
+static LABEL: LazyLock<Regex> = LazyLock::new(|| {
+    regex(
+        r"(?i-u)(?:^|: *)(?:(?:fatal|serious|internal compiler) )?(error|warning)(?: [a-z]+[0-9]+[a-z]?|\[[a-z0-9]+\])? ?:",
+    )
+});
+
+/// Errors that do not say so. Make's `Error 1` is left out: it only repeats a job's failure.
+static UNLABELLED: LazyLock<Regex> = LazyLock::new(|| {
+    regex(
+        r": (undefined reference to |multiple definition of |cannot find |\*\*\* (?:No rule|.*Stop\.$))",
+    )
+});
+
+static COLOUR: LazyLock<Regex> = LazyLock::new(|| {
+    regex(r"(?:\x1b|\\x1b)(?:\[[0-9;?]*[A-Za-z]|\]8;[^\n]*?(?:\x07|\\x07|\x1b\\|\\x1b\\))")
+});
+
+/// Removes a terminal's colours and links, also where a log has spelled them out.
+pub fn without_colours(text: &str) -> Cow<'_, str> {
+    COLOUR.replace_all(text, "")
+}
+
+/// `text` is whole lines.
+pub(super) fn scan(text: &str, mut report: impl FnMut(Found)) {
+    let mut from = 0;
+    while let Some(clue) = CLUE.find_at(text, from) {
+        let start = text[..clue.start()].rfind('\n').map_or(0, |at| at + 1);
+        let mut lines = text[start..].split_inclusive('\n');
+        let line = lines.next().unwrap_or_default();
+        from = start + line.len();
+        let line = without_colours(line);
+        let Some(mut found) = parse(clip(line.trim())) else { continue };
+        let next = without_colours(lines.next().unwrap_or_default());
+        if let Some(at) = next.trim().strip_prefix("--> ") {
+            (found.file, found.line, found.column) = place(at);
+        }
+        report(found);
+    }
+}
+
+fn clip(line: &str) -> &str {
+    &line
+        [..(0..=MAX_LINE_BYTES.min(line.len())).rfind(|&at| line.is_char_boundary(at)).unwrap_or(0)]
+}
+
+fn parse(text: &str) -> Option<Found<'_>> {
+    // A traced command, and source that a compiler quotes, may hold any words.
+    let quoted =
+        text.trim_start_matches(|c: char| c.is_ascii_digit()).trim_start().starts_with('|');
+    if text.starts_with("+ ") || quoted {
+        return None;
+    }
+    let (before, severity, message) = match LABEL.captures(text) {
+        Some(label) => {
+            let (whole, word) = (label.get(0)?, label.get(1)?);
+            let is_error = word.as_str().eq_ignore_ascii_case("error");
+            let severity = if is_error { Severity::Error } else { Severity::Warning };
+            (&text[..whole.start()], severity, text[word.end()..].trim_start_matches([':', ' ']))
+        }
+        None => {
+            let phrase = UNLABELLED.captures(text)?.get(1)?.start();
+            (&text[..phrase - 2], Severity::Error, text[phrase..].trim_start_matches("*** "))
+        }
+    };
+    // A linker puts its own name before the place.
+    let at = before.rsplit(": ").next().filter(|at| !place(at).0.contains(' ')).unwrap_or(before);
+    let (file, line, column) = place(at.trim());
+    // Prose that ends in "error:" is no place.
+    let is_place = line > 0 || file.matches(' ').count() < 2 && !file.contains(['"', '\'']);
+    (is_place && !message.is_empty()).then_some(Found { severity, file, line, column, message })
+}
+
+/// Reads `a.c:1:2`, `a.c(1,2)`, `"a.c", line 1` and `a.c:(.text+0x1)`.
+fn place(text: &str) -> (&str, u32, u32) {
+    let number = |digits: &str| digits.trim().parse::<u32>().ok();
+    let numbered = |text| {
+        let (before, digits) = str::rsplit_once(text, ':')?;
+        Some((before, number(digits)?))
+    };
+    if let Some((file, line)) = text.strip_prefix('"').and_then(|rest| rest.split_once("\", line "))
+    {
+        return (file, line.split(' ').next().and_then(number).unwrap_or(0), 0);
+    }
+    if let Some((file, _section)) = text.split_once(":(") {
+        return place(file);
+    }
+    if let Some((file, inside)) = text.strip_suffix(')').and_then(|rest| rest.rsplit_once('(')) {
+        let mut numbers = inside.split(',').map(number);
+        if let Some(Some(line)) = numbers.next() {
+            return (file.trim_end(), line, numbers.next().flatten().unwrap_or(0));
+        }
+    }
+    match numbered(text) {
+        Some((before, last)) => {
+            numbered(before).map_or((before, last, 0), |(file, line)| (file, line, last))
+        }
+        None => (text, 0, 0),
+    }
+}

@@ -1,0 +1,347 @@
+//! The build tree in memory: makes that hold jobs, and jobs that start makes.
+//! Times are seconds since the tree's start. Every report is a function of this.
+
+use std::ops::Index;
+
+use indexmap::IndexMap;
+
+pub use super::names::{Name, Names};
+use crate::error::{Error, Result};
+
+/// A place in [`Tree::jobs`], which is in the order of the log.
+pub type JobId = u32;
+/// A place in [`Tree::makes`]. A make comes after the make of the job that started it.
+pub type MakeId = u32;
+
+/// Clocks in logs are rounded, so a job may seem to start this long before its input is done.
+pub const SLACK: f64 = 0.002;
+
+#[derive(Default)]
+pub struct Tree {
+    /// Seconds since 1970, or 0 if no log says.
+    pub start: f64,
+    /// How long it lasted.
+    pub seconds: f64,
+    /// The `--info` values.
+    pub info: IndexMap<String, String>,
+    pub names: Names,
+    pub builds: Vec<Build>,
+    pub makes: Vec<Make>,
+    pub jobs: Vec<Job>,
+    /// The second job waits for the first.
+    pub edges: Vec<(JobId, JobId)>,
+    /// A log gave no dependencies, so some or all of the edges are guessed from commands.
+    pub guessed: bool,
+    pub diagnostics: Vec<Diagnostic>,
+    pub conflicts: Vec<Conflict>,
+    pub learned: Vec<Learned>,
+    /// What history files say of each job: its name and its usual duration.
+    pub remembered: Vec<(Name, f64)>,
+    pub writes: Vec<(JobId, Name)>,
+    /// Includes failed look-ups. Empty unless it was asked for.
+    pub reads: Vec<(JobId, Name)>,
+    /// What could not be read of the logs.
+    pub damage: Vec<String>,
+    pub cut_short: bool,
+}
+
+/// One run of a build tool; a night's tree has several.
+#[derive(Clone, Debug, Default)]
+pub struct Build {
+    pub make: MakeId,
+    pub label: String,
+    pub command: String,
+    pub slots: Option<usize>,
+    pub exit_code: i32,
+    /// It left out jobs that had no need to run, so an absent job may still exist.
+    pub partial: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Make {
+    pub parent: Option<JobId>,
+    /// Its own, or that of the make above.
+    pub stage: Name,
+    pub dir: Name,
+    /// A place in [`Tree::builds`].
+    pub build: usize,
+    /// When its first job started and its last one ended.
+    pub span: Option<Span>,
+    /// Its log has shown no dependencies.
+    pub guessed: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Span {
+    pub start: f64,
+    pub end: f64,
+}
+
+impl Span {
+    pub fn seconds(self) -> f64 {
+        self.end - self.start
+    }
+
+    pub fn join(self, other: Option<Self>) -> Self {
+        let other = other.unwrap_or(self);
+        Self { start: self.start.min(other.start), end: self.end.max(other.end) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    #[default]
+    Rule,
+    /// A make reading its makefiles.
+    Parse,
+    /// A make's own step that waits for every job before it: emake's `remake` and `end`.
+    Barrier,
+    /// Stands for the stage that is the make after it.
+    Stage,
+    /// Stands for one of several builds.
+    Build,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Status {
+    /// It was up to date, or had no command.
+    #[default]
+    Idle,
+    Passed,
+    Failed,
+    /// It failed because a job of a make that it started did.
+    FailedBelow,
+    /// It ran too early, and its result was thrown away.
+    Conflict,
+    /// It was stopped or undone, or the log ends inside it.
+    Stopped,
+    /// It could not run after a failure.
+    Skipped,
+}
+
+impl Status {
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Idle => "idle",
+            Self::Passed => "passed",
+            Self::Failed => "failed",
+            Self::FailedBelow => "failed below",
+            Self::Conflict => "conflict",
+            Self::Stopped => "stopped",
+            Self::Skipped => "skipped",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Job {
+    pub name: Name,
+    pub kind: Kind,
+    pub status: Status,
+    /// It ran a command.
+    pub ran: bool,
+    /// It started a make, and its span covers that make's.
+    pub has_makes: bool,
+    pub attempts: u16,
+    pub exit_code: i32,
+    pub make: MakeId,
+    pub stage: Name,
+    pub rule: Name,
+    pub target: Name,
+    pub component: Name,
+    pub config: Name,
+    /// Its first input.
+    pub source: Name,
+    /// The agent, host or slot that ran it.
+    pub node: Name,
+    /// Why it ran, in words, and the file that those words are about.
+    pub reason: Name,
+    pub cause: Name,
+    pub span: Option<Span>,
+    pub text: Option<Box<Text>>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Text {
+    pub command: String,
+    pub output: String,
+}
+
+impl Job {
+    pub fn seconds(&self) -> f64 {
+        self.span.map_or(0.0, Span::seconds)
+    }
+
+    /// Whether its time is work that a slot did.
+    pub fn is_work(&self) -> bool {
+        !self.has_makes && (self.ran || self.kind == Kind::Parse)
+    }
+
+    /// Its component, or where a project has just one, its target.
+    pub fn owner(&self, tree: &Tree) -> Name {
+        if matches!(&tree[self.component], "" | ".") { self.target } else { self.component }
+    }
+
+    pub fn command(&self) -> &str {
+        self.text.as_ref().map_or("", |text| &text.command)
+    }
+
+    pub fn output(&self) -> &str {
+        self.text.as_ref().map_or("", |text| &text.output)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+impl Severity {
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Error => "error",
+            Self::Warning => "warning",
+        }
+    }
+}
+
+/// An error or warning, from a job's tool or from the build tool itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Diagnostic {
+    pub job: Option<JobId>,
+    pub severity: Severity,
+    pub file: Name,
+    /// 0 where the tool gave none.
+    pub line: u32,
+    pub column: u32,
+    pub message: Name,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Conflict {
+    pub job: JobId,
+    pub writer: Option<JobId>,
+    pub file: Name,
+}
+
+/// A dependency that nobody declared: `job` uses `file`, which `needs` writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Learned {
+    pub job: Name,
+    pub needs: Name,
+    pub file: Name,
+}
+
+impl Index<JobId> for Tree {
+    type Output = Job;
+
+    fn index(&self, id: JobId) -> &Job {
+        &self.jobs[id as usize]
+    }
+}
+
+impl Index<Name> for Tree {
+    type Output = str;
+
+    fn index(&self, name: Name) -> &str {
+        &self.names[name]
+    }
+}
+
+impl Tree {
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (JobId, &Job)> + Clone {
+        self.jobs.iter().enumerate().map(|(index, job)| (index as JobId, job))
+    }
+
+    pub fn name(&self, id: JobId) -> &str {
+        &self[self[id].name]
+    }
+
+    pub fn make_of(&self, job: &Job) -> &Make {
+        &self.makes[job.make as usize]
+    }
+
+    /// Whether the job stands for a build that is the whole tree, and so adds nothing.
+    pub fn is_only_build(&self, job: &Job) -> bool {
+        job.kind == Kind::Build && self.builds.len() == 1
+    }
+
+    /// The job's name, after those of the jobs whose makes lead to it.
+    pub fn path(&self, id: JobId) -> Vec<&str> {
+        let above = std::iter::successors(Some(id), |&id| self.make_of(&self[id]).parent);
+        let above = above.filter(|&step| step == id || !self.is_only_build(&self[step]));
+        let mut path: Vec<&str> = above.map(|id| self.name(id)).collect();
+        path.reverse();
+        path
+    }
+
+    pub fn with_status(&self, status: Status) -> impl Iterator<Item = JobId> + Clone {
+        self.iter().filter(move |(_, job)| job.status == status).map(|(id, _)| id)
+    }
+
+    /// The diagnostics of one job.
+    pub fn diagnostics_of(&self, id: JobId) -> &[Diagnostic] {
+        let start = self.diagnostics.partition_point(|found| found.job < Some(id));
+        let end = self.diagnostics.partition_point(|found| found.job <= Some(id));
+        &self.diagnostics[start..end]
+    }
+
+    /// `file:line:column`, as far as it is known.
+    pub fn place(&self, diagnostic: &Diagnostic) -> String {
+        let numbers =
+            [diagnostic.line, diagnostic.column].into_iter().take_while(|&number| number > 0);
+        numbers.fold(self[diagnostic.file].to_owned(), |place, number| format!("{place}:{number}"))
+    }
+
+    /// The diagnostic as a compiler would print it.
+    pub fn spell(&self, diagnostic: &Diagnostic) -> String {
+        let place = self.place(diagnostic);
+        let colon = if place.is_empty() { "" } else { ": " };
+        format!("{place}{colon}{}: {}", diagnostic.severity.word(), &self[diagnostic.message])
+    }
+
+    /// From the `project` and `build` values of `--info`, or else the logs' names.
+    pub fn title(&self) -> String {
+        let known = ["project", "build"].iter().filter_map(|&name| self.info.get(name));
+        let known: Vec<&str> = known.map(String::as_str).collect();
+        if !known.is_empty() {
+            return known.join(" ");
+        }
+        let labels: Vec<&str> = match self.info.is_empty() {
+            true => self.builds.iter().map(|build| build.label.as_str()).collect(),
+            false => self.info.values().map(String::as_str).collect(),
+        };
+        labels.join(", ")
+    }
+
+    /// The jobs with this name, or else with a name that ends in it.
+    pub fn find(&self, name: &str) -> Result<Vec<JobId>> {
+        let matching = |matches: &dyn Fn(&Job) -> bool| -> Vec<JobId> {
+            self.iter().filter(|(_, job)| matches(job)).map(|(id, _)| id).collect()
+        };
+        let tests: [&dyn Fn(&Job) -> bool; 3] =
+            [&|job| &self[job.name] == name, &|job| is_same_file(&self[job.name], name), &|job| {
+                !job.target.is_empty() && &self[job.target] == name
+            }];
+        tests.into_iter().map(matching).find(|found| !found.is_empty()).ok_or_else(|| {
+            let names = self.jobs.iter().map(|job| &self[job.name]);
+            let names = names.map(|full| if name.contains('/') { full } else { last_part(full) });
+            Error::unknown("job", name, names.collect::<indexmap::IndexSet<_>>())
+        })
+    }
+}
+
+pub fn last_part(path: &str) -> &str {
+    path.rsplit(['/', '\\']).next().unwrap_or(path)
+}
+
+/// Whether `path` is `tail`, or `tail` in some folder.
+pub fn is_same_file(path: &str, tail: &str) -> bool {
+    let folder = path.strip_suffix(tail.trim_start_matches("./"));
+    !tail.is_empty()
+        && folder.is_some_and(|folder| folder.is_empty() || folder.ends_with(['/', '\\']))
+}
+
+/// Picks one of a job's names, such as its rule.
+pub type Fact<'a> = &'a dyn Fn(&Job) -> Name;
