@@ -98,7 +98,10 @@ impl Survey {
                     } else if is_sure {
                         let cycle = [*task].into_iter().chain(self.schedule.way(need, *task));
                         let source = |task| graph[self.tasks.job(task)].owner.target.as_str();
-                        let path: Vec<&str> = cycle.map(source).collect();
+                        let mut path: Vec<&str> = cycle.map(source).collect();
+                        // A target has several jobs in a row.
+                        path.dedup();
+                        path.extend((path.len() == 1).then_some(path[0]));
                         return Err(Error::new(format!(
                             "targets include each other in a cycle: {}",
                             path.join(" -> ")
