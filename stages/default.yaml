@@ -115,10 +115,7 @@ rules:
       make:
         each: $(sources)
         submake: true
-        # Under GNU make it would inherit -r, and lose the built-in rules that it may rely on.
-        run: >-
-          MAKEFLAGS=$$(printf %s "$MAKEFLAGS" | sed '1s/^\([a-zA-Z]*\)r/\1/')
-          $(make) -C $(source) $(makeflags) $(goals)
+        run: $(make) -C $(source) $(makeflags) $(goals)
         release: true
     provides:
       headers: [$(jobs.make), $(needs.headers)]

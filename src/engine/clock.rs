@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 pub struct Clock {
     pub started: jiff::Timestamp,
-    start: Instant,
+    pub start: Instant,
     suspended: Mutex<Duration>,
 }
 

@@ -11,6 +11,7 @@ use tokio::runtime::Runtime;
 use super::jobserver::{Jobserver, Style};
 use super::options::Options;
 use super::run::Workshop;
+use super::run::nest::Numbers;
 use super::signals::Signals;
 use super::site::Site;
 use super::state::{Known, Record, State};
@@ -78,7 +79,7 @@ pub struct Session<'a> {
     /// Cleared by any job that runs, since the disk may then differ from what was observed.
     pub(super) is_fresh: bool,
     runtime: Arc<Runtime>,
-    serials: u32,
+    pub(super) numbers: Arc<Numbers>,
     scope: Option<Option<Arc<Scope>>>,
 }
 
@@ -103,7 +104,7 @@ impl<'a> Session<'a> {
             None => Jobserver::serve(slots, settings.jobserver)?,
         };
         Ok(Self {
-            serials: site.graph.jobs().len() as u32,
+            numbers: Numbers::after(&site.graph),
             site: Arc::new(site),
             state,
             settings,
@@ -193,8 +194,7 @@ impl<'a> Session<'a> {
 
     /// A number for a job that runs again. The first run of each has the job's own.
     pub(super) fn new_serial(&mut self) -> Serial {
-        self.serials += 1;
-        Serial(self.serials)
+        self.numbers.job()
     }
 
     /// In KiB.

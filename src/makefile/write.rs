@@ -12,6 +12,10 @@ use crate::{paths, shell};
 /// Lists of names are folded at this width.
 const WIDTH: usize = 100;
 
+/// Starts a sub-make's recipe. `+` gives it the jobserver. It must not inherit our `-r`, since it
+/// may rely on make's built-in rules.
+const SUBMAKE: &str = r#"+MAKEFLAGS=$$(printf %s "$$MAKEFLAGS" | sed '1s/^\([a-zA-Z]*\)r/\1/'); "#;
+
 /// `sbs` is the program that helps a plain make to read depfiles.
 pub fn stage(graph: &Graph, stage: usize, sbs: &str, out: &mut impl Write) -> io::Result<()> {
     let jobs = &graph.jobs()[graph.stage(stage)];
@@ -145,8 +149,7 @@ fn rule(graph: &Graph, job: &Job, out: &mut String) {
     let start = out.len();
     recipe::write(out, &folders, &job.manner.dir, &job.command);
     if job.manner.submake {
-        // Only such a line is given make's jobserver.
-        out.insert(start + 1, '+');
+        out.insert_str(start + 1, SUBMAKE);
     }
 }
 

@@ -2,6 +2,7 @@
 //! All hashing of what a job read and made happens here, off the scheduler's thread.
 
 mod groups;
+pub mod nest;
 pub mod process;
 mod stock;
 
@@ -12,6 +13,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use self::groups::Groups;
+use self::nest::Nest;
 use self::process::{Control, End, Ended, Watching};
 use super::clock::Clock;
 use super::site::Site;
@@ -56,6 +58,8 @@ pub struct Assignment {
     pub environment: Arc<Vec<(String, String)>>,
     pub scope: Option<Arc<Scope>>,
     pub control: Arc<Control>,
+    /// Set for a job that is a make.
+    pub nest: Option<Nest>,
 }
 
 pub struct Finished {
@@ -89,13 +93,14 @@ impl Assignment {
                 let timeout =
                     job.manner.timeout.and_then(|limit| Duration::try_from_secs_f64(limit).ok());
                 let (control, scope) = (&*self.control, self.scope.as_ref());
-                self.start(&mut Watching {
-                    control,
-                    timeout,
-                    scope,
-                    output: &mut output,
-                    hold: &mut hold,
-                })
+                let (output, hold) = (&mut output, &mut hold);
+                let mut start = |wiring| {
+                    self.start(&mut Watching { control, timeout, scope, wiring, output, hold })
+                };
+                match &self.nest {
+                    Some(nest) => nest.host(self, |wiring| start(Some(wiring))),
+                    None => start(None),
+                }
             });
             let mut ended = ended.unwrap_or_else(|error| {
                 output(Chunk::of(Stream::Stderr, format!("sbs: {error}\n").as_bytes()));
@@ -182,6 +187,8 @@ impl Assignment {
         // A tracer cannot hold the start of the command's own program, which the build may make.
         let words = shell::simple(&job.command)
             .filter(|words| self.scope.is_none() || !words[0].contains('/'));
+        // Wiring is good for one try at starting.
+        let words = words.filter(|_| self.nest.is_none());
         // The shell knows what to do with a script that has no `#!`, or to say of a missing program.
         let direct = words.and_then(|words| run(&words).ok());
         direct.map_or_else(

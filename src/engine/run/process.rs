@@ -15,6 +15,7 @@ use rustix::{pty, termios};
 
 use super::Workshop;
 use crate::engine::trace::{self, Scope, Touch, Tracer};
+use crate::engine::wrap::Wiring;
 use crate::log::spool::{Chunk, Stream};
 
 /// How long a process that has been asked to stop may take over it.
@@ -56,6 +57,8 @@ pub struct Watching<'a> {
     pub control: &'a Control,
     pub timeout: Option<Duration>,
     pub scope: Option<&'a Arc<Scope>>,
+    /// Takes the output in its place, for a make whose recipes are logged one by one.
+    pub wiring: Option<Wiring>,
     pub output: &'a mut dyn FnMut(Chunk),
     /// Whether a call that uses this file must wait for `Order::Release`.
     pub hold: &'a mut dyn FnMut(&str) -> bool,
@@ -88,6 +91,9 @@ pub fn run(
     let group = workshop.groups.take()?;
     command.process_group(group.id.as_raw_nonzero().get());
     let mut pipes = connect(workshop, &mut command)?;
+    if let Some(wiring) = watching.wiring.take() {
+        wiring.connect(&mut command);
+    }
     let (child, mut tracer) = match watching.scope {
         Some(scope) => {
             trace::spawn(&mut command, scope).map(|(child, tracer)| (child, Some(tracer)))?

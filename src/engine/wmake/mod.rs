@@ -25,6 +25,7 @@ use self::heal::Healer;
 use self::ledger::Ledger;
 use self::schedule::{Schedule, State};
 use self::survey::{Survey, Tasks};
+use super::run::nest::Nest;
 use super::run::process::{self, Control, Order, Watching};
 use super::run::{Assignment, Finished};
 use super::session::{Driver, Session, Stage, StageEnd};
@@ -335,6 +336,11 @@ impl<'a, 's> Engine<'a, 's> {
             environment: self.environment.clone(),
             scope: self.scope.clone().filter(|_| !manner.untraced),
             control: control.clone(),
+            nest: manner.submake.then(|| {
+                let sender = self.sender.clone();
+                let send = Box::new(move |event| drop(sender.send(Message::Log(event))));
+                Nest { parent: job.serial, numbers: session.numbers.clone(), send }
+            }),
         };
         self.running.insert(task, Running { job: job.clone(), control, slot, holds: Vec::new() });
         let (sender, tasks, done) = (self.sender.clone(), self.tasks.clone(), self.done.clone());
@@ -370,6 +376,7 @@ impl<'a, 's> Engine<'a, 's> {
                 control: &control,
                 timeout: None,
                 scope: None,
+                wiring: None,
                 output,
                 hold: &mut |_| false,
             };
