@@ -43,6 +43,10 @@ impl Watch {
         now
     }
 
+    pub fn has_seen(&self, path: &str) -> bool {
+        self.seen().paths.contains_key(path)
+    }
+
     pub fn read(&self, path: &str) -> Result<Arc<Source>> {
         self.stat(path);
         text::read(on_disk(path), path)

@@ -14,6 +14,7 @@ use crate::engine::site::Site;
 use crate::engine::stale;
 use crate::engine::state::{Stamp, State};
 use crate::error::{Error, IoContext, Result};
+use crate::export::recipe;
 use crate::graph::{FileId, Graph};
 use crate::paths::{self, OWN_FOLDER};
 use crate::stat::{Moment, Signature};
@@ -85,6 +86,7 @@ fn plan_and_write(
     drop(loaded);
     plan.check_sources()?;
 
+    request.recipe.iter().try_for_each(|path| recipe::check_name(path, &plan.graph, &watch))?;
     let obsolete = clean::obsolete(&plan.graph, state, &claims);
     plan.select(&request.targets)?;
     let written = write(request, &plan.graph)?;

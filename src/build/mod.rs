@@ -39,6 +39,8 @@ pub struct Request<'a> {
     pub targets: Vec<String>,
     pub skips_export: bool,
     pub extent: Extent,
+    /// Where a dry run writes its steps.
+    pub recipe: Option<String>,
     pub engine: String,
     pub engine_options: Vec<String>,
     pub settings: Settings,

@@ -15,6 +15,7 @@ use crate::engine::options::{self, Options};
 use crate::engine::session::{Driver, Session, Stage, StageEnd};
 use crate::engine::wmake::dry;
 use crate::error::{IoContext, Result};
+use crate::export::recipe;
 use crate::graph::Graph;
 use crate::history::{self, History};
 use crate::log::Log;
@@ -176,6 +177,10 @@ pub fn run(
     if request.extent == Extent::DryRun {
         let mut listed = Vec::new();
         setups.iter().try_for_each(|setup| run.dry(setup, &mut listed))?;
+        if let Some(path) = &request.recipe {
+            recipe::write(path, &site.graph, &site.root, &listed)?;
+            run.session.say(Severity::Info, format!("wrote the recipe {path}"));
+        }
         return Ok(Ending::Succeeded);
     }
     let mut has_failed = false;

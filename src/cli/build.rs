@@ -3,7 +3,7 @@
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::process::ExitCode;
 
-use super::{load, log, query};
+use super::{init, load, log, query};
 use crate::build::{self, DEFAULT_BASE, Extent, Request, WMAKE};
 use crate::engine::jobserver::Style;
 use crate::engine::session::Settings;
@@ -20,6 +20,10 @@ pub struct Args {
 
     #[command(flatten)]
     project: load::Args,
+
+    /// First write sbs.yaml if there is no project, or add new sources to it
+    #[arg(long, help_heading = "What to build")]
+    auto: bool,
 
     /// Run only the export stage
     #[arg(long, conflicts_with = "noexport", help_heading = "What to build")]
@@ -83,6 +87,15 @@ pub struct Args {
     #[arg(long, group = "instead", help_heading = "Instead of building")]
     dry_run: bool,
 
+    /// Write the steps that would run, for `sbs replay`; a name that ends in .sh gives a script
+    #[arg(long, value_name = "FILE", num_args = 0..=1, require_equals = true)]
+    #[arg(
+        default_missing_value = "recipe.xml",
+        group = "instead",
+        help_heading = "Instead of building"
+    )]
+    generate_recipe: Option<String>,
+
     /// List the files that the project releases
     #[arg(long, group = "instead", help_heading = "Instead of building")]
     what: bool,
@@ -116,7 +129,7 @@ pub fn run(mut args: Args, words: &[String]) -> Result<ExitCode> {
         return query::answer(&args.project.locate_if_any()?, &args.query);
     }
     let log = args.log.resolve()?;
-    let located = args.project.locate()?;
+    let located = if args.auto { init::auto(args.project)? } else { args.project.locate()? };
     if args.what || args.check {
         return query::releases(&located, args.check);
     }
@@ -143,11 +156,12 @@ pub fn run(mut args: Args, words: &[String]) -> Result<ExitCode> {
         goals: args.goals,
         targets: located.args.targets.clone(),
         skips_export: args.noexport,
-        extent: match (args.nobuild, args.dry_run) {
+        extent: match (args.nobuild, args.dry_run || args.generate_recipe.is_some()) {
             (true, _) => Extent::Makefiles,
             (_, true) => Extent::DryRun,
             _ => Extent::Build,
         },
+        recipe: args.generate_recipe.map(|typed| located.spell(typed)).transpose()?,
         engine: args.engine,
         engine_options: args.mo,
         settings: Settings {

@@ -8,7 +8,7 @@ use std::process::ExitCode;
 use clap::Subcommand;
 use indicatif::HumanBytes;
 
-use crate::error::{IoContext, Result};
+use crate::error::Result;
 use crate::history::{self, Edge, History};
 
 #[derive(clap::Args)]
@@ -61,10 +61,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
             files.iter().map(|file| prune(file, older_than)).collect::<Result<_>>()?
         }
     };
-    match std::io::Write::write_all(&mut std::io::stdout(), report.as_bytes()) {
-        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => {}
-        written => written.cannot("write", "the standard output")?,
-    }
+    super::print(&report)?;
     Ok(ExitCode::SUCCESS)
 }
 

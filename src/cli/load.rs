@@ -9,11 +9,13 @@ use crate::config::variant::{Configuration, DEFAULT};
 use crate::error::{Error, IoContext, Result};
 use crate::paths::{self, Root};
 use crate::plan::Loaded;
-use crate::project::yaml;
+use crate::project::{script, xml, yaml};
 use crate::watch::Watch;
 
 /// The project files that are looked for, in this order.
-const FILE_NAMES: &[&str] = &[yaml::FILE_NAME];
+const FILE_NAMES: &[&str] = &[yaml::FILE_NAME, xml::FILE_NAME];
+
+const MAKEFILES: &[&str] = &["GNUmakefile", "makefile", "Makefile"];
 
 #[derive(clap::Args, Debug, Default)]
 #[group(id = "project")]
@@ -42,7 +44,7 @@ pub struct Located {
     pub typed_in: PathBuf,
     pub args: Args,
     /// None where only the configuration is wanted.
-    file: Option<String>,
+    pub file: Option<String>,
 }
 
 impl Args {
@@ -53,7 +55,10 @@ impl Args {
                 "there is no project here: no {}",
                 FILE_NAMES.join(", no ")
             ))
-            .help("name one with -b FILE"));
+            .help(match MAKEFILES.iter().any(|name| Path::new(name).exists()) {
+                true => "`sbs make` runs the Makefile here with logs; `sbs init` guesses a project instead",
+                false => "`sbs init` guesses one from the sources here; or name one with -b FILE",
+            }));
         }
         Ok(located)
     }
@@ -89,12 +94,20 @@ impl Located {
         let mut library = self.library(watch)?;
         let configurations = self.configurations(&mut library, &self.args.configs, watch)?;
         let file = self.file.clone().unwrap_or_default();
-        let project = Arc::new(yaml::read(&self.root, &file, watch)?);
-        let builds = configurations
-            .into_iter()
-            .map(|configuration| (configuration, project.clone()))
-            .collect();
+        let project = Arc::new(match self.is_yaml() {
+            true => yaml::read(&self.root, &file, watch)?,
+            false => xml::read(&self.root, &file, &library.stages, watch)?,
+        });
+        let builds = configurations.into_iter().map(|configuration| {
+            let project = script::run(&project, &configuration, &self.root, watch)?;
+            Ok((configuration, project))
+        });
+        let builds = builds.collect::<Result<_>>()?;
         Ok(Loaded { identity: file, library, builds, warnings: Vec::new() })
+    }
+
+    pub fn is_yaml(&self) -> bool {
+        self.file.as_ref().is_some_and(|file| !file.to_lowercase().ends_with(".xml"))
     }
 
     pub fn library(&self, watch: &Watch) -> Result<Library> {

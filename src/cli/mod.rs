@@ -3,12 +3,15 @@
 
 mod build;
 mod diff;
+mod graph;
 mod history;
+mod init;
 mod load;
 pub mod log;
 mod make;
 mod merge;
 mod query;
+mod replay;
 mod report;
 mod tool;
 mod words;
@@ -52,6 +55,12 @@ enum Command {
     Merge(merge::Args),
     /// Explain, combine and trim history files
     History(history::Args),
+    /// Guess a project from the sources in this folder, and write sbs.yaml
+    Init(init::Args),
+    /// Print the graph of jobs as JSON, build.xml, Graphviz or compile_commands.json
+    Graph(graph::Args),
+    /// Run the steps that --generate-recipe wrote
+    Replay(replay::Args),
     /// Print the key to the reasons in a structured log
     ExplainMap(log::ExplainMap),
     #[command(hide = true)]
@@ -83,6 +92,9 @@ fn run() -> Result<ExitCode> {
         Some(Command::Diff(args)) => diff::run(args),
         Some(Command::Merge(args)) => merge::run(args),
         Some(Command::History(args)) => history::run(args),
+        Some(Command::Init(args)) => init::run(args),
+        Some(Command::Graph(args)) => graph::run(args),
+        Some(Command::Replay(args)) => replay::run(args),
         Some(Command::ExplainMap(args)) => args.run(),
         Some(Command::Tool(args)) => tool::run(args),
         None if cli.command_files.is_empty() => build::run(cli.build, &words::typed()),

@@ -1,7 +1,10 @@
 //! The one project model, and the readers that fill it.
 //! A reader reads; it writes nothing, and nothing after it knows which format it read.
 
+pub mod guess;
+pub mod script;
 pub mod symbian;
+pub mod xml;
 pub mod yaml;
 
 use indexmap::IndexMap;

@@ -10,6 +10,7 @@ use indexmap::IndexSet;
 use regex::Regex;
 
 use super::table::BANNER;
+use crate::engine::depfile::Depfile;
 use crate::error::{Error, IoContext, Place, Result};
 
 const HEADER_SUFFIX: &str = "_resource.h";
@@ -48,14 +49,14 @@ impl Scan {
         let mut next = 0;
         while let Some(file) = read.get_index(next).cloned() {
             next += 1;
-            for found in INCLUDE.captures_iter(&text_of(&file)?) {
-                let mut places = self.places(&found[1], &file);
+            for name in written(&text_of(&file)?) {
+                let mut places = self.places(name, &file);
                 // One spelling for each, or `../x/a.h` could include itself without end.
                 match places.find(|path| path.is_file() && !is_resource_header(path)) {
                     Some(path) if read.iter().any(|known| same_file(known, &path)) => {}
                     Some(path) => drop(read.insert(path)),
-                    None if certain.contains(&found[1]) => {}
-                    None => drop(possible.insert(found[1].to_owned())),
+                    None if certain.contains(name) => {}
+                    None => drop(possible.insert(name.to_owned())),
                 }
             }
         }
@@ -99,14 +100,14 @@ impl Scan {
             Ok(bare) => bare.to_string_lossy().into_owned(),
             Err(_) => name,
         };
-        Ok(prerequisites(&String::from_utf8_lossy(&answer.stdout)).map(unmask).collect())
+        let listed = Depfile::parse(&String::from_utf8_lossy(&answer.stdout)).unwrap_or_default();
+        Ok(listed.inputs.into_iter().map(unmask).collect())
     }
 }
 
-fn prerequisites(rule: &str) -> impl Iterator<Item = String> {
-    static WORD: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"(?:\\ |\S)+").unwrap());
-    let words = WORD.find_iter(rule).skip(1).map(|word| word.as_str()).filter(|word| *word != "\\");
-    words.map(|word| word.replace("\\ ", " ").replace("\\#", "#").replace("$$", "$"))
+/// The names in a text's `#include` lines, whether or not those count.
+pub fn written(text: &str) -> impl Iterator<Item = &str> {
+    INCLUDE.captures_iter(text).map(|found| found.extract::<1>().1[0])
 }
 
 fn list(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {

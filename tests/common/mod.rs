@@ -32,6 +32,22 @@ impl Space {
         space
     }
 
+    /// The sources of bzip2 1.0.8, which the `bzip2-sys` crate ships.
+    pub fn bzip2() -> Self {
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.args(["metadata", "--format-version=1", "--filter-platform=host-tuple"]);
+        let metadata = Ran::of(cargo.current_dir(env!("CARGO_MANIFEST_DIR"))).ok().stdout;
+        let metadata: serde_json::Value = serde_json::from_str(&metadata).unwrap();
+        let mut packages = metadata["packages"].as_array().unwrap().iter();
+        let package = packages.find(|package| package["name"] == "bzip2-sys").unwrap();
+        let space = Self::new();
+        space.copy_from(
+            &PathBuf::from(package["manifest_path"].as_str().unwrap())
+                .with_file_name("bzip2-1.0.8"),
+        );
+        space
+    }
+
     /// Copies a folder's files in, but for what a build left there.
     pub fn copy_from(&self, folder: &Path) {
         for name in files_under(folder).iter().filter(|name| !name.starts_with("build/")) {

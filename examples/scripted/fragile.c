@@ -1,0 +1,8 @@
+const char *fragile(void)
+{
+#ifdef __OPTIMIZE__
+    return "optimised";
+#else
+    return "not optimised";
+#endif
+}

@@ -1,0 +1,267 @@
+//! Skims C and C++ for what a file includes, defines and uses, without a compiler.
+//! It errs towards finding too much: a needless source costs time, a missing one breaks the link.
+
+use std::collections::BTreeSet;
+use std::sync::LazyLock;
+
+use regex::Regex;
+
+static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
+    let comment = r"/\*(?s:.*?)\*/";
+    let directive = format!(r"(?m:^)[ \t]*\#(?:\\\n|{comment}|[^\n])*");
+    let text = r#"R"\((?s:.*?)\)"|"(?:[^"\\\n]|\\(?s:.))*"|'(?:[^'\\\n]|\\.)*'"#;
+    Regex::new(&format!(r"{directive}|{comment}|//.*|{text}|[0-9][\w.']*|\w+|::|[(){{}}\[\];=,]"))
+        .unwrap()
+});
+static INCLUDE: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r#"^include\s*([<"])([^">]+)"#).unwrap());
+/// A test for one macro: whether it is negated, and the macro.
+static TEST: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"^(?:el)?if(n?)(?:def)?[\s(]*(!?)[\s(]*(?:defined)?[\s(]*(\w+)").unwrap()
+});
+
+const NEVER_SET: &[&str] = &["0", "_WIN32", "_WIN64", "WIN32", "_MSC_VER", "__APPLE__"];
+
+#[derive(Debug, Default)]
+pub struct Scan {
+    /// Each name, and whether it is in quotes.
+    pub includes: Vec<(String, bool)>,
+    /// What other files can link to: `name`, or `Class::name`.
+    pub defines: BTreeSet<String>,
+    /// The names in function bodies, initialisers and macros.
+    pub uses: BTreeSet<String>,
+    /// Its `static` names.
+    pub private: BTreeSet<String>,
+    pub macros: BTreeSet<String>,
+    pub has_main: bool,
+}
+
+/// Whether the compiler will see a branch of an `#if`.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Seen {
+    Never,
+    /// Only with a macro that somebody has to ask for, as in `#ifdef SELF_TEST`.
+    OnRequest,
+    Likely,
+}
+
+struct Conditional {
+    branch: Seen,
+    otherwise: Seen,
+    /// Each branch may open the same brace.
+    depth: usize,
+}
+
+#[derive(Default)]
+struct Scanner<'a> {
+    scan: Scan,
+    conditionals: Vec<Conditional>,
+    /// Open braces, but for those of namespaces and `extern "C"`.
+    depth: usize,
+    /// The top-level declaration so far.
+    head: Vec<&'a str>,
+    /// The last head that may be an old-style function's, with its parameters' types to follow.
+    old_style: Vec<&'a str>,
+    /// The variables declared since, which may yet turn out to be those parameters.
+    variables: Vec<&'a str>,
+}
+
+pub fn scan(text: &str) -> Scan {
+    let mut scanner = Scanner::default();
+    for token in TOKEN.find_iter(text).map(|token| token.as_str().trim_start()) {
+        match token.strip_prefix('#') {
+            Some(directive) => scanner.directive(directive.trim_start()),
+            None if token.starts_with('/') || scanner.seen() == Seen::Never => {}
+            None => scanner.token(token),
+        }
+    }
+    scanner.settle_variables();
+    scanner.scan
+}
+
+fn is_name(token: &str) -> bool {
+    token.starts_with(|c: char| c.is_alphabetic() || c == '_') && !token.ends_with('"')
+}
+
+impl<'a> Scanner<'a> {
+    fn seen(&self) -> Seen {
+        let branches = self.conditionals.iter().map(|conditional| conditional.branch);
+        branches.fold(Seen::Likely, |least, branch| if branch < least { branch } else { least })
+    }
+
+    fn directive(&mut self, line: &str) {
+        let mut names = TOKEN.find_iter(line).map(|token| token.as_str()).filter(|it| is_name(it));
+        match names.next().unwrap_or("") {
+            "if" | "ifdef" | "ifndef" => self.open_conditional(line),
+            word @ ("elif" | "else") => {
+                let Some(last) = self.conditionals.pop() else { return };
+                self.depth = last.depth;
+                match word == "else" || last.otherwise == Seen::Never {
+                    true => self.conditionals.push(Conditional { branch: last.otherwise, ..last }),
+                    false => self.open_conditional(line),
+                }
+            }
+            "endif" => drop(self.conditionals.pop()),
+            _ if self.seen() == Seen::Never => {}
+            "define" => {
+                self.scan.macros.extend(names.next().map(String::from));
+                self.scan.uses.extend(names.map(String::from));
+            }
+            _ => {
+                let found = INCLUDE.captures(line).map(|it| (it[2].to_owned(), &it[1] == "\""));
+                self.scan.includes.extend(found);
+            }
+        }
+    }
+
+    fn open_conditional(&mut self, line: &str) {
+        let (mut branch, mut otherwise) = (Seen::Likely, Seen::Likely);
+        if let Some((_, [n, bang, name])) = TEST.captures(line).map(|test| test.extract()) {
+            let is_ours = name.starts_with(char::is_uppercase) && !self.scan.macros.contains(name);
+            let when_set = match name {
+                _ if line.contains("||") => Seen::Likely,
+                _ if NEVER_SET.contains(&name) => Seen::Never,
+                _ if is_ours => Seen::OnRequest,
+                _ => Seen::Likely,
+            };
+            match n.is_empty() == bang.is_empty() {
+                true => branch = when_set,
+                false if !line.contains("&&") => otherwise = when_set,
+                false => {}
+            }
+        }
+        self.conditionals.push(Conditional { branch, otherwise, depth: self.depth });
+    }
+
+    fn token(&mut self, token: &'a str) {
+        if is_name(token) && (self.depth > 0 || self.head.contains(&"=")) {
+            self.scan.uses.insert(token.into());
+        }
+        match (token, self.depth) {
+            ("{", 0) => self.open_brace(),
+            ("{", _) => self.depth += 1,
+            ("}", _) => self.depth = self.depth.saturating_sub(1),
+            (";", 0) => self.end_declaration(),
+            (_, 0) => self.head.push(token),
+            _ => {}
+        }
+    }
+
+    fn open_brace(&mut self) {
+        let mut head = std::mem::take(&mut self.head);
+        if head.contains(&"namespace") || head.ends_with(&["extern", "\"C\""]) {
+            return;
+        }
+        self.depth = 1;
+        if head.is_empty() {
+            self.variables.clear();
+            head = std::mem::take(&mut self.old_style);
+        }
+        self.settle_variables();
+        // A constructor's initialisers and a class's bases come before the brace.
+        self.scan.uses.extend(head.iter().skip_while(|it| **it != ")").map(|it| it.to_string()));
+        if head.contains(&"=") && !head.contains(&"operator") {
+            return self.define(&head, variable(&head).map(String::from));
+        }
+        let mut nesting = 0;
+        for (at, &token) in head.iter().enumerate() {
+            let name = match head[..at] {
+                _ if token != "(" || nesting > 0 => None,
+                // `API(name) (...)`, or `int (name) (...)`.
+                [.., name, ")"] => Some(name.to_owned()),
+                [.., class, "::", name] => Some(format!("{class}::{name}")),
+                [.., name] => Some(name.to_owned()),
+                [] => None,
+            };
+            self.define(&head, name);
+            nesting += i32::from(token == "(") - i32::from(token == ")");
+        }
+    }
+
+    fn end_declaration(&mut self) {
+        let head = std::mem::take(&mut self.head);
+        let before_value = head.split(|token| *token == "=").next().unwrap_or_default();
+        let no_variable = ["extern", "typedef", "using", "template", "("];
+        if before_value.contains(&"(") && head.len() == before_value.len() {
+            self.settle_variables();
+            self.old_style = head;
+        } else if head.contains(&"=") || head.contains(&"static") {
+            self.define(&head, variable(&head).map(String::from));
+        } else if !no_variable.iter().any(|word| head.contains(word))
+            && !matches!(head[..], [_] | ["struct" | "union" | "enum" | "class", _])
+        {
+            self.variables.extend(head.split(|token| *token == ",").filter_map(variable));
+        }
+    }
+
+    fn settle_variables(&mut self) {
+        self.scan.defines.extend(self.variables.drain(..).map(String::from));
+    }
+
+    fn define(&mut self, head: &[&str], name: Option<String>) {
+        let Some(name) = name.filter(|name| is_name(name) && !name.starts_with("__")) else {
+            return;
+        };
+        if head.contains(&"static") {
+            self.scan.private.insert(name);
+        } else if name == "main" {
+            self.scan.has_main |= self.seen() == Seen::Likely;
+        } else if !head.contains(&"using") && !["int", "void", "noexcept"].contains(&&*name) {
+            self.scan.defines.insert(name);
+        }
+    }
+}
+
+/// The name that a declaration such as `int table[4] =` declares.
+fn variable<'a>(head: &[&'a str]) -> Option<&'a str> {
+    let declarator = head.split(|token| matches!(*token, "=" | "[" | ")")).next()?;
+    declarator.last().copied().filter(|name| is_name(name))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn defines(text: &str) -> String {
+        Vec::from_iter(scan(text).defines).join(" ")
+    }
+
+    #[test]
+    fn definitions_are_told_from_declarations() {
+        assert_eq!(
+            defines("int a(void); extern int b; struct c; typedef int d; static int e;"),
+            ""
+        );
+        assert_eq!(
+            defines("int a, b[2]; long c[] = {1}; char *d = f(); int e(void) { int x; }"),
+            "a b c d e"
+        );
+        assert_eq!(defines("int old(a, b) int a; int b; { return a; }"), "old");
+        assert_eq!(defines("int API(open) (int x) {}\nint (shut) (void) {}"), "API open shut");
+        assert_eq!(defines("namespace n { int A::f() {} } extern \"C\" { void g() {} }"), "A::f g");
+        assert_eq!(
+            defines("#if A\nint f(int a) {\n#else\nint f() {\n#endif\n}\nint g() {}"),
+            "f g"
+        );
+    }
+
+    #[test]
+    fn only_a_main_that_the_compiler_will_see_counts() {
+        for text in [
+            "int\nmain (void)\n{}",
+            "main(c, v) char **v; {}",
+            "#ifdef _WIN32\n#else\nint main() {}\n#endif",
+        ] {
+            assert!(scan(text).has_main, "{text}");
+        }
+        for text in [
+            "/* int main() {} */ // int main() {}",
+            "char *s = \"int main() {}\"; int main(); int domain() {}",
+            "#if 0\nint main() {}\n#endif",
+            "#ifdef SELF_TEST\nint main() {}\n#endif",
+            "struct A { int main() {} };",
+        ] {
+            assert!(!scan(text).has_main, "{text}");
+        }
+    }
+}
