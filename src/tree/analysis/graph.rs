@@ -1,6 +1,8 @@
 //! The order that a build had to keep, as a graph without cycles, and its longest path.
 //! To the log's edges it adds those that logs leave unsaid: parsing, sub-makes and stages.
 
+use std::ops::Range;
+
 use crate::tree::model::{Job, JobId, Kind, SLACK, Tree};
 
 /// Jobs are the first steps, under their own ids. After them comes one for the end of each make.
@@ -79,6 +81,36 @@ impl Graph {
     pub fn after(&self, step: Step) -> impl Iterator<Item = Step> {
         let forward = move |&then: &Step| self.rank[then as usize] > self.rank[step as usize];
         self.next.of(step).iter().copied().filter(forward)
+    }
+
+    pub fn rank(&self, step: Step) -> usize {
+        self.rank[step as usize] as usize
+    }
+
+    /// Splits `order` at each step that all before it lead to and all after it wait for, such as
+    /// the start of a stage. The parts run one after another, so each can be worked on alone.
+    pub fn phases(&self) -> Vec<Range<usize>> {
+        let count = self.order.len();
+        // For each place, the last place that it waits for; then the least of those from there on.
+        let mut last_needed = vec![None; count];
+        for (rank, &step) in self.order.iter().enumerate() {
+            self.after(step).for_each(|then| last_needed[self.rank(then)] = Some(rank as u32));
+        }
+        (1..count)
+            .rev()
+            .for_each(|rank| last_needed[rank - 1] = last_needed[rank - 1].min(last_needed[rank]));
+        let (mut phases, mut start, mut all_lead_to) = (Vec::new(), 0, 0);
+        for (rank, &step) in self.order.iter().enumerate() {
+            if last_needed
+                .get(rank + 1)
+                .is_none_or(|&least| all_lead_to <= rank && least >= Some(rank as u32))
+            {
+                phases.push(std::mem::replace(&mut start, rank + 1)..rank + 1);
+            }
+            all_lead_to = all_lead_to
+                .max(self.after(step).map(|then| self.rank(then)).min().unwrap_or(count));
+        }
+        phases
     }
 
     /// The longest path by the given weights, first step first, and its length.

@@ -1,53 +1,59 @@
-//! Predicts a build's time with other numbers of slots, by running its graph on a pretend clock.
+//! Predicts a build's time with other numbers of slots, by driving the engine's own scheduler
+//! through the build's graph on a pretend clock.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::graph::{Graph, Step};
+use crate::engine::wmake::schedule::{Limits, Schedule, Task};
 use crate::tree::model::Tree;
 
 pub fn predict(tree: &Tree, graph: &Graph, what_if: &[usize]) -> Vec<(usize, f64)> {
-    let takes_slot =
-        |step: Step| tree.jobs.get(step as usize).is_some_and(|job| job.ran && !job.has_makes);
     let latency = latency(tree);
-    let micros = |step: Step| {
-        ((graph.seconds[step as usize] + if takes_slot(step) { latency } else { 0.0 }) * 1e6) as u64
-    };
-    let mut remaining = vec![0u64; graph.order.len()];
-    let mut needs = vec![0u32; graph.order.len()];
-    for &step in graph.order.iter().rev() {
-        graph.after(step).for_each(|then| needs[then as usize] += 1);
-        let rest = graph.after(step).map(|then| remaining[then as usize]).max();
-        remaining[step as usize] = micros(step).saturating_add(rest.unwrap_or(0));
-    }
-    let run = |slots: usize| {
-        let (mut needs, mut free, mut now) = (needs.clone(), slots, 0u64);
-        let mut fresh: Vec<Step> =
-            graph.order.iter().copied().filter(|&step| needs[step as usize] == 0).collect();
-        let (mut ready, mut running) = (BinaryHeap::new(), BinaryHeap::new());
-        loop {
-            for step in fresh.drain(..) {
-                match takes_slot(step) {
-                    true => ready.push((remaining[step as usize], step)),
-                    false => running.push(Reverse((now.saturating_add(micros(step)), step))),
-                }
+    let mut totals: Vec<_> = what_if.iter().map(|&slots| (slots, 0.0)).collect();
+    for phase in graph.phases() {
+        let steps = &graph.order[phase.clone()];
+        let takes_slot = |&step: &Step| {
+            tree.jobs.get(step as usize).is_some_and(|job| job.ran && !job.has_makes)
+        };
+        let takes_slot: Vec<bool> = steps.iter().map(takes_slot).collect();
+        let seconds = steps.iter().zip(&takes_slot).map(|(&step, &takes_slot)| {
+            graph.seconds[step as usize] + if takes_slot { latency } else { 0.0 }
+        });
+        let seconds: Vec<f64> = seconds.collect();
+        for (slots, total) in &mut totals {
+            let mut tasks: Vec<Task> =
+                seconds.iter().map(|&seconds| Task { seconds, ..Task::default() }).collect();
+            for (task, &step) in steps.iter().enumerate() {
+                let later = graph
+                    .after(step)
+                    .map(|then| graph.rank(then))
+                    .filter(|rank| phase.contains(rank));
+                later.for_each(|rank| tasks[rank - phase.start].needs.push(task));
             }
-            while free > 0
-                && let Some((_, step)) = ready.pop()
-            {
-                free -= 1;
-                running.push(Reverse((now.saturating_add(micros(step)), step)));
-            }
-            let Some(Reverse((end, step))) = running.pop() else { return now as f64 / 1e6 };
-            now = end;
-            free += usize::from(takes_slot(step));
-            for then in graph.after(step) {
-                needs[then as usize] -= 1;
-                fresh.extend((needs[then as usize] == 0).then_some(then));
-            }
+            *total += run(Schedule::new(tasks, Limits::slots(*slots)), &seconds, &takes_slot);
         }
-    };
-    what_if.iter().map(|&slots| (slots, run(slots))).collect()
+    }
+    totals
+}
+
+fn run(mut schedule: Schedule, seconds: &[f64], takes_slot: &[bool]) -> f64 {
+    // The bits of times that are not negative sort as the times do.
+    let mut ends = BinaryHeap::<Reverse<(u64, usize)>>::new();
+    let mut now = 0.0;
+    loop {
+        let mut begin = |task: usize| ends.push(Reverse(((now + seconds[task]).to_bits(), task)));
+        while let Some(task) = schedule.due() {
+            if takes_slot[task] { schedule.queue(task) } else { begin(task) }
+        }
+        while let Some(task) = schedule.next() {
+            schedule.start(task);
+            begin(task);
+        }
+        let Some(Reverse((end, task))) = ends.pop() else { return now };
+        now = f64::from_bits(end);
+        schedule.finish(task);
+    }
 }
 
 /// How long the engine typically took to start a job, once the end of another let it.
