@@ -6,6 +6,9 @@ use crate::tree::analysis::{Analysis, Outcome};
 use crate::tree::diagnostics::without_colours;
 use crate::tree::{Job, Kind, Severity, Status, Tree, clock, last_part};
 
+/// A build this short, in seconds, has no problem with its speed.
+const TOO_QUICK_TO_MATTER: f64 = 0.5;
+
 /// To about three figures.
 pub fn duration(seconds: f64) -> String {
     let whole = seconds.round() as u64;
@@ -120,8 +123,10 @@ pub fn outcome(tree: &Tree, analysis: &Analysis) -> String {
 /// What limited the build's speed, in a sentence or two, if it has times.
 pub fn bottleneck(tree: &Tree, analysis: &Analysis) -> Option<String> {
     let Analysis { summary, slots, critical, critical_seconds, .. } = analysis;
-    let wall = Some(summary.seconds)
-        .filter(|&wall| wall > 0.0 && analysis.work > 0.0 && summary.jobs > 0)?;
+    let wall = summary.seconds;
+    if wall < TOO_QUICK_TO_MATTER || analysis.work == 0.0 || summary.jobs == 0 {
+        return None;
+    }
     let of_wall =
         |part: f64| format!("{} of {} ({})", duration(part), duration(wall), percent(part, wall));
     let (parses, parsing) = analysis.parsing(tree);
@@ -138,6 +143,10 @@ pub fn bottleneck(tree: &Tree, analysis: &Analysis) -> Option<String> {
             count(parses, "parse job"),
             of_wall(parsing),
             duration(chain),
+        ),
+        _ if analysis.active <= 0.6 * wall => format!(
+            "The time is not in the jobs: for {} none was running.",
+            of_wall(wall - analysis.active),
         ),
         Some(&(id, seconds)) if bound_by_path && seconds >= 0.4 * wall => format!(
             "One job sets the pace: {} took {}. No number of slots gets under {floor}.",

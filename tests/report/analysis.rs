@@ -121,6 +121,12 @@ fn a_job_that_was_held_for_its_input_is_not_charged_for_the_wait() {
 }
 
 #[test]
+fn parsing_ends_when_the_first_rule_starts_whichever_is_logged_first() {
+    let space = logged(&(parse(0.0, 4.0) + &jobs([job("late", 4.0, 5.0), job("early", 1.0, 4.0)])));
+    assert_eq!(report(&space, "log")["summary"]["parse_seconds"], 1.0);
+}
+
+#[test]
 fn edges_that_form_a_cycle_or_lead_nowhere_do_no_harm() {
     let space = logged(&jobs([
         job("a", 0.0, 1.0).before(&["b", "a", "ghost"]),
@@ -154,6 +160,9 @@ fn the_conclusion_names_what_limits_the_build() {
         .sbs("report log")
         .says("The slots are the limit")
         .says("-j4 would take about 5.0 s");
+    logged(&jobs([job("late", 9.0, 10.0)]))
+        .sbs("report log")
+        .says("for 9.0 s of 10.0 s (90%) none");
     let chain = jobs(
         (0..10).map(|n| job(&n.to_string(), at(n), at(n + 1)).before(&[&(n + 1).to_string()])),
     );

@@ -1,6 +1,7 @@
 //! Merging logs, and the reports made from them.
 
 mod analysis;
+mod builds;
 #[path = "../common/mod.rs"]
 mod common;
 mod diff;

@@ -80,6 +80,8 @@ pub struct Analysis {
     pub slots: usize,
     /// The time that all jobs took together.
     pub work: f64,
+    /// The time for which at least one job was running.
+    pub active: f64,
     /// The jobs on the longest path, first one first, each with its time on the path.
     pub critical: Vec<(JobId, f64)>,
     pub critical_seconds: f64,
@@ -91,11 +93,11 @@ pub struct Analysis {
 impl Analysis {
     /// Predicts for each number of slots in `what_if`, or if it is empty for some near the actual.
     pub fn of(tree: &Tree, what_if: &[usize]) -> Self {
-        let working = || tree.jobs.iter().filter(|job| job.is_work());
+        let load = Load::of(tree.jobs.iter().filter(|job| job.is_work()));
         let declared = tree.builds.iter().filter_map(|build| build.slots).max();
         let slots = match declared {
             Some(slots) if tree.builds.len() == 1 => slots,
-            _ => Load::of(working()).peak().max(declared.unwrap_or(1)),
+            _ => load.peak().max(declared.unwrap_or(1)),
         };
         let graph = Graph::of(tree);
         let seconds = |step: Step| graph.seconds[step as usize];
@@ -122,6 +124,7 @@ impl Analysis {
             summary: Summary::of(tree),
             slots,
             work,
+            active: load.covered(),
             critical: critical.into_iter().collect(),
             critical_seconds,
             stages: load::stages(tree, slots),

@@ -105,6 +105,10 @@ fn close_over_makes(tree: &mut Tree) {
     for id in (0..tree.jobs.len()).rev() {
         let job = &mut tree.jobs[id];
         let make = &mut tree.makes[job.make as usize];
+        if let (Kind::Parse, Some(span), Some(rules)) = (job.kind, &mut job.span, make.span) {
+            // Parsing is over once any rule after it has started, whichever is logged first.
+            span.end = span.end.min(rules.start).max(span.start);
+        }
         // A make that fails without a word of its own does so for what failed before it.
         let blameless = !job.ran && job.output().is_empty();
         if job.status == Status::Failed && (failed_below[id] || blameless) {

@@ -171,7 +171,8 @@ impl Collector {
             }
         }
         if job.name.is_empty() {
-            job.name = names.add(&format!("({})", attrs.get("type").unwrap_or("job")));
+            let name = format!("{} {}", &names[job.stage], attrs.get("type").unwrap_or("job"));
+            job.name = names.add(&format!("({})", name.trim_start()));
         }
         if job.kind == Kind::Parse {
             job.rule = names.add("parse");
