@@ -28,7 +28,8 @@ pub fn xml(graph: &Graph, root: &Root) -> String {
     }
     // Nobody declares a need for an exported header, so `-p` must bring the earlier stages along.
     let stage_id = |stage: usize| format!("stage {}", graph.stages[stage]);
-    for stage in 0..graph.stages.len().saturating_sub(1) {
+    let before = |stage: usize| (0..stage).filter(|&earlier| !graph.stage(earlier).is_empty());
+    for stage in before(graph.stages.len().saturating_sub(1)) {
         let jobs = graph.jobs()[graph.stage(stage)].iter().map(|job| id(job, graph));
         text += &group(&stage_id(stage), jobs);
     }
@@ -37,7 +38,7 @@ pub fn xml(graph: &Graph, root: &Root) -> String {
             // A target called `default` would become the only one that is built.
             let is_clear = namesakes.len() == 1 && !name.eq_ignore_ascii_case("default");
             let name = if is_clear { name.to_string() } else { format!("{component}:{name}") };
-            let earlier = (0..jobs.last().map_or(0, |job| job.stage)).map(stage_id);
+            let earlier = before(jobs.last().map_or(0, |job| job.stage)).map(stage_id);
             text += &group(&name, earlier.chain(jobs.iter().map(|job| id(job, graph))));
         }
     }

@@ -56,6 +56,20 @@ fn classes_operators_included_sources_and_odd_names_are_linked() {
 }
 
 #[test]
+fn a_source_is_not_linked_for_a_name_that_only_looks_like_its_own() {
+    let space = Space::new();
+    let main = "#include \"hash.h\"\nint main(void) { extern int far; int bits = hash(); return bits + far; }";
+    space
+        .write("app.c", main)
+        .write("far.c", "int far = 2;")
+        .write("other.c", "int bits(void) { oops }");
+    space.write("hash.h", "int hash(void);\n#ifdef HASH_INLINE\n#include \"hash.c\"\n#endif\n");
+    space.write("hash.c", gives("hash", "4")).write("gui.c", "#include <windows.h>\nint main() {}");
+    space.sbs("--auto").ok().says("gui.c, other.c");
+    space.sh("build/debug/bin/app").exits(6);
+}
+
+#[test]
 fn bzip2_builds_from_its_bare_sources() {
     let space = Space::bzip2();
     space.sh("rm -f Makefile* makefile*").ok();

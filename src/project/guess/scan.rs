@@ -10,14 +10,14 @@ static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
     let comment = r"/\*(?s:.*?)\*/";
     let directive = format!(r"(?m:^)[ \t]*\#(?:\\\n|{comment}|[^\n])*");
     let text = r#"R"\((?s:.*?)\)"|"(?:[^"\\\n]|\\(?s:.))*"|'(?:[^'\\\n]|\\.)*'"#;
-    Regex::new(&format!(r"{directive}|{comment}|//.*|{text}|[0-9][\w.']*|\w+|::|[(){{}}\[\];=,]"))
+    Regex::new(&format!(r"{directive}|{comment}|//.*|{text}|[0-9][\w.']*|\w+|::|[(){{}}\[\];=,:]"))
         .unwrap()
 });
 static INCLUDE: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r#"^include\s*([<"])([^">]+)"#).unwrap());
 /// A test for one macro: whether it is negated, and the macro.
 static TEST: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(r"^(?:el)?if(n?)(?:def)?[\s(]*(!?)[\s(]*(?:defined)?[\s(]*(\w+)").unwrap()
+    Regex::new(r"^(?:if)?((?:ndef)?)(?:def\b)?[\s(]*(!?)[\s(]*(?:defined)?[\s(]*(\w+)").unwrap()
 });
 
 const NEVER_SET: &[&str] = &["0", "_WIN32", "_WIN64", "WIN32", "_MSC_VER", "__APPLE__"];
@@ -30,14 +30,18 @@ pub struct Scan {
     pub defines: BTreeSet<String>,
     /// The names in function bodies, initialisers and macros.
     pub uses: BTreeSet<String>,
+    /// The names that it calls, or declares as other than local: only such a name can be another file's.
+    pub declares: BTreeSet<String>,
     /// Its `static` names.
     pub private: BTreeSet<String>,
     pub macros: BTreeSet<String>,
     pub has_main: bool,
+    /// Whether it cannot do without another system's headers.
+    pub is_foreign: bool,
 }
 
 /// Whether the compiler will see a branch of an `#if`.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Seen {
     Never,
     /// Only with a macro that somebody has to ask for, as in `#ifdef SELF_TEST`.
@@ -58,6 +62,8 @@ struct Scanner<'a> {
     conditionals: Vec<Conditional>,
     /// Open braces, but for those of namespaces and `extern "C"`.
     depth: usize,
+    previous: &'a str,
+    in_extern: bool,
     /// The top-level declaration so far.
     head: Vec<&'a str>,
     /// The last head that may be an old-style function's, with its parameters' types to follow.
@@ -86,7 +92,7 @@ fn is_name(token: &str) -> bool {
 impl<'a> Scanner<'a> {
     fn seen(&self) -> Seen {
         let branches = self.conditionals.iter().map(|conditional| conditional.branch);
-        branches.fold(Seen::Likely, |least, branch| if branch < least { branch } else { least })
+        branches.min().unwrap_or(Seen::Likely)
     }
 
     fn directive(&mut self, line: &str) {
@@ -105,31 +111,45 @@ impl<'a> Scanner<'a> {
             _ if self.seen() == Seen::Never => {}
             "define" => {
                 self.scan.macros.extend(names.next().map(String::from));
-                self.scan.uses.extend(names.map(String::from));
+                let names: Vec<_> = names.map(String::from).collect();
+                self.scan
+                    .declares
+                    .extend(names.iter().filter(|it| line.contains(&format!("{it}("))).cloned());
+                self.scan.uses.extend(names);
             }
             _ => {
-                let found = INCLUDE.captures(line).map(|it| (it[2].to_owned(), &it[1] == "\""));
-                self.scan.includes.extend(found);
+                let Some((_, [quote, name])) = INCLUDE.captures(line).map(|it| it.extract()) else {
+                    return;
+                };
+                self.scan.is_foreign |= name == "windows.h" && self.conditionals.is_empty();
+                // A header may offer to take in its own source, which must be linked if it does not.
+                if self.seen() == Seen::Likely || !super::survey::is_source(name) {
+                    self.scan.includes.push((name.into(), quote == "\""));
+                }
             }
         }
     }
 
     fn open_conditional(&mut self, line: &str) {
-        let (mut branch, mut otherwise) = (Seen::Likely, Seen::Likely);
-        if let Some((_, [n, bang, name])) = TEST.captures(line).map(|test| test.extract()) {
-            let is_ours = name.starts_with(char::is_uppercase) && !self.scan.macros.contains(name);
+        // For each alternative, how likely its first test is to hold, and to fail.
+        let tests = line.trim_start_matches("el").split("||").map(|test| {
+            let Some((_, [n, bang, name])) = TEST.captures(test).map(|test| test.extract()) else {
+                return (Seen::Likely, Seen::Likely);
+            };
             let when_set = match name {
-                _ if line.contains("||") => Seen::Likely,
                 _ if NEVER_SET.contains(&name) => Seen::Never,
-                _ if is_ours => Seen::OnRequest,
+                _ if self.scan.macros.contains(name) => Seen::Likely,
+                _ if name.starts_with(char::is_uppercase) => Seen::OnRequest,
                 _ => Seen::Likely,
             };
             match n.is_empty() == bang.is_empty() {
-                true => branch = when_set,
-                false if !line.contains("&&") => otherwise = when_set,
-                false => {}
+                true => (when_set, Seen::Likely),
+                false if test.contains("&&") => (Seen::Likely, Seen::Likely),
+                false => (Seen::Likely, when_set),
             }
-        }
+        });
+        let (branch, otherwise) = tests
+            .fold((Seen::Never, Seen::Likely), |all, one| (all.0.max(one.0), all.1.min(one.1)));
         self.conditionals.push(Conditional { branch, otherwise, depth: self.depth });
     }
 
@@ -137,6 +157,12 @@ impl<'a> Scanner<'a> {
         if is_name(token) && (self.depth > 0 || self.head.contains(&"=")) {
             self.scan.uses.insert(token.into());
         }
+        let previous = std::mem::replace(&mut self.previous, token);
+        let is_outside = self.depth == 0 && !self.head.contains(&"=");
+        if is_name(previous) && (token == "(" || self.in_extern || is_outside) {
+            self.scan.declares.insert(previous.into());
+        }
+        self.in_extern = token == "extern" || self.in_extern && !matches!(token, ";" | "{");
         match (token, self.depth) {
             ("{", 0) => self.open_brace(),
             ("{", _) => self.depth += 1,
@@ -164,7 +190,7 @@ impl<'a> Scanner<'a> {
             return self.define(&head, variable(&head).map(String::from));
         }
         let mut nesting = 0;
-        for (at, &token) in head.iter().enumerate() {
+        for (at, &token) in head.iter().enumerate().take_while(|(_, token)| **token != ":") {
             let name = match head[..at] {
                 _ if token != "(" || nesting > 0 => None,
                 // `API(name) (...)`, or `int (name) (...)`.
@@ -185,7 +211,7 @@ impl<'a> Scanner<'a> {
         if before_value.contains(&"(") && head.len() == before_value.len() {
             self.settle_variables();
             self.old_style = head;
-        } else if head.contains(&"=") || head.contains(&"static") {
+        } else if head.contains(&"=") || is_static(&head) {
             self.define(&head, variable(&head).map(String::from));
         } else if !no_variable.iter().any(|word| head.contains(word))
             && !matches!(head[..], [_] | ["struct" | "union" | "enum" | "class", _])
@@ -202,7 +228,7 @@ impl<'a> Scanner<'a> {
         let Some(name) = name.filter(|name| is_name(name) && !name.starts_with("__")) else {
             return;
         };
-        if head.contains(&"static") {
+        if is_static(head) {
             self.scan.private.insert(name);
         } else if name == "main" {
             self.scan.has_main |= self.seen() == Seen::Likely;
@@ -210,6 +236,13 @@ impl<'a> Scanner<'a> {
             self.scan.defines.insert(name);
         }
     }
+}
+
+/// Projects have their own spellings of it.
+fn is_static(head: &[&str]) -> bool {
+    let specifiers = head.split(|token| matches!(*token, "(" | "=")).next().unwrap_or_default();
+    let specifiers = specifiers.split_last().map_or(specifiers, |(_name, before)| before);
+    specifiers.iter().any(|word| ["static", "STATIC", "local", "LOCAL", "PRIVATE"].contains(word))
 }
 
 /// The name that a declaration such as `int table[4] =` declares.
@@ -236,6 +269,7 @@ mod tests {
             defines("int a, b[2]; long c[] = {1}; char *d = f(); int e(void) { int x; }"),
             "a b c d e"
         );
+        assert_eq!(defines("A::A() : file(0), mode(1) {}"), "A::A");
         assert_eq!(defines("int old(a, b) int a; int b; { return a; }"), "old");
         assert_eq!(defines("int API(open) (int x) {}\nint (shut) (void) {}"), "API open shut");
         assert_eq!(defines("namespace n { int A::f() {} } extern \"C\" { void g() {} }"), "A::f g");
@@ -259,6 +293,8 @@ mod tests {
             "char *s = \"int main() {}\"; int main(); int domain() {}",
             "#if 0\nint main() {}\n#endif",
             "#ifdef SELF_TEST\nint main() {}\n#endif",
+            "#if defined(TEST) || defined _WIN32\nint main() {}\n#endif",
+            "#ifndef TEST\n#else\nint main() {}\n#endif",
             "struct A { int main() {} };",
         ] {
             assert!(!scan(text).has_main, "{text}");

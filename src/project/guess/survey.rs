@@ -53,7 +53,7 @@ fn extension(path: &str) -> &str {
     paths::file_name(path).rsplit_once('.').map_or("", |(_, extension)| extension)
 }
 
-fn is_source(path: &str) -> bool {
+pub fn is_source(path: &str) -> bool {
     SOURCES.contains(&extension(path))
 }
 
@@ -84,6 +84,10 @@ impl Survey {
             .map(|file| Ok((file.clone(), Code { scan: scan(&read(file)?), ..Code::default() })));
         let mut survey = Self { code: scanned.collect::<Result<_>>()?, ..Self::default() };
         survey.find_includes(root);
+        let is_foreign = |file: &&str| survey.texts([*file]).values().any(|it| it.scan.is_foreign);
+        let foreign: Vec<_> = survey.sources().filter(is_foreign).map(String::from).collect();
+        // Such a source is of no use to anything here.
+        survey.code.extend(foreign.into_iter().map(|file| (file, Code::default())));
         survey.find_definers();
         for file in files.into_iter().filter(|file| extension(file) == "tex") {
             let text = read(&file)?;
@@ -208,9 +212,9 @@ impl Survey {
             let any = |name: &str, set: fn(&Scan) -> &BTreeSet<String>| {
                 texts.values().any(|code| set(&code.scan).contains(name))
             };
-            let twins = texts.keys().filter_map(|header| self.twin(header));
+            let twins: Vec<_> = texts.keys().filter_map(|header| self.twin(header)).collect();
             let mut choices: Vec<(Option<&str>, Vec<&str>)> =
-                twins.map(|it| (None, vec![it])).collect();
+                twins.iter().map(|&it| (None, vec![it])).collect();
             for name in texts.values().flat_map(|code| &code.scan.uses) {
                 let Some(definers) = self.definers.get(name) else { continue };
                 let mut by_class = BTreeMap::<_, Vec<_>>::new();
@@ -219,7 +223,7 @@ impl Survey {
                 }
                 by_class.retain(|class, _| match class {
                     Some(class) => any(class, |scan| &scan.uses),
-                    None => !any(name, |scan| &scan.private),
+                    None => any(name, |scan| &scan.declares) && !any(name, |scan| &scan.private),
                 });
                 let symbol = |class: &Option<_>| class.is_none().then_some(name.as_str());
                 choices.extend(by_class.into_iter().map(|(class, files)| (symbol(class), files)));
@@ -231,10 +235,18 @@ impl Survey {
                         .filter_map(|it| self.code.get(*it))
                         .any(|it| it.scan.defines.contains(symbol))
                 };
+                // Another class of the same name has the same members, and some more.
+                let is_rival = |file: &str| {
+                    let mut members =
+                        self.code[file].scan.defines.iter().filter(|it| it.contains("::"));
+                    !twins.contains(&file)
+                        && members
+                            .any(|it| held.values().any(|code| code.scan.defines.contains(it)))
+                };
                 if !files.iter().any(|file| held.contains_key(file))
                     && !symbol.is_some_and(in_start)
                 {
-                    let chosen = nearest(source, files.into_iter());
+                    let chosen = nearest(source, files.into_iter().filter(|it| !is_rival(it)));
                     held.extend(self.texts(chosen));
                     linked.extend(chosen);
                 }
