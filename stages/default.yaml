@@ -111,11 +111,12 @@ rules:
   # A folder that has its own Makefile. List under `outputs` the files that others use.
   make:
     vars: {make: make, goals: [], makeflags: []}
+    accepts: "*"
     steps:
       make:
         each: $(sources)
         submake: true
-        run: $(make) -C $(source) $(makeflags) $(goals)
+        run: $(make) --no-print-directory -C $(source) $(makeflags) $(goals)
         release: true
     provides:
       headers: [$(jobs.make), $(needs.headers)]

@@ -49,7 +49,8 @@ pub fn verdict(table: &Table, job: &Job, tools: &[FileId], record: Option<&Recor
     let differs = |known: &&Known| table.digest(known.file) != known.digest;
     let is_absent = |known: &Known| table.digest(known.file) == Digest::ABSENT;
     let record = match record {
-        _ if job.manner.phony || job.manner.submake => return Reason::Always,
+        _ if job.manner.submake => return Reason::Submake,
+        _ if job.manner.phony => return Reason::Always,
         None => return Reason::NeverBuilt,
         Some(record) if !record.succeeded => return Reason::Unfinished,
         Some(record) => record,

@@ -182,6 +182,8 @@ pub enum Reason {
     NotReached,
     /// It has no output to go by.
     Always,
+    /// It is a make, and only that knows whether anything is stale.
+    Submake,
     Forced,
     NeverBuilt,
     /// Its last run failed or was killed.
@@ -222,6 +224,7 @@ impl fmt::Display for Reason {
             Self::Blocked(job) => write!(f, "it needs {job}, which was not built"),
             Self::NotReached => write!(f, "the build ended before its turn"),
             Self::Always => write!(f, "it has no output, so it always runs"),
+            Self::Submake => write!(f, "it is a make, which decides for itself what is stale"),
             Self::Forced => write!(f, "every job was asked to run"),
             Self::NeverBuilt => write!(f, "it has not been built before"),
             Self::Unfinished => write!(f, "its last run did not succeed"),

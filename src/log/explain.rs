@@ -25,6 +25,7 @@ pub const MAP: &[(u32, &str)] = &[
     (113, "it used %s before that was written"),
     (WORDS, "%s"),
     (115, "the build ended before its turn"),
+    (116, "it is a make, which decides for itself what is stale"),
 ];
 
 /// The message for a reason that another tool gave in words.
@@ -45,6 +46,7 @@ pub fn spelling(reason: &Reason) -> Spelling {
         Reason::Blocked(_) => (101, "blocked", "not-run"),
         Reason::NotReached => (115, "not-reached", "not-run"),
         Reason::Always => (102, "always", "phony"),
+        Reason::Submake => (116, "submake", "phony"),
         Reason::Forced => (103, "forced", "always-make"),
         Reason::NeverBuilt => (104, "never-built", "target-absent"),
         Reason::Unfinished => (105, "unfinished", "ledger"),
@@ -76,7 +78,7 @@ mod tests {
     #[test]
     fn the_map_says_what_the_console_says() {
         use Reason::*;
-        let plain = [UpToDate, Always, Forced, NeverBuilt, Unfinished, CommandChanged];
+        let plain = [UpToDate, Always, Submake, Forced, NeverBuilt, Unfinished, CommandChanged];
         let inputs = [InputChanged, InputAdded, InputRemoved, InputRebuilt];
         let others = [Blocked, OutputMissing, OutputEdited, Conflict];
         let named = inputs.into_iter().chain(others).map(|reason| reason("%s.c".into()));

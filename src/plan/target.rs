@@ -352,7 +352,11 @@ impl<'a> Planner<'a, '_> {
         let run = step.run.as_ref().ok_or_else(no_command)?;
         let command = self.command(run, manner, needs.is_some())?;
 
-        let inputs: IndexSet<FileId> = source.into_iter().chain(listed).chain(reads).collect();
+        let mut inputs: IndexSet<FileId> = source.into_iter().chain(listed).chain(reads).collect();
+        // A make always runs, so there is no use in reading its whole folder for changes.
+        if manner.submake {
+            after.extend(inputs.drain(..));
+        }
         let after: IndexSet<FileId> =
             after.into_iter().filter(|file| !inputs.contains(file)).collect();
         let stage = target.stage.as_ref().or(step.stage.as_ref()).unwrap_or(&target.name);

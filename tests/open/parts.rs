@@ -31,6 +31,8 @@ fn the_makefile_decides_what_is_stale_and_its_library_is_linked() {
         space.edit("old/old.c", "5", "6").sbs(engine).ok();
         space.sh("build/debug/bin/app").exits(6);
         space.write("old/old.c", "broken").sbs(engine).exits(1).says("old.c");
+        space.sbs("CLEANEXPORT").ok();
+        assert!(!space.exists("old/libold.a"));
     }
 }
 
@@ -57,6 +59,25 @@ fn its_jobs_are_nested_in_the_build_tree() {
         let starter = make.prev_sibling_element().unwrap();
         assert_eq!(starter.attribute("name"), Some("old/libold.a"), "{engine}: {text}");
     }
+}
+
+#[test]
+fn its_recipes_are_stopped_with_the_build_and_are_not_failures() {
+    let space = Space::project(
+        "targets:
+  slow: {rule: make, sources: [m]}
+  bad: {run: 'until test -e m/started; do sleep 0.05; done; false'}
+",
+    );
+    space.write("m/Makefile", "nap:\n\ttouch started; sleep 100\n");
+    space.sbs("-j2 --fail-fast").exits(1).says("nap: stopped").never_says("nap: build failed");
+}
+
+#[test]
+fn two_configurations_share_one_run() {
+    let space = Space::project("targets:\n  m: {rule: make, sources: [m]}\n");
+    space.write("m/Makefile", "all:\n\techo once >> log\n").sbs("-c all_variants").ok();
+    assert_eq!(space.read("m/log"), "once\n");
 }
 
 #[test]

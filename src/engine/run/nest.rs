@@ -11,7 +11,7 @@ use super::process::Ended;
 use crate::engine::wrap::{Context, Output, Wiring, Wrap};
 use crate::error::{Error, Result};
 use crate::graph::Graph;
-use crate::log::event::{Event, MakeId, Serial};
+use crate::log::event::{Event, MakeId, Outcome, Serial, Status};
 
 /// Gives out the numbers that the graph's own jobs and stages do not have.
 pub struct Numbers {
@@ -61,8 +61,19 @@ impl Nest {
                 Output::Captured { colour: workshop.colour }
             },
         };
+        let control = &work.control;
+        let send = |mut event| {
+            // The wrapper cannot tell a recipe that the build has stopped from one that failed.
+            if let Event::JobEnded(Outcome { status: status @ Status::Failed { .. }, .. }) =
+                &mut event
+                && control.is_stopped()
+            {
+                *status = Status::Stopped;
+            }
+            (self.send)(event);
+        };
         let context = Context {
-            send: &self.send,
+            send: &send,
             next_job: &|| self.numbers.job(),
             next_make: &|| MakeId(self.numbers.makes.fetch_add(1, Ordering::Relaxed)),
             started: workshop.clock.start,

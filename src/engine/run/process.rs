@@ -6,6 +6,7 @@ use std::io::{self, ErrorKind, IsTerminal, Read};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -33,15 +34,22 @@ pub enum Order {
 pub struct Control {
     bell: OwnedFd,
     orders: Mutex<Vec<Order>>,
+    is_stopped: AtomicBool,
 }
 
 impl Control {
     pub fn new() -> io::Result<Arc<Self>> {
         let bell = eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?;
-        Ok(Arc::new(Self { bell, orders: Mutex::default() }))
+        Ok(Arc::new(Self { bell, orders: Mutex::default(), is_stopped: false.into() }))
+    }
+
+    /// Whether it has been asked to stop.
+    pub fn is_stopped(&self) -> bool {
+        self.is_stopped.load(Ordering::Relaxed)
     }
 
     pub fn order(&self, order: Order) {
+        self.is_stopped.fetch_or(matches!(order, Order::Stop(_)), Ordering::Relaxed);
         self.orders.lock().unwrap_or_else(PoisonError::into_inner).push(order);
         let _ = rustix::io::write(&self.bell, &1u64.to_ne_bytes());
     }

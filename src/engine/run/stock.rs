@@ -40,7 +40,7 @@ pub fn take(
     let (site, job) = (&assignment.site, &assignment.site.graph[assignment.job]);
     let mut record = Record {
         command: stale::command_digest(job),
-        byproducts: byproducts(assignment, touches),
+        byproducts: byproducts(assignment, touches, status != Status::Succeeded),
         ..Record::of(&site.graph, job)
     };
     if status != Status::Succeeded {
@@ -110,7 +110,7 @@ fn fill(
 }
 
 /// The depfile, and the files that the job created, now or before, without declaring them.
-fn byproducts(assignment: &Assignment, touches: &[Touch]) -> Vec<Known> {
+fn byproducts(assignment: &Assignment, touches: &[Touch], has_failed: bool) -> Vec<Known> {
     let (site, job) = (&assignment.site, &assignment.site.graph[assignment.job]);
     let created =
         touches.iter().filter_map(Touch::created).filter(|path| site.graph.maker(path).is_none());
@@ -121,6 +121,8 @@ fn byproducts(assignment: &Assignment, touches: &[Touch]) -> Vec<Known> {
         .copied()
         .chain(job.depfile)
         .chain(job.side_effects.iter().copied())
+        // A make keeps its outputs even when it fails.
+        .chain(job.products().iter().copied().filter(|_| job.manner.submake && has_failed))
         .chain(created)
         .collect();
     let known = all.into_iter().map(|file| Known { file, digest: site.disk.observe(file) });
