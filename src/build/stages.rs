@@ -19,7 +19,7 @@ use crate::export::recipe;
 use crate::graph::Graph;
 use crate::history::{self, History};
 use crate::log::Log;
-use crate::log::event::{Annotation, Ending, Event, Make, MakeId, Severity};
+use crate::log::event::{Annotation, Ending, Event, Make, MakeId, Product, Severity};
 use crate::paths::{BUILD, OWN_FOLDER};
 use crate::tree::staged::{self, Header, Part};
 use crate::{atomic, makefile, shell};
@@ -200,7 +200,7 @@ pub fn run(
         }
     }
     if request.log.wants_releases() {
-        announce_releases(&site.graph, log);
+        announce_products(&site.graph, log);
     }
     run.merge(&tree)?;
     Ok(match run.session.interruption() {
@@ -230,12 +230,20 @@ fn warn_of_sharing(session: &Session, setups: &[Setup]) -> bool {
     is_shared
 }
 
-fn announce_releases(graph: &Graph, log: &Log) {
-    let mut releases: IndexMap<_, Vec<String>> = IndexMap::new();
-    for (job, file) in graph.releases() {
-        releases.entry(job.owner.clone()).or_default().push(file.into());
+fn announce_products(graph: &Graph, log: &Log) {
+    let mut products: IndexMap<_, Vec<Product>> = IndexMap::new();
+    for job in graph.jobs() {
+        let outputs = job.products().iter().map(|&file| (file, job.manner.release));
+        let others = job.depfile.iter().chain(&job.side_effects).map(|&file| (file, false));
+        let files = outputs.chain(others).map(|(file, is_released)| Product {
+            file: graph.files[file].into(),
+            rule: job.manner.rule.clone(),
+            source: job.inputs.first().map(|&input| graph.files[input].into()),
+            is_released,
+        });
+        products.entry(job.owner.clone()).or_default().extend(files);
     }
-    releases.into_iter().for_each(|(owner, files)| log.send(Event::Releases(owner, files)));
+    products.into_iter().for_each(|(owner, files)| log.send(Event::Products(owner, files)));
 }
 
 struct Run<'a, 's> {

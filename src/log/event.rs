@@ -49,8 +49,8 @@ pub enum Event {
         text: String,
         at: f64,
     },
-    /// The releasable files of one target, whether or not this build had to make them.
-    Releases(Arc<Owner>, Vec<String>),
+    /// The files of one target, whether or not this build had to make them.
+    Products(Arc<Owner>, Vec<Product>),
     /// Files removed by a clean goal, or because no rule makes them any more.
     Removed(Vec<String>),
     /// How the jobs of a wrapped make depended on one another, which is known only at its end.
@@ -144,6 +144,16 @@ impl FromStr for Detail {
         let [_, env, file, lookup, history, waiting] = NAMES.map(|name| names.contains(&name));
         Ok(Self { env, file, lookup, history, waiting })
     }
+}
+
+#[derive(Debug)]
+pub struct Product {
+    pub file: String,
+    /// The rule and the first input of the job that makes it.
+    pub rule: String,
+    pub source: Option<String>,
+    /// Whether the project delivers it, or it is only a step on the way.
+    pub is_released: bool,
 }
 
 /// `job` waited for `needs`, or should have, if there is a file to show that nothing said so.

@@ -161,13 +161,14 @@ impl Sink for Lines {
             Event::Message { severity, text, at } => {
                 ("message", json!({"at": at, "severity": severity.name(), "text": text}))
             }
-            Event::Releases(owner, files) => (
+            Event::Products(_, products) if released(products).is_empty() => return Ok(()),
+            Event::Products(owner, products) => (
                 "releases",
                 json!({
                     "component": owner.component,
                     "target": owner.target,
                     "config": owner.config,
-                    "files": files,
+                    "files": released(products),
                 }),
             ),
             Event::Edges(_) => return Ok(()),
@@ -209,6 +210,10 @@ fn about(job: &Job, mut fields: Value) -> Value {
     fields["reason"] = explain::spelling(&job.reason).name.into();
     fields["because"] = job.reason.to_string().into();
     fields
+}
+
+fn released(products: &[Product]) -> Vec<&str> {
+    products.iter().filter(|product| product.is_released).map(|product| &*product.file).collect()
 }
 
 fn ending(outcome: &Outcome) -> Value {

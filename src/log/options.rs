@@ -61,7 +61,7 @@ impl Options {
             && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
     }
 
-    /// Whether any sink uses `Event::Releases`.
+    /// Whether any sink uses `Event::Products`.
     pub fn wants_releases(&self) -> bool {
         self.raptor.is_some() || !self.events.is_empty()
     }

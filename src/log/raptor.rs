@@ -167,19 +167,38 @@ impl Raptor {
         Ok(())
     }
 
-    fn files(
+    fn clean<'a>(
         &mut self,
         build: &Build,
-        tags: [&str; 2],
         owner: &Owner,
-        files: &[String],
+        files: impl Iterator<Item = &'a String>,
     ) -> io::Result<()> {
-        let [list, item] = tags;
-        writeln!(self.out, "<{list} {}>", whose(build, owner))?;
+        writeln!(self.out, "<clean {}>", whose(build, owner))?;
         for file in files {
-            writeln!(self.out, "<{item}>{}</{item}>", path(build, None, file))?;
+            writeln!(self.out, "<file>{}</file>", path(build, None, file))?;
         }
-        writeln!(self.out, "</{list}>")
+        writeln!(self.out, "</clean>")
+    }
+
+    fn products(&mut self, build: &Build, owner: &Owner, products: &[Product]) -> io::Result<()> {
+        if !products.is_empty() {
+            self.clean(build, owner, products.iter().map(|product| &product.file))?;
+        }
+        if !products.iter().any(|product| product.is_released) {
+            return Ok(());
+        }
+        writeln!(self.out, "<whatlog {}>", whose(build, owner))?;
+        for Product { file, rule, source, .. } in products.iter().filter(|one| one.is_released) {
+            let file = path(build, None, file);
+            match (rule.as_str(), source.as_ref().map(|source| path(build, None, source))) {
+                ("export", Some(from)) => {
+                    writeln!(self.out, "<export destination='{file}' source='{from}'/>")
+                }
+                ("bitmap" | "resource", _) => writeln!(self.out, "<{rule}>{file}</{rule}>"),
+                _ => writeln!(self.out, "<build>{file}</build>"),
+            }?;
+        }
+        writeln!(self.out, "</whatlog>")
     }
 }
 
@@ -211,8 +230,8 @@ impl Sink for Raptor {
                 }
             }
             Event::Message { severity, text, .. } => self.message(severity.name(), text),
-            Event::Releases(owner, files) => self.files(build, ["whatlog", "build"], owner, files),
-            Event::Removed(files) => self.files(build, ["clean", "file"], &Owner::default(), files),
+            Event::Products(owner, products) => self.products(build, owner, products),
+            Event::Removed(files) => self.clean(build, &Owner::default(), files.iter()),
             Event::BuildEnded { at, ending } => {
                 if let Ending::Interrupted { signal } = ending {
                     self.message("error", &format!("Interrupted by signal {signal}."))?;

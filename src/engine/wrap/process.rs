@@ -149,14 +149,5 @@ impl Arguments {
 
 /// Arguments as one would type them.
 pub fn command_line(argv: &[OsString]) -> String {
-    let quoted = argv.iter().map(|arg| {
-        let arg = arg.to_string_lossy();
-        match !arg.is_empty()
-            && arg.chars().all(|c| c.is_alphanumeric() || "=/._-+,:@%".contains(c))
-        {
-            true => arg.into_owned(),
-            false => format!("'{}'", arg.replace('\'', "'\\''")),
-        }
-    });
-    quoted.collect::<Vec<_>>().join(" ")
+    crate::shell::join(argv.iter().map(|arg| arg.to_string_lossy()))
 }

@@ -40,7 +40,7 @@ impl Annotator {
             build: None,
             open: Vec::new(),
             nest: Nest::default(),
-            failed: PathBuf::new(),
+            failed: "the annotation".into(),
             failure: None,
         }
     }
@@ -87,6 +87,11 @@ impl Sink for Annotator {
             Event::Message { severity, text, at } if *severity != Severity::Info => {
                 self.each(|document, _| document.message(*severity, text, *at));
             }
+            Event::JobStarted { job, at, .. } => {
+                for document in &mut self.open {
+                    document.first_jobs.entry(job.make).or_insert(*at);
+                }
+            }
             Event::Edges(edges) => self.open.iter_mut().for_each(|document| document.learn(edges)),
             _ if self.nest.keeps(event) => {}
             _ => self.each(|document, nest| match make_of(event) == Some(document.make) {
@@ -125,6 +130,8 @@ struct Document {
     backlog: Option<Vec<Arc<Event>>>,
     waiting: HashMap<Serial, Vec<Serial>>,
     undeclared: HashMap<Serial, Vec<(Serial, String)>>,
+    /// When each make started its first job, which need not be the first to end.
+    first_jobs: HashMap<MakeId, f64>,
     own_jobs: u32,
     jobs: usize,
     ran: usize,
@@ -162,6 +169,7 @@ impl Document {
             backlog: (make.stage.is_none() && annotation.detail.waiting).then(Vec::new),
             waiting: HashMap::default(),
             undeclared: HashMap::default(),
+            first_jobs: HashMap::default(),
             own_jobs: 0,
             jobs: 0,
             ran: 0,
@@ -218,7 +226,7 @@ impl Document {
             Event::MakeEnded { at, exit_code, .. } => self.leave(*at, *exit_code)?,
             Event::JobEnded(outcome) => {
                 if !self.level().has_jobs {
-                    let first = outcome.runs.first().map(|run| run.start);
+                    let first = self.first_jobs.get(&outcome.job.make).copied();
                     let started = self.level().started;
                     self.own_job("parse", started, first.unwrap_or(started), 0)?;
                 }

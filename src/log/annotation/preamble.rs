@@ -73,9 +73,9 @@ pub fn write(
 /// Errs towards hiding: annotation files get passed around.
 fn looks_secret(name: &str, value: &str) -> bool {
     static PATTERNS: LazyLock<[Regex; 2]> = LazyLock::new(|| {
-        let name = "(?i-u)secret|token|passw|passphrase|credential|private|cookie|auth|signature\
-            |webhook|key(s|_|$)|(^|_)(pass|pw|pat|dsn|jwt|creds?)(_|$)|._pwd";
-        let value = "(?-u)://[^/@ &&[:ascii:]]+@|PRIVATE KEY|\\b(gh[pousr]_|github_pat_|glpat-\
+        let name = "(?i)secret|token|passw|passphrase|credential|private|cookie|auth|signature\
+            |webhook|key(s|_|$)|(^|_)(pass|pw|pat|dsn|jwt|creds?)(_|$)|\\w_pwd";
+        let value = "://[^/@ ]+@|PRIVATE KEY|\\b(gh[pousr]_|github_pat_|glpat-\
             |xox[a-z]-|sk[-_]|AKIA|eyJ)[\\w-]{12}|(?i)bearer |(password|token|secret|key)=";
         [name, value].map(|pattern| Regex::new(pattern).expect("a valid pattern"))
     });

@@ -148,7 +148,7 @@ impl Printer {
             self.heading("", job, true)?;
             return self.command("", &job.command);
         }
-        self.ran += 1;
+        self.ran += usize::from(!outcome.runs.is_empty());
         let attempts = outcome.runs.last().map_or(1, |run| run.attempt);
         let verdict = match &outcome.status {
             Status::Failed { cause, .. } => Some((Tone::Bad, format!("build failed: {cause}"))),

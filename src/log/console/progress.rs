@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use indexmap::IndexMap;
 
-use crate::log::event::{Event, Job, Serial};
+use crate::log::event::{Event, Job, MakeId};
 
 const BAR: usize = 24;
 const FRAME: Duration = Duration::from_millis(80);
@@ -19,7 +19,8 @@ pub struct Progress {
     next_frame: Instant,
     stage: String,
     stage_started: f64,
-    running: IndexMap<Serial, (Arc<Job>, f64)>,
+    /// The job in each slot, and since when.
+    running: IndexMap<(MakeId, usize), (Arc<Job>, f64)>,
     done: usize,
     /// Jobs not yet ended, if the engine has said.
     left: Option<usize>,
@@ -58,18 +59,28 @@ impl Progress {
                 self.left = Some(*jobs);
                 self.expected_end = seconds.map(|seconds| self.now() + seconds);
             }
-            Event::JobStarted { job, at, .. } => {
-                self.running.insert(job.serial, (job.clone(), *at));
+            // Under tracing, word that a job has ended can come after the next has taken its slot.
+            Event::JobStarted { job, at, slot } => {
+                if self.running.shift_remove(&(job.make, *slot)).is_some() {
+                    self.count_one();
+                }
+                self.running.insert((job.make, *slot), (job.clone(), *at));
             }
-            Event::JobEnded(outcome)
-                if self.running.shift_remove(&outcome.job.serial).is_some() =>
-            {
-                self.done += 1;
-                self.left = self.left.map(|left| left.saturating_sub(1));
+            Event::JobEnded(outcome) => {
                 self.failed += usize::from(super::failure(event).is_some());
+                let place =
+                    self.running.values().position(|(job, _)| job.serial == outcome.job.serial);
+                if place.and_then(|place| self.running.shift_remove_index(place)).is_some() {
+                    self.count_one();
+                }
             }
             _ => {}
         }
+    }
+
+    fn count_one(&mut self) {
+        self.done += 1;
+        self.left = self.left.map(|left| left.saturating_sub(1));
     }
 
     fn now(&self) -> f64 {
