@@ -14,11 +14,13 @@ const KEYWORDS: &[&str] = &[
     "ifneq", "include", "load", "override", "private", "sinclude", "undefine", "unexport", "vpath",
 ];
 
-/// Which side of a rule's colon a name is on.
+/// Which part of a rule a name is in.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Side {
     Target,
     Prerequisite,
+    /// Past the `|`.
+    After,
 }
 
 fn is_unspellable(c: char) -> bool {

@@ -137,7 +137,7 @@ fn rule(graph: &Graph, job: &Job, out: &mut String) {
     }
     if !job.after.is_empty() {
         out.push_str(" |");
-        list(graph, job.after.iter().copied(), Side::Prerequisite, out);
+        list(graph, job.after.iter().copied(), Side::After, out);
     }
     out.push('\n');
 

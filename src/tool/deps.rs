@@ -17,10 +17,10 @@ pub fn write(path: &str) -> Result<String> {
     makefile::read(&mut graph, &std::fs::read_to_string(path).cannot("read", path)?, path)?;
     let mut text = String::from(".PHONY: sbs-gone\n");
     for job in graph.jobs() {
-        let mut rule = |separator: &str, prerequisite: &str| {
+        let mut rule = |side: Side, prerequisite: &str| {
             spell(&graph.files[job.key()], Side::Target, &mut text);
-            text.push_str(separator);
-            spell(prerequisite, Side::Prerequisite, &mut text);
+            text.push_str(if side == Side::After { " : | " } else { " : " });
+            spell(prerequisite, side, &mut text);
             text.push('\n');
         };
         let depfile =
@@ -29,7 +29,7 @@ pub fn write(path: &str) -> Result<String> {
             depfile.paths(&root, &job.manner.dir).filter(|path| makefile::check_name(path).is_ok())
         {
             rule(
-                " : ",
+                Side::Prerequisite,
                 if on_disk(&input).exists() || graph.maker(&input).is_some() {
                     &input
                 } else {
@@ -38,7 +38,7 @@ pub fn write(path: &str) -> Result<String> {
             );
         }
         for need in Site::foreseen(&root, &graph, job).concat() {
-            rule(" : | ", graph.name(need));
+            rule(Side::After, graph.name(need));
         }
     }
     let rules = format!("{OWN_FOLDER}/{}.deps", graph.stages.concat());

@@ -3,6 +3,9 @@
 // Each test crate uses its own part of this.
 #![allow(dead_code)]
 
+pub mod graph;
+pub mod tree;
+
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -209,4 +212,53 @@ impl Ran {
         assert!(!self.all().contains(text), "{text:?} in:\n{}", self.all());
         self
     }
+}
+
+/// The engines that are built in, as options.
+pub const ENGINES: [&str; 2] = ["-e wmake", "-e make"];
+
+/// The state that `/proc` gives the process whose id is in a file; none once it has ended.
+pub fn process_state(space: &Space, pid_file: &str) -> Option<char> {
+    let stat = fs::read_to_string(format!("/proc/{}/stat", space.read(pid_file).trim())).ok()?;
+    stat.rsplit(") ").next()?.chars().next().filter(|&state| state != 'Z')
+}
+
+/// An `sbs` that runs while the test goes on.
+pub struct Background(pub std::process::Child);
+
+impl Background {
+    pub fn signal(&self, signal: rustix::process::Signal) {
+        rustix::process::kill_process(rustix::process::Pid::from_child(&self.0), signal).unwrap();
+    }
+
+    pub fn wait(mut self) -> ExitStatus {
+        self.0.wait().unwrap()
+    }
+}
+
+impl Drop for Background {
+    fn drop(&mut self) {
+        let _ = self.0.kill().and(self.0.wait());
+    }
+}
+
+impl Space {
+    /// What it prints goes to the file `log`.
+    pub fn start(&self, args: &str, log: &str) -> Background {
+        let log = fs::File::create(self.path(log)).unwrap();
+        Background(
+            self.sbs_command(args).stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap(),
+        )
+    }
+
+    /// Waits until a job has written a line to this file.
+    #[track_caller]
+    pub fn await_line(&self, name: &str) {
+        eventually(name, || self.exists(name) && self.read(name).ends_with('\n'));
+    }
+}
+
+/// How many seeds a property test tries: `usual`, or as many as `SBS_SEEDS` asks for.
+pub fn seeds(usual: u64) -> u64 {
+    std::env::var("SBS_SEEDS").map_or(usual, |count| count.parse().unwrap())
 }

@@ -115,7 +115,7 @@ fn makefile(session: &Session, survey: &Survey) -> String {
         for &need in survey.schedule.learned(task) {
             spell(graph.name(job), Side::Target, &mut text);
             text.push_str(" : | ");
-            spell(graph.name(survey.tasks.job(need)), Side::Prerequisite, &mut text);
+            spell(graph.name(survey.tasks.job(need)), Side::After, &mut text);
             text.push('\n');
         }
     }

@@ -1,0 +1,12 @@
+//! The staged build, through the real binary: projects, configuration, makefiles and engines.
+
+mod bzip2;
+mod clean;
+#[path = "../common/mod.rs"]
+mod common;
+mod config;
+mod engines;
+mod errors;
+mod makefiles;
+mod nightly;
+mod project;

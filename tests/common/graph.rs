@@ -1,0 +1,113 @@
+//! Seeded random projects, and the files that a serial build of one must give.
+//! Each job's output is a checksum of what it read, so any stale or early read shows.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+use fastrand::Rng;
+
+use super::Space;
+
+const STAGES: [&str; 3] = ["export", "resource", "default"];
+
+#[derive(Clone)]
+pub struct Node {
+    pub stage: usize,
+    /// The earlier nodes that it reads, and whether it says so.
+    pub needs: Vec<(usize, bool)>,
+    pub source: usize,
+    /// Part of its command.
+    pub flag: u32,
+    /// Whether it leaves its real output undeclared, and declares only a stamp.
+    pub hides_output: bool,
+    /// Whether it fails, or carries on, when a file that it reads is missing.
+    pub is_strict: bool,
+    pub naps: bool,
+}
+
+pub struct RandomProject {
+    pub nodes: Vec<Node>,
+    pub sources: Vec<String>,
+}
+
+impl RandomProject {
+    /// `undeclared` is the share of edges, and half that of outputs, that the project leaves out.
+    pub fn new(rng: &mut Rng, size: usize, undeclared: f64) -> Self {
+        let mut stages: Vec<usize> = (0..size).map(|_| rng.usize(..6).min(2)).collect();
+        stages.sort();
+        let node = |(index, stage)| {
+            let count = rng.usize(..=3.min(index));
+            let needs = rng.choose_multiple(0..index, count).into_iter();
+            Node {
+                stage,
+                needs: needs.map(|need| (need, rng.f64() >= undeclared)).collect(),
+                source: rng.usize(..4),
+                flag: 0,
+                hides_output: rng.f64() < undeclared / 2.0,
+                is_strict: rng.bool(),
+                naps: rng.usize(..3) == 0,
+            }
+        };
+        let nodes = stages.into_iter().enumerate().map(node).collect();
+        Self { nodes, sources: (0..4).map(|index| format!("source {index}\n")).collect() }
+    }
+
+    pub fn write(&self, space: &Space) {
+        for (index, text) in self.sources.iter().enumerate() {
+            space.write(&format!("s{index}"), text);
+        }
+        space.write("sbs.yaml", self.yaml());
+    }
+
+    /// A job also fails, half way through its output, while there is a file `fail-INDEX`.
+    pub fn yaml(&self) -> String {
+        let mut yaml = String::from("targets:\n");
+        for (index, node) in self.nodes.iter().enumerate() {
+            let declared = node.needs.iter().filter(|(_, declared)| *declared);
+            let declared: Vec<String> = declared.map(|(need, _)| format!("t{need}")).collect();
+            let reads: String =
+                node.needs.iter().map(|(need, _)| format!(" $(build)/o{need}")).collect();
+            let (stamp, touch) =
+                if node.hides_output { (".stamp", "cp $o $(outputs)") } else { ("", ":") };
+            let _ = writeln!(
+                yaml,
+                "  t{index}:\n    stage: {}\n    inputs: [s{}]\n    needs: [{}]\n    outputs: [$(build)/o{index}{stamp}]\n    run: |\n      \
+                 o=$(build)/o{index}; text=`cat s{}{reads}` || {}\n      echo {} > $o; {}\n      \
+                 test ! -e fail-{index} && echo \"$text\" | cksum >> $o && {touch}",
+                STAGES[node.stage],
+                node.source,
+                declared.join(", "),
+                node.source,
+                if node.is_strict { "exit 1" } else { ":" },
+                node.flag,
+                if node.naps { "sleep 0.02" } else { ":" },
+            );
+        }
+        yaml
+    }
+
+    /// What running the commands one after another gives, with no part played by `sbs`.
+    pub fn serial_files(&self) -> BTreeMap<String, String> {
+        let space = Space::new();
+        self.write(&space);
+        let mut script = String::from("set -e; mkdir -p build/debug; cd build/debug\n");
+        for (index, node) in self.nodes.iter().enumerate() {
+            let reads: String = node.needs.iter().map(|(need, _)| format!(" o{need}")).collect();
+            let _ = writeln!(
+                script,
+                "{{ echo {}; cat ../../s{}{reads} | cksum; }} > o{index}",
+                node.flag, node.source
+            );
+            if node.hides_output {
+                let _ = writeln!(script, "cp o{index} o{index}.stamp");
+            }
+        }
+        space.sh(&script).ok();
+        built(&space)
+    }
+}
+
+pub fn built(space: &Space) -> BTreeMap<String, String> {
+    let read = |name: String| (name.clone(), space.read(&format!("build/debug/{name}")));
+    space.files("build/debug").into_iter().map(read).collect()
+}

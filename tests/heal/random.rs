@@ -1,0 +1,32 @@
+use crate::TRACED;
+use crate::common::graph::{RandomProject, built};
+use crate::common::{Space, seeds};
+
+#[test]
+fn any_share_of_undeclared_edges_gives_the_serial_files_and_then_a_night_with_no_conflict() {
+    let mut conflicts = 0;
+    for seed in 0..seeds(10) {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut project = RandomProject::new(&mut rng, 24, (seed % 5) as f64 / 4.0);
+        let args = format!("-j8 {TRACED} -e {}", if seed % 3 == 2 { "make" } else { "wmake" });
+        let (space, expected) = (Space::new(), project.serial_files());
+        project.write(&space);
+        space.sbs(&args).ok();
+        assert_eq!(built(&space), expected, "seed {seed}");
+        conflicts += space.conflicts();
+        space.rebuilds(&args, &[]);
+
+        let next = space.next_night();
+        next.sbs(&args).ok().never_says("warning");
+        assert_eq!((built(&next), next.conflicts()), (expected, 0), "seed {seed}");
+
+        // With no history, the build folder's own records must carry an edit through.
+        project.sources[rng.usize(..4)] = "edited\n".into();
+        project.write(&space);
+        space.sh("rm *.history").ok();
+        space.sbs(&args).ok();
+        assert_eq!(built(&space), project.serial_files(), "seed {seed}");
+        space.rebuilds(&args, &[]);
+    }
+    assert!(conflicts > 0, "no graph had a race to heal");
+}

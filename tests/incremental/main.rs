@@ -1,0 +1,9 @@
+//! Never stale and never needless: after any edit, failure or kill, a build gives a clean one's files.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod faults;
+mod limits;
+mod model;
+mod stale;
+mod state;
