@@ -5,7 +5,7 @@ use std::fmt;
 use std::io::{self, Write};
 use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::bytes::Regex;
 
 use crate::log::event::{Annotation, Build, Detail, Make};
 use crate::log::output::Out;
@@ -79,5 +79,5 @@ fn looks_secret(name: &str, value: &str) -> bool {
             |xox[a-z]-|sk[-_]|AKIA|eyJ)[\\w-]{12}|(?i)bearer |(password|token|secret|key)=";
         [name, value].map(|pattern| Regex::new(pattern).expect("a valid pattern"))
     });
-    PATTERNS[0].is_match(name) || PATTERNS[1].is_match(value)
+    PATTERNS[0].is_match(name.as_bytes()) || PATTERNS[1].is_match(value.as_bytes())
 }
