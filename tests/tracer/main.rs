@@ -157,6 +157,13 @@ fn a_daemon_that_outlives_its_job_can_still_open_files() {
 }
 
 #[test]
+fn a_shell_with_jobs_in_the_background_still_finds_its_files() {
+    let space = Space::new();
+    let script = "touch x; for i in `seq 300`; do true & test -e x || exit; done; sleep 0.1 & wait";
+    has(&traced(&space, script), &["Lookup x"]);
+}
+
+#[test]
 fn a_program_that_is_not_there_is_an_ordinary_error() {
     let space = Space::new();
     let scope = Arc::new(Scope::new(space.root(), [""; 0]));

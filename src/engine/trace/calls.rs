@@ -27,6 +27,8 @@ pub enum Call {
     Plain(Name, Intent),
     Link(Name, Name),
     Rename(Name, Name),
+    /// Names no file: see `Notice::steady_shell`.
+    Sigaction,
 }
 
 /// What a call means to do to a file. What it does depends on whether the file is there.
@@ -65,6 +67,7 @@ pub const CALLS: &[(c_long, Call)] = &[
     (libc::SYS_mkdirat, Call::Plain(FIRST_AT, Intent::Make { dir: true })),
     (libc::SYS_symlinkat, Call::Plain(Name(Some(1), 2), Intent::Make { dir: false })),
     (libc::SYS_unlinkat, Call::Plain(FIRST_AT, Intent::Remove)),
+    (libc::SYS_rt_sigaction, Call::Sigaction),
     (libc::SYS_linkat, Call::Link(FIRST_AT, SECOND_AT)),
     (libc::SYS_renameat2, Call::Rename(FIRST_AT, SECOND_AT)),
     // `renameat`, whose number the libc crate lacks here.
@@ -140,6 +143,7 @@ impl Notice {
                 (name, Intent::Look { follow: args[flags] as i32 & AT_SYMLINK_NOFOLLOW == 0 })
             }
             Call::Exec(name) => (name, Intent::Read),
+            Call::Sigaction => return None,
             Call::Plain(name, intent) => (name, intent),
             Call::Link(old, new) => return Some(Request::Link(self.given(old)?, self.given(new)?)),
             Call::Rename(old, new) => {
@@ -147,6 +151,24 @@ impl Notice {
             }
         };
         Some(Request::One(self.given(name)?, intent))
+    }
+
+    /// A signal can interrupt a suspended call, which no `stat` on a local disk ever sees. Dash and
+    /// BusyBox catch SIGCHLD without `SA_RESTART`, so with a job in the background their `test -e`
+    /// would now and then be false. They wait by `sigsuspend`, so the flag is safe to add for them.
+    pub fn steady_shell(&self) -> Option<()> {
+        matches!(self.call()?, Call::Sigaction).then_some(())?;
+        let program = std::fs::read_link(format!("/proc/{}/exe", self.pid())).ok()?;
+        matches!(program.file_name()?.to_str()?, "dash" | "ash" | "busybox" | "sh").then_some(())?;
+        // In the kernel's form of the struct, the flags follow the handler.
+        let (address, mut flags) = (self.0.data.args[1].checked_add(8)?, [0; 8]);
+        self.read(address, &mut flags)?;
+        flags = (u64::from_ne_bytes(flags) | libc::SA_RESTART as u64).to_ne_bytes();
+        let here = libc::iovec { iov_base: flags.as_mut_ptr().cast(), iov_len: flags.len() };
+        let there = libc::iovec { iov_base: address as *mut _, iov_len: flags.len() };
+        // SAFETY: the kernel only reads `flags`. The other side is the C library's own copy.
+        let written = unsafe { libc::process_vm_writev(self.pid() as _, &here, 1, &there, 1, 0) };
+        (written > 0).then_some(())
     }
 
     fn given(&self, Name(folder, path): Name) -> Option<Given> {

@@ -29,6 +29,7 @@ const SYNC_WAKE_UP: libc::c_ulong = 1;
 pub fn program() -> Vec<sock_filter> {
     let op = |code: u32, k: u32, jt: u8, jf: u8| sock_filter { code: code as u16, jt, jf, k };
     let load = |offset: usize| op(BPF_LD | BPF_W | BPF_ABS, offset as u32, 0, 0);
+    let argument = |index| load(offset_of!(seccomp_data, args) + index * size_of::<u64>());
     let pass = op(BPF_RET, libc::SECCOMP_RET_ALLOW, 0, 0);
     let notify = op(BPF_RET, libc::SECCOMP_RET_USER_NOTIF, 0, 0);
 
@@ -42,11 +43,14 @@ pub fn program() -> Vec<sock_filter> {
         let verdict = match call {
             // With an empty path this is how the C library spells `fstat`.
             Call::Stat(_, flags) => vec![
-                load(offset_of!(seccomp_data, args) + flags * size_of::<u64>()),
+                argument(flags),
                 op(BPF_JMP | BPF_JSET, libc::AT_EMPTY_PATH as u32, 0, 1),
                 pass,
                 notify,
             ],
+            Call::Sigaction => {
+                vec![argument(0), op(BPF_JMP | BPF_JEQ, libc::SIGCHLD as u32, 1, 0), pass, notify]
+            }
             _ => vec![notify],
         };
         program.push(op(BPF_JMP | BPF_JEQ, number as u32, 0, verdict.len() as u8));
@@ -119,6 +123,7 @@ impl Listener {
 
     /// Lets the call go on as if nothing had happened.
     pub fn resume(&self, notice: &Notice) {
+        notice.steady_shell();
         let flags = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32;
         let reply = libc::seccomp_notif_resp { id: notice.0.id, val: 0, error: 0, flags };
         // SAFETY: the struct is the one that this request reads.
