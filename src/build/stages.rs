@@ -178,7 +178,11 @@ pub fn run(
         let mut listed = Vec::new();
         setups.iter().try_for_each(|setup| run.dry(setup, &mut listed))?;
         if let Some(path) = &request.recipe {
-            recipe::write(path, &site.graph, &site.root, &listed)?;
+            let variables = |stage| {
+                let setup = setups.iter().find(|setup| setup.index == stage);
+                setup.map_or(&[][..], |setup| &setup.options.variables)
+            };
+            recipe::write(path, &site.graph, &site.root, &listed, variables)?;
             run.session.say(Severity::Info, format!("wrote the recipe {path}"));
         }
         return Ok(Ending::Succeeded);

@@ -58,19 +58,27 @@ pub fn check_name(path: &str, graph: &Graph, watch: &Watch) -> Result<()> {
 }
 
 /// Writes to `path` the recipe for the jobs that a dry run has listed.
-pub fn write(path: &str, graph: &Graph, root: &Root, jobs: &[JobId]) -> Result<()> {
+/// `variables` gives what a stage adds to its jobs' environment.
+pub fn write<'a>(
+    path: &str,
+    graph: &Graph,
+    root: &Root,
+    jobs: &[JobId],
+    variables: impl Fn(usize) -> &'a [(String, String)],
+) -> Result<()> {
     let step = |&id: &JobId| {
         let job = &graph[id];
         let made = job.products().iter().chain(&job.depfile).map(|&file| &graph.files[file]);
         let folders: IndexSet<_> =
             made.clone().map(paths::parent).filter(|it| !it.is_empty()).collect();
+        let export = |(name, value): &(String, String)| format!("export {name}={}; ", quote(value));
         Step {
             name: graph.name(id).into(),
             stage: graph.stages[job.stage].clone(),
             remove: made.filter(|_| !job.manner.submake).map(String::from).collect(),
             folders: folders.into_iter().map(String::from).collect(),
             dir: if job.manner.dir.is_empty() { ".".into() } else { job.manner.dir.clone() },
-            command: job.command.clone(),
+            command: variables(job.stage).iter().map(export).collect::<String>() + &job.command,
             place: Place::Nowhere,
         }
     };

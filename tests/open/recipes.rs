@@ -37,6 +37,13 @@ fn a_recipe_holds_only_what_is_stale_now() {
 }
 
 #[test]
+fn a_recipe_keeps_the_variables_that_the_engine_was_given() {
+    let space = Space::project("targets: {a: {run: printenv WHERE}}");
+    space.sbs("--generate-recipe '--mo=WHERE=in #STAGE#'").ok();
+    space.sbs("replay").ok().says("in default\n");
+}
+
+#[test]
 fn a_replay_stops_at_the_first_failure() {
     let space = Space::project(CHAIN);
     space.write("in", "");
