@@ -36,6 +36,7 @@ pub fn name_matches(pattern: &str, path: &str) -> Result<bool> {
     let name = file_name(path);
     match pattern.strip_prefix('*') {
         Some(suffix) if !is_pattern(suffix) => Ok(name.ends_with(suffix)),
+        None if !is_pattern(pattern) => Ok(name == pattern),
         _ => Ok(Glob::new(pattern)?.matches(name)),
     }
 }

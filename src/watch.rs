@@ -82,6 +82,15 @@ impl Watch {
         self.seen().volatile = true;
     }
 
+    /// Takes over what another has seen.
+    pub fn absorb(&self, other: Self) {
+        let (mut seen, other) = (self.seen(), other.finish());
+        let earlier = std::mem::replace(&mut seen.paths, other.paths);
+        seen.paths.extend(earlier);
+        seen.variables.extend(other.variables);
+        seen.volatile |= other.volatile;
+    }
+
     pub fn finish(self) -> Seen {
         self.0.into_inner().unwrap_or_else(PoisonError::into_inner)
     }

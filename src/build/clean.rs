@@ -24,7 +24,8 @@ pub struct Litter {
 }
 
 pub fn claims(loaded: &Loaded) -> HashSet<u64> {
-    loaded.builds.iter().map(|(config, _)| state::claim(&loaded.identity, &config.name)).collect()
+    let whole = loaded.builds.iter().filter(|_| !loaded.is_partial);
+    whole.map(|(config, _)| state::claim(&loaded.identity, &config.name)).collect()
 }
 
 fn made(record: &Record) -> impl Iterator<Item = Known> {
@@ -78,6 +79,7 @@ pub fn run(request: &Request, goals: &Goals, lock: &Lock, news: &mut News) -> Re
     news.warnings.extend(damage);
     let watch = Watch::default();
     let loaded = (request.load)(&watch)?;
+    news.errors.extend(loaded.errors.iter().map(ToString::to_string));
     goals.reach(&loaded.library.stages.names)?;
     let mut plan = plan::plan(&loaded, &request.root, &watch, &table.files)?;
     let sources: HashSet<FileId> = plan.graph.sources().into_iter().collect();

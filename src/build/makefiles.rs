@@ -78,6 +78,7 @@ fn plan_and_write(
 ) -> Result<(Extra, Table)> {
     let (watch, start) = (Watch::default(), Moment::now(&lock.file));
     let loaded = (request.load)(&watch)?;
+    news.errors.extend(loaded.errors.iter().map(ToString::to_string));
     let engine = find_engine(request, &loaded)?;
     goals.reach(&loaded.library.stages.names)?;
     stages::check_options(request, engine.as_ref())?;

@@ -112,6 +112,7 @@ impl Goals {
 /// What is to be told as soon as the logs are open, which is once the project has proved sound.
 #[derive(Default)]
 struct News {
+    errors: Vec<String>,
     warnings: Vec<String>,
     removed: Vec<String>,
 }
@@ -148,6 +149,8 @@ fn run_locked(request: &Request, lock: &Lock) -> Result<Ending> {
     })));
     let say = |severity, text| log.send(Event::Message { severity, text, at: clock.now() });
     news.warnings.into_iter().for_each(|text| say(Severity::Warning, text));
+    let is_flawed = !news.errors.is_empty();
+    news.errors.into_iter().for_each(|text| say(Severity::Error, text));
     if !news.removed.is_empty() {
         log.send(Event::Removed(news.removed));
     }
@@ -172,6 +175,7 @@ fn run_locked(request: &Request, lock: &Lock) -> Result<Ending> {
         say(Severity::Error, error.to_string());
         Ending::Failed
     });
+    let ending = if is_flawed && ending == Ending::Succeeded { Ending::Failed } else { ending };
     log.send(Event::BuildEnded { at: clock.now(), ending });
     log.close().map(|()| ending)
 }

@@ -3,12 +3,14 @@
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::process::ExitCode;
 
+use super::raptor::{Intent, Tree};
 use super::{init, load, log, query};
 use crate::build::{self, DEFAULT_BASE, Extent, Request, WMAKE};
 use crate::engine::jobserver::Style;
 use crate::engine::session::Settings;
 use crate::error::{Error, Result};
 use crate::log::event::Ending;
+use crate::paths::BUILD;
 use crate::stat::Signature;
 
 #[derive(clap::Args)]
@@ -128,8 +130,16 @@ pub fn run(mut args: Args, words: &[String]) -> Result<ExitCode> {
     if !args.query.is_empty() {
         return query::answer(&args.project.locate_if_any()?, &args.query);
     }
-    let log = args.log.resolve()?;
-    let located = if args.auto { init::auto(args.project)? } else { args.project.locate()? };
+    let mut log = args.log.resolve()?;
+    let mut located = if args.auto { init::auto(args.project)? } else { args.project.locate()? };
+    args.goals.extend(args.export_only.then(|| "export".into()));
+    if let Some(tree) = &mut located.symbian {
+        args.what |= args.goals.iter().any(|goal| goal.eq_ignore_ascii_case("WHAT"));
+        let (lists, runs) = (args.what || args.check, !args.nobuild && !args.dry_run);
+        let intent = Intent { lists, runs, no_exports: args.noexport, keep_going: args.keep_going };
+        tree.intend(&mut args.goals, intent);
+    }
+    let afterwards = located.args.raptor.filter(&mut log, located.root.absolute(BUILD).as_ref())?;
     if args.what || args.check {
         return query::releases(&located, args.check);
     }
@@ -140,7 +150,11 @@ pub fn run(mut args: Args, words: &[String]) -> Result<ExitCode> {
         Some(typed) => (located.spell(&typed)?, typed),
         None => (DEFAULT_BASE.into(), located.as_typed(DEFAULT_BASE)?),
     };
-    args.goals.extend(args.export_only.then(|| "export".into()));
+    if let Some(tree) = &located.symbian
+        && let Some(code) = tree.build_layers(words, &typed_base, &log)?
+    {
+        return Ok(code);
+    }
     let program =
         std::env::current_exe().ok().map(|path| (Signature::of(&path.to_string_lossy()), path));
     let request = Request {
@@ -180,5 +194,12 @@ pub fn run(mut args: Args, words: &[String]) -> Result<ExitCode> {
         // A shell stops its own script only if the child died of the signal.
         let _ = signal_hook::low_level::emulate_default_handler(signal);
     }
-    Ok(ExitCode::from(ending.exit_code() as u8))
+    let mut code = ExitCode::from(ending.exit_code() as u8);
+    for only_missing in afterwards.lists() {
+        located.symbian.iter_mut().for_each(Tree::turn_to_listing);
+        if query::releases(&located, only_missing)? != ExitCode::SUCCESS {
+            code = ExitCode::FAILURE;
+        }
+    }
+    Ok(code)
 }

@@ -4,11 +4,13 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::raptor;
 use crate::config::Library;
 use crate::config::variant::{Configuration, DEFAULT};
 use crate::error::{Error, IoContext, Result};
 use crate::paths::{self, Root};
 use crate::plan::Loaded;
+use crate::project::symbian;
 use crate::project::{script, xml, yaml};
 use crate::watch::Watch;
 
@@ -21,7 +23,7 @@ const MAKEFILES: &[&str] = &["GNUmakefile", "makefile", "Makefile"];
 #[group(id = "project")]
 #[command(next_help_heading = "What to build")]
 pub struct Args {
-    /// The project file, or its folder [default: ./sbs.yaml]
+    /// The project file, or its folder; repeats for bld.inf files [default: ./sbs.yaml]
     #[arg(short = 'b', long = "bldinf", value_name = "FILE")]
     files: Vec<PathBuf>,
 
@@ -36,6 +38,9 @@ pub struct Args {
     /// Build only this target and what it needs
     #[arg(short = 'p', long = "project", value_name = "TARGET")]
     pub targets: Vec<String>,
+
+    #[command(flatten)]
+    pub raptor: raptor::Args,
 }
 
 /// A project that has been found, and into whose root folder the process has moved.
@@ -45,14 +50,15 @@ pub struct Located {
     pub args: Args,
     /// None where only the configuration is wanted.
     pub file: Option<String>,
+    pub symbian: Option<raptor::Tree>,
 }
 
 impl Args {
     pub fn locate(self) -> Result<Located> {
         let located = self.locate_if_any()?;
-        if located.file.is_none() {
+        if located.file.is_none() && !located.symbian.as_ref().is_some_and(raptor::Tree::is_named) {
             return Err(Error::new(format!(
-                "there is no project here: no {}",
+                "there is no project here: no {}, no bld.inf",
                 FILE_NAMES.join(", no ")
             ))
             .help(match MAKEFILES.iter().any(|name| Path::new(name).exists()) {
@@ -63,11 +69,24 @@ impl Args {
         Ok(located)
     }
 
-    pub fn locate_if_any(self) -> Result<Located> {
+    pub fn locate_if_any(mut self) -> Result<Located> {
         let typed_in = std::env::current_dir().cannot("find", "the current folder")?;
         let inside = |folder: &Path| {
             FILE_NAMES.iter().map(|name| folder.join(name)).find(|file| file.exists())
         };
+        let named = raptor::Named {
+            typed_in: &typed_in,
+            files: &self.files,
+            configs: &self.configs,
+            config_paths: &self.configpath,
+            targets: &self.targets,
+        };
+        if let Some((root, tree)) = self.raptor.find(&named, inside(&typed_in).as_deref())? {
+            // That reader knows what -p means to it.
+            self.targets.clear();
+            std::env::set_current_dir(root.path()).cannot("enter", root.path())?;
+            return Ok(Located { root, typed_in, args: self, file: None, symbian: Some(tree) });
+        }
         let file = match &self.files[..] {
             [] => inside(&typed_in),
             [folder] if folder.is_dir() => inside(&typed_in.join(folder)),
@@ -80,7 +99,7 @@ impl Args {
         let root = Root::new(file.as_deref().and_then(Path::parent).unwrap_or(&typed_in))?;
         let file = file.map(|file| root.spell(&file)).transpose()?;
         std::env::set_current_dir(root.path()).cannot("enter", root.path())?;
-        Ok(Located { root, typed_in, args: self, file })
+        Ok(Located { root, typed_in, args: self, file, symbian: None })
     }
 }
 
@@ -91,6 +110,9 @@ impl Located {
     }
 
     pub fn load(&self, watch: &Watch) -> Result<Loaded> {
+        if let Some(tree) = &self.symbian {
+            return tree.load(&self.root, watch);
+        }
         let mut library = self.library(watch)?;
         let configurations = self.configurations(&mut library, &self.args.configs, watch)?;
         let file = self.file.clone().unwrap_or_default();
@@ -103,7 +125,7 @@ impl Located {
             Ok((configuration, project))
         });
         let builds = builds.collect::<Result<_>>()?;
-        Ok(Loaded { identity: file, library, builds, warnings: Vec::new() })
+        Ok(Loaded { identity: file, library, builds, ..Loaded::default() })
     }
 
     pub fn is_yaml(&self) -> bool {
@@ -111,6 +133,9 @@ impl Located {
     }
 
     pub fn library(&self, watch: &Watch) -> Result<Library> {
+        if let Some(tree) = &self.symbian {
+            return Ok(symbian::library(&tree.request, &self.root, watch)?.0);
+        }
         let mut library = Library::built_in()?;
         library.add_beside(&self.root, "", watch)?;
         for path in &self.args.configpath {
@@ -126,6 +151,9 @@ impl Located {
         names: &[String],
         watch: &Watch,
     ) -> Result<Vec<Configuration>> {
+        if let Some(tree) = &self.symbian {
+            return symbian::configurations(names, &tree.request, &self.root, watch);
+        }
         let default = [DEFAULT.to_owned()];
         let names = if names.is_empty() { &default } else { names };
         // The files come first, since the other values may use what those define.

@@ -149,7 +149,7 @@ fn info(pair: &str) -> Result<(String, String)> {
 }
 
 /// Raptor replaces `%TIME` in the name of its log.
-fn dated(name: &Path) -> PathBuf {
+pub(super) fn dated(name: &Path) -> PathBuf {
     match name.to_str().filter(|name| name.contains("%TIME")) {
         Some(name) => {
             let now = jiff::ZonedDateTime::now().strftime("%Y-%m-%d-%H-%M-%S").to_string();

@@ -11,6 +11,7 @@ pub mod log;
 mod make;
 mod merge;
 mod query;
+mod raptor;
 mod replay;
 mod report;
 mod tool;
@@ -98,11 +99,12 @@ fn run() -> Result<ExitCode> {
         Some(Command::ExplainMap(args)) => args.run(),
         Some(Command::Tool(args)) => tool::run(args),
         None if cli.command_files.is_empty() => build::run(cli.build, &words::typed()),
-        None => {
-            let words = words::read()?;
-            build::run(Cli::parse_from(&words).build, &words)
-        }
+        None => build_with(&words::read()?),
     }
+}
+
+fn build_with(words: &[String]) -> Result<ExitCode> {
+    build::run(Cli::parse_from(words).build, words)
 }
 
 /// Prints an answer. A reader that has seen enough, as `head` has, is no error.

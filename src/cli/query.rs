@@ -20,7 +20,9 @@ use crate::xml::Attr;
 /// Lists the releasable files, or only those that are missing.
 pub fn releases(located: &Located, only_missing: bool) -> Result<ExitCode> {
     let watch = Watch::default();
-    let mut plan = plan::plan(&located.load(&watch)?, &located.root, &watch, &Files::default())?;
+    let loaded = located.load(&watch)?;
+    loaded.errors.iter().for_each(|error| eprintln!("sbs: error: {error}"));
+    let mut plan = plan::plan(&loaded, &located.root, &watch, &Files::default())?;
     plan.select(&located.args.targets)?;
     plan.warnings.iter().for_each(|warning| eprintln!("sbs: warning: {warning}"));
     let files = plan
@@ -32,7 +34,7 @@ pub fn releases(located: &Located, only_missing: bool) -> Result<ExitCode> {
     let text: String =
         files.map(|file| format!("{label}{}\n", located.root.absolute(file))).collect();
     super::print(&text)?;
-    Ok(ExitCode::from(u8::from(only_missing && !text.is_empty())))
+    Ok(ExitCode::from(u8::from(only_missing && !text.is_empty() || !loaded.errors.is_empty())))
 }
 
 pub fn answer(located: &Located, queries: &[String]) -> Result<ExitCode> {

@@ -9,7 +9,7 @@ use clap::Subcommand;
 use crate::engine::trace;
 use crate::error::Result;
 use crate::tool::table::Destination;
-use crate::tool::{bitmap, includes, resource};
+use crate::tool::{bitmap, includes, resource, spellings, unzip};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,6 +34,19 @@ enum Tool {
         depfile: PathBuf,
         #[arg(last = true, required = true)]
         command: Vec<String>,
+    },
+    /// Unpack an archive that a Symbian component exports
+    Unzip { archive: String, folder: PathBuf },
+    /// Tell GCC where the headers are that are included with backslashes or in the wrong case
+    Spellings {
+        folder: String,
+        sources: Vec<String>,
+        #[arg(short = 'I')]
+        includes: Vec<String>,
+        #[arg(long, requires = "headers")]
+        announced: Option<String>,
+        #[arg(long)]
+        headers: Option<String>,
     },
     /// Write a stage makefile's depfiles as rules, and print the name of the file
     Deps { makefile: String },
@@ -69,6 +82,11 @@ pub fn run(args: Args) -> Result<ExitCode> {
         Tool::Resource(table) => table.convert(resource::convert)?,
         Tool::Includes { source, headers, output, depfile, command } => {
             includes::Scan { source, headers, output, depfile, command }.run()?;
+        }
+        Tool::Unzip { archive, folder } => unzip::extract(&archive, &folder)?,
+        Tool::Spellings { folder, sources, includes, announced, headers } => {
+            spellings::Search { folder, sources, includes, announced: announced.zip(headers) }
+                .run()?;
         }
         Tool::Deps { makefile } => super::print(&crate::tool::deps::write(&makefile)?)?,
         Tool::Ask { .. } => return crate::engine::wmake::gate::ask().map(ExitCode::from),

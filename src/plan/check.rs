@@ -14,6 +14,9 @@ use crate::paths::{self, BUILD};
 use crate::stat::Signature;
 
 pub fn finish(mut draft: Draft) -> Result<Plan> {
+    if draft.loaded.is_tolerant {
+        draft.forgive_missing();
+    }
     check_outputs(&draft)?;
     link_folders(&mut draft);
     check_stages(&draft)?;

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 use foldhash::{HashMap, HashSet};
 use indexmap::{IndexMap, IndexSet};
+use rayon::prelude::*;
 
 use super::Loaded;
 use super::select::Goal;
@@ -13,6 +14,7 @@ use crate::glob::{self, Glob, Wanted};
 use crate::graph::{FileId, Files, Graph, Job, JobId, Owner};
 use crate::makefile;
 use crate::paths::Root;
+use crate::stat::Signature;
 use crate::watch::Watch;
 use crate::yaml::Word;
 
@@ -77,7 +79,10 @@ impl<'a> Draft<'a> {
         let file = self.graph.files.intern(if path.is_empty() { "." } else { path });
         self.mentions.resize(self.graph.files.count(), Place::Nowhere);
         if matches!(self.mentions[file.index()], Place::Nowhere) {
-            makefile::check_name(path).map_err(|error| error.at(place))?;
+            // GNU make misreads `[1].db` only beside a `1.db`, and `a(b)` only as a source.
+            let forgiven = self.loaded.is_tolerant && path.contains(['[', ')']);
+            let checked = if forgiven { &path.replace(['[', ')'], "_") } else { path };
+            makefile::check_name(checked).map_err(|error| error.at(place))?;
             self.mentions[file.index()] = place.clone();
         }
         Ok(file)
@@ -128,12 +133,51 @@ impl<'a> Draft<'a> {
         })
     }
 
-    pub fn add(&mut self, job: Job, origin: &Place) -> Result<JobId> {
+    /// Takes from a job the outputs that others have. Returns one of those if none is left.
+    fn give_way(&mut self, job: &mut Job, origin: &Place) -> Option<JobId> {
+        let (file, other) =
+            job.outputs.iter().find_map(|&it| Some((it, self.graph.producer(it)?)))?;
+        let first = &self.graph[other];
+        if job.manner.release
+            && first.owner.config == job.owner.config
+            && first.inputs.first() != job.inputs.first()
+        {
+            let (name, first) =
+                (self.root.absolute(&self.graph.files[file]), &self.origins[other.index()]);
+            self.warn(
+                Error::new(format!("{name} is left to {first}, which makes it too")).at(origin),
+            );
+        }
+        job.outputs.retain(|&file| self.graph.producer(file).is_none());
+        job.outputs.is_empty().then_some(other)
+    }
+
+    /// Drops the inputs that are neither there nor made, until they are there.
+    pub fn forgive_missing(&mut self) {
+        let (graph, watch) = (&self.graph, self.watch);
+        let is_missing = |&file: &FileId| {
+            let path = &graph.files[file];
+            Signature::of(path).is_none()
+                && graph.maker(path).is_none()
+                && watch.stat(path).is_none()
+        };
+        let missing: HashSet<FileId> = graph.sources().into_par_iter().filter(is_missing).collect();
+        for id in self.graph.ids().filter(|_| !missing.is_empty()) {
+            self.graph[id].inputs.retain(|file| !missing.contains(file));
+        }
+    }
+
+    pub fn add(&mut self, mut job: Job, origin: &Place) -> Result<JobId> {
         if let Some(twin) = self.twin(&job) {
             let after = &mut self.graph[twin].after;
             let more: Vec<_> = job.after.iter().filter(|file| !after.contains(file)).collect();
             after.extend(more);
             return Ok(twin);
+        }
+        if self.loaded.is_tolerant
+            && let Some(other) = self.give_way(&mut job, origin)
+        {
+            return Ok(other);
         }
         for &output in &job.outputs {
             if let Some(other) = self.graph.producer(output) {

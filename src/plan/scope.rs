@@ -51,7 +51,7 @@ const ALWAYS: &[&str] = &[
     "target.name",
     "target.work",
 ];
-const PER_FILE: &[&str] = &["source", "stem", "source.name", "source.path"];
+const PER_FILE: &[&str] = &["source", "stem", "source.dir", "source.name", "source.path"];
 
 impl<'a> Scope<'a> {
     pub fn new(config: &'a str, component: &'a Component, target: &'a str) -> Self {
@@ -75,6 +75,7 @@ impl<'a> Scope<'a> {
         };
         Ok(match name {
             "source" => Value::path(source),
+            "source.dir" => Value::path(paths::parent(source)),
             "stem" => Value::literal(paths::stem(source)),
             "source.name" => Value::literal(paths::file_name(source)),
             // A name that no other source of the target has, and that stays below a folder.

@@ -1,9 +1,9 @@
 //! Cuts a plan down to the targets that `-p` names, and what they need.
 //! Nobody declares a need for an exported header, so what earlier stages publish stays in.
 
-use super::Plan;
 use super::names::Names;
 use super::scope::Made;
+use super::{Part, Plan};
 use crate::error::Result;
 use crate::graph::{FileId, JobId, dependencies_first};
 use crate::paths::{self, BUILD};
@@ -56,12 +56,40 @@ impl Plan {
             job.stage < last_stage && job.outputs.iter().any(is_public)
         }));
 
+        self.keep_with_needs(roots);
+        Ok(())
+    }
+
+    pub(super) fn keep(&mut self, Part { steps, sources }: &Part) -> Result<()> {
+        if steps.is_empty() && sources.is_empty() {
+            return Ok(());
+        }
+        let graph = &self.graph;
+        let mut roots = Vec::new();
+        for source in sources {
+            let file = graph.files.find(source);
+            let is_for = |&id: &JobId| file.is_some() && graph[id].inputs.first() == file.as_ref();
+            let found = graph.ids().filter(is_for).collect::<Vec<_>>();
+            if found.is_empty() {
+                return Err(crate::error::Error::usage(format!("nothing is built from {source}")));
+            }
+            roots.extend(found);
+        }
+        let is_early = |id: JobId| !steps.is_empty() && graph[id].stage + 1 < graph.stages.len();
+        roots.extend(
+            graph.ids().filter(|&id| is_early(id) || steps.contains(&graph[id].manner.rule)),
+        );
+        self.keep_with_needs(roots);
+        Ok(())
+    }
+
+    fn keep_with_needs(&mut self, roots: Vec<JobId>) {
+        let graph = &self.graph;
         let needs = |job| graph.needs(JobId::new(job)).map(JobId::index);
         let roots = roots.into_iter().map(JobId::index);
         let mut kept = dependencies_first(graph.jobs().len(), roots, needs).unwrap_or_default();
         kept.sort_unstable();
         self.graph.arrange(kept.into_iter().map(JobId::new));
-        Ok(())
     }
 
     /// The jobs of the target with this name, in each configuration that has one.

@@ -110,7 +110,8 @@ pub fn written(text: &str) -> impl Iterator<Item = &str> {
     INCLUDE.captures_iter(text).map(|found| found.extract::<1>().1[0])
 }
 
-fn list(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+/// Names as a depfile spells them, each after a space.
+pub(super) fn list(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     let spell = |name: &str| name.replace(' ', "\\ ").replace('#', "\\#").replace('$', "$$");
     names.into_iter().map(|name| format!(" {}", spell(name.as_ref()))).collect()
 }

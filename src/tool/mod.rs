@@ -5,5 +5,6 @@ pub mod bitmap;
 pub mod deps;
 pub mod includes;
 pub mod resource;
+pub mod spellings;
 pub mod table;
 pub mod unzip;

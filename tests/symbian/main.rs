@@ -4,4 +4,11 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod device;
+mod exports;
+mod extensions;
+mod host;
+mod kit;
+mod metadata;
+mod options;
 mod preprocessor;

@@ -66,6 +66,13 @@ pub struct Extension<'a> {
     pub options: IndexMap<String, String>,
 }
 
+impl Extension<'_> {
+    pub fn required(&self, option: &str) -> Result<&str> {
+        let missing = || Error::new(format!("`{}` needs `OPTION {option}`", self.template));
+        self.options.get(option).map(String::as_str).ok_or_else(missing)
+    }
+}
+
 impl BldInf {
     pub fn parse(lines: Vec<Line>, warnings: Vec<Error>) -> Result<Self> {
         let mut parsed = Self { lines: Vec::new(), warnings };
@@ -114,8 +121,8 @@ impl BldInf {
             && !removed.iter().any(|it| it.trim_start_matches('-') == platform)
     }
 
-    pub fn projects(&self, test: bool) -> Result<Vec<ProjectEntry<'_>>> {
-        self.section(Section::Projects { test }).map(project).collect()
+    pub fn projects(&self, test: bool) -> impl Iterator<Item = Result<ProjectEntry<'_>>> {
+        self.section(Section::Projects { test }).map(project)
     }
 
     pub fn extensions(&self, test: bool) -> Result<Vec<Extension<'_>>> {

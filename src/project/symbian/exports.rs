@@ -1,14 +1,12 @@
 //! Turns the lines of `PRJ_EXPORTS` and `PRJ_TESTEXPORTS` into the files that they will make.
 //! Archives and folders are listed here; nothing is copied until the export stage runs.
 
-use std::path::Path;
-
 use globset::Glob;
 
 use super::cpp::Line;
 use super::files::{Files, Origin};
 use super::path;
-use crate::error::{Error, IoContext, Place, Result};
+use crate::error::{Error, Place, Result};
 
 #[derive(Debug)]
 pub struct Export {
@@ -132,17 +130,8 @@ impl Exporter<'_> {
         }
         let pattern = Glob::new(&pattern).map_err(|error| Error::new(error.to_string()))?;
         let pattern = pattern.compile_matcher();
-        std::fs::read_dir(folder).cannot("list", folder)?;
-        let (mut found, mut folders) = (Vec::new(), vec![folder.to_owned()]);
-        while let Some(folder) = folders.pop() {
-            for child in self.files.children(&folder)? {
-                if !Path::new(&child).is_dir() {
-                    found.extend(pattern.is_match(path::name(&child)).then_some(child));
-                } else if recursive && !Path::new(&child).is_symlink() {
-                    folders.push(child);
-                }
-            }
-        }
+        let mut found = self.files.walk(folder, recursive)?;
+        found.retain(|file| pattern.is_match(path::name(file)));
         Ok(found)
     }
 }

@@ -3,7 +3,8 @@
 
 use std::fs;
 use std::io::Read;
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::path::Path;
+use std::sync::{Arc, PoisonError, RwLock};
 
 use encoding_rs::WINDOWS_1252;
 use foldhash::{HashMap, HashSet};
@@ -12,6 +13,7 @@ use super::cpp::scan::{self, Logical};
 use super::path;
 use crate::error::{Error, IoContext, Place, Result};
 use crate::text;
+use crate::watch::Watch;
 
 /// Where the content of a planned export comes from.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -55,7 +57,7 @@ pub struct Files {
     planned: HashMap<String, Vec<(String, Origin)>>,
     listings: Cache<Listing>,
     scanned: Cache<Vec<Logical>>,
-    touched: Mutex<Vec<String>>,
+    watch: Watch,
 }
 
 impl Files {
@@ -83,15 +85,12 @@ impl Files {
     }
 
     /// Every file and folder whose content the answers so far depend on.
-    pub fn touched(&self) -> Vec<String> {
-        let mut touched = self.touched.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        touched.sort();
-        touched.dedup();
-        touched
+    pub fn watch(self) -> Watch {
+        self.watch
     }
 
     pub fn touch(&self, path: &str) {
-        self.touched.lock().unwrap_or_else(PoisonError::into_inner).push(path.into());
+        self.watch.stat(path);
     }
 
     fn listing(&self, folder: &str) -> Result<Arc<Listing>> {
@@ -114,6 +113,44 @@ impl Files {
             listing.0.values().flatten().map(|it| child(folder, it)).collect();
         children.sort();
         Ok(children)
+    }
+
+    /// The files in a folder, and perhaps in those under it. Links to folders are not followed.
+    pub fn walk(&self, folder: &str, recursive: bool) -> Result<Vec<String>> {
+        fs::read_dir(folder).cannot("list", folder)?;
+        let (mut found, mut folders) = (Vec::new(), vec![folder.to_owned()]);
+        while let Some(folder) = folders.pop() {
+            for child in self.children(&folder)? {
+                if !Path::new(&child).is_dir() {
+                    found.push(child);
+                } else if recursive && !Path::new(&child).is_symlink() {
+                    folders.push(child);
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// The file that has the content of `file` now: its source, if it is yet to be exported.
+    pub fn stored<'a>(&'a self, file: &'a str) -> &'a str {
+        // An export may be of another's copy. The limit is for two that copy each other.
+        let source = |file: &&'a str| match self.origin(file)? {
+            Origin::File(source) => Some(source.as_str()),
+            Origin::Member { .. } => None,
+        };
+        std::iter::successors(Some(file), source).take(16).last().unwrap_or(file)
+    }
+
+    /// The planned exports under a folder, sorted.
+    pub fn planned_under(&self, folder: &str) -> Vec<&str> {
+        let all = self.planned.values().flatten().map(|(file, _)| file.as_str());
+        let mut found: Vec<&str> = all.filter(|file| path::is_within(file, folder)).collect();
+        found.sort_unstable();
+        found
+    }
+
+    pub fn has_content(&self, file: &str) -> bool {
+        self.bytes(file).is_ok_and(|bytes| !bytes.is_empty())
     }
 
     fn origin(&self, path: &str) -> Option<&Origin> {
@@ -192,10 +229,10 @@ impl Files {
     pub fn bytes(&self, file: &str) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         let mut read = |from: &mut dyn Read| from.take(text::MAX_BYTES + 1).read_to_end(&mut bytes);
-        let origin = self.origin(file);
+        let origin = self.origin(self.stored(file));
         let stored = match origin {
-            Some(Origin::File(stored) | Origin::Member { archive: stored, .. }) => stored,
-            None => file,
+            Some(Origin::Member { archive, .. }) => archive,
+            _ => self.stored(file),
         };
         self.touch(stored);
         let mut opened = fs::File::open(stored).cannot("read", stored)?;

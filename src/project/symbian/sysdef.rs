@@ -29,7 +29,7 @@ pub struct Definition<'a> {
 
 impl Definition<'_> {
     /// The units of the `wanted` layers in that order, or of all layers in the file's order.
-    pub fn units(&self, file: &str, wanted: &[String]) -> Result<Vec<Unit>> {
+    pub fn units(&self, file: &str, wanted: &[String]) -> Result<Vec<Result<Unit>>> {
         let mut layers = IndexMap::new();
         self.read(file, None, &mut layers, &mut Vec::new())?;
         if let Some(unknown) = wanted.iter().find(|name| !layers.contains_key(*name)) {
@@ -39,7 +39,7 @@ impl Definition<'_> {
             [] => layers.into_values().collect(),
             _ => wanted.iter().filter_map(|name| layers.swap_remove(name)).collect(),
         };
-        chosen.into_iter().flatten().collect()
+        Ok(chosen.into_iter().flatten().collect())
     }
 
     /// A faulty unit is kept as its error, which matters only if its layer is built.
@@ -68,8 +68,10 @@ impl Definition<'_> {
         let outside = |node: &Node| node.ancestors().any(|it| is(it, "meta") || is(it, "build"));
         for node in root.descendants().skip(1).filter(|it| it.is_element() && !outside(it)) {
             // With no `<layer>`, as in a package definition, the outermost container is one.
-            let containers =
-                || node.ancestors().filter(|it| *it != root && !is(*it, "systemModel"));
+            let containers = || {
+                node.ancestors()
+                    .filter(|it| it.is_element() && *it != root && !is(*it, "systemModel"))
+            };
             let layer = containers().find(|it| is(*it, "layer")).or_else(|| containers().last());
             let Some(layer) = outer_layer.or_else(|| layer?.attribute(id)) else { continue };
             let units = layers.entry(layer.to_owned()).or_default();

@@ -1,0 +1,88 @@
+//! `sbs tool spellings`: lets GCC find headers that are included with backslashes or in the wrong
+//! case. It writes the `header.gcc` that `-remap` reads, which GCC turns to when all else fails.
+
+use std::collections::BTreeMap;
+use std::fs;
+
+use indexmap::IndexSet;
+
+use super::includes::list;
+use crate::error::{IoContext, Result};
+use crate::project::symbian::files::{Files, Origin};
+use crate::project::symbian::path;
+
+pub struct Search {
+    /// Where to write `header.gcc` and its depfile.
+    pub folder: String,
+    pub sources: Vec<String>,
+    pub includes: Vec<String>,
+    /// A folder with an empty file for each header that is yet to be made, and the one that they
+    /// will be in. Those that are included are listed in `awaited`.
+    pub announced: Option<(String, String)>,
+}
+
+impl Search {
+    pub fn run(&self) -> Result<()> {
+        let cwd = std::env::current_dir().cannot("find", ".")?;
+        let absolute = |name: &String| path::join(&cwd.to_string_lossy(), name);
+        let includes: Vec<String> = self.includes.iter().map(absolute).collect();
+        let mut files = Files::default();
+        let mut announced = IndexSet::new();
+        if let Some((names, folder)) = &self.announced {
+            let names = files.children(&absolute(names))?;
+            announced.extend(names.iter().map(|it| path::join(&absolute(folder), path::name(it))));
+            files.plan(announced.iter().map(|it| (it.clone(), Origin::File("/dev/null".into()))));
+        }
+
+        let mut reached: IndexSet<String> = self.sources.iter().map(absolute).collect();
+        let mut spellings = BTreeMap::new();
+        let mut next = 0;
+        // What cannot be read or found is for the compiler to report, if it comes that way.
+        while let Some(file) = reached.get_index(next).cloned() {
+            next += 1;
+            let Ok(lines) = files.lines(&file) else { continue };
+            for (name, is_quoted) in lines.iter().filter_map(|line| included(&line.text)) {
+                let beside = is_quoted.then(|| path::folder(&file));
+                let folders: Vec<&str> =
+                    beside.into_iter().chain(includes.iter().map(|it| &**it)).collect();
+                let Ok(Some(found)) = files.search(&folders, name) else { continue };
+                let is_exact =
+                    !name.contains('\\') && folders.iter().any(|it| path::join(it, name) == found);
+                // The map has no way to quote a space.
+                if !is_exact && !name.contains(' ') {
+                    spellings.entry(name.to_owned()).or_insert_with(|| found.clone());
+                }
+                reached.insert(found);
+            }
+        }
+
+        let write = |name: &str, text: String| {
+            let file = format!("{}/{name}", self.folder);
+            fs::write(&file, text).cannot("write", &file)
+        };
+        let folder = absolute(&self.folder);
+        let line = |(name, file): (&String, &String)| {
+            format!("{name} {}\n", without_spaces(&folder, file))
+        };
+        write("header.gcc", spellings.iter().map(line).collect())?;
+        let (awaited, mut read): (Vec<_>, Vec<_>) =
+            reached.iter().partition(|it| announced.contains(*it));
+        if self.announced.is_some() {
+            write("awaited", format!("resource: |{}\n", list(awaited)))?;
+        }
+        read.retain(|file| fs::metadata(file).is_ok_and(|found| found.is_file()));
+        write("header.d", format!("spellings:{}\n", list(read)))
+    }
+}
+
+/// The name that a line includes, and whether it is in quotes.
+fn included(line: &str) -> Option<(&str, bool)> {
+    let rest = line.strip_prefix('#')?.trim_start().strip_prefix("include")?.trim_start();
+    let name = rest.strip_prefix(['"', '<'])?.split(['"', '>']).next()?;
+    Some((name, rest.starts_with('"')))
+}
+
+/// A space in a folder that the map and the file share drops out of the way from one to the other.
+fn without_spaces(folder: &str, file: &str) -> String {
+    if file.contains(' ') { crate::paths::between(folder, file) } else { file.into() }
+}
