@@ -29,7 +29,8 @@ pub struct Names {
     text: String,
     /// Name `n` is `text[bounds[n]..bounds[n + 1]]`.
     bounds: Vec<usize>,
-    table: HashTable<Name>,
+    /// With each name its hash, so that growing the table reads no text.
+    table: HashTable<(Name, u32)>,
     hasher: RandomState,
 }
 
@@ -46,22 +47,25 @@ impl Names {
     }
 
     pub fn find(&self, text: &str) -> Option<Name> {
-        self.table.find(self.hasher.hash_one(text), |&name| &self[name] == text).copied()
+        self.find_hashed(text, self.hasher.hash_one(text) as u32)
+    }
+
+    fn find_hashed(&self, text: &str, hash: u32) -> Option<Name> {
+        let found =
+            self.table.find(widen(hash), |&(name, known)| known == hash && &self[name] == text);
+        found.map(|&(name, _)| name)
     }
 
     pub fn add(&mut self, text: &str) -> Name {
         if text.is_empty() {
             return Name::default();
         }
-        self.find(text).unwrap_or_else(|| {
+        let hash = self.hasher.hash_one(text) as u32;
+        self.find_hashed(text, hash).unwrap_or_else(|| {
             let name = Name(self.count() as u32);
             self.text.push_str(text);
             self.bounds.push(self.text.len());
-            let Self { text, bounds, table, hasher } = self;
-            let hash = |name: &Name| {
-                hasher.hash_one(&text[bounds[name.index()]..bounds[name.index() + 1]])
-            };
-            table.insert_unique(hash(&name), name, hash);
+            self.table.insert_unique(widen(hash), (name, hash), |&(_, hash)| widen(hash));
             name
         })
     }
@@ -69,6 +73,11 @@ impl Names {
     pub fn iter(&self) -> impl Iterator<Item = (Name, &str)> {
         (0..self.count() as u32).map(|index| (Name(index), &self[Name(index)]))
     }
+}
+
+/// The table uses both ends of a hash.
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) * 0x1_0000_0001
 }
 
 impl Index<Name> for Names {

@@ -3,6 +3,7 @@
 
 use std::fmt::{self, Display, Write as _};
 use std::io::{self, Write};
+use std::ops::Range;
 
 use crate::xml;
 
@@ -30,13 +31,16 @@ pub(crate) trait Sink {
 /// An element's attributes, in one buffer so that a reader can reuse it.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Attrs {
+    /// ` name="value"` for each, with nothing escaped.
     text: String,
     /// Where each name and each value ends.
     ends: Vec<(usize, usize)>,
+    /// Unless this is set, `text` is XML as it stands.
+    needs_escapes: bool,
 }
 
 impl Attrs {
-    pub const NONE: &Self = &Self { text: String::new(), ends: Vec::new() };
+    pub const NONE: &Self = &Self { text: String::new(), ends: Vec::new(), needs_escapes: false };
 
     pub fn of(name: &str, value: impl Display) -> Self {
         Self::default().with(name, value)
@@ -59,28 +63,52 @@ impl Attrs {
     /// Adds the value that `append` writes, unless the name is taken.
     pub fn set_with(&mut self, name: &str, append: impl FnOnce(&mut String)) {
         if self.get(name).is_none() {
-            self.text.push_str(name);
-            let middle = self.text.len();
+            self.text.extend([" ", name, "=\""]);
+            let start = self.text.len();
             append(&mut self.text);
-            self.ends.push((middle, self.text.len()));
+            let value = &self.text.as_bytes()[start..];
+            self.needs_escapes |= run_of(PLAIN_VALUE, value) < value.len();
+            self.ends.push((start - 2, self.text.len()));
+            self.text.push('"');
         }
+    }
+
+    /// Reads a tag in the form that nearly all have: single spaces, double quotes, and nothing
+    /// escaped. `bytes` start after its name. Gives how many of them the attributes take.
+    pub fn read_plain(&mut self, bytes: &[u8]) -> Option<usize> {
+        const MOST: usize = 32;
+        self.clear();
+        let mut at = 0;
+        while bytes.get(at) == Some(&b' ') {
+            let name = name_at(&bytes[at + 1..]);
+            let middle = at + 1 + name.len();
+            let value = bytes[middle..].strip_prefix(b"=\"").filter(|_| !name.is_empty())?;
+            let end = middle + 2 + run_of(PLAIN_VALUE, value);
+            let repeated = ranges(&self.ends).any(|(known, _)| &bytes[known] == name);
+            if bytes.get(end) != Some(&b'"') || repeated || self.ends.len() == MOST {
+                return None;
+            }
+            self.ends.push((middle, end));
+            at = end + 1;
+        }
+        self.text.push_str(str::from_utf8(&bytes[..at]).ok()?);
+        Some(at)
     }
 
     pub fn clear(&mut self) {
         self.text.clear();
         self.ends.clear();
+        self.needs_escapes = false;
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
-        let mut start = 0;
-        self.ends.iter().map(move |&(middle, end)| {
-            let name = &self.text[std::mem::replace(&mut start, end)..middle];
-            (name, &self.text[middle..end])
-        })
+        ranges(&self.ends).map(|(name, value)| (&self.text[name], &self.text[value]))
     }
 
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.iter().find(|(known, _)| *known == name).map(|(_, value)| value)
+        let found = ranges(&self.ends)
+            .find(|(known, _)| self.text.as_bytes()[known.clone()] == *name.as_bytes());
+        found.map(|(_, value)| &self.text[value])
     }
 
     /// The value, or the empty string.
@@ -91,6 +119,54 @@ impl Attrs {
     pub fn number(&self, name: &str) -> Option<f64> {
         number(self.get(name)?)
     }
+}
+
+/// Where each name and its value lie.
+fn ranges(ends: &[(usize, usize)]) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+    let mut start = 1;
+    ends.iter().map(move |&(middle, end)| {
+        (std::mem::replace(&mut start, end + 2)..middle, middle + 2..end)
+    })
+}
+
+/// The classes of bytes: in a name, and needing no escape in text or in a value.
+const NAME: u8 = 1;
+const PLAIN_TEXT: u8 = 2;
+const PLAIN_VALUE: u8 = 4;
+
+static CLASSES: [u8; 256] = {
+    let (mut classes, mut byte) = ([0; 256], 0u8);
+    while byte < 127 {
+        classes[byte as usize] = match byte {
+            b'\n' | b'\t' | b'"' => PLAIN_TEXT,
+            0..b' ' | b'&' | b'<' | b'>' => 0,
+            b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' | b'_' | b':' | b'-' | b'.' => {
+                NAME | PLAIN_TEXT | PLAIN_VALUE
+            }
+            _ => PLAIN_TEXT | PLAIN_VALUE,
+        };
+        byte += 1;
+    }
+    classes
+};
+
+/// How many of the first bytes are of this class.
+#[inline]
+fn run_of(class: u8, bytes: &[u8]) -> usize {
+    let classes = |byte: &u8| CLASSES[*byte as usize];
+    // Eight at a time saves seven branches.
+    let whole = bytes
+        .chunks_exact(8)
+        .take_while(|eight| eight.iter().map(classes).fold(class, |a, b| a & b) != 0);
+    let whole = if class == NAME { 0 } else { 8 * whole.count() };
+    whole + bytes[whole..].iter().take_while(|byte| classes(byte) & class != 0).count()
+}
+
+/// The name of an element or attribute that `bytes` start with, which may be empty.
+#[inline]
+pub(crate) fn name_at(bytes: &[u8]) -> &[u8] {
+    let starts = bytes.first().is_some_and(|&first| first.is_ascii_alphabetic() || first == b'_');
+    &bytes[..if starts { run_of(NAME, bytes) } else { 0 }]
 }
 
 /// A number that is small enough for sums of many to stay finite.
@@ -156,21 +232,6 @@ impl<W: Write> Writer<W> {
     }
 }
 
-/// Whether text is ASCII that needs no escape. It has no early exit, so that it vectorises.
-fn is_plain(text: &str, in_attribute: bool) -> bool {
-    let special = |byte: u8| {
-        let quote = (byte == b'"') | (byte == b'\'');
-        let space = (byte == b'\n') | (byte == b'\t');
-        let odd = byte.wrapping_sub(b' ') > b'~' - b' ';
-        (odd & (in_attribute | !space))
-            | (quote & in_attribute)
-            | (byte == b'&')
-            | (byte == b'<')
-            | (byte == b'>')
-    };
-    text.bytes().fold(0, |found, byte| found | u8::from(special(byte))) == 0
-}
-
 impl<W: Write> Sink for Writer<W> {
     fn open(&mut self, name: &str, attrs: &Attrs) {
         self.end_tag(">\n");
@@ -178,32 +239,27 @@ impl<W: Write> Sink for Writer<W> {
         self.names.push_str(name);
         self.put("<");
         self.put(name);
-        for (name, value) in attrs.iter() {
-            self.put(" ");
-            self.put(name);
-            self.put("=\"");
-            if is_plain(value, true) {
-                self.put(value)
-            } else {
-                self.escaped(xml::Attr(value))
+        if attrs.needs_escapes {
+            for (name, value) in attrs.iter() {
+                self.escaped(format_args!(" {name}=\"{}\"", xml::Attr(value)));
             }
-            self.put("\"");
+        } else {
+            self.put(&attrs.text);
         }
         self.in_tag = true;
     }
 
     fn text(&mut self, mut text: &str) {
-        // In short pieces, so that one `<` sends only its neighbours down the slow path.
-        const PIECE: usize = 64;
         self.end_tag(">");
         while !text.is_empty() {
-            let end = (PIECE..text.len()).find(|&at| text.is_char_boundary(at));
-            let (piece, rest) = text.split_at(end.unwrap_or(text.len()));
-            match is_plain(piece, false) {
-                true => self.put(piece),
-                false => self.escaped(xml::Text(piece.as_bytes())),
+            let (plain, rest) = text.split_at(run_of(PLAIN_TEXT, text.as_bytes()));
+            self.put(plain);
+            let is_odd = |byte: &u8| CLASSES[*byte as usize] & PLAIN_TEXT == 0;
+            let odd;
+            (odd, text) = rest.split_at(rest.bytes().take_while(is_odd).count());
+            if !odd.is_empty() {
+                self.escaped(xml::Text(odd.as_bytes()));
             }
-            text = rest;
         }
     }
 
@@ -228,9 +284,15 @@ pub(crate) struct Seconds(pub f64);
 
 impl Display for Seconds {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Integers print several times faster than floats do.
-        let micros = (self.0.abs() * 1e6).round() as u64;
-        let sign = if self.0 < 0.0 { "-" } else { "" };
-        write!(f, "{sign}{}.{:06}", micros / 1_000_000, micros % 1_000_000)
+        // There are two for each job, and the standard formatter would take a tenth of a merge.
+        let (mut digits, mut at) = ([b'-'; 24], 24);
+        let mut micros = (self.0.abs() * 1e6 + 0.5) as u64;
+        while micros > 0 || at > 16 {
+            at -= 1;
+            digits[at] = if at == 17 { b'.' } else { b'0' + (micros % 10) as u8 };
+            micros /= if at == 17 { 1 } else { 10 };
+        }
+        let start = at - usize::from(self.0 < 0.0);
+        f.write_str(str::from_utf8(&digits[start..]).map_err(|_| fmt::Error)?)
     }
 }

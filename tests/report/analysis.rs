@@ -153,6 +153,13 @@ fn stages_follow_one_another_and_lose_time_at_the_barrier() {
 }
 
 #[test]
+fn a_huge_builds_prediction_is_its_work_shared_among_the_slots() {
+    let many = (0..21_000).map(|n| job(&n.to_string(), f64::from(n / 2), f64::from(n / 2 + 1)));
+    let report = report(&logged(&jobs(many)), "log -j 100,7000");
+    assert_eq!(each(&report["predictions"], "seconds"), json!([210.0, 3.0]));
+}
+
+#[test]
 fn the_conclusion_names_what_limits_the_build() {
     let at = |n: usize| n as f64;
     let wide = jobs((0..20).map(|n| job(&n.to_string(), at(n / 2), at(n / 2 + 1))));

@@ -8,6 +8,9 @@ use super::graph::{Graph, Step};
 use crate::engine::wmake::schedule::{Limits, Schedule, Task};
 use crate::tree::model::Tree;
 
+const HUGE: usize = 20_000;
+const CLOSE: f64 = 0.02;
+
 pub fn predict(tree: &Tree, graph: &Graph, what_if: &[usize]) -> Vec<(usize, f64)> {
     let latency = latency(tree);
     let mut totals: Vec<_> = what_if.iter().map(|&slots| (slots, 0.0)).collect();
@@ -21,16 +24,29 @@ pub fn predict(tree: &Tree, graph: &Graph, what_if: &[usize]) -> Vec<(usize, f64
             graph.seconds[step as usize] + if takes_slot { latency } else { 0.0 }
         });
         let seconds: Vec<f64> = seconds.collect();
+        let after = |task: usize| {
+            let ranks = graph.after(steps[task]).map(|then| graph.rank(then));
+            ranks.filter(|rank| phase.contains(rank)).map(|rank| rank - phase.start)
+        };
+        let mut paths = seconds.clone();
+        for task in (0..steps.len()).rev() {
+            paths[task] += after(task).map(|then| paths[then]).fold(0.0, f64::max);
+        }
+        let path = paths.into_iter().fold(0.0, f64::max);
+        let work: f64 =
+            seconds.iter().zip(&takes_slot).filter(|task| *task.1).map(|task| task.0).sum();
         for (slots, total) in &mut totals {
+            // A schedule that leaves no slot idle without need ends between the greater of these
+            // and their sum. In a huge build those are too close for a simulation to be worth its time.
+            let share = work / *slots as f64;
+            if steps.len() > HUGE && share.min(path) <= CLOSE * share.max(path) {
+                *total += share.max(path);
+                continue;
+            }
             let mut tasks: Vec<Task> =
                 seconds.iter().map(|&seconds| Task { seconds, ..Task::default() }).collect();
-            for (task, &step) in steps.iter().enumerate() {
-                let later = graph
-                    .after(step)
-                    .map(|then| graph.rank(then))
-                    .filter(|rank| phase.contains(rank));
-                later.for_each(|rank| tasks[rank - phase.start].needs.push(task));
-            }
+            (0..tasks.len())
+                .for_each(|task| after(task).for_each(|then| tasks[then].needs.push(task)));
             *total += run(Schedule::new(tasks, Limits::slots(*slots)), &seconds, &takes_slot);
         }
     }
@@ -62,5 +78,6 @@ fn latency(tree: &Tree) -> f64 {
     let mut ends: Vec<f64> = spans().map(|span| span.end).collect();
     ends.sort_unstable_by(f64::total_cmp);
     let gap = |start: f64| Some(start - ends[..ends.partition_point(|&end| end <= start)].last()?);
-    super::median(&mut spans().filter_map(|span| gap(span.start)).collect::<Vec<_>>())
+    let sample = spans().step_by(1 + ends.len() / HUGE);
+    super::median(&mut sample.filter_map(|span| gap(span.start)).collect::<Vec<_>>())
 }

@@ -158,8 +158,12 @@ fn drop_wrappers(tree: &mut Tree) {
     }
     let Some(last) = wraps.iter().filter(|&&wraps| !wraps).count().checked_sub(1) else { return };
     // A wrapper's makes go to the first build inside it.
-    let before = |build: usize| wraps[..build].iter().filter(|&&wraps| !wraps).count().min(last);
-    let places: Vec<usize> = (0..wraps.len()).map(before).collect();
+    let mut kept = 0;
+    let place = |&wraps: &bool| {
+        let next = kept + usize::from(!wraps);
+        std::mem::replace(&mut kept, next).min(last)
+    };
+    let places: Vec<usize> = wraps.iter().map(place).collect();
     tree.makes.iter_mut().for_each(|make| make.build = places[make.build]);
     let mut wraps = wraps.into_iter();
     tree.builds.retain(|_| wraps.next() == Some(false));

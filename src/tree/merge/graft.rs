@@ -132,14 +132,15 @@ impl Sink for Graft<'_, '_> {
     fn open(&mut self, name: &str, attrs: &Attrs) {
         let route = self.route(name);
         match route {
-            // The bulk of a log, with nothing to rewrite.
-            Route::InPlace if matches!(name, "op" | "output" | "argv") => {
-                self.sink.open(name, attrs)
-            }
             Route::InPlace => {
-                self.rewrite(name, attrs);
-                self.totals.see(name, &self.attrs);
-                self.sink.open(name, &self.attrs);
+                // These are the bulk of a log, and have nothing to rewrite.
+                let as_is = matches!(name, "op" | "opList" | "output" | "argv" | "command" | "why");
+                if !as_is {
+                    self.rewrite(name, attrs);
+                }
+                let attrs = if as_is { attrs } else { &self.attrs };
+                self.totals.see(name, attrs);
+                self.sink.open(name, attrs);
             }
             Route::History => {
                 self.rewrite(name, attrs);

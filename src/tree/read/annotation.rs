@@ -12,45 +12,44 @@ pub(in crate::tree) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result
     let mut flaws = Flaws::default();
     let mut open = Open::default();
     let (mut attrs, mut text) = (Attrs::default(), String::new());
-    while !sink.is_full()
-        && let Some(token) = scanner.next()?
-    {
-        text.clear();
-        match token {
-            Token::Open(tag) => {
-                tag.read_attrs(&mut attrs, decode);
-                // Jobs and makes lie only in makes, so anything else has lost its end tag.
-                let lost = matches!(tag.name, "job" | "make").then(|| open.not_a_make()).flatten();
-                lost.inspect(|&depth| open.cut_to(depth, sink));
-                let stray = open.starts.is_empty() && tag.name != "build";
-                if !stray {
-                    sink.open(tag.name, &attrs);
-                    if tag.is_empty() { sink.close() } else { open.push(tag.name) }
-                }
-                scanner.check_depth(open.starts.len())?;
-                if stray || lost.is_some() {
-                    flaws.ill_formed(scanner.line());
-                }
-            }
-            Token::Close(tag) => {
-                let (found, innermost) = (open.find(tag.name), open.starts.len().checked_sub(1));
-                if let Some(depth) = found {
-                    open.cut_to(depth + 1, sink);
-                    open.pop(sink);
-                }
-                if found.is_none() || found != innermost {
-                    flaws.ill_formed(scanner.line());
-                }
-            }
-            Token::Text(raw) if open.holds_text() || !raw.trim_ascii().is_empty() => {
-                decode(raw, &mut text);
-            }
-            Token::Text(_) => {}
-            Token::Cdata(raw) => push_bytes(raw, &mut text),
+    while !sink.is_full() {
+        let holds_text = open.holds_text();
+        if !holds_text {
+            scanner.skip_layout();
         }
+        text.clear();
+        let sound = if scanner.plain_end(open.innermost()) {
+            open.pop(sink);
+            true
+        } else if let Some((name, is_empty)) = scanner.plain_start(&mut attrs) {
+            open.start(name, &attrs, is_empty, sink)
+        } else {
+            match scanner.next()? {
+                None => break,
+                Some(Token::Open(tag)) => {
+                    tag.read_attrs(&mut attrs, decode);
+                    open.start(tag.name, &attrs, tag.is_empty(), sink)
+                }
+                Some(Token::Close(tag)) => open.end(tag.name, sink),
+                Some(Token::Text(raw)) => {
+                    if holds_text || !raw.trim_ascii().is_empty() {
+                        decode(raw, &mut text);
+                    }
+                    true
+                }
+                Some(Token::Cdata(raw)) => {
+                    push_bytes(raw, &mut text);
+                    true
+                }
+            }
+        };
         if !text.is_empty() && !open.starts.is_empty() {
             sink.text(&text);
         }
+        if !sound {
+            flaws.ill_formed(scanner.line());
+        }
+        scanner.check_depth(open.starts.len())?;
     }
     flaws.cut_short = !open.starts.is_empty();
     open.cut_to(0, sink);
@@ -70,24 +69,44 @@ impl Open {
             [self.starts[depth]..self.starts.get(depth + 1).map_or(self.names.len(), |&end| end)]
     }
 
-    fn find(&self, name: &str) -> Option<usize> {
-        (0..self.starts.len()).rev().find(|&depth| self.name(depth) == name)
-    }
-
-    /// The depth of the outermost element below the root that is not a make.
-    fn not_a_make(&self) -> Option<usize> {
-        (1..self.starts.len()).rev().take_while(|&depth| self.name(depth) != "make").last()
+    fn innermost(&self) -> &str {
+        self.starts.last().map_or("", |&start| &self.names[start..])
     }
 
     /// Whether white space here is content, rather than layout.
     fn holds_text(&self) -> bool {
-        let name = self.starts.last().map(|&start| &self.names[start..]);
-        matches!(name, Some("output" | "argv" | "inline" | "property" | "var" | "message"))
+        matches!(self.innermost(), "output" | "argv" | "inline" | "property" | "var" | "message")
     }
 
-    fn push(&mut self, name: &str) {
-        self.starts.push(self.names.len());
-        self.names.push_str(name);
+    /// This and `end` return whether the tag was in its place.
+    fn start(&mut self, name: &str, attrs: &Attrs, is_empty: bool, sink: &mut dyn Sink) -> bool {
+        let depth = self.starts.len();
+        if depth == 0 && name != "build" {
+            return false;
+        }
+        // Jobs and makes lie only in makes, so anything else has lost its end tag.
+        if matches!(name, "job" | "make") {
+            let make = (1..depth).rfind(|&depth| self.name(depth) == "make");
+            self.cut_to(make.unwrap_or(0) + 1, sink);
+        }
+        let sound = self.starts.len() == depth;
+        sink.open(name, attrs);
+        if is_empty {
+            sink.close();
+        } else {
+            self.starts.push(self.names.len());
+            self.names.push_str(name);
+        }
+        sound
+    }
+
+    fn end(&mut self, name: &str, sink: &mut dyn Sink) -> bool {
+        let sound = self.innermost() == name;
+        if let Some(depth) = (0..self.starts.len()).rfind(|&depth| self.name(depth) == name) {
+            self.cut_to(depth + 1, sink);
+            self.pop(sink);
+        }
+        sound
     }
 
     fn pop(&mut self, sink: &mut dyn Sink) {
@@ -98,7 +117,7 @@ impl Open {
     /// Closes elements whose end tags never came, until `depth` remain.
     fn cut_to(&mut self, depth: usize, sink: &mut dyn Sink) {
         while self.starts.len() > depth {
-            if self.name(self.starts.len() - 1) == "job" {
+            if self.innermost() == "job" {
                 sink.leaf("unfinished", Attrs::NONE, "");
             }
             self.pop(sink);

@@ -7,7 +7,7 @@ use std::io::Read;
 use memchr::{memchr, memchr_iter, memchr2, memmem};
 
 use super::{Limit, MAX_ATTRIBUTES, MAX_DEPTH, MAX_TAG_BYTES};
-use crate::tree::sink::Attrs;
+use crate::tree::sink::{Attrs, name_at};
 
 /// Text longer than this is handed over in pieces.
 const PIECE: usize = 64 << 10;
@@ -74,6 +74,34 @@ impl<'a> Scanner<'a> {
         if depth > MAX_DEPTH { Err(Limit::Depth(self.line())) } else { Ok(()) }
     }
 
+    /// Passes over a line break, if that is all there is before the next tag.
+    pub fn skip_layout(&mut self) {
+        self.at += usize::from(!self.in_cdata && self.buffer[self.at..].starts_with(b"\n<"));
+    }
+
+    /// A quicker `next` for a start tag that [`Attrs::read_plain`] can read. Gives its name, and
+    /// whether it is empty.
+    pub fn plain_start(&mut self, attrs: &mut Attrs) -> Option<(&str, bool)> {
+        let rest = self.buffer[self.at..].strip_prefix(b"<").filter(|_| !self.in_cdata)?;
+        let name = Some(name_at(rest)).filter(|name| !name.is_empty())?;
+        let end = name.len() + attrs.read_plain(&rest[name.len()..])?;
+        let is_empty = rest[end..].starts_with(b"/>");
+        (is_empty || rest.get(end) == Some(&b'>')).then_some(())?;
+        self.at += end + 2 + usize::from(is_empty);
+        Some((str::from_utf8(name).ok()?, is_empty))
+    }
+
+    /// Passes over this end tag, if it is next.
+    pub fn plain_end(&mut self, name: &str) -> bool {
+        let rest = self.buffer[self.at..]
+            .strip_prefix(b"</")
+            .and_then(|rest| rest.strip_prefix(name.as_bytes()));
+        let found =
+            !self.in_cdata && !name.is_empty() && rest.is_some_and(|rest| rest.starts_with(b">"));
+        self.at += if found { name.len() + 3 } else { 0 };
+        found
+    }
+
     /// The next token. Comments, declarations and a last tag that is cut short are dropped.
     pub fn next(&mut self) -> Result<Option<Token<'_>>, Limit> {
         loop {
@@ -124,7 +152,7 @@ impl<'a> Scanner<'a> {
         let past = |end: &[u8]| Some(Found::Skip(memmem::find(rest, end)? + end.len()));
         match rest {
             [] | [b'<'] | [b'<', b'/'] => None,
-            [b'<', b'/', first, ..] | [b'<', first, ..] if starts_name(*first) => {
+            [b'<', b'/', first, ..] | [b'<', first, ..] if !name_at(&[*first]).is_empty() => {
                 tag_length(rest).map(Found::Tag)
             }
             [b'<', b'!' | b'?', ..] if rest.len() < 9 => None,
@@ -174,19 +202,8 @@ impl<'a> Scanner<'a> {
     }
 }
 
-fn starts_name(byte: u8) -> bool {
-    byte.is_ascii_alphabetic() || byte == b'_'
-}
-
-/// The name that `bytes` start with, which may be empty.
 fn name(bytes: &[u8]) -> &str {
-    let inside =
-        |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b':' | b'-' | b'.');
-    let len = bytes.iter().position(|byte| !inside(byte)).unwrap_or(bytes.len());
-    match bytes.first() {
-        Some(&first) if starts_name(first) => str::from_utf8(&bytes[..len]).unwrap_or_default(),
-        _ => "",
-    }
+    str::from_utf8(name_at(bytes)).unwrap_or_default()
 }
 
 fn tag_length(bytes: &[u8]) -> Option<usize> {
