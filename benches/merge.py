@@ -1,23 +1,18 @@
 #!/usr/bin/env python3
 """What `sbs merge` and the text report cost on a huge annotation file, beside xmllint reading it.
 
-    cargo build --release && benches/merge.py [--megabytes N] [--shape NAME]...
-
 Exits with 1 if the merge takes longer than xmllint or 100 MB, or the report twice as long.
 """
 
 import argparse
-import os
 import random
-import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-SBS = Path(__file__).resolve().parent.parent / "target/release/sbs"
+from harness import Contender, race, sbs, show
+
 STAGES = ["export", "bitmap", "resource_deps", "resource", "default"]
 SLOTS = 32
 # Each library is this many compiles and one link.
@@ -81,43 +76,36 @@ def annotation(shape: Shape, size: int) -> Iterator[str]:
     yield "</make>\n</build>\n"
 
 
-def measure(command: list[str]) -> tuple[float, float]:
-    """Wall seconds and peak resident megabytes."""
-    start = time.perf_counter()
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status != 0:
-        sys.exit(f"failed: {' '.join(command)}")
-    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
-
-
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=int, default=1024)
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--shape", action="append", choices=SHAPES)
     args = parser.parse_args()
+    binary = sbs()
     within = True
     for name in args.shape or SHAPES:
         with tempfile.TemporaryDirectory() as folder:
-            log = f"{folder}/big.anno"
+            root = Path(folder)
             jobs = 0
-            with open(log, "w") as file:
+            with open(root / "big.anno", "w") as file:
                 for text in annotation(SHAPES[name], args.megabytes << 20):
                     jobs += text.startswith("<job ")
                     file.write(text)
             commands = {
-                "xmllint --stream --noout": ["xmllint", "--stream", "--noout", log],
-                "sbs merge": [str(SBS), "merge", log, "-o", f"{folder}/merged.anno"],
-                "sbs report": [str(SBS), "report", log],
+                "xmllint": ["xmllint", "--stream", "--noout", "big.anno"],
+                "merge": [binary, "merge", "big.anno", "-o", "merged.anno"],
+                "report": [binary, "report", "big.anno"],
             }
-            runs = [[measure(command) for command in commands.values()] for _ in range(args.runs)]
-        seconds = [statistics.median(wall for wall, _ in column) for column in zip(*runs)]
-        peaks = [max(peak for _, peak in column) for column in zip(*runs)]
-        print(f"{name}: {args.megabytes} MiB, {jobs:,} jobs, median of {args.runs}")
-        for title, wall, peak in zip(commands, seconds, peaks):
-            print(f"  {title:26}{wall:7.2f} s {wall / seconds[0]:6.2f} x {peak:7.0f} MB")
-        within &= seconds[1] <= seconds[0] and peaks[1] < 100 and seconds[2] <= 2 * seconds[0]
+
+            def clean() -> None:
+                (root / "merged.anno").unlink(missing_ok=True)
+
+            costs = race({key: Contender(it, root, clean) for key, it in commands.items()}, args.rounds)
+        for ours in ("merge", "report"):
+            show(f"{name}: {args.megabytes} MiB, {jobs:,} jobs", {key: costs[key] for key in (ours, "xmllint")})
+        merge, report, read = (costs[key].seconds for key in ("merge", "report", "xmllint"))
+        within &= merge <= read and costs["merge"].megabytes < 100 and report <= 2 * read
     return 0 if within else 1
 
 

@@ -1,8 +1,5 @@
 #!/usr/bin/env python3
-"""How quickly the HTML report of about 100,000 jobs answers, in headless Chromium.
-
-    cargo build --release && benches/page.py
-"""
+"""How quickly the HTML report of about 100,000 jobs answers, in headless Chromium."""
 
 import re
 import subprocess
@@ -10,7 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from merge import SBS, annotation, traced
+from harness import sbs
+from merge import annotation, traced
 
 # Each time runs until the frame after the page has done what was asked.
 DRIVER = """<script>(async () => {
@@ -44,7 +42,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         log, page = Path(name, "big.anno"), Path(name, "big.html")
         log.write_text("".join(annotation(traced, 203 << 20)))
-        subprocess.run([SBS, "report", log, "-o", page], check=True)
+        subprocess.run([sbs(), "report", log, "-o", page], check=True)
         print(f"the page is {page.stat().st_size / 1e6:.1f} MB")
         page.write_text(page.read_text().replace("</body>", DRIVER))
         flags = "--headless --no-sandbox --disable-gpu --enable-logging=stderr --window-size=1400,900"

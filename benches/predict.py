@@ -1,8 +1,6 @@
 #!/usr/bin/env python3
 """How well `sbs report -j N` predicts real builds: builds at one -j, then at the others.
 
-    cargo build --release && benches/predict.py
-
 Exits with 1 if a prediction is off by more than 10%.
 """
 
@@ -16,26 +14,21 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
-SBS = ROOT / "target/release/sbs"
+from bzip2 import sources
+from harness import REPOSITORY, run, sbs
+
+SBS = sbs()
 RUNS = 3
 
 
 def phone(folder: Path) -> list[str]:
-    shutil.copytree(ROOT / "examples/phone", folder, dirs_exist_ok=True)
+    shutil.copytree(REPOSITORY / "examples/phone", folder, dirs_exist_ok=True)
     return ["-c", "all_variants"]
 
 
 def bzip2(folder: Path) -> list[str]:
-    metadata = subprocess.check_output(["cargo", "metadata", "--format-version=1"], cwd=ROOT)
-    crate = next(it for it in json.loads(metadata)["packages"] if it["name"] == "bzip2-sys")
-    shutil.copytree(Path(crate["manifest_path"]).parent / "bzip2-1.0.8", folder, dirs_exist_ok=True)
-    library = "blocksort huffman crctable randtable compress decompress bzlib".split()
-    targets = {
-        "bz2": {"rule": "lib", "sources": [f"{name}.c" for name in library]},
-        "bzip2": {"rule": "exe", "sources": ["bzip2.c"], "needs": ["bz2"]},
-    }
-    (folder / "sbs.yaml").write_text(json.dumps({"targets": targets}))
+    shutil.copytree(sources(), folder, dirs_exist_ok=True)
+    shutil.copy(REPOSITORY / "examples/bzip2/sbs.yaml", folder)
     return ["-c", "release"]
 
 
@@ -69,7 +62,7 @@ def build(folder: Path, options: list[str], slots: int, what_if: list[int]) -> l
     """The time of a clean build, then what its report predicts."""
     shutil.rmtree(folder / "build", ignore_errors=True)
     history = "--mo=--historyfile=#STAGE#.history"
-    subprocess.run([SBS, f"-j{slots}", history, *options], cwd=folder, check=True, capture_output=True)
+    run([SBS, f"-j{slots}", history, *options], folder)
     ask = [SBS, "report", "--format=json", "-j", ",".join(map(str, what_if))]
     report = json.loads(subprocess.check_output(ask, cwd=folder))
     return [report["summary"]["seconds"], *(it["seconds"] for it in report["predictions"])]

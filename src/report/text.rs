@@ -50,7 +50,8 @@ impl Page {
     pub fn sentence(&mut self, text: &str) {
         let mut line = String::new();
         for word in text.split(' ') {
-            if !line.is_empty() && line.len() + word.len() > WIDTH {
+            let is_unit = matches!(word.trim_end_matches(['.', ',']), "s" | "ms" | "min" | "h");
+            if !line.is_empty() && !is_unit && line.len() + word.len() > WIDTH - 4 {
                 self.line(std::mem::take(&mut line));
             }
             line = line + word + " ";

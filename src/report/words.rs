@@ -90,6 +90,9 @@ pub fn outcome(tree: &Tree, analysis: &Analysis) -> String {
                 count(tree.remembered.len(), "job")
             )
         }
+        Outcome::Succeeded if tree.jobs.iter().all(|job| job.has_makes && !job.ran) => {
+            format!("{builds} succeeded{time}, but no jobs were logged.")
+        }
         Outcome::Succeeded if summary.jobs == 0 => format!("{builds} had nothing to do."),
         Outcome::Succeeded => format!("{builds} succeeded: {jobs}{time}."),
         Outcome::Unfinished => {
@@ -99,13 +102,14 @@ pub fn outcome(tree: &Tree, analysis: &Analysis) -> String {
             let first = tree.with_status(Status::Failed).next().map(|id| last_part(tree.name(id)));
             let error = tree.diagnostics.iter().find(|found| found.severity == Severity::Error);
             let builds = if tree.builds.len() == 1 { "The build" } else { "A build" };
+            let after = time.replace(" in ", " after ");
             let stopped = tree.with_status(Status::Stopped).count();
             match (summary.failed, first, error) {
                 (1, Some(name), _) if summary.jobs > 0 => {
-                    format!("{builds} failed at {name}, 1 of {jobs}{time}.")
+                    format!("{builds} failed at {name} (1 of {jobs}){after}.")
                 }
                 (2.., ..) => {
-                    format!("{builds} failed at {} of {jobs}{time}.", thousands(summary.failed))
+                    format!("{builds} failed at {} of {jobs}{after}.", thousands(summary.failed))
                 }
                 (_, _, Some(error)) => format!(
                     "{builds} failed: {}",

@@ -55,6 +55,29 @@ fn each_compilers_errors_and_warnings_are_picked_out_by_file_and_line() {
 }
 
 #[test]
+fn files_are_named_from_the_builds_folder_wherever_the_tool_ran() {
+    let said =
+        "main.c:1: warning: a\n../inc/x.h:2: warning: b\n/usr/y.h:3: warning: c\ncc: warning: d\n";
+    let of_component =
+        job("a.o", 0.0, 1.0).with("component=\"libs/ui\" source=\"libs/ui/main.c\"").prints(said);
+    let of_sub_make =
+        format!("<make cwd=\"/p/sub\">{}</make>", jobs([job("b.o", 1.0, 2.0).prints(said)]));
+    let report =
+        report(&logged(&(jobs([of_component, job("sub", 1.0, 2.0)]) + &of_sub_make)), "log");
+    let expected = [
+        "libs/ui/main.c",
+        "libs/inc/x.h",
+        "/usr/y.h",
+        "cc",
+        "sub/main.c",
+        "inc/x.h",
+        "/usr/y.h",
+        "cc",
+    ];
+    assert_eq!(each(&report["diagnostics"], "file"), json!(expected));
+}
+
+#[test]
 fn an_error_is_found_in_the_middle_of_long_output_split_anywhere() {
     let chatter = "nothing to see here\n".repeat(30_000);
     let space = logged(&jobs([job("a", 0.0, 1.0)
@@ -181,13 +204,13 @@ fn the_conclusion_names_what_limits_the_build() {
 
 fn edited() -> String {
     jobs([
+        job("app", 3.0, 4.0).because("obj/ui.o"),
         job("gen/ids.c", 0.0, 1.0)
             .because("ids.txt")
             .op("read", "/p/ids.txt")
             .op("create", "gen/ids.inc"),
         job("obj/ui.o", 1.0, 3.0).because("gen/ids.inc").op("read", "gen/ids.inc").before(&["app"]),
         job("obj/net.o", 1.0, 2.0).because("net.c").op("read", "/p/net.c").before(&["app"]),
-        job("app", 3.0, 4.0).because("obj/ui.o"),
     ])
 }
 

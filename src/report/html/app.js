@@ -61,7 +61,7 @@ function heading(index, build) {
     build && index.builds.length > 1 && h("a", { href: "#" }, "‹ All builds"),
     h("h1.cut", build?.summary.title ?? index.title),
     build && h(`span.pill.${build.summary.outcome}`, build.summary.outcome),
-    h("span.soft.grow", build?.summary.date ?? `${index.builds.length} builds`),
+    h("span.soft.grow.cut", build?.summary.date ?? `${index.builds.length} builds`),
     build && h("nav", { "aria-label": "Views" }, Object.keys(VIEWS).map(tab)),
     h("button", { onclick: toggleTheme, "aria-label": "Switch between light and dark", title: "Light or dark" }, "◐"),
   ].filter(Boolean);

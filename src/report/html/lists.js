@@ -1,7 +1,7 @@
 // The three long lists: the tree, the table of jobs, and the table of errors and warnings.
 
 const timeText = (seconds) => (seconds == null ? "" : duration(seconds));
-const statusText = (status) => h(`span.${status}`, status);
+const statusText = (status) => h(`span.${status}`, status === "idle" ? "no command" : status);
 
 function treeView(build) {
   const under = (id) => build.children.get(id) ?? [];
@@ -121,7 +121,7 @@ function jobsView(build) {
     columns: [
       { name: "Job", width: "minmax(200px, 4fr)", value: (id) => build.name[id] },
       ...ownerColumns(build, (id) => id, ["Stage", "Rule", "Component", "Configuration"]),
-      { name: "Status", width: "84px", value: (id) => build.status[id], show: statusText },
+      { name: "Status", width: "96px", value: (id) => build.status[id], show: statusText },
       { name: "Start", width: "84px", numeric: true, value: (id) => build.start[id], show: timeText },
       { name: "Time", width: "84px", numeric: true, value: (id) => build.seconds[id], show: timeText },
     ],

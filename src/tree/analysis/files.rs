@@ -5,7 +5,9 @@ use foldhash::{HashMap, HashSet};
 
 use super::graph::Lists;
 use crate::error::{Error, Result};
-use crate::tree::model::{Job, JobId, Kind, Name, Status, Tree, is_same_file, last_part};
+use crate::tree::model::{
+    Job, JobId, Kind, Name, Status, Tree, is_absolute, is_same_file, last_part,
+};
 
 /// For each job, the job whose output made it run, if it was not a person's edit.
 pub fn causes(tree: &Tree) -> Vec<Option<JobId>> {
@@ -18,20 +20,23 @@ pub fn causes(tree: &Tree) -> Vec<Option<JobId>> {
             makers.entry(file).or_default().push(id);
         }
     }
-    makers.values_mut().for_each(|makers| makers.sort_unstable());
+    // A cause ended before its effect, so a chain of causes cannot loop.
+    let ended = |id: JobId| (tree[id].span.map_or(0, |span| (span.end * 1e6) as i64), id);
+    makers.values_mut().for_each(|makers| makers.sort_unstable_by_key(|&id| ended(id)));
     let stem = |name: Name| tree[name].rsplit_once('.').map(|(stem, _)| last_part(stem));
     let mut causes: Vec<_> = (tree.iter())
         .map(|(id, job)| {
-            // A log has jobs in the order that they ended, so a chain of earlier ones cannot loop.
             let makers = makers.get(&job.cause)?;
-            let earlier = &makers[..makers.partition_point(|&maker| maker < id)];
+            let earlier = &makers[..makers.partition_point(|&maker| ended(maker) < ended(id))];
             let maker = *earlier.last()?;
             (tree.make_of(&tree[maker]).build == tree.make_of(job).build).then_some(maker)
         })
         .collect();
     // Without a record of writes, a job's second output is known only by its likeness to the first.
-    for &(first, then) in
-        tree.edges.iter().filter(|&&(first, then)| first < then && counts(&tree[first]))
+    for &(first, then) in tree
+        .edges
+        .iter()
+        .filter(|&&(first, then)| ended(first) < ended(then) && counts(&tree[first]))
     {
         let (cause, maker) = (tree[then].cause, tree[first].name);
         if stem(cause).is_some() && stem(cause) == stem(maker) && cause != tree[first].source {
@@ -134,8 +139,12 @@ pub fn rewritten(tree: &Tree) -> Vec<(Name, Vec<JobId>)> {
         .chain(named.map(|(id, job)| (id, job.name)))
         .filter(|&(id, _)| !matches!(tree[id].status, Status::Conflict | Status::Stopped))
         .map(|(id, file)| {
-            let is_absolute = tree[file].starts_with('/') || tree[file].get(1..2) == Some(":");
-            (file, if is_absolute { Name::default() } else { tree.make_of(&tree[id]).dir }, id)
+            let folder = if is_absolute(&tree[file]) {
+                Name::default()
+            } else {
+                tree.make_of(&tree[id]).dir
+            };
+            (file, folder, id)
         })
         .collect();
     writes.sort_unstable();

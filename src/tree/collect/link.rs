@@ -64,6 +64,7 @@ impl Collector {
         tree.reads.retain(|&(job, _)| job < count);
         tree.cut_short = tree.damage.iter().any(|warning| warning.contains(CUT_SHORT));
         weigh_diagnostics(&mut tree);
+        locate_diagnostics(&mut tree);
         drop_wrappers(&mut tree);
         Ok(tree)
     }
@@ -148,6 +149,35 @@ fn weigh_diagnostics(tree: &mut Tree) {
             && is_echo(found);
         status != Status::Conflict && !repeats
     });
+}
+
+/// A tool names files from the folder that it ran in, which is its make's or its component's.
+/// Names them from the build's, so that two components' `main.c` are not one file.
+fn locate_diagnostics(tree: &mut Tree) {
+    for at in 0..tree.diagnostics.len() {
+        let found = tree.diagnostics[at];
+        let Some(id) = found.job.filter(|_| found.line > 0 && !is_absolute(&tree[found.file]))
+        else {
+            continue;
+        };
+        let (job, make) = (&tree[id], tree.make_of(&tree[id]));
+        let top = tree.makes[tree.builds[make.build].make as usize].dir;
+        let below = tree[make.dir].strip_prefix(&tree[top]).and_then(|rest| rest.strip_prefix('/'));
+        let is_folder = |name: &&str| {
+            tree[job.source].strip_prefix(name).is_some_and(|rest| rest.starts_with('/'))
+        };
+        let component =
+            Some(&tree[job.component]).filter(|name| !name.is_empty()).filter(is_folder);
+        let Some(folder) = below.or(component) else { continue };
+        let mut parts: Vec<&str> = folder.split('/').collect();
+        for part in tree[found.file].split('/').filter(|&part| part != ".") {
+            if part != ".." || parts.pop_if(|last| *last != "..").is_none() {
+                parts.push(part);
+            }
+        }
+        let path = parts.join("/");
+        tree.diagnostics[at].file = tree.names.add(&path);
+    }
 }
 
 /// Leaves in `builds` only those that are not just a merge of others.
