@@ -31,6 +31,7 @@ pub struct Args {
     /// List every change, not just the first ten of each kind
     #[arg(long)]
     all: bool,
+    /// What to write
     #[arg(short, long, value_name = "F", default_value = "text")]
     format: Format,
     /// Write here [default: the standard output]

@@ -19,7 +19,7 @@ pub struct Args {
     /// Annotation, makelog.xml, Raptor's log, console text or history; gzipped or not; `-` for stdin
     #[arg(value_name = "FILE", default_value = "build/Makefile.anno")]
     files: Vec<PathBuf>,
-    /// [default: by the ending of OUT, else text]
+    /// What to write [default: by the ending of OUT, else text]
     #[arg(short, long, value_name = "F", ignore_case = true)]
     format: Option<Format>,
     /// Write here [default: the standard output]

@@ -121,7 +121,7 @@ pub fn of(tree: &Tree, analysis: &Analysis, sections: &[Section]) -> String {
             path(&mut page, tree, analysis);
         }
         time(&mut page, tree, analysis);
-        notes(&mut page, tree);
+        notes(&mut page, tree, analysis);
     }
     for section in sections {
         let before = page.lines.len();
@@ -353,7 +353,7 @@ pub(super) fn retried(tree: &Tree) -> Vec<JobId> {
     tree.iter().filter(|(_, job)| job.attempts > 1).map(|(id, _)| id).collect()
 }
 
-fn notes(page: &mut Page, tree: &Tree) {
+fn notes(page: &mut Page, tree: &Tree, analysis: &Analysis) {
     let notes = [
         (tree.with_status(Status::Conflict).count(), "conflict", "", "conflicts"),
         (tree.learned.len(), "learned dependency", "", "learned"),
@@ -363,15 +363,23 @@ fn notes(page: &mut Page, tree: &Tree) {
     let notes = notes.iter().filter(|note| note.0 > 0);
     let words: Vec<_> =
         notes.clone().map(|&(number, noun, rest, _)| count(number, noun) + rest).collect();
-    page.line("");
     if !words.is_empty() {
+        page.line("");
         page.sentence(&format!("Also: {}.", words.join(", ")));
     }
-    let sections: Vec<_> = ["failures", "warnings", "path", "time"]
-        .into_iter()
-        .chain(notes.map(|note| note.3))
-        .collect();
-    page.line(format!("In full: --show {}", sections.join(",")));
+    let Analysis { summary, work, .. } = analysis;
+    let timed = summary.jobs > 0 && *work > 0.0;
+    let always = [
+        ("failures", summary.failed > 0),
+        ("warnings", summary.warnings > 0),
+        ("path", timed),
+        ("time", timed),
+    ];
+    let sections = always.into_iter().filter(|section| section.1).map(|section| section.0);
+    let sections: Vec<_> = sections.chain(notes.map(|note| note.3)).collect();
+    if !sections.is_empty() {
+        page.heading(format!("In full: --show {}", sections.join(",")));
+    }
 }
 
 fn conflicts(page: &mut Page, tree: &Tree) {

@@ -259,6 +259,14 @@ fn marks_encodings_and_pipes_change_nothing() {
 }
 
 #[test]
+fn windows_line_ends_change_nothing() {
+    for text in [MAKELOG, RAPTOR] {
+        let windows = text.replace('\n', "\r\n");
+        assert_eq!(report(&with(windows), "log")["jobs"], report(&with(text), "log")["jobs"]);
+    }
+}
+
+#[test]
 fn a_log_cut_short_gives_what_it_has_and_the_merged_tree_remembers() {
     let cuts = [
         (annotation(), "name=\"b\"", "a"),

@@ -17,7 +17,7 @@ const MAX_LINE_BYTES: u64 = 1 << 20;
 
 /// The line that opens the build, or in a quiet build the one that opens a job.
 static OPENING: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(r"(?m)^(.*?)(?:\[\d+\] )?(abuild|sbs): (?:build starting\r?$|\S+ \(\S+\):)")
+    Regex::new(r"(?m)^(.*?)(?:\[\d+\] )?(abuild|sbs): (?:build starting[ \r]*$|\S+ \(\S+\):)")
         .expect("the pattern is valid")
 });
 
@@ -84,7 +84,7 @@ impl Reader<'_> {
             _ => (None, line),
         };
         if let Some(status) = text.strip_prefix(&self.program)
-            && self.status(status, number)
+            && self.status(status.trim_end(), number)
         {
             return;
         }

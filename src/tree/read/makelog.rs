@@ -4,7 +4,7 @@
 use std::io::Read;
 
 use super::emit::{Emitter, Record, Run};
-use super::scan::{Scanner, Token, decode, push_bytes};
+use super::scan::{Scanner, Token, decode, push_bytes, unix_lines};
 use super::{Flaws, Limit};
 use crate::log::explain;
 use crate::tree::clock;
@@ -47,8 +47,8 @@ pub(super) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result<Flaws, L
                     flaws.ill_formed(scanner.line());
                 }
             }
-            Token::Text(raw) => decode(raw, &mut text),
-            Token::Cdata(raw) => push_bytes(raw, &mut text),
+            Token::Text(raw) => decode(&unix_lines(raw), &mut text),
+            Token::Cdata(raw) => push_bytes(&unix_lines(raw), &mut text),
         }
         reader.push(&text);
     }

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use memchr::{memchr, memmem};
 
 use super::emit::{Emitter, Record, Run};
-use super::scan::{Scanner, Tag, Token, reference};
+use super::scan::{Scanner, Tag, Token, reference, unix_lines};
 use super::{Flaws, Limit};
 use crate::tree::model::{Job, Names, last_part};
 use crate::tree::sink::{Attrs, Sink};
@@ -296,7 +296,8 @@ pub(in crate::tree) fn describe(output: &str, job: &mut Job, names: &mut Names) 
 
 /// Raptor writes each byte above 126 as `&#xNN;`, even in CDATA. Together they are UTF-8 if
 /// they can be, and otherwise the Latin-1 that the log declares.
-fn decode(mut raw: &[u8], escaped: bool, text: &mut String) {
+fn decode(raw: &[u8], escaped: bool, text: &mut String) {
+    let mut raw = &*unix_lines(raw);
     let mut bytes = Vec::with_capacity(raw.len());
     while let Some(at) = memchr(b'&', raw) {
         bytes.extend_from_slice(&raw[..at]);

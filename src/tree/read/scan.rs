@@ -1,6 +1,7 @@
 //! Splits XML into tags and text, in bounded memory, and goes on where the XML is ill-formed.
 //! A conforming parser will not do: it stops at Raptor's logs, and holds a job's output whole.
 
+use std::borrow::Cow;
 use std::fmt::Write as _;
 use std::io::Read;
 
@@ -282,6 +283,16 @@ fn attribute(bytes: &[u8]) -> Option<(&str, u8, &[u8])> {
         [quote @ (b'"' | b'\''), rest @ ..] => Some((name, *quote, rest)),
         _ => None,
     }
+}
+
+/// Makes every line end in `\n`, as XML does. Only annotation is spared this, because emake
+/// writes a tool's own carriage returns raw.
+pub(super) fn unix_lines(raw: &[u8]) -> Cow<'_, [u8]> {
+    if memchr(b'\r', raw).is_none() {
+        return raw.into();
+    }
+    let kept = raw.iter().enumerate().filter(|&(at, _)| !raw[at..].starts_with(b"\r\n"));
+    kept.map(|(_, &byte)| if byte == b'\r' { b'\n' } else { byte }).collect()
 }
 
 /// Appends text with its character references and XML's five entities replaced.
