@@ -45,8 +45,8 @@ pub struct Args {
     #[command(flatten)]
     log: super::log::Args,
 
-    /// Make's own arguments. Put `--` first if they start with an option
-    #[arg(value_name = "ARGS", trailing_var_arg = true)]
+    /// Make's own arguments. Put `--` first, or -f and -q would be taken for ours
+    #[arg(value_name = "ARGS", trailing_var_arg = true, allow_hyphen_values = true)]
     args: Vec<OsString>,
 }
 

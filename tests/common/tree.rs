@@ -7,7 +7,7 @@ use super::Space;
 pub struct Element {
     pub tag: String,
     pub text: String,
-    attributes: Vec<(String, String)>,
+    pub attributes: Vec<(String, String)>,
     pub children: Vec<Element>,
 }
 

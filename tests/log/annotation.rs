@@ -3,16 +3,12 @@
 use crate::common::{Ran, eventually};
 use crate::{ANNOTATION, ENGINES, Element, FLAKY, mixed, project};
 
-fn seconds(element: &Element, attribute: &str) -> f64 {
-    element.get(attribute).parse().unwrap()
-}
-
 #[test]
 fn a_job_has_its_command_output_exit_code_and_reason() {
     for engine in ENGINES {
         let space = mixed();
         space.sbs(&format!("-e {engine} -k -j3 --info night:12:b")).exits(1);
-        let log = Element::read(&space, ANNOTATION);
+        let log = space.xml(ANNOTATION);
         let (bad, after) = (log.one("job", "name", "bad"), log.one("job", "name", "after"));
         assert_eq!(
             [bad.get("target"), bad.get("component"), bad.get("config")],
@@ -40,11 +36,11 @@ fn times_count_from_the_stages_start_and_parsing_ends_with_the_first_job() {
         ("b", "", ""),
     ]);
     space.sbs("-j2").ok();
-    let log = Element::read(&space, ANNOTATION);
+    let log = space.xml(ANNOTATION);
     let slow = log.one("job", "name", "slow").all("timing")[0];
-    assert!(seconds(slow, "invoked") < 2.0 && seconds(slow, "completed") >= 0.3, "{slow:?}");
+    assert!(slow.number("invoked") < 2.0 && slow.number("completed") >= 0.3, "{slow:?}");
     let parse = log.one("job", "type", "parse").all("timing")[0];
-    assert!(seconds(parse, "completed") <= seconds(slow, "invoked"));
+    assert!(parse.number("completed") <= slow.number("invoked"));
 }
 
 #[test]
@@ -52,7 +48,7 @@ fn each_attempt_has_a_command_and_a_timing() {
     for engine in ENGINES {
         let space = project(&[("flaky", "tries: 2", FLAKY)]);
         space.sbs(&format!("-e {engine}")).ok().says("succeeded on attempt 2");
-        let log = Element::read(&space, ANNOTATION);
+        let log = space.xml(ANNOTATION);
         let job = log.one("job", "name", "flaky");
         assert_eq!(job.values("command", "code"), ["7", "0"]);
         assert_eq!((job.all("timing").len(), job.all("failed").len()), (2, 0));
@@ -72,7 +68,7 @@ fn the_environment_is_recorded_only_on_request_and_without_secrets() {
     for (option, variables) in [("", 0), ("--mo=--annodetail=env", 1)] {
         let space = project(&[("a", "", "")]);
         Ran::of(space.sbs_command(option).envs(secrets).env("FLAVOUR", "<plain>")).ok();
-        let log = Element::read(&space, ANNOTATION);
+        let log = space.xml(ANNOTATION);
         assert_eq!(log.texts("var").iter().filter(|value| **value == "<plain>").count(), variables);
         assert!(!space.read(ANNOTATION).contains("hunter2"));
     }
@@ -83,7 +79,7 @@ fn look_ups_that_found_their_file_need_the_lookup_detail() {
     for (detail, expected) in [("file", &["absent"][..]), ("file,lookup", &["absent", "present"])] {
         let space = project(&[("a", "", "test -e absent; test -e present")]);
         space.write("present", "").sbs(&format!("--mo=--annodetail={detail}")).ok();
-        let log = Element::read(&space, ANNOTATION);
+        let log = space.xml(ANNOTATION);
         let files = log.values("op", "file");
         let asked: Vec<_> = files.into_iter().filter(|file| file.ends_with("sent")).collect();
         assert_eq!(asked, expected);
@@ -104,13 +100,10 @@ fn jobs_are_on_disk_as_they_end_and_an_interrupt_closes_every_log() {
         });
         space.sh(&format!("kill {}", sbs.id())).ok();
         sbs.wait().unwrap();
-        assert_eq!(
-            Element::read(&space, ANNOTATION).one("job", "name", "b").get("status"),
-            "reverted"
-        );
+        assert_eq!(space.xml(ANNOTATION).one("job", "name", "b").get("status"), "reverted");
         assert!(Element::makelog(&space).target("b").text.contains("\nbegun\n"));
         assert_eq!(Element::makelog(&space).texts("ecode"), ["143"]);
-        assert_eq!(Element::read(&space, "raptor.log").values("status", "reason"), ["", "stopped"]);
+        assert_eq!(space.xml("raptor.log").values("status", "reason"), ["", "stopped"]);
         assert!(space.read("events").ends_with("\"signal\":15,\"status\":\"interrupted\"}\n"));
     }
 }

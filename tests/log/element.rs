@@ -1,56 +1,29 @@
-//! Reads a log with a strict XML parser, into a tree that is easy to ask about.
-//! A structured log is also checked against the content model of nmake's DTD.
+//! More questions to ask of a log, for these tests and those of `sbs make`.
+//! A structured log is checked against the content model of nmake's DTD as it is read.
 
-// The tests of `sbs make` share this, and each crate uses its own part.
+// Each of the two crates uses its own part of this.
 #![allow(dead_code)]
 
-use std::collections::BTreeMap;
-
 use crate::common::Space;
-
-#[derive(Debug)]
-pub struct Element {
-    pub name: String,
-    pub attributes: BTreeMap<String, String>,
-    /// Its own, not its children's.
-    pub text: String,
-    pub children: Vec<Element>,
-}
+pub use crate::common::tree::Element;
 
 impl Element {
     #[track_caller]
     pub fn parse(text: &str) -> Self {
-        match roxmltree::Document::parse(text) {
-            Ok(document) => Self::of(document.root_element()),
-            Err(error) => panic!("{error} in:\n{text}"),
-        }
-    }
-
-    #[track_caller]
-    pub fn read(space: &Space, name: &str) -> Self {
-        Self::parse(&String::from_utf8(std::fs::read(space.path(name)).unwrap()).unwrap())
+        Space::new().write("log", text).xml("log")
     }
 
     /// Reads `makelog.xml`, which must be valid.
     #[track_caller]
     pub fn makelog(space: &Space) -> Self {
-        let log = Self::read(space, "makelog.xml");
-        assert_eq!(log.name, "buildlog");
+        let log = space.xml("makelog.xml");
+        assert_eq!(log.tag, "buildlog");
         log.check();
         log
     }
 
-    fn of(node: roxmltree::Node) -> Self {
-        Self {
-            name: node.tag_name().name().into(),
-            attributes: node.attributes().map(|a| (a.name().into(), a.value().into())).collect(),
-            text: node.children().filter(|n| n.is_text()).filter_map(|n| n.text()).collect(),
-            children: node.children().filter(|n| n.is_element()).map(Self::of).collect(),
-        }
-    }
-
     fn check(&self) {
-        let (children, attributes, has_text) = match &*self.name {
+        let (children, attributes, has_text) = match &*self.tag {
             "buildlog" => ("buildinfo makelog", "", true),
             "makelog" => ("makeinfo tg", "", true),
             "tg" => ("makelog es", "nm st hn ec et", true),
@@ -67,27 +40,14 @@ impl Element {
             _ => ("", "", true),
         };
         assert!(has_text || self.text.trim().is_empty(), "text in {self:?}");
-        for name in self.attributes.keys() {
-            assert!(attributes.split(' ').any(|known| known == name), "{name} on {}", self.name);
+        for (name, _) in &self.attributes {
+            assert!(attributes.split(' ').any(|known| known == name), "{name} on {}", self.tag);
         }
         for child in &self.children {
-            let known = children.split(' ').any(|known| known == child.name);
-            assert!(known, "{} in {}", child.name, self.name);
+            let known = children.split(' ').any(|known| known == child.tag);
+            assert!(known, "{} in {}", child.tag, self.tag);
             child.check();
         }
-    }
-
-    /// Empty if it is absent.
-    pub fn get(&self, attribute: &str) -> &str {
-        self.attributes.get(attribute).map_or("", |value| value)
-    }
-
-    /// Its descendants of this name, in the document's order.
-    pub fn all(&self, name: &str) -> Vec<&Element> {
-        let within = self.children.iter().flat_map(|child| {
-            Some(child).filter(|child| child.name == name).into_iter().chain(child.all(name))
-        });
-        within.collect()
     }
 
     pub fn texts(&self, name: &str) -> Vec<&str> {
@@ -115,12 +75,12 @@ impl Element {
 
     /// The targets of a structured log, with those of a sub-make in brackets.
     pub fn outline(&self) -> String {
-        let parts = self.children.iter().filter_map(|child| match &*child.name {
+        let parts = self.children.iter().filter_map(|child| match &*child.tag {
             "tg" => Some(format!("{}{}", child.get("nm"), child.outline())),
-            "makelog" if self.name == "tg" => Some(format!("[{}]", child.outline())),
+            "makelog" if self.tag == "tg" => Some(format!("[{}]", child.outline())),
             "makelog" => Some(child.outline()),
             _ => None,
         });
-        parts.collect::<Vec<_>>().join(if self.name == "tg" { "" } else { " " })
+        parts.collect::<Vec<_>>().join(if self.tag == "tg" { "" } else { " " })
     }
 }

@@ -50,14 +50,14 @@ fn a_reason_reads_back_through_the_printed_map() {
 #[test]
 fn makelog_format_selects_attributes_and_reasons() {
     for (format, attributes, reasons) in [
-        ("xml:", "ec et hn nm st", 1),
-        ("xml:tg/@nm,@ec;es", "ec nm", 1),
-        ("xml:tg/@nm,@st,@et", "et nm st", 0),
+        ("xml:", "nm st hn ec et", 1),
+        ("xml:tg/@nm,@ec;es", "nm ec", 1),
+        ("xml:tg/@nm,@st,@et", "nm st et", 0),
     ] {
         let space = project(&[("a", "", "")]);
         Ran::of(space.sbs_command("--makelog").env("makelog_format", format)).ok();
         let log = Element::makelog(&space);
-        let names: Vec<_> = log.target("a").attributes.keys().cloned().collect();
+        let names: Vec<_> = log.target("a").attributes.iter().map(|pair| &*pair.0).collect();
         assert_eq!((&*names.join(" "), log.all("es").len()), (attributes, reasons));
     }
     let space = project(&[]);
@@ -75,7 +75,7 @@ fn a_users_attribute_is_computed_as_a_job_starts_or_ends() {
         let attributes =
             "--attr-begin 'was=cat phase; touch seen' --attr-end 'alert=./alert \"$@\"'";
         space.sbs(&format!("-e {engine} --makelog=out/log.xml {attributes}")).exits(1);
-        let log = Element::read(&space, "out/log.xml");
+        let log = space.xml("out/log.xml");
         assert_eq!(log.target("a").get("was"), "<early>");
         assert_eq!(log.target("a").get("alert"), "build/debug/a gave 3, late");
     }

@@ -18,7 +18,7 @@ fn check(bytes: &[u8], script: &str, expected: &str) -> Space {
         space.sbs(&format!("{way} {LOGS}")).ok();
         let command = "+ sh a.sh && touch build/debug/a\n";
         let closed = if expected.ends_with('\n') { "" } else { "\n" };
-        let annotation = Element::read(&space, ANNOTATION);
+        let annotation = space.xml(ANNOTATION);
         let outputs = annotation.one("job", "name", "a").texts("output");
         assert!(outputs.iter().all(|output| output.len() <= 1_000_000));
         let events = crate::events::parse(&space.read("events"));
@@ -36,7 +36,7 @@ fn check(bytes: &[u8], script: &str, expected: &str) -> Space {
             ),
             (
                 "Raptor's log",
-                Element::read(&space, "raptor.log").one("recipe", "target", "a").text.clone(),
+                space.xml("raptor.log").one("recipe", "target", "a").text.clone(),
                 format!("\n\n{command}{expected}{closed}\n\n\n"),
             ),
             ("events", in_events.chars().map(spell).collect(), expected.into()),

@@ -20,7 +20,7 @@ it <broke>
         let space = mixed();
         Ran::of(space.sbs_command(&format!("-e {engine} -f log")).env("PRIVATE", "hunter2"))
             .exits(1);
-        let (text, log) = (space.read("log"), Element::read(&space, "log"));
+        let (text, log) = (space.read("log"), space.xml("log"));
         assert!(layout.as_ref().unwrap().is_match(&text), "{text}");
         assert!(text.contains("\n<status exit='ok' attempt='1' />\n") && !text.contains("hunter2"));
         assert_eq!(log.texts("error"), ["The make-engine exited with errors."]);
@@ -39,7 +39,7 @@ fn each_attempt_is_a_recipe_and_a_timeout_says_so() {
             ("slow", "timeout: 0.1, needs: [flaky]", "sleep 600"),
         ]);
         space.sbs(&format!("-e {engine} -f log")).exits(1);
-        let log = Element::read(&space, "log");
+        let log = space.xml("log");
         assert_eq!(log.values("status", "exit"), ["retry", "ok", "failed"]);
         assert_eq!(log.values("status", "attempt"), ["1", "2", "1"]);
         assert_eq!(log.values("status", "reason"), ["", "", "timeout"]);
@@ -53,7 +53,7 @@ fn whatlog_lists_what_is_released_and_clean_all_that_is_made() {
     space.write("a.h", "").write("a.c", "int main(void) { return 0; }\n");
     for engine in ENGINES {
         space.sbs(&format!("-e {engine} -f log")).ok();
-        let log = Element::read(&space, "log");
+        let log = space.xml("log");
         let released = [log.values("export", "destination"), log.texts("build")].concat();
         assert_eq!(released, space.sbs("--what").ok().stdout.lines().collect::<Vec<_>>());
         log.one("export", "source", "a.h");
@@ -63,9 +63,7 @@ fn whatlog_lists_what_is_released_and_clean_all_that_is_made() {
         );
     }
     space.sbs("-f log CLEAN").ok();
-    assert!(
-        Element::read(&space, "log").texts("file").iter().any(|file| file.ends_with("/bin/app"))
-    );
+    assert!(space.xml("log").texts("file").iter().any(|file| file.ends_with("/bin/app")));
 }
 
 #[test]

@@ -70,10 +70,7 @@ fn colours_reach_the_terminal_and_its_summary_but_not_the_logs() {
         );
         assert!(summary.contains("+ sh a.sh"));
         terminal.sbs.wait().unwrap();
-        assert_eq!(
-            Element::read(&space, ANNOTATION).one("job", "name", "a").texts("output"),
-            ["red\n"]
-        );
+        assert_eq!(space.xml(ANNOTATION).one("job", "name", "a").texts("output"), ["red\n"]);
     }
 }
 

@@ -145,6 +145,19 @@ fn stdout_and_stderr_keep_their_order_in_one_file() {
 }
 
 #[test]
+fn a_line_too_long_for_a_shell_still_runs() {
+    let names: Vec<_> = (0..900).map(|number| format!("{number:0150}")).collect();
+    let text = format!(
+        "names := {}\nlink: small $(names)\n>@true $^\n$(names): ;\n\
+         small: $(wordlist 1,500,$(names))\n>@true $^\nclean:\n>@true $(names)",
+        names.join(" ")
+    );
+    assert_eq!(same(&text, "").outline(), "small");
+    makefile(&text).sbs("make clean").exits(2).says("name its target in SBS_MAKE_BYPASS");
+    assert_eq!(same(&text, "clean small SBS_MAKE_BYPASS=cl%").outline(), "small");
+}
+
+#[test]
 fn a_recipe_reads_the_users_stdin() {
     let space = makefile("all:\n>@read word; echo got $$word");
     space.sh(&format!("echo this | {SBS} make")).ok().says("got this");
@@ -181,7 +194,7 @@ fn one_sbs_make_may_run_another() {
     let space =
         makefile(&format!("all:\n>@{SBS} make --makelog=inner.xml -- -s sub\nsub:\n>@echo deep"));
     assert_eq!(space.sbs("make").ok().all(), "deep\n");
-    assert_eq!(Element::read(&space, "inner.xml").outline(), "sub");
+    assert_eq!(space.xml("inner.xml").outline(), "sub");
     assert!(Element::makelog(&space).target("all").text.ends_with("\ndeep\n"));
 }
 
@@ -189,7 +202,7 @@ fn one_sbs_make_may_run_another() {
 fn slips_on_the_command_line_cost_nothing() {
     let space = makefile("all:\n>@echo built");
     space.sbs("make -f Makefile").exits(2).says("after `--`");
-    space.sbs("make -j8").exits(2).says("--");
+    space.sbs("make --info a:b -j8 -f Makefile").ok().says("built");
     space.sbs("make --program no-such-make").exits(1).says("cannot run no-such-make");
     space.sbs("make --annofile a --annodetail fille").exits(2).says("did you mean `file`?");
     space.sbs("make all -s X=1").ok().says("built");

@@ -1,7 +1,7 @@
 //! `--historyfile`: missing dependencies are found, reported once, and applied on the next run.
 
 use crate::common::Space;
-use crate::{Element, makefile, makefiles};
+use crate::{makefile, makefiles};
 
 const SERIAL: &str = "make --historyfile=history";
 const PARALLEL: &str = "make --historyfile=history -- -j4";
@@ -34,7 +34,7 @@ fn a_serial_build_teaches_a_parallel_one_in_another_checkout() {
         .sbs("make --historyfile=history --annofile=anno --annodetail=file,waiting")
         .ok()
         .says("user: gen.h");
-    let annotation = Element::read(&first, "anno");
+    let annotation = first.xml("anno");
     let job = |name| annotation.one("job", "name", name);
     assert_eq!(job("user").values("dep", "writejob"), [job("gen.h").get("id")]);
     assert_eq!(job("gen.h").one("op", "type", "create").get("file"), "gen.h");

@@ -47,9 +47,9 @@ fn parallel_sub_makes_keep_their_own_jobs() {
         inner.sort();
         assert_eq!(inner, [format!("{name}1"), format!("{name}2")]);
     }
-    let annotation = Element::read(&space, "anno");
+    let annotation = space.xml("anno");
     let top = &annotation.all("make")[0].children;
-    let pairs: Vec<_> = top.windows(2).filter(|pair| pair[1].name == "make").collect();
+    let pairs: Vec<_> = top.windows(2).filter(|pair| pair[1].tag == "make").collect();
     assert_eq!(pairs.len(), 3);
     for pair in pairs {
         pair[1].one("job", "name", &format!("{}1", pair[0].get("name")));
@@ -97,8 +97,8 @@ fn output_that_belongs_to_no_job_is_the_makes_own() {
     let space = makefile("$(info parsing <a>)\n$(warning careful)\nall:\n>@echo job; exit 1");
     space.sbs("make -f raptor.log --annofile=anno").exits(2);
     let own = Element::makelog(&space).texts("makelog").concat();
-    let raptor = Element::read(&space, "raptor.log").text;
-    let annotation = Element::read(&space, "anno");
+    let raptor = space.xml("raptor.log").text;
+    let annotation = space.xml("anno");
     let jobs = annotation.all("job").into_iter().filter(|job| job.get("type") != "rule");
     let annotated: String = jobs.flat_map(|job| job.texts("output")).collect();
     for text in [own, raptor, annotated] {
@@ -114,7 +114,7 @@ fn output_that_belongs_to_no_job_is_the_makes_own() {
 fn a_make_that_fails_with_no_job_to_blame_shows_as_failed() {
     let space = makefile("all: missing");
     space.sbs("make --annofile=anno").exits(2);
-    assert_eq!(Element::read(&space, "anno").values("failed", "code"), ["2"]);
+    assert_eq!(space.xml("anno").values("failed", "code"), ["2"]);
 }
 
 #[test]
@@ -125,7 +125,7 @@ fn the_annotation_says_who_waited_for_whom() {
         ("b.c", ""),
     ]);
     space.sbs("make --annofile=anno -- -j2").ok();
-    let annotation = Element::read(&space, "anno");
+    let annotation = space.xml("anno");
     let job = |name| annotation.one("job", "name", name);
     for name in ["a.o", "b.o"] {
         assert_eq!(job(name).values("waitingJobs", "idList"), [job("app").get("id")]);

@@ -23,11 +23,8 @@ fn a_signal_to_the_group_ends_make_as_usual_and_closes_the_logs() {
         assert_eq!(ended.status.signal(), Some(signal), "{ended:?}");
         assert!(!space.exists("half"), "make deletes a half-made target");
         assert!(Element::makelog(&space).target("half").text.contains("\nbegun\n"));
-        assert_eq!(
-            Element::read(&space, "anno").one("job", "name", "half").get("status"),
-            "reverted"
-        );
-        assert_eq!(Element::read(&space, "raptor.log").all("recipe").len(), 2);
+        assert_eq!(space.xml("anno").one("job", "name", "half").get("status"), "reverted");
+        assert_eq!(space.xml("raptor.log").all("recipe").len(), 2);
     }
 }
 

@@ -267,6 +267,10 @@ impl<'a> Book<'a> {
         let id = if self.makes.contains_key(&id) { id } else { self.top };
         let Some(make) = self.makes.get_mut(&id) else { return };
         make.voice.hear(stream, bytes);
+        if voice::finds_line_too_long(bytes) {
+            self.context
+                .warn("if plain make can run that line, name its target in SBS_MAKE_BYPASS".into());
+        }
         if make.voice.is_full() {
             self.release_voice(id);
         }

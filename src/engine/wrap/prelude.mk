@@ -42,6 +42,12 @@ endef
   $(filter $1,$(.sbs.linked)))
 .sbs.wrap = $(if $1,$(if $(call .sbs.link,$(firstword $1)),$(.sbs.dir)as/))$1
 
+# The stand-in gets a line as one argument, which can be too long where make would have split it
+# into words. So a target with a very long list of inputs goes without, as do those that the user names.
+.sbs.list = $(.sbs.dir)list.$(firstword $(.sbs.make))
+.sbs.bypass = $(if $(value @),$(or $(filter $(value SBS_MAKE_BYPASS),$@),$(if $(word 400,$^),$(file \
+  >$(.sbs.list),$^)$(call .sbs.ask,long $(.sbs.list)))))
+
 # A target with a SHELL of its own does not use the stand-in, but a Bourne shell can be told to
 # run a script that does.
 .sbs.relay = $(if $(findstring .sbs.wrap,$(value SHELL)),,$(if \
@@ -57,7 +63,7 @@ endef
 
 # A target's name reaches the stand-in in the environment, where no shell reads it.
 define .sbs.installed
-override SHELL = $(call .sbs.wrap,$(.sbs.shell))
+override SHELL = $(if $(.sbs.bypass),$(.sbs.shell),$(call .sbs.wrap,$(.sbs.shell)))
 override .SHELLFLAGS = $(.sbs.relay)$(.sbs.flags)
 override export SBS_MAKE_JOB = $(.sbs.job)
 endef

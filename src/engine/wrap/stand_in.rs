@@ -16,16 +16,21 @@ use super::wire::{self, ASK, FOLDER, JOB, PARENT, PRELUDE, SOCKET, STAND_INS};
 use super::{signals, words};
 use crate::log::output::write_waiting;
 
+/// The kernel takes 128 KiB in one argument, and a command is more than its list of inputs.
+const LONGEST_LIST: u64 = 110_000;
+
 /// Does the stand-in's work if that is the name that this process was started by.
 pub fn stand_in() -> Option<ExitCode> {
-    let name = env::args_os().next()?.into_vec();
-    let start = memchr::memmem::rfind(&name, FOLDER.as_bytes())?;
-    let (folder, role) = name.split_at(start + memchr::memchr(b'/', &name[start..])? + 1);
-    let folder = Path::new(OsStr::from_bytes(folder));
-    if role == ASK.as_bytes() {
+    let name = env::args_os().next()?.into_string().ok()?;
+    let start = name.rfind(FOLDER)?;
+    let (folder, role) = name.split_at(start + name[start..].find('/')? + 1);
+    let folder = Path::new(folder);
+    if role == ASK {
         let question = env::args_os().next_back()?;
         let answer = match question.to_string_lossy().split_once(' ') {
             Some(("link", shell)) => link(folder, shell).map(|()| shell.into()),
+            Some(("long", list)) => fs::metadata(list)
+                .map(|list| if list.len() > LONGEST_LIST { "yes" } else { "" }.into()),
             None if question == "hello" => hello(folder),
             _ => Ok(String::new()),
         };
@@ -33,7 +38,7 @@ pub fn stand_in() -> Option<ExitCode> {
         let _ = answer.and_then(|answer| io::stdout().write_all(answer.as_bytes()));
         return Some(ExitCode::SUCCESS);
     }
-    role.starts_with(STAND_INS.as_bytes()).then(|| signals::mirror(line(folder)))
+    role.starts_with(STAND_INS).then(|| signals::mirror(line(folder)))
 }
 
 /// Makes the link that stands in for `shell`.
@@ -70,8 +75,8 @@ fn line(folder: &Path) -> ExitStatus {
     {
         argv = words.into_iter().map(OsString::from_vec).collect();
     }
-    let finder = memchr::memmem::Finder::new(&marker);
-    for (name, value) in env::vars_os().filter(|(_, value)| finder.find(value.as_bytes()).is_some())
+    for (name, value) in
+        env::vars_os().filter(|(_, value)| wire::find(&marker, value.as_bytes()).is_some())
     {
         set(name, Some(real(value)));
     }

@@ -78,3 +78,7 @@ pub fn before_entering(bytes: &[u8]) -> usize {
     let entering = |line: &&[u8]| memmem::find(line, b"]: Entering directory ").is_some();
     bytes.len() - lines(bytes).next_back().filter(entering).map_or(0, <[u8]>::len)
 }
+
+pub fn finds_line_too_long(bytes: &[u8]) -> bool {
+    memmem::find(bytes, b": /bin/sh: Argument list too long").is_some()
+}

@@ -74,13 +74,19 @@ pub fn receive(mut from: &UnixStream) -> io::Result<Message> {
     Ok(Message { fields: bytes[4..].split(|&byte| byte == 0).map(Vec::from).collect(), fds })
 }
 
+/// Where `marker` first is. `memchr` would ask the processor what it can do, which in a virtual
+/// machine costs each recipe a twentieth of a millisecond.
+pub fn find(marker: &[u8], text: &[u8]) -> Option<usize> {
+    text.windows(marker.len()).position(|window| window[0] == marker[0] && window == marker)
+}
+
 /// The text with each `marker` deleted.
-pub fn without(marker: &[u8], text: &[u8]) -> Vec<u8> {
-    let (mut kept, mut from) = (Vec::with_capacity(text.len()), 0);
-    for at in memchr::memmem::find_iter(text, marker) {
-        kept.extend_from_slice(&text[from..at]);
-        from = at + marker.len();
+pub fn without(marker: &[u8], mut text: &[u8]) -> Vec<u8> {
+    let mut kept = Vec::with_capacity(text.len());
+    while let Some(at) = find(marker, text) {
+        kept.extend_from_slice(&text[..at]);
+        text = &text[at + marker.len()..];
     }
-    kept.extend_from_slice(&text[from..]);
+    kept.extend_from_slice(text);
     kept
 }
