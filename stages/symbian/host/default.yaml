@@ -13,6 +13,8 @@ rules:
         - $(prefix -include,$(paths PREINCLUDE))
         - $(prefix -I,$(paths USERINCLUDE))
         - $(prefix -isystem,$(paths SYSTEMINCLUDE))
+        # The variant header may include from there, though the .mmp file does not ask for it.
+        - -idirafter $(paths EPOCINCLUDE)
         - -remap -idirafter $(work)
     steps:
       spellings:
