@@ -5,8 +5,6 @@ vars:
   cc: $(if $(cross),$(cross)gcc,cc)
   cxx: $(cross)c++
   ar: $(cross)ar
-  launcher: []           # what compiles are started through, such as ccache
-  compile_pool: []       # the pool that compiles run in
   optimize: []
   defines: []            # NAME or NAME=value, passed on exactly as written
   includes: []           # folders, relative to the file that names them

@@ -137,6 +137,25 @@ impl Job {
     }
 }
 
+/// Jobs of which only so many may run at once. `config::pool` says what each field means.
+#[derive(Clone, Debug, Default)]
+pub struct Pool {
+    pub name: String,
+    pub size: u32,
+    pub size_from: Option<String>,
+    pub setup: Option<String>,
+    pub is_remote: bool,
+    pub log: Option<ToolLog>,
+}
+
+#[derive(Clone, Debug)]
+pub struct ToolLog {
+    pub variable: String,
+    pub env: Vec<(String, String)>,
+    pub host: String,
+    pub show: Option<String>,
+}
+
 /// What counts as a change to the files that match `pattern`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Policy {
@@ -161,8 +180,7 @@ pub struct Graph {
     pub project: String,
     pub files: Files,
     pub stages: Vec<String>,
-    /// How many jobs of each pool may run at once.
-    pub pools: Vec<(String, u32)>,
+    pub pools: Vec<Pool>,
     /// The last that matches a file applies.
     pub policies: Vec<Policy>,
     jobs: Vec<Job>,
@@ -170,6 +188,12 @@ pub struct Graph {
 }
 
 impl Graph {
+    /// An index into `pools`.
+    pub fn pool_of(&self, job: JobId) -> Option<usize> {
+        let name = self[job].manner.pool.as_ref()?;
+        self.pools.iter().position(|pool| pool.name == *name)
+    }
+
     pub fn with_files(files: Files) -> Self {
         Self { files, ..Self::default() }
     }

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Subcommand;
-use indicatif::HumanBytes;
 
 use crate::error::Result;
 use crate::history::{self, Edge, History};
@@ -124,7 +123,7 @@ fn show(file: &Path, history: &History, all: bool) -> String {
     for (name, job) in &jobs {
         let memory = match job.peak_kib {
             0 => "-".to_owned(),
-            kib => HumanBytes(kib * 1024).to_string(),
+            kib => format!("{:.2} MiB", kib as f64 / 1024.0),
         };
         let note = if job.retried { " (has needed a retry)" } else { "" };
         let _ = writeln!(text, "{:10.3} {memory:>12}  {}  {name}{note}", job.seconds, job.last_run);

@@ -1,8 +1,10 @@
 //! Turns the command line into typed options, and errors into a message and an exit status.
 //! Each command has a small file of its own; no clap type leaves this module.
 
+mod about;
 mod build;
 mod diff;
+mod examples;
 mod graph;
 mod history;
 mod init;
@@ -20,14 +22,14 @@ mod words;
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::{IoContext, Kind, Result};
 
 /// A multi-stage build orchestrator for large nightly builds
 #[derive(Parser)]
 #[command(name = "sbs", version, disable_version_flag = true, args_override_self = true)]
-#[command(args_conflicts_with_subcommands = true)]
+#[command(args_conflicts_with_subcommands = true, after_help = examples::BUILD)]
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
@@ -49,21 +51,37 @@ enum Command {
     /// Run an existing Makefile under the log wrapper
     Make(Box<make::Args>),
     /// Say what failed and where the time went, as text, a page or data
+    #[command(after_help = examples::REPORT)]
     Report(report::Args),
     /// Say what changed between two builds
+    #[command(after_help = examples::DIFF)]
     Diff(diff::Args),
     /// Make one build tree of logs and history files
+    #[command(after_help = examples::MERGE)]
     Merge(merge::Args),
     /// Explain, combine and trim history files
+    #[command(after_help = examples::HISTORY)]
     History(history::Args),
     /// Guess a project from the sources in this folder, and write sbs.yaml
+    #[command(after_help = examples::INIT)]
     Init(init::Args),
     /// Print the graph of jobs as JSON, build.xml, Graphviz or compile_commands.json
+    #[command(after_help = examples::GRAPH)]
     Graph(graph::Args),
     /// Run the steps that --generate-recipe wrote
+    #[command(after_help = examples::REPLAY)]
     Replay(replay::Args),
     /// Print the key to the reasons in a structured log
     ExplainMap(log::ExplainMap),
+    /// Print a script that completes sbs's options in a shell
+    #[command(after_help = examples::COMPLETIONS)]
+    Completions(about::Completions),
+    /// Print the manual page
+    #[command(after_help = examples::MAN)]
+    Man(about::Man),
+    /// Print a JSON Schema, with which an editor checks and completes sbs.yaml
+    #[command(after_help = examples::SCHEMA)]
+    Schema(about::Schema),
     #[command(hide = true)]
     Tool(tool::Args),
 }
@@ -97,6 +115,9 @@ fn run() -> Result<ExitCode> {
         Some(Command::Graph(args)) => graph::run(args),
         Some(Command::Replay(args)) => replay::run(args),
         Some(Command::ExplainMap(args)) => args.run(),
+        Some(Command::Completions(args)) => args.run(Cli::command()),
+        Some(Command::Man(args)) => args.run(Cli::command()),
+        Some(Command::Schema(args)) => args.run(),
         Some(Command::Tool(args)) => tool::run(args),
         None if cli.command_files.is_empty() => build::run(cli.build, &words::typed()),
         None => build_with(&words::read()?),

@@ -2,6 +2,7 @@
 //! The built-in files come first; a project's `stages/` and `config/` add to them or replace them.
 
 pub mod expand;
+pub mod pool;
 pub mod rule;
 pub mod value;
 pub mod variant;
@@ -10,6 +11,7 @@ pub mod vars;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use self::rule::Stages;
@@ -18,7 +20,7 @@ use self::vars::Vars;
 use crate::error::{Error, Place, Result, Source};
 use crate::paths::{self, Root};
 use crate::watch::Watch;
-use crate::yaml::{self, Word};
+use crate::yaml::{self, Short, Word};
 
 /// Files compiled into the binary, as pairs of name and text.
 #[macro_export]
@@ -35,23 +37,24 @@ const STAGES: &[(&str, &str)] = built_in![
     "stages/resource.yaml",
     "stages/default.yaml",
 ];
-const CONFIG: &[(&str, &str)] = built_in!["config/variants.yaml", "config/engines.yaml"];
+const CONFIG: &[(&str, &str)] =
+    built_in!["config/variants.yaml", "config/distributed.yaml", "config/engines.yaml"];
 
 /// A file in `config/`.
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-struct ConfigFile {
+pub struct ConfigFile {
     vars: Vars,
     env: IndexMap<Word, Word>,
     variants: IndexMap<Word, Variant>,
     aliases: IndexMap<Word, Word>,
     groups: IndexMap<Word, Vec<Word>>,
     engines: IndexMap<Word, Engine>,
-    pools: IndexMap<Word, u32>,
+    pools: IndexMap<Word, Short<pool::Definition>>,
 }
 
 /// A make that runs stage makefiles. An option that ends in `=` is joined to its value.
-#[derive(Clone, Debug, Deserialize, serde::Serialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema, serde::Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Engine {
     /// The program and its first arguments.
@@ -85,7 +88,7 @@ pub struct Library {
     pub stages: Stages,
     pub variants: Variants,
     pub engines: IndexMap<Word, Engine>,
-    pub pools: IndexMap<Word, u32>,
+    pub pools: IndexMap<Word, pool::Definition>,
 }
 
 impl Library {
@@ -164,7 +167,10 @@ impl Library {
             return Err(Error::new(format!("engine `{name}` has no `command`")).at(&name.place));
         }
         self.engines.extend(file.engines);
-        self.pools.extend(file.pools);
+        for (name, Short(pool)) in file.pools {
+            pool.size()?;
+            self.pools.insert(name, pool);
+        }
         Ok(())
     }
 }

@@ -2,6 +2,7 @@
 //! A rule is a list of steps, and a step is the pattern for one job, or for one job per file.
 
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::vars::{self, Vars};
@@ -9,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::yaml::Word;
 
 /// `stages/NAME.yaml`.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct StageFile {
     /// Moves the stage to just after this one. A new stage otherwise comes last.
@@ -20,7 +21,7 @@ pub struct StageFile {
     pub rules: IndexMap<Word, Rule>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Rule {
     pub extends: Option<Word>,
@@ -35,7 +36,7 @@ pub struct Rule {
     pub stage: String,
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Step {
     pub stage: Option<Word>,

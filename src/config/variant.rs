@@ -2,6 +2,7 @@
 //! The three share one set of names, and a later definition replaces an earlier one.
 
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::expand;
@@ -16,7 +17,7 @@ pub const DEFAULT: &str = "default";
 /// How many configurations, or variants in one, a name may stand for.
 const MAX_SIZE: usize = 10_000;
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Variant {
     pub extends: Vec<Word>,

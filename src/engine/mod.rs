@@ -9,6 +9,7 @@ pub mod lock;
 mod measure;
 mod memory;
 pub mod options;
+mod pool;
 pub mod run;
 pub mod session;
 mod signals;

@@ -16,7 +16,8 @@ use super::signals::Signals;
 use super::site::Site;
 use super::state::{Known, Record, State};
 use super::trace::{self, Scope};
-use super::{lock, memory, stale, wmake};
+use super::wmake::schedule::PoolLimit;
+use super::{lock, memory, pool, stale, wmake};
 use crate::error::{IoContext, Result};
 use crate::graph::{FileId, JobId};
 use crate::history::{History, Lessons};
@@ -81,6 +82,8 @@ pub struct Session<'a> {
     runtime: Arc<Runtime>,
     pub(super) numbers: Arc<Numbers>,
     scope: Option<Option<Arc<Scope>>>,
+    /// By their index in the graph.
+    pools: HashMap<usize, Arc<pool::Opened>>,
 }
 
 impl<'a> Session<'a> {
@@ -119,6 +122,7 @@ impl<'a> Session<'a> {
             is_fresh: true,
             runtime: Arc::new(runtime),
             scope: None,
+            pools: HashMap::default(),
         })
     }
 
@@ -200,6 +204,29 @@ impl<'a> Session<'a> {
     /// In KiB.
     pub(super) fn memory(&self) -> u64 {
         self.settings.memory.or_else(memory::available).unwrap_or(u64::MAX)
+    }
+
+    /// Readies the pools of these jobs, each once in a build.
+    pub(super) fn open_pools(&mut self, jobs: Range<usize>) {
+        let graph = &self.site.graph;
+        for index in jobs.filter_map(|job| graph.pool_of(JobId::new(job))) {
+            if !self.pools.contains_key(&index) {
+                let (opened, warning) = pool::open(&graph.pools[index]);
+                warning.into_iter().for_each(|warning| self.warn(warning));
+                self.pools.insert(index, Arc::new(opened));
+            }
+        }
+    }
+
+    pub(super) fn pool_of(&self, job: JobId) -> Option<Arc<pool::Opened>> {
+        self.pools.get(&self.site.graph.pool_of(job)?).cloned()
+    }
+
+    /// A pool that is not open has no job that will run.
+    pub(super) fn pool_limits(&self) -> Vec<PoolLimit> {
+        let closed = PoolLimit { size: 1, is_remote: false };
+        let limit = |index| self.pools.get(&index).map_or(closed, |pool| pool.limit);
+        (0..self.site.graph.pools.len()).map(limit).collect()
     }
 
     /// The folders to trace, or none where this system cannot, which is said once.

@@ -6,7 +6,7 @@ use std::fmt::{Display, Write};
 use indexmap::IndexMap;
 
 use crate::config::expand::escape;
-use crate::graph::{FileId, Graph, Job};
+use crate::graph::{FileId, Graph, Job, Pool};
 use crate::paths::Root;
 use crate::shell::quote;
 use crate::xml::{Attr, Text};
@@ -17,7 +17,7 @@ fn attribute(name: &str, value: Option<impl Display>) -> String {
 
 pub fn xml(graph: &Graph, root: &Root) -> String {
     let mut text = String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<project>\n");
-    for (name, size) in &graph.pools {
+    for Pool { name, size, .. } in &graph.pools {
         let _ = writeln!(text, "  <pool name=\"{}\" size=\"{size}\"/>", Attr(name));
     }
     let mut targets = IndexMap::<_, IndexMap<_, Vec<_>>>::new();

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::note::{Fields, MARK};
 use super::{ALWAYS, VERSION, name, recipe};
 use crate::error::{Error, Place, Result};
-use crate::graph::{FileId, Graph, Job, Manner, Measure, Owner, Policy};
+use crate::graph::{FileId, Graph, Job, Manner, Measure, Owner, Policy, Pool, ToolLog};
 
 /// Adds the makefile's stage to the graph, after those that it has.
 pub fn read(graph: &mut Graph, text: &str, file: &str) -> Result<()> {
@@ -81,7 +81,7 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
                 graph.pools.clear();
                 graph.policies.clear();
             }
-            "pool" => graph.pools.push((fields.text("name"), fields.number("size")?.unwrap_or(1))),
+            "pool" => graph.pools.push(pool(fields)?),
             "changes" => {
                 let measure = match fields.get("digest") {
                     Some(command) => {
@@ -177,4 +177,22 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
         });
         Ok(())
     }
+}
+
+fn pool(fields: Fields) -> Result<Pool> {
+    let text = |key| fields.get(key).map(String::from);
+    let pair = |pair: &str| pair.split_once('=').map(|(name, value)| (name.into(), value.into()));
+    Ok(Pool {
+        name: fields.text("name"),
+        size: fields.number("size")?.unwrap_or(1),
+        size_from: text("size_from"),
+        setup: text("setup"),
+        is_remote: fields.get("remote").is_some(),
+        log: text("log").map(|variable| ToolLog {
+            variable,
+            env: fields.all("env").filter_map(|it| pair(&it)).collect(),
+            host: fields.text("host"),
+            show: text("show"),
+        }),
+    })
 }

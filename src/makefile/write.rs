@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use super::name::{self, Side, spell};
 use super::note::Note;
 use super::{ALWAYS, GOAL, VERSION, recipe};
-use crate::graph::{FileId, Graph, Job, Manner, Measure};
+use crate::graph::{FileId, Graph, Job, Manner, Measure, Pool};
 use crate::{paths, shell};
 
 /// Lists of names are folded at this width.
@@ -58,9 +58,7 @@ fn head(graph: &Graph, stage: usize) -> String {
         .with("name", name)
         .with("project", &graph.project)
         .line();
-    for (name, size) in &graph.pools {
-        text += &Note::new("pool").with("name", name).with("size", size).line();
-    }
+    text.extend(graph.pools.iter().map(pool_note));
     for policy in &graph.policies {
         let note = Note::new("changes").with("files", &policy.pattern);
         let note = match &policy.measure {
@@ -76,6 +74,21 @@ fn head(graph: &Graph, stage: usize) -> String {
         name::PRELUDE,
         Note::new("jobs").line()
     )
+}
+
+fn pool_note(pool: &Pool) -> String {
+    let note = Note::new("pool")
+        .with("name", &pool.name)
+        .with("size", pool.size)
+        .flag("remote", pool.is_remote)
+        .each("size_from", &pool.size_from)
+        .each("setup", &pool.setup);
+    let Some(log) = &pool.log else { return note.line() };
+    note.with("log", &log.variable)
+        .each("env", log.env.iter().map(|(name, value)| format!("{name}={value}")))
+        .with("host", &log.host)
+        .each("show", &log.show)
+        .line()
 }
 
 fn target_note(job: &Job) -> String {

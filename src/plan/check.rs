@@ -110,14 +110,19 @@ fn check_stages(draft: &Draft) -> Result<()> {
 
 /// A pool that nothing gives a size runs one job at a time.
 fn size_pools(draft: &mut Draft) -> Result<()> {
-    let mut sizes = draft.loaded.library.pools.clone();
-    sizes.extend(draft.sizes.drain(..));
-    for pool in &draft.pools {
-        let names = || sizes.keys().map(AsRef::as_ref);
-        if !sizes.contains_key(pool) && nearest(pool, names()).is_some() {
-            return Err(Error::unknown("pool", pool, names()).at(&pool.place));
+    let (defined, sizes) = (&draft.loaded.library.pools, &draft.sizes);
+    for name in &draft.pools {
+        let chosen = defined.iter().filter(|(_, pool)| !pool.is_for_a_tool()).map(|(name, _)| name);
+        let names = chosen.chain(sizes.keys()).map(AsRef::as_ref);
+        let is_known = defined.contains_key(name) || sizes.contains_key(name);
+        if !is_known && nearest(name, names.clone()).is_some() {
+            return Err(Error::unknown("pool", name, names).at(&name.place));
         }
-        draft.graph.pools.push((pool.text.clone(), sizes.get(pool).copied().unwrap_or(1)));
+        let mut pool = defined.get(name).cloned().unwrap_or_default().resolve(name)?;
+        if let Some(&size) = sizes.get(name) {
+            (pool.size, pool.size_from) = (size, None);
+        }
+        draft.graph.pools.push(pool);
     }
     Ok(())
 }

@@ -8,6 +8,7 @@ pub mod xml;
 pub mod yaml;
 
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::config::vars::{self, Vars};
@@ -38,8 +39,9 @@ pub struct Component {
 }
 
 /// All text in a target is expanded, so a reader must `expand::escape` what is meant literally.
-#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
 #[serde(default, deny_unknown_fields)]
+#[schemars(description = "Something to build, by a rule or by a command.")]
 pub struct Target {
     #[serde(skip)]
     pub name: Word,
@@ -50,8 +52,11 @@ pub struct Target {
     #[serde(skip)]
     pub is_export: bool,
 
+    /// `exe`, `lib`, `dll`, `objects`, `bitmap`, `resource`, `make`, or one from `stages/`.
     pub rule: Option<Word>,
+    /// Files or patterns that the rule works on.
     pub sources: Vec<Word>,
+    /// Targets to build first. Libraries among them are linked.
     pub needs: Vec<Word>,
     pub vars: Vars,
     /// Variables for the jobs of only those sources that match a pattern.
@@ -60,24 +65,36 @@ pub struct Target {
     pub default: Option<bool>,
 
     // These are laid over the rule's last step; `inputs` and `after` add to its own.
+    /// A shell command.
     pub run: Option<Word>,
+    /// Makes one job for each of these files, which is `$(source)`.
     pub each: Option<Vec<Word>>,
+    /// Files that the command reads.
     pub inputs: Vec<Word>,
+    /// Files to make first, whose change is no reason to run.
     pub after: Vec<Word>,
+    /// Files or folders that the command makes. With none, it runs in every build.
     pub outputs: Option<Vec<Word>>,
+    /// Files that it may leave behind, which `CLEAN` removes.
     pub side_effects: Option<Vec<Word>>,
+    /// Where it lists the other files that it read.
     pub depfile: Option<Word>,
     pub order: Option<Word>,
     pub searches: Option<Vec<Word>>,
+    /// Programs whose change runs it again.
     pub tools: Option<Vec<Word>>,
+    /// Whether `--what` lists the outputs.
     pub release: Option<bool>,
     pub submake: Option<bool>,
 
     // These apply to every step.
     pub stage: Option<Word>,
+    /// How often to try a job that fails.
     pub tries: Option<u32>,
+    /// Seconds after which a job is killed.
     pub timeout: Option<f64>,
     pub pool: Option<Word>,
+    /// False keeps its jobs from being traced.
     pub trace: Option<bool>,
     pub fallbacks: Vec<Short<Fallback>>,
 }
@@ -91,7 +108,7 @@ impl Target {
 }
 
 /// Another way to run a target's jobs, for when one fails.
-#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Fallback {
     /// Takes the place of the last step's command.
@@ -106,7 +123,7 @@ impl From<Word> for Fallback {
 }
 
 /// What counts as a change to some of a component's files.
-#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Changes {
     /// Patterns; all of the component's files if there are none.

@@ -3,6 +3,7 @@
 
 use indexmap::IndexMap;
 use rayon::prelude::*;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Changes, Component, Project, Target};
@@ -15,20 +16,27 @@ use crate::yaml::{self, Short, Word};
 
 pub const FILE_NAME: &str = "sbs.yaml";
 
-#[derive(Default, Deserialize)]
+/// A project, or a component of one.
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-struct ProjectFile {
+pub struct ProjectFile {
+    /// What logs call it. The default is its folder.
     name: Option<Word>,
+    /// Folders that have an `sbs.yaml` of their own, or patterns for them.
     components: Vec<Word>,
+    /// Variables, which components and targets inherit. `name+` appends.
     vars: Vars,
     changes: Vec<Short<Changes>>,
+    /// How many jobs of each pool may run at once.
     pools: IndexMap<Word, u32>,
+    /// A program that changes the project before it is planned.
     script: Option<Word>,
+    /// Files to copy in the export stage, by default to `$(build)/include`.
     exports: Vec<Short<Export>>,
     targets: IndexMap<Word, Target>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Export {
     from: Vec<Word>,

@@ -3,6 +3,7 @@
 
 mod de;
 mod node;
+pub mod schema;
 
 use std::borrow::Borrow;
 use std::fmt;

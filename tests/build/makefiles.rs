@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use fastrand::Rng;
-use sbs::graph::{FileId, Graph, Job, Manner, Measure, Owner, Policy};
+use sbs::graph::{FileId, Graph, Job, Manner, Measure, Owner, Policy, Pool, ToolLog};
 use sbs::makefile;
 
 use crate::common::{ENGINES, Space};
@@ -65,7 +65,20 @@ fn file(rng: &mut Rng, graph: &mut Graph) -> FileId {
 fn random_graph(rng: &mut Rng) -> Graph {
     let mut graph = Graph::default();
     (graph.project, graph.stages) = (anything(rng), vec!["one".into(), "two".into()]);
-    graph.pools.push((anything(rng), rng.u32(1..9)));
+    let maybe = |rng: &mut Rng| rng.bool().then(|| anything(rng));
+    graph.pools.push(Pool {
+        name: anything(rng),
+        size: rng.u32(1..9),
+        size_from: maybe(rng),
+        setup: maybe(rng),
+        is_remote: rng.bool(),
+        log: maybe(rng).map(|variable| ToolLog {
+            variable,
+            env: vec![("NAME".into(), anything(rng))],
+            host: anything(rng),
+            show: maybe(rng),
+        }),
+    });
     graph.policies.push(Policy {
         pattern: anything(rng),
         measure: Measure::Digest { command: anything(rng), dir: anything(rng) },

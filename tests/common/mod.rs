@@ -133,6 +133,13 @@ impl Space {
         self.run("/bin/sh", &["-c", script])
     }
 
+    /// Runs a script as a user who has installed `sbs` would.
+    pub fn as_typed(&self, script: &str) -> Ran {
+        let folder = Path::new(SBS).parent().unwrap().display();
+        let path = format!("{folder}:{}", std::env::var("PATH").unwrap());
+        Ran::of(self.command("/bin/sh", &["-c", script]).env("PATH", path))
+    }
+
     /// Runs `sbs` with arguments split as a shell would.
     pub fn sbs(&self, args: &str) -> Ran {
         Ran::of(&mut self.sbs_command(args))

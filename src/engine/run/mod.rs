@@ -16,6 +16,7 @@ use self::groups::Groups;
 use self::nest::Nest;
 use self::process::{Control, End, Ended, Watching};
 use super::clock::Clock;
+use super::pool::{self, Account};
 use super::site::Site;
 use super::state::Record;
 use super::trace::{Scope, Touch};
@@ -58,6 +59,7 @@ pub struct Assignment {
     pub environment: Arc<Vec<(String, String)>>,
     pub scope: Option<Arc<Scope>>,
     pub control: Arc<Control>,
+    pub(super) pool: Option<Arc<pool::Opened>>,
     /// Set for a job that is a make.
     pub nest: Option<Nest>,
 }
@@ -89,13 +91,15 @@ impl Assignment {
                 chunks.push(chunk.clone());
                 output(chunk);
             };
+            let account = self.pool.as_ref().and_then(|pool| pool.account());
             let ended = self.prepare().and_then(|()| {
                 let timeout =
                     job.manner.timeout.and_then(|limit| Duration::try_from_secs_f64(limit).ok());
                 let (control, scope) = (&*self.control, self.scope.as_ref());
                 let (output, hold) = (&mut output, &mut hold);
                 let mut start = |wiring| {
-                    self.start(&mut Watching { control, timeout, scope, wiring, output, hold })
+                    let mut watching = Watching { control, timeout, scope, wiring, output, hold };
+                    self.start(&mut watching, account.as_ref())
                 };
                 match &self.nest {
                     Some(nest) => nest.host(self, |wiring| start(Some(wiring))),
@@ -107,6 +111,10 @@ impl Assignment {
                 let (end, busy) = (End::Exited(126), Duration::ZERO);
                 Ended { end, exit_code: 126, busy, peak_kib: 0, touches: Vec::new() }
             });
+            let (host, said) = account.map(Account::read).unwrap_or_default();
+            if !said.is_empty() {
+                output(Chunk::of(Stream::Stderr, said.as_bytes()));
+            }
             let end = clock.now();
             touches.append(&mut ended.touches);
 
@@ -117,16 +125,7 @@ impl Assignment {
                 ended.exit_code
             };
             let (command, slot) = (job.command.clone(), self.slot);
-            runs.push(Run {
-                command,
-                attempt,
-                start,
-                end,
-                slot,
-                host: None,
-                exit_code,
-                output: chunks,
-            });
+            runs.push(Run { command, attempt, start, end, slot, host, exit_code, output: chunks });
             if !matches!(status, Status::Failed { .. }) || attempt >= self.tries {
                 if status != Status::Succeeded {
                     let _ = self.clear();
@@ -168,7 +167,7 @@ impl Assignment {
         self.made().try_for_each(|path| remove(path).map(drop).cannot("remove", path))
     }
 
-    fn start(&self, watching: &mut Watching) -> Result<Ended> {
+    fn start(&self, watching: &mut Watching, account: Option<&Account>) -> Result<Ended> {
         let job = &self.site.graph[self.job];
         let mut run = |words: &[&str]| {
             let mut command = Command::new(words[0]);
@@ -176,6 +175,7 @@ impl Assignment {
             command
                 .envs(self.environment.iter().cloned())
                 .env("PWD", self.site.root.absolute(&job.manner.dir));
+            account.iter().for_each(|account| account.connect(&mut command));
             process::run(&self.workshop, command, watching)
         };
         if job.command.len() > LONG {

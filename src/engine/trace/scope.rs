@@ -16,10 +16,31 @@ const MAX_LINKS: u32 = 40;
 /// Jobs can make temporary folders without end.
 const MAX_KNOWN_FOLDERS: usize = 10_000;
 
+/// Where compiler caches and distributors keep their state: a variable, and a path from its value.
+/// Every compile writes there, in any order, and none depends on another by it.
+const TOOL_STATE: &[(&str, &str)] = &[
+    ("CCACHE_DIR", ""),
+    ("CCACHE_TEMPDIR", ""),
+    ("CCACHE_LOGFILE", ""),
+    ("CCACHE_STATSLOG", ""),
+    ("DISTCC_DIR", ""),
+    ("DISTCC_LOG", ""),
+    ("ICECC_LOGFILE", ""),
+    ("SCCACHE_DIR", ""),
+    ("XDG_CACHE_HOME", "ccache"),
+    ("XDG_CACHE_HOME", "sccache"),
+    ("HOME", ".cache/ccache"),
+    ("HOME", ".cache/sccache"),
+    ("HOME", ".ccache"),
+    ("HOME", ".distcc"),
+];
+
 /// The folders whose files are reported. One scope serves all the jobs of a build.
 pub struct Scope {
     /// Where each really is, and what the build calls it; the innermost first.
     folders: Vec<(PathBuf, PathBuf)>,
+    /// What lies in those and is still not reported.
+    ignored: Vec<PathBuf>,
     /// Folders elsewhere that are known not to be links. Most calls are for system headers
     /// and libraries, and this makes each cost one `lstat`.
     plain: RwLock<HashSet<Box<[u8]>>>,
@@ -47,7 +68,12 @@ impl Scope {
         extra_folders: impl IntoIterator<Item = impl AsRef<Path>>,
     ) -> Self {
         let root = std::path::absolute(&root).unwrap_or_else(|_| root.as_ref().to_owned());
-        let bare = Self { folders: vec![], plain: <_>::default(), keeper: "/proc/self/exe".into() };
+        let bare = Self {
+            folders: vec![],
+            ignored: vec![],
+            plain: <_>::default(),
+            keeper: "/proc/self/exe".into(),
+        };
         let real = |path: &Path| {
             let given = Given { base: PathBuf::new(), path: root.join(path) };
             bare.resolve(&given, true, std::process::id()).real
@@ -60,10 +86,22 @@ impl Scope {
         }
         // A folder that holds the root must not rename the root's files.
         folders.sort_by_key(|(real, _)| std::cmp::Reverse(real.as_os_str().len()));
-        Self { folders, plain: <_>::default(), ..bare }
+        let place = |&(variable, rest): &(&str, &str)| {
+            let value = std::env::var_os(variable).filter(|value| !value.is_empty())?;
+            Some(real(&Path::new(&value).join(rest)))
+        };
+        let is_within = |path: &PathBuf| {
+            folders.iter().any(|(folder, _)| path.starts_with(folder))
+                && !folders.iter().any(|(folder, _)| folder.starts_with(path))
+        };
+        let ignored = TOOL_STATE.iter().filter_map(place).filter(is_within).collect();
+        Self { folders, ignored, plain: <_>::default(), ..bare }
     }
 
     fn inside<'a>(&'a self, real: &'a Path) -> Option<(&'a Path, &'a Path)> {
+        if self.ignored.iter().any(|ignored| real.starts_with(ignored)) {
+            return None;
+        }
         self.folders.iter().find_map(|(folder, name)| {
             // Comparing bytes first is much quicker than comparing parts.
             let might = real.as_os_str().as_bytes().starts_with(folder.as_os_str().as_bytes());

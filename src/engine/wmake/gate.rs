@@ -62,6 +62,11 @@ impl Gate {
         let name = format!("sbs-{}-{}", std::process::id(), jiff::Timestamp::now().as_nanosecond());
         // `SBS` is what reads depfiles for a make that runs alone.
         make.arg("-f").arg(extra).args(["--no-print-directory", "SBS=:"]).env(SOCKET, &name);
+        // Make knows no pools, so it may ask for this many, and the schedule keeps each in bounds.
+        let limits = survey.schedule.limits();
+        if limits.remote_slots() > 0 {
+            make.arg(format!("-j{}", limits.slots + limits.remote_slots()));
+        }
 
         let listen = || {
             let listener = UnixListener::bind_addr(&SocketAddr::from_abstract_name(&name)?)?;

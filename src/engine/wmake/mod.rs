@@ -118,6 +118,7 @@ pub async fn run(
         return Ok(StageEnd { unlisted: tasks.count(), ..StageEnd::default() });
     }
 
+    session.open_pools(tasks.0.clone());
     let mut survey = Survey::new(session, stage, tasks, stale)?;
     let (sender, receiver) = unbounded_channel();
     let mut gate = None;
@@ -209,12 +210,13 @@ impl<'a, 's> Engine<'a, 's> {
             self.settle();
             self.forecast();
             while let Some(task) = self.schedule.next() {
-                if !self.session.jobserver.afford(self.schedule.running() + 1) {
+                let here = self.schedule.running_here();
+                if !self.schedule.is_remote(task) && !self.session.jobserver.afford(here + 1) {
                     return true;
                 }
                 self.start(task);
             }
-            self.session.jobserver.keep_for(self.schedule.running());
+            self.session.jobserver.keep_for(self.schedule.running_here());
             if self.schedule.running() > 0 || !self.break_deadlock() {
                 return false;
             }
@@ -336,6 +338,7 @@ impl<'a, 's> Engine<'a, 's> {
             environment: self.environment.clone(),
             scope: self.scope.clone().filter(|_| !manner.untraced),
             control: control.clone(),
+            pool: session.pool_of(id),
             nest: manner.submake.then(|| {
                 let sender = self.sender.clone();
                 let send = Box::new(move |event| drop(sender.send(Message::Log(event))));
@@ -344,13 +347,15 @@ impl<'a, 's> Engine<'a, 's> {
         };
         self.running.insert(task, Running { job: job.clone(), control, slot, holds: Vec::new() });
         let (sender, tasks, done) = (self.sender.clone(), self.tasks.clone(), self.done.clone());
+        // A held job would keep its place on a host, which the job that it waits for may need.
+        let may_hold = !self.schedule.is_remote(task);
         tokio::task::spawn_blocking(move || {
             let output =
                 |chunk| drop(sender.send(Message::Log(Event::JobOutput(job.clone(), chunk))));
             let hold = |file: &str| {
                 let need = assignment.site.graph.maker(file).and_then(|maker| tasks.task(maker));
                 let need = need.filter(|&need| need != task && !done[need].load(Ordering::Acquire));
-                need.is_some_and(|need| {
+                need.filter(|_| may_hold).is_some_and(|need| {
                     sender.send(Message::Hold { task, need, file: file.into() }).is_ok()
                 })
             };

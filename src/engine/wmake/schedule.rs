@@ -25,11 +25,27 @@ pub struct Task {
 #[derive(Clone, Debug)]
 pub struct Limits {
     pub slots: usize,
-    pub pools: Vec<usize>,
+    pub pools: Vec<PoolLimit>,
     pub memory: u64,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct PoolLimit {
+    pub size: usize,
+    /// Whether its tasks work elsewhere, and take none of the slots.
+    pub is_remote: bool,
+}
+
 impl Limits {
+    /// How many tasks may run elsewhere at once.
+    pub fn remote_slots(&self) -> usize {
+        self.pools.iter().filter(|pool| pool.is_remote).map(|pool| pool.size).sum()
+    }
+
+    fn is_remote(&self, pool: Option<usize>) -> bool {
+        pool.and_then(|pool| self.pools.get(pool)).is_some_and(|pool| pool.is_remote)
+    }
+
     pub fn slots(slots: usize) -> Self {
         Self { slots, pools: Vec::new(), memory: u64::MAX }
     }
@@ -168,6 +184,20 @@ impl Schedule {
         self.running
     }
 
+    /// How many of the running tasks take a slot.
+    pub fn running_here(&self) -> usize {
+        let here = (0..self.in_pool.len()).filter(|&pool| !self.limits.is_remote(Some(pool)));
+        here.map(|pool| self.in_pool[pool]).sum()
+    }
+
+    pub fn is_remote(&self, task: usize) -> bool {
+        self.limits.is_remote(self.nodes[task].task.pool)
+    }
+
+    pub fn limits(&self) -> &Limits {
+        &self.limits
+    }
+
     /// Whether all that the task waits for is done.
     pub fn is_clear(&self, task: usize) -> bool {
         self.nodes[task].pending == 0
@@ -181,14 +211,15 @@ impl Schedule {
     pub fn seconds_left(&self) -> f64 {
         let is_left =
             |node: &&Node| !matches!(node.state, State::Done | State::Failed | State::Abandoned);
-        let (mut work, mut path) = (0.0, 0.0f64);
+        let (mut work, mut path) = ([0.0; 2], 0.0f64);
         for node in self.nodes.iter().filter(is_left) {
             // A running task is taken to be half done.
             let done = if node.state == State::Running { node.task.seconds / 2.0 } else { 0.0 };
-            work += node.task.seconds - done;
+            work[usize::from(self.limits.is_remote(node.task.pool))] += node.task.seconds - done;
             path = path.max(node.path - done);
         }
-        path.max(work / self.limits.slots as f64)
+        let slots = [self.limits.slots, self.limits.remote_slots().max(1)];
+        path.max(work[0] / slots[0] as f64).max(work[1] / slots[1] as f64)
     }
 
     /// A task whose needs are done. Answer with `queue` if it must run, or else `finish`.
@@ -203,21 +234,21 @@ impl Schedule {
     }
 
     /// The task to `start` now, if any. One that is `Held` is to be resumed.
+    /// Remote tasks come first, since one that needs a slot may yet have to wait for a token.
     pub fn next(&self) -> Option<usize> {
-        if self.running >= self.limits.slots {
-            return None;
-        }
+        let has_slot = self.running_here() < self.limits.slots;
         let fits = |&&(Reverse(is_urgent), _, task): &&Rank| {
             let has_memory =
                 self.nodes[task].task.memory <= self.limits.memory.saturating_sub(self.memory);
             self.running == 0 || has_memory && (is_urgent || self.held < MAX_HELD)
         };
-        let has_room = |pool: &usize| {
-            self.limits.pools.get(*pool).is_none_or(|&size| self.in_pool[*pool] < size)
+        let has_room = |&pool: &usize| match self.limits.pools.get(pool) {
+            Some(limit) => self.in_pool[pool] < limit.size && (has_slot || limit.is_remote),
+            None => has_slot,
         };
         let open = (0..self.queues.len()).filter(has_room);
         open.filter_map(|pool| self.queues[pool].iter().take(LOOK_AHEAD).find(fits))
-            .min()
+            .min_by_key(|&rank| (!self.is_remote(rank.2), rank))
             .map(|rank| rank.2)
     }
 
@@ -389,7 +420,7 @@ impl Schedule {
         let node = &mut self.nodes[task];
         let pool = node.task.pool.unwrap_or(self.limits.pools.len());
         // With one slot no order is quicker than another, and the serial one is the standard.
-        let is_parallel = u64::from(self.limits.slots > 1);
+        let is_parallel = u64::from(self.limits.slots > 1 || self.limits.remote_slots() > 0);
         let rank = |node: &Node| {
             (Reverse(node.is_urgent), Reverse(node.path.to_bits() * is_parallel), task)
         };

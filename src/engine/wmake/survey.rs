@@ -60,14 +60,11 @@ impl Survey {
                 graph.needs(id).filter_map(|need| tasks.task(need)).collect();
             needs.sort_unstable();
             needs.dedup();
-            let pool = graph[id].manner.pool.as_ref();
-            let pool = pool.and_then(|pool| graph.pools.iter().position(|(name, _)| name == pool));
             let memory = stage.history.job(graph.name(id)).map_or(0, |entry| entry.peak_kib);
-            Task { needs, seconds: 0.0, pool, memory }
+            Task { needs, seconds: 0.0, pool: graph.pool_of(id), memory }
         };
         let slots = stage.options.slots.unwrap_or(session.slots);
-        let pools = graph.pools.iter().map(|&(_, size)| size as usize).collect();
-        let limits = Limits { slots, pools, memory: session.memory() };
+        let limits = Limits { slots, pools: session.pool_limits(), memory: session.memory() };
         let schedule = Schedule::new((0..tasks.count()).map(task).collect(), limits);
         let (foreseen, dropped) = Default::default();
         let mut survey =
