@@ -38,7 +38,7 @@ impl<'a> Expander<'a> {
     }
 
     pub fn word(&mut self, word: &Word) -> Result<Value> {
-        self.text(word).map_err(|error| error.at(&word.place))
+        self.text(word).map_err(|error| error.at(&word.place()))
     }
 
     pub fn list(&mut self, words: &[Word]) -> Result<Value> {

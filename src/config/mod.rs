@@ -144,7 +144,7 @@ impl Library {
         let files = sources.iter().map(|source| {
             let stage = Word::new(paths::stem(&source.name), &Place::span(source, 0, 0));
             check_name("stage", &stage)?;
-            Ok((stage.text, yaml::parse(source)?))
+            Ok((stage.to_string(), yaml::parse(source)?))
         });
         self.stages.add(files.collect::<Result<_>>()?)
     }
@@ -164,7 +164,7 @@ impl Library {
             self.variants.names.insert(name, meaning);
         }
         if let Some((name, _)) = file.engines.iter().find(|(_, engine)| engine.command.is_empty()) {
-            return Err(Error::new(format!("engine `{name}` has no `command`")).at(&name.place));
+            return Err(Error::new(format!("engine `{name}` has no `command`")).at(&name.place()));
         }
         self.engines.extend(file.engines);
         for (name, Short(pool)) in file.pools {
@@ -179,7 +179,7 @@ impl Library {
 fn check_name(what: &str, name: &Word) -> Result<()> {
     if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || "_-+".contains(c)) {
         return Err(Error::new(format!("`{name}` cannot be the name of a {what}"))
-            .at(&name.place)
+            .at(&name.place())
             .help("use letters, digits, `_`, `-` and `+`"));
     }
     Ok(())

@@ -49,10 +49,10 @@ impl Definition {
     pub fn size(&self) -> Result<u32> {
         let Some(word) = &self.size else { return Ok(1) };
         if self.size_from.is_some() {
-            return Err(Error::new("give `size` or `size_from`, not both").at(&word.place));
+            return Err(Error::new("give `size` or `size_from`, not both").at(&word.place()));
         }
         let size = word.parse().ok().filter(|&size| size > 0);
-        size.ok_or_else(|| Error::new("expected a whole number, 1 or more").at(&word.place))
+        size.ok_or_else(|| Error::new("expected a whole number, 1 or more").at(&word.place()))
     }
 
     /// Whether it stands for a tool, rather than being a number that the user chose.
@@ -85,6 +85,6 @@ fn pattern(word: &Word) -> Result<String> {
     regex::Regex::new(word).map(|_| word.to_string()).map_err(|error| {
         let error = error.to_string();
         let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
-        Error::new(format!("this is not a regular expression: {cause}")).at(&word.place)
+        Error::new(format!("this is not a regular expression: {cause}")).at(&word.place())
     })
 }

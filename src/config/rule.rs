@@ -145,7 +145,7 @@ impl Stages {
     fn reorder(&mut self, mut moves: Vec<(String, Word, usize)>) -> Result<()> {
         while !moves.is_empty() {
             let free =
-                moves.iter().position(|(_, other, _)| moves.iter().all(|m| m.0 != other.text));
+                moves.iter().position(|(_, other, _)| moves.iter().all(|m| m.0 != other.as_str()));
             let (stage, other, offset) = moves.remove(free.unwrap_or(0));
             self.names.retain(|name| *name != stage);
             let place = self.index(&other)? + offset;
@@ -157,34 +157,34 @@ impl Stages {
     /// A new rule with all that it extends. One that extends its own name builds on the old one.
     fn flatten(&self, name: &Word, added: &IndexMap<Word, Rule>) -> Result<Rule> {
         let mut rule = added[name].clone();
-        let mut path = vec![name.text.clone()];
+        let mut path = vec![name.to_string()];
         while let Some(base) = rule.extends.take() {
-            let is_own = path.last() == Some(&base.text);
+            let is_own = path.last() == Some(&base.to_string());
             let found = added.get(&base).filter(|_| !is_own).or(self.rules.get(&base));
-            if path.contains(&base.text) && !(is_own && found.is_some()) {
+            if path.contains(&base.to_string()) && !(is_own && found.is_some()) {
                 let path = path.join(" -> ");
                 return Err(Error::new(format!("rules extend each other: {path} -> {base}"))
-                    .at(&base.place));
+                    .at(&base.place()));
             }
             let known = self.rules.keys().chain(added.keys());
             rule.inherit(
-                found.ok_or_else(|| Error::unknown("rule", &base, known).at(&base.place))?,
+                found.ok_or_else(|| Error::unknown("rule", &base, known).at(&base.place()))?,
             );
-            path.push(base.text);
+            path.push(base.to_string());
         }
         for step in rule.steps.values_mut() {
-            step.stage.get_or_insert_with(|| Word::new(&rule.stage, &name.place));
+            step.stage.get_or_insert_with(|| Word::new(&rule.stage, &name.place()));
         }
         Ok(rule)
     }
 
     pub fn index(&self, stage: &Word) -> Result<usize> {
-        let found = self.names.iter().position(|name| *name == stage.text);
-        found.ok_or_else(|| Error::unknown("stage", stage, &self.names).at(&stage.place))
+        let found = self.names.iter().position(|name| *name == stage.as_str());
+        found.ok_or_else(|| Error::unknown("stage", stage, &self.names).at(&stage.place()))
     }
 
     pub fn rule(&self, name: &Word) -> Result<&Rule> {
-        let unknown = || Error::unknown("rule", name, self.rules.keys()).at(&name.place);
+        let unknown = || Error::unknown("rule", name, self.rules.keys()).at(&name.place());
         self.rules.get(name).ok_or_else(unknown)
     }
 }

@@ -30,7 +30,7 @@ impl Variant {
     fn settings(&self, watch: &Watch) -> [Vars; 2] {
         let from_environment = self.env.iter().filter_map(|(key, variable)| {
             let value = watch.variable(variable).filter(|value| !value.is_empty())?;
-            Some((key.clone(), vec![Word::new(expand::escape(&value), &variable.place)]))
+            Some((key.clone(), vec![Word::new(expand::escape(&value), &variable.place())]))
         });
         [self.vars.clone(), from_environment.collect()]
     }
@@ -85,7 +85,7 @@ impl Variants {
         let configurations =
             self.chains(name, &mut Vec::new())?.into_iter().map(|(name, chain)| Configuration {
                 name,
-                variants: chain.iter().map(|(name, _)| name.text.clone()).collect(),
+                variants: chain.iter().map(|(name, _)| name.to_string()).collect(),
                 defaults: self
                     .defaults
                     .iter()
@@ -100,10 +100,10 @@ impl Variants {
     fn chains<'a>(&'a self, dotted: &Word, open: &mut Vec<&'a str>) -> Result<Vec<Chain<'a>>> {
         let mut chains: Vec<Chain> = vec![Chain::default()];
         for part in dotted.split('.') {
-            let tails = self.part(part, open).map_err(|error| error.at(&dotted.place))?;
+            let tails = self.part(part, open).map_err(|error| error.at(&dotted.place()))?;
             if chains.len() * tails.len() > MAX_SIZE {
                 return Err(Error::new(format!("`{dotted}` is over {MAX_SIZE} configurations"))
-                    .at(&dotted.place));
+                    .at(&dotted.place()));
             }
             let pairs = chains.iter().flat_map(|head| tails.iter().map(move |tail| (head, tail)));
             chains = pairs.map(|(head, tail)| join(head, tail)).collect();
@@ -127,17 +127,17 @@ impl Variants {
                 let mut whole = Chain::default();
                 for base in &variant.extends {
                     let [base] = &self.chains(base, open)?[..] else {
-                        return Err(Error::new("a variant cannot extend a group").at(&base.place));
+                        return Err(Error::new("a variant cannot extend a group").at(&base.place()));
                     };
                     whole = join(&whole, base);
                 }
                 whole.1.push((name, variant));
-                chains.push((name.text.clone(), whole.1));
+                chains.push((name.to_string(), whole.1));
             }
             Meaning::Alias(chain) => {
                 chains = self.chains(chain, open)?;
-                if let ([only], true) = (&mut chains[..], name.text != DEFAULT) {
-                    only.0 = name.text.clone();
+                if let ([only], true) = (&mut chains[..], name.as_str() != DEFAULT) {
+                    only.0 = name.to_string();
                 }
             }
             Meaning::Group(members) => {

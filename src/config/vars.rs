@@ -18,11 +18,11 @@ pub fn check(vars: &Vars) -> Result<()> {
         let name = key.strip_suffix('+').unwrap_or(key);
         if RESERVED.contains(&name) {
             return Err(Error::new(format!("`{name}` is set by sbs, and cannot be a variable"))
-                .at(&key.place));
+                .at(&key.place()));
         }
         if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c)) {
             return Err(Error::new(format!("`{name}` cannot be the name of a variable"))
-                .at(&key.place)
+                .at(&key.place())
                 .help("use letters, digits, `_`, `-` and `.`"));
         }
     }

@@ -130,13 +130,13 @@ impl Recipe {
     pub fn read(path: &str) -> Result<Self> {
         let mut element = document::read(path, "recipe")?;
         let version = element.require("version")?;
-        if version.text != VERSION {
+        if version.as_str() != VERSION {
             let message = format!(
                 "this recipe is of version {version}, and this sbs reads version {VERSION}"
             );
-            return Err(Error::new(message).at(&version.place));
+            return Err(Error::new(message).at(&version.place()));
         }
-        let root = element.require("root")?.text;
+        let root = element.require("root")?.to_string();
         element.finish(&[])?;
         Ok(Self {
             root,
@@ -168,21 +168,24 @@ impl Recipe {
 
 impl Step {
     fn read(mut element: Element) -> Result<Self> {
-        if element.name.text != "step" {
+        if element.name.as_str() != "step" {
             return Err(element.unknown(&["step"]));
         }
-        let (name, stage) =
-            (element.require("name")?.text, element.take("stage").unwrap_or_default().text);
+        let (name, stage) = (
+            element.require("name")?.to_string(),
+            element.take("stage").unwrap_or_default().to_string(),
+        );
         element.finish(&["name", "stage"])?;
-        let mut step = Self { name, stage, place: element.name.place, ..Self::default() };
+        let mut step = Self { name, stage, place: element.name.place(), ..Self::default() };
         for mut child in element.children {
             match child.name.as_ref() {
-                "remove" => step.remove.push(child.require("path")?.text),
-                "mkdir" => step.folders.push(child.require("path")?.text),
+                "remove" => step.remove.push(child.require("path")?.to_string()),
+                "mkdir" => step.folders.push(child.require("path")?.to_string()),
                 "run" if step.dir.is_empty() => {
-                    (step.dir, step.command) = (child.require("dir")?.text, child.text.clone());
+                    (step.dir, step.command) =
+                        (child.require("dir")?.to_string(), child.text.clone());
                 }
-                "run" => return Err(Error::new("a step has one <run>").at(&child.name.place)),
+                "run" => return Err(Error::new("a step has one <run>").at(&child.name.place())),
                 _ => return Err(child.unknown(&["remove", "mkdir", "run"])),
             }
             child.finish(&[])?;

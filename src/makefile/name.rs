@@ -33,9 +33,8 @@ pub fn check_name(path: &str) -> Result<()> {
     let fault = match path.chars().find(|&c| is_unspellable(c)) {
         Some('\u{fffd}') => "is not valid UTF-8".into(),
         Some(c) => format!("holds {c:?}"),
-        None if path.ends_with(')') && path.contains('(') => {
-            "looks like a member of an archive".into()
-        }
+        // The opening bracket may be in an earlier name of the same list.
+        None if path.ends_with(')') => "ends as a member of an archive does".into(),
         None if path.ends_with(' ') => "ends in a space".into(),
         None if path.starts_with('~') => "starts with '~'".into(),
         None if path.strip_prefix('.').is_some_and(is_special) => {

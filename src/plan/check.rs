@@ -116,7 +116,7 @@ fn size_pools(draft: &mut Draft) -> Result<()> {
         let names = chosen.chain(sizes.keys()).map(AsRef::as_ref);
         let is_known = defined.contains_key(name) || sizes.contains_key(name);
         if !is_known && nearest(name, names.clone()).is_some() {
-            return Err(Error::unknown("pool", name, names).at(&name.place));
+            return Err(Error::unknown("pool", name, names).at(&name.place()));
         }
         let mut pool = defined.get(name).cloned().unwrap_or_default().resolve(name)?;
         if let Some(&size) = sizes.get(name) {

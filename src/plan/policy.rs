@@ -43,12 +43,12 @@ pub fn plan(draft: &mut Draft, configuration: &Configuration, project: &Project)
                     dir: component.dir.clone(),
                 },
                 (Some(by), Some(_)) => {
-                    return Err(Error::new("give `by` or `digest`, not both").at(&by.place));
+                    return Err(Error::new("give `by` or `digest`, not both").at(&by.place()));
                 }
-                (Some(by), None) if by.text == "timestamp" => Measure::Timestamp,
-                (Some(by), None) if by.text != "content" => {
+                (Some(by), None) if by.as_str() == "timestamp" => Measure::Timestamp,
+                (Some(by), None) if by.as_str() != "content" => {
                     return Err(
-                        Error::unknown("measure", by, ["content", "timestamp"]).at(&by.place)
+                        Error::unknown("measure", by, ["content", "timestamp"]).at(&by.place())
                     );
                 }
                 (_, None) => Measure::Content,
@@ -57,10 +57,10 @@ pub fn plan(draft: &mut Draft, configuration: &Configuration, project: &Project)
             for written in if changes.files.is_empty() { &everything[..] } else { &changes.files } {
                 let anywhere = if written.contains(['/', '$']) { "" } else { "**/" };
                 let patterns =
-                    expander.word(&Word::new(format!("{anywhere}{written}"), &written.place))?;
+                    expander.word(&Word::new(format!("{anywhere}{written}"), &written.place()))?;
                 for word in patterns.words() {
                     let pattern = value::file(word, root, &component.dir);
-                    Glob::new(&pattern).map_err(|error| error.at(&written.place))?;
+                    Glob::new(&pattern).map_err(|error| error.at(&written.place()))?;
                     let policy = Policy { pattern, measure: measure.clone() };
                     draft.graph.policies.retain(|known| *known != policy);
                     draft.graph.policies.push(policy);

@@ -23,7 +23,7 @@ impl Goal {
     pub fn new(component: &Component, target: &Target, config: &str, made: &Made) -> Self {
         Self {
             component: [component.name.clone(), component.dir.clone()],
-            name: target.name.text.clone(),
+            name: target.name.to_string(),
             config: config.into(),
             is_export: target.is_export,
             is_default: target.default != Some(false),

@@ -42,10 +42,10 @@ pub fn plan_all(draft: &mut Draft, configuration: &Configuration, project: &Proj
         scope.needs = needs[index].iter().map(|&need| &made[need]).collect();
         let owner = Arc::new(Owner {
             component: component.name.clone(),
-            target: target.name.text.clone(),
+            target: target.name.to_string(),
             config: configuration.name.clone(),
-            file: target.name.place.file().unwrap_or_default().into(),
-            line: target.name.place.line().unwrap_or_default() as u32,
+            file: target.name.place().file().unwrap_or_default().into(),
+            line: target.name.place().line().unwrap_or_default() as u32,
         });
         let planner = Planner { draft, target, rule, layers, scope, owner };
         let planned = planner.plan().map_err(|error| blame(error, target))?;
@@ -74,7 +74,7 @@ fn resolve_needs(project: &Project) -> Result<Vec<Vec<usize>>> {
             other.component == target.component && other.name != target.name
         };
         let find =
-            |need: &Word| names.find(need, is_sibling).map_err(|error| error.at(&need.place));
+            |need: &Word| names.find(need, is_sibling).map_err(|error| error.at(&need.place()));
         target.needs.iter().map(find).collect()
     });
     needs.collect()
@@ -83,12 +83,12 @@ fn resolve_needs(project: &Project) -> Result<Vec<Vec<usize>>> {
 fn cycle_error(names: Vec<&Word>) -> Error {
     let path: Vec<&str> = names.iter().chain(names.first()).map(|name| name.as_ref()).collect();
     Error::new(format!("targets need each other in a cycle: {}", path.join(" -> ")))
-        .at(&names[0].place)
+        .at(&names[0].place())
 }
 
 /// An error within a rule is of little use without the target that ran into it.
 fn blame(error: Error, target: &Target) -> Error {
-    let place = &target.name.place;
+    let place = &target.name.place();
     match error.place().file() {
         Some(file) if Some(file) != place.file() => {
             error.note(format!("for target `{}`", target.name), place)
@@ -103,13 +103,13 @@ fn rule_of<'a>(target: &Target, draft: &Draft<'a>) -> Result<Option<&'a Rule>> {
     let has_files = target.outputs.is_some() || target.each.is_some() || !target.sources.is_empty();
     match (&target.rule, &target.run) {
         (Some(rule), _) => stages.rule(rule).map(Some),
-        (None, Some(run)) => stages.rule(&Word::new("command", &run.place)).map(Some),
+        (None, Some(run)) => stages.rule(&Word::new("command", &run.place())).map(Some),
         (None, None) if !target.needs.is_empty() && !has_files && target.inputs.is_empty() => {
             Ok(None)
         }
         (None, None) => {
             Err(Error::new(format!("target `{}` has neither `rule` nor `run`", target.name))
-                .at(&target.name.place))
+                .at(&target.name.place()))
         }
     }
 }
@@ -133,7 +133,7 @@ impl<'a> Planner<'a, '_> {
         for pattern in target.file_vars.keys().filter(|_| target.each.is_none()) {
             if sources.iter().all(|&file| matches!(self.is_meant(pattern, file), Ok(false))) {
                 let warning = format!("`{pattern}` matches no source of `{}`", target.name);
-                self.draft.warn(Error::new(warning).at(&pattern.place));
+                self.draft.warn(Error::new(warning).at(&pattern.place()));
             }
         }
 
@@ -157,7 +157,7 @@ impl<'a> Planner<'a, '_> {
         made.provides
             .extend(last.map(|step| ("outputs".into(), self.scope.steps[step].outputs.clone())));
         for (name, words) in &rule.provides {
-            made.provides.insert(name.text.clone(), self.expander().list(words)?);
+            made.provides.insert(name.to_string(), self.expander().list(words)?);
         }
         for name in self.scope.needs.iter().flat_map(|need| need.provides.keys()) {
             if !made.provides.contains_key(name) {
@@ -195,8 +195,7 @@ impl<'a> Planner<'a, '_> {
             return Ok(());
         };
         if sources.is_empty() && self.target.needs.is_empty() {
-            let place =
-                self.target.sources.first().map_or(&self.target.name.place, |word| &word.place);
+            let place = &self.target.sources.first().unwrap_or(&self.target.name).place();
             return Err(
                 Error::new(format!("target `{}` has no sources", self.target.name)).at(place)
             );
@@ -257,7 +256,7 @@ impl<'a> Planner<'a, '_> {
             self.layers.truncate(shared);
             keys.push(job.key());
             outputs.extend(job.products());
-            self.draft.add(job, &self.target.name.place)?;
+            self.draft.add(job, &self.target.name.place())?;
         }
         self.scope.source = None;
         self.scope
@@ -283,7 +282,7 @@ impl<'a> Planner<'a, '_> {
             true => whole().map(|glob| glob.matches(path)),
             false => glob::name_matches(pattern, path),
         }
-        .map_err(|error| error.at(&pattern.place))
+        .map_err(|error| error.at(&pattern.place()))
     }
 
     fn manner(&mut self, name: &str, step: &Step) -> Result<Manner> {
@@ -296,7 +295,7 @@ impl<'a> Planner<'a, '_> {
         let mut pool = None;
         if let Some(word) = target.pool.as_ref().or(step.pool.as_ref()) {
             let name = value::plain(&self.expander().word(word)?.0);
-            pool = Some(Word::new(name, &word.place)).filter(|name| !name.is_empty());
+            pool = Some(Word::new(name, &word.place())).filter(|name| !name.is_empty());
         }
         self.draft.pools.extend(pool.clone());
         Ok(Manner {
@@ -308,7 +307,7 @@ impl<'a> Planner<'a, '_> {
             untraced: target.trace.or(step.trace) == Some(false),
             tries: target.tries.or(step.tries),
             timeout: target.timeout.or(step.timeout),
-            pool: pool.map(|name| name.text),
+            pool: pool.map(|name| name.to_string()),
             tools: tools.into_iter().filter(|word| !word.starts_with('-')).collect(),
             searches,
         })
@@ -384,7 +383,7 @@ impl<'a> Planner<'a, '_> {
         let root = self.draft.root;
         let expand = |planner: &Self, run: &Word| {
             let command = planner.expander().word(run)?.command(root, &manner.dir);
-            makefile::check_command(&command).map(String::from).map_err(|it| it.at(&run.place))
+            makefile::check_command(&command).map(String::from).map_err(|it| it.at(&run.place()))
         };
         let first = expand(self, run)?;
         if self.target.fallbacks.is_empty() {
@@ -415,7 +414,7 @@ impl<'a> Planner<'a, '_> {
             if n == 1 { format!("{base}@{config}") } else { format!("{base}@{config}.{n}") }
         });
         for name in std::iter::once(base.clone()).chain(others) {
-            job.outputs = vec![self.draft.file(&name, &self.target.name.place)?];
+            job.outputs = vec![self.draft.file(&name, &self.target.name.place())?];
             if self.draft.graph.producer(job.key()).is_none() || self.draft.twin(job).is_some() {
                 break;
             }
@@ -439,7 +438,7 @@ impl<'a> Planner<'a, '_> {
     fn resolve(&mut self, words: &[Word], may_match: bool) -> Result<Vec<FileId>> {
         let mut files = Vec::with_capacity(words.len());
         for written in words {
-            let place = &written.place;
+            let place = &written.place();
             for word in self.expander().word(written)?.words() {
                 let path = value::file(word, self.draft.root, &self.scope.component.dir);
                 let is_wild =
@@ -467,7 +466,7 @@ impl<'a> Planner<'a, '_> {
 
 fn matches_any(patterns: &[Word], path: &str) -> Result<bool> {
     for pattern in patterns {
-        if glob::name_matches(pattern, path).map_err(|error| error.at(&pattern.place))? {
+        if glob::name_matches(pattern, path).map_err(|error| error.at(&pattern.place()))? {
             return Ok(true);
         }
     }

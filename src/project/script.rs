@@ -32,13 +32,13 @@ pub fn run(
     watch.distrust();
     let mut project = Project::clone(project);
     for (command, dir) in std::mem::take(&mut project.scripts) {
-        check_names(&project).map_err(|error| error.at(&command.place))?;
+        check_names(&project).map_err(|error| error.at(&command.place()))?;
         let script = Script { command: &command, given: describe(&project, configuration) };
         let changed =
             script.ask(&root.absolute(&dir)).and_then(|it| script.read(it, &project, root));
         project = changed.map_err(|error| match error.place().file() {
-            None => error.at(&command.place),
-            Some(_) => error.note("the script is named here", &command.place),
+            None => error.at(&command.place()),
+            Some(_) => error.note("the script is named here", &command.place()),
         })?;
     }
     Ok(project.into())
@@ -99,14 +99,14 @@ impl Script<'_> {
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()
-            .cannot("run", &self.command.text)?;
+            .cannot("run", self.command.as_str())?;
         let (stdin, given) = (child.stdin.take(), self.given.to_string());
         let output = std::thread::scope(|threads| {
             // A script is free not to read it.
             threads.spawn(|| stdin.map(|mut stdin| writeln!(stdin, "{given}")));
             child.wait_with_output()
         })
-        .cannot("run", &self.command.text)?;
+        .cannot("run", self.command.as_str())?;
         if !output.status.success() {
             return Err(self.fault(format!("failed ({})", output.status)));
         }
@@ -152,7 +152,7 @@ impl Script<'_> {
         for entry in list("targets")? {
             let namesakes = originals.get(&(&entry["component"], &entry["name"]));
             let target = self.target(entry, namesakes.map_or(&[], Vec::as_slice), &project)?;
-            if !target.is_export && !names.insert((target.component, target.name.text.clone())) {
+            if !target.is_export && !names.insert((target.component, target.name.to_string())) {
                 return Err(self.fault(format!("returned two targets called `{}`", target.name)));
             }
             project.targets.push(target);
@@ -219,7 +219,7 @@ impl Script<'_> {
         });
         let target: Target = self.typed(&keys.into(), &format!("target `{name}`"))?;
         target.check_vars()?;
-        let place = namesakes.first().map_or(&self.command.place, |(_, old)| &old.name.place);
+        let place = &namesakes.first().map_or(self.command.place(), |(_, old)| old.name.place());
         Ok(Target {
             name: Word::new(name, place),
             component,

@@ -52,7 +52,7 @@ impl From<Word> for Export {
 
 impl Export {
     fn into_target(self) -> Option<Target> {
-        let place = self.from.first()?.place.clone();
+        let place = self.from.first()?.place();
         let to = self.to.unwrap_or_else(|| Word::new("include/", &place));
         let anchored = ["/", "$(build)", "$(project."].iter().any(|start| to.starts_with(start));
         let base = if anchored { "" } else { "$(build)/" };
@@ -63,7 +63,7 @@ impl Export {
             is_export: true,
             rule: Some(Word::new("export", &place)),
             sources: self.from,
-            outputs: Some(vec![Word::new(format!("{base}{to}{name}"), &to.place)]),
+            outputs: Some(vec![Word::new(format!("{base}{to}{name}"), &to.place())]),
             ..Target::default()
         })
     }
@@ -91,7 +91,7 @@ impl Reader<'_> {
         let index = self.project.components.len();
         let folders = self.folders(&dir, &file.components)?;
         let name = match file.name {
-            Some(name) => name.text,
+            Some(name) => name.to_string(),
             None if dir.is_empty() => paths::file_name(&self.root.absolute("")).into(),
             None => dir.clone(),
         };
@@ -100,7 +100,7 @@ impl Reader<'_> {
         let changes = file.changes.into_iter().map(|Short(changes)| changes).collect();
         self.project.components.push(Component { name, dir, parent, vars: file.vars, changes });
 
-        let start = |word: &Word| word.place.offset();
+        let start = |word: &Word| word.place().offset();
         let targets_first =
             file.targets.keys().next().map(start) < file.components.first().map(start);
         let exports = file.exports.into_iter().filter_map(|Short(export)| export.into_target());
@@ -130,11 +130,11 @@ impl Reader<'_> {
                 |folder: &String| self.watch.stat(&self.root.join(folder, FILE_NAME)).is_some();
             let mut found = match glob::is_pattern(entry) {
                 true => glob::find(self.watch, &path, Wanted::Folders)
-                    .map_err(|e| e.at(&entry.place))?,
+                    .map_err(|e| e.at(&entry.place()))?,
                 false if has_file(&path) => vec![path],
                 false => {
                     return Err(Error::new(format!("component `{entry}` has no {FILE_NAME}"))
-                        .at(&entry.place));
+                        .at(&entry.place()));
                 }
             };
             found.retain(has_file);
@@ -159,9 +159,9 @@ fn listed_twice(entry: &Word, first: &Word) -> Error {
         return Error::new(format!(
             "component `{entry}` is the project itself, which makes a cycle"
         ))
-        .at(&entry.place);
+        .at(&entry.place());
     }
     Error::new(format!("component `{entry}` is already part of the project"))
-        .at(&entry.place)
-        .note("first named here", &first.place)
+        .at(&entry.place())
+        .note("first named here", &first.place())
 }

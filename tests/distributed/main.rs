@@ -21,7 +21,7 @@ fn bzip2() -> Space {
 /// CI, where tracing could see it.
 fn with_tools(space: &Space, settings: &str, command: &str) -> Ran {
     let state = "CCACHE_DIR=$PWD/.ccache DISTCC_DIR=$PWD/.distcc SCCACHE_DIR=$PWD/.sccache";
-    space.as_typed(&format!("export {state} {settings}; {command}"))
+    space.as_typed(&format!("export {state} {settings}; mkdir -p .distcc; {command}"))
 }
 
 fn objects_built(space: &Space) -> usize {

@@ -9,7 +9,7 @@ use serde::de::IgnoredAny;
 use super::survey::{Paths, Survey};
 use super::{Guess, Names, indent, scalar};
 use crate::config::expand::escape;
-use crate::error::{Error, Place, Result, Source};
+use crate::error::{Error, Result, Source};
 use crate::graph::Graph;
 use crate::project::{Project, Target};
 use crate::yaml::Word;
@@ -50,7 +50,7 @@ pub fn adopt(
     graph: &Graph,
     file: &Arc<Source>,
 ) -> Result<Adoption> {
-    let written = project.targets.iter().filter_map(|target| span(&target.name));
+    let written = project.targets.iter().filter_map(|target| target.name.span());
     let texts: BTreeMap<_, _> =
         written.map(|it| it.0).chain([file]).map(|it| (&it.name, it)).collect();
     let is_named = |path: &str| {
@@ -86,29 +86,19 @@ pub fn adopt(
 fn built<'a>(project: &'a Project, graph: &'a Graph) -> Vec<Built<'a>> {
     let mut inputs = BTreeMap::<_, Paths>::new();
     for job in graph.jobs() {
-        let sources = inputs.entry((&job.owner.component, &job.owner.target)).or_default();
+        let sources = inputs.entry((&job.owner.component, &*job.owner.target)).or_default();
         sources.extend(job.inputs.first().map(|&file| &graph.files[file]));
     }
     let built = project.targets.iter().filter_map(|target| {
         let rule =
             target.rule.as_deref().filter(|it| ["exe", "lib", "dll", "objects"].contains(it))?;
-        let owner = (&project.components[target.component].name, &target.name.text);
+        let owner = (&project.components[target.component].name, target.name.as_str());
         let sources = inputs.remove(&owner)?.into_iter().collect();
         Some(Built { target, sources, is_library: rule != "exe" })
     });
     let mut built: Vec<_> = built.collect();
     built.sort_by_key(|built| !built.is_library);
     built
-}
-
-fn span(word: &Word) -> Option<(&Arc<Source>, usize, usize)> {
-    match &word.place {
-        // Text with escapes has only the place of its key.
-        Place::Span { source, start, end } if source.text[*start..*end] == word.text => {
-            Some((source, *start, *end))
-        }
-        _ => None,
-    }
 }
 
 impl<'a> Adopter<'a> {
@@ -148,15 +138,15 @@ impl<'a> Adopter<'a> {
         let mains = Vec::from_iter(
             new.iter().copied().filter(|it| survey.is_program(it) || is_document(it)),
         );
-        let mut names = Names(self.project.targets.iter().map(|it| it.name.text.clone()).collect());
+        let mut names = Names(self.project.targets.iter().map(|it| it.name.to_string()).collect());
         let (mut text, mut placed) = (String::new(), Paths::new());
         for (&main, name) in mains.iter().zip(names.for_files(mains.clone())) {
             let rule = if is_document(main) { "latex" } else { "exe" };
             let mut guess = Guess { name, rule, sources: vec![main], needs: Vec::new() };
             for source in survey.needed_by(&[main]) {
-                match self.library_with(source).map(|library| &library.name.text) {
-                    Some(library) if guess.needs.contains(library) => {}
-                    Some(library) => guess.needs.push(library.clone()),
+                match self.library_with(source).map(|library| library.name.to_string()) {
+                    Some(library) if guess.needs.contains(&library) => {}
+                    Some(library) => guess.needs.push(library),
                     None => guess.sources.push(source),
                 }
             }
@@ -190,9 +180,10 @@ impl<'a> Adopter<'a> {
         if sources.is_empty() {
             return;
         }
-        let Some((file, mut start, mut end)) = target.sources.iter().rev().find_map(span) else {
+        let Some((file, mut start, mut end)) = target.sources.iter().rev().find_map(Word::span)
+        else {
             let (name, sources) = (&target.name, sources.join(", "));
-            return self.news.push(format!("{}: please add {sources} to {name}", name.place));
+            return self.news.push(format!("{}: please add {sources} to {name}", name.place()));
         };
         if file.text[..start].ends_with(['"', '\'']) {
             (start, end) = (start - 1, end + 1);

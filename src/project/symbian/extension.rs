@@ -293,7 +293,7 @@ impl Reader<'_> {
         let mut names = Vec::new();
         for &program in programs {
             self.project.targets[program].needs.push(after_lib[0].as_str().into());
-            names.push(self.project.targets[program].name.text.clone());
+            names.push(self.project.targets[program].name.to_string());
         }
         let before_bld = gate(self, "symbian.library_gate", "before BLD", &[&after_lib, &names]);
         let built = goal(self, "BLD", "default", &before_bld);

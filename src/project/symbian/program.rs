@@ -318,10 +318,10 @@ impl Reader<'_> {
         // A part of the runtime links with neither itself nor the allocator that rests on it.
         let own = format!("{}.dso", mmp.name);
         let runtime = editor.base.get("RUNTIME_LIBS_LIST");
-        let is_runtime = runtime.is_some_and(|list| list.iter().any(|name| name.text == own));
+        let is_runtime = runtime.is_some_and(|list| list.iter().any(|name| name.as_str() == own));
         editor.set("OWN_RUNTIME", is_runtime.then_some("yes"));
         if is_runtime {
-            editor.words("RUNTIME_LIBS_LIST").retain(|name| name.text != own);
+            editor.words("RUNTIME_LIBS_LIST").retain(|name| name.as_str() != own);
         }
         let (variants, edits) = &self.applicable;
         for (name, place) in &mmp.applied {

@@ -374,13 +374,13 @@ impl<'a> Reader<'a> {
     /// Adds a target to the component in hand, and returns its name, which no other has.
     pub fn add(&mut self, Draft(mut target): Draft) -> String {
         if !target.is_export {
-            let count = self.names.entry(target.name.text.clone()).or_default();
+            let count = self.names.entry(target.name.to_string()).or_default();
             *count += 1;
             if *count > 1 {
-                target.name.text += &format!(" ({count})");
+                target.name = target.name.followed_by(&format!(" ({count})"));
             }
         }
-        let name = target.name.text.clone();
+        let name = target.name.to_string();
         self.project.targets.push(Target { component: self.component, ..target });
         name
     }

@@ -29,7 +29,7 @@ pub struct Context<'a> {
 
 /// A word that stands for exactly this text.
 pub fn literal(text: impl AsRef<str>) -> Word {
-    Word { text: expand::escape(text.as_ref()), ..Word::default() }
+    Word::new(expand::escape(text.as_ref()), &crate::error::Place::Nowhere)
 }
 
 impl Editor<'_> {
@@ -66,7 +66,7 @@ impl Editor<'_> {
         let split = |text: &str| -> Vec<Word> {
             let word =
                 |word: &str| word.replace("$$(", "\0").replace("$$", "$").replace('\0', "$$(");
-            text.split_whitespace().map(|it| Word::new(word(it), &name.place)).collect()
+            text.split_whitespace().map(|it| Word::new(word(it), &name.place())).collect()
         };
         let words = self.words(name);
         *words = match action {
@@ -81,7 +81,7 @@ impl Editor<'_> {
                 None => split(default.as_ref().ok_or_else(|| {
                     let message =
                         format!("`{name}` is not set in the environment, and has no default");
-                    Error::new(message).at(&name.place)
+                    Error::new(message).at(&name.place())
                 })?),
             },
         };
@@ -94,7 +94,7 @@ fn join(first: &[Word], separator: &str, second: &[Word]) -> Vec<Word> {
     let mut words = [first, second].concat();
     if separator != " " && !first.is_empty() && !second.is_empty() {
         let next = words.remove(first.len());
-        words[first.len() - 1].text.extend([separator, &next]);
+        words[first.len() - 1] = first[first.len() - 1].followed_by(&format!("{separator}{next}"));
     }
     words
 }

@@ -55,7 +55,7 @@ pub fn add(variants: &mut Variants, edits: &mut Edits, files: &Files, at: &str) 
             }
             "var" => {
                 let (variant, own) = variant(&xml, node)?;
-                edits.insert(undotted(attribute("name")?).text, own);
+                edits.insert(undotted(attribute("name")?).to_string(), own);
                 Meaning::Variant(variant)
             }
             _ => continue,
@@ -116,14 +116,14 @@ fn applies(node: &Node) -> bool {
 
 /// `<aliasRef ref="a" mod="b.c"/>` as `a.b.c`.
 fn reference(xml: &Xml, node: Node) -> Result<Word> {
-    let mut chain = undotted(required(xml, node, "ref")?);
-    chain.text.extend(node.attribute("mod").filter(|it| !it.is_empty()).map(|it| format!(".{it}")));
-    Ok(chain)
+    let name = undotted(required(xml, node, "ref")?);
+    let more = node.attribute("mod").filter(|it| !it.is_empty()).map(|it| format!(".{it}"));
+    Ok(name.followed_by(&more.unwrap_or_default()))
 }
 
 /// A dot joins the parts of a chain, so `root.changes` is known as `root-changes`.
 fn undotted(name: Word) -> Word {
-    Word { text: name.replace('.', "-"), ..name }
+    Word::new(name.replace('.', "-"), &name.place())
 }
 
 fn required(xml: &Xml, node: Node, name: &str) -> Result<Word> {

@@ -48,9 +48,9 @@ pub fn read(path: &str, root: &str) -> Result<Element> {
             .at(&Place::Line(path.into(), line))
     })?;
     let element = Element::of(document.root_element(), &source);
-    if element.name.text != root {
+    if element.name.as_str() != root {
         let message = format!("the root element is <{}>, and should be <{root}>", element.name);
-        return Err(Error::new(message).at(&element.name.place));
+        return Err(Error::new(message).at(&element.name.place()));
     }
     Ok(element)
 }
@@ -93,13 +93,13 @@ impl Element {
 
     /// Removes an attribute, so that what is left at the end is what the reader does not know.
     pub fn take(&mut self, name: &str) -> Option<Word> {
-        let index = self.attributes.iter().position(|(key, _)| key.text == name)?;
+        let index = self.attributes.iter().position(|(key, _)| key.as_str() == name)?;
         Some(self.attributes.remove(index).1)
     }
 
     pub fn require(&mut self, name: &str) -> Result<Word> {
         let lacking = |it: &Self| Error::new(format!("<{}> needs the attribute `{name}`", it.name));
-        self.take(name).ok_or_else(|| lacking(self).at(&self.name.place))
+        self.take(name).ok_or_else(|| lacking(self).at(&self.name.place()))
     }
 
     /// `kind` says what the value should be: "a number".
@@ -107,7 +107,7 @@ impl Element {
         let parse = |word: Word| {
             word.trim()
                 .parse()
-                .map_err(|_| Error::new(format!("`{name}` must be {kind}")).at(&word.place))
+                .map_err(|_| Error::new(format!("`{name}` must be {kind}")).at(&word.place()))
         };
         self.take(name).map(parse).transpose()
     }
@@ -115,11 +115,11 @@ impl Element {
     /// Fails if an attribute is left.
     pub fn finish(&self, known: &[&str]) -> Result<()> {
         let unknown =
-            |(name, _): &(Word, Word)| Error::unknown("attribute", name, known).at(&name.place);
+            |(name, _): &(Word, Word)| Error::unknown("attribute", name, known).at(&name.place());
         self.attributes.first().map(unknown).map_or(Ok(()), Err)
     }
 
     pub fn unknown(&self, known: &[&str]) -> Error {
-        Error::unknown("element", &self.name, known).at(&self.name.place)
+        Error::unknown("element", &self.name, known).at(&self.name.place())
     }
 }

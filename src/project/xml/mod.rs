@@ -125,9 +125,9 @@ impl Reader<'_> {
         if self.watch.stat(&path).is_some_and(|found| found.is_dir()) {
             path = self.root.join(&path, FILE_NAME);
         }
-        let path = self.real(&path).map_err(|error| error.at(&href.place))?;
+        let path = self.real(&path).map_err(|error| error.at(&href.place()))?;
         match self.files.get_index_of(&path) {
-            None => self.file(&path, Some(file), id).map_err(|error| error.at(&href.place)),
+            None => self.file(&path, Some(file), id).map_err(|error| error.at(&href.place())),
             Some(known) if self.family(Some(file)).any(|ancestor| ancestor == known) => {
                 let name = |file| self.files.get_index(file).map_or("", |(path, _)| path.as_str());
                 let mut cycle: Vec<_> =
@@ -138,7 +138,7 @@ impl Reader<'_> {
                     "a subproject links to its parent, which makes a cycle: {} -> {path}",
                     cycle.join(" -> ")
                 ))
-                .at(&href.place))
+                .at(&href.place()))
             }
             // A link is a reference: two projects may share a third.
             Some(_) => Ok(()),
@@ -148,7 +148,7 @@ impl Reader<'_> {
     fn target(&mut self, mut node: Node, file: usize, dir: &str) -> Result<()> {
         let name = &node.target.name;
         let mut namesakes =
-            self.ids.get(&name.text).into_iter().flatten().map(|&it| &self.nodes[it]);
+            self.ids.get(name.as_str()).into_iter().flatten().map(|&it| &self.nodes[it]);
         if let Some((_, first)) = namesakes.find(|(other, _)| *other == file) {
             return Err(twice("target", name, &first.target.name));
         }
@@ -159,7 +159,7 @@ impl Reader<'_> {
         };
         let home = self.project.components.iter().enumerate().position(is_home);
         node.target.component = home.unwrap_or_else(|| self.component(None, &dir, Some(own)));
-        self.ids.entry(name.text.clone()).or_default().push(self.nodes.len());
+        self.ids.entry(name.to_string()).or_default().push(self.nodes.len());
         self.nodes.push((file, node));
         Ok(())
     }
@@ -168,7 +168,7 @@ impl Reader<'_> {
     fn find(&self, id: &Word, from: usize) -> Result<usize> {
         let project =
             |node: usize| &self.project.components[self.files[self.nodes[node].0].component].name;
-        let mut found = self.ids.get(&id.text).cloned().unwrap_or_default();
+        let mut found = self.ids.get(id.as_str()).cloned().unwrap_or_default();
         if let ([], Some((wanted, short))) = (&found[..], id.rsplit_once(':')) {
             found.extend(
                 self.ids.get(short).into_iter().flatten().filter(|&&it| project(it) == wanted),
@@ -179,12 +179,12 @@ impl Reader<'_> {
             (Some(only), _) | (None, &[only]) => Ok(only),
             (None, []) => {
                 let ids = self.nodes.iter().map(|(_, node)| &node.target.name);
-                Err(Error::unknown("idref", id, ids).at(&id.place))
+                Err(Error::unknown("idref", id, ids).at(&id.place()))
             }
             (None, _) => {
                 let choices: Vec<_> =
                     found.iter().map(|&it| format!("`{}:{id}`", project(it))).collect();
-                let error = Error::new(format!("idref `{id}` is ambiguous")).at(&id.place);
+                let error = Error::new(format!("idref `{id}` is ambiguous")).at(&id.place());
                 Err(error.help(format!("write {}", choices.join(" or "))))
             }
         }
@@ -223,30 +223,31 @@ impl Reader<'_> {
                 let rule = rule.or(node.filename.is_none().then_some("virtual"));
                 Some(Word::new(
                     rule.ok_or_else(|| no_derivation(&target.name))?,
-                    &target.name.place,
+                    &target.name.place(),
                 ))
             }
         };
         if target.rule.as_deref() == Some("object") {
-            let default = || vec![Word::new("$(target.work)/$(source.path).o", &target.name.place)];
+            let default =
+                || vec![Word::new("$(target.work)/$(source.path).o", &target.name.place())];
             target.vars.insert("object".into(), target.outputs.take().unwrap_or_else(default));
         }
         Ok(true)
     }
 
     fn rule(&self, name: &Word, file: usize) -> Result<Word> {
-        let built_in = DERIVATIONS.iter().find(|it| it.0 == name.text).map(|it| it.1);
+        let built_in = DERIVATIONS.iter().find(|it| it.0 == name.as_str()).map(|it| it.1);
         let rule = built_in.or(self.stages.rules.contains_key(name).then_some(name));
-        rule.map(|rule| Word::new(rule, &name.place)).ok_or_else(|| {
+        rule.map(|rule| Word::new(rule, &name.place())).ok_or_else(|| {
             let declared = self.family(Some(file)).flat_map(|it| self.files[it].derivations.keys());
             let mut known: Vec<&str> = declared.map(AsRef::as_ref).collect();
             if known.contains(&name.as_ref()) {
                 return Error::new(format!("derivation `{name}` builds on itself, in a cycle"))
-                    .at(&name.place);
+                    .at(&name.place());
             }
             known.extend(DERIVATIONS.iter().map(|it| it.0));
-            known.extend(self.stages.rules.keys().map(|rule| rule.text.as_str()));
-            Error::unknown("derivation", name, known).at(&name.place)
+            known.extend(self.stages.rules.keys().map(|rule| rule.as_ref()));
+            Error::unknown("derivation", name, known).at(&name.place())
         })
     }
 
@@ -273,7 +274,7 @@ impl Reader<'_> {
         let qualified = |target: &Target, at: &Word| {
             Word::new(
                 format!("{}:{}", self.project.components[target.component].name, target.name),
-                &at.place,
+                &at.place(),
             )
         };
 
@@ -308,10 +309,11 @@ impl Reader<'_> {
                 let spelled = path
                     .map(|it| if it.starts_with("$(") { it } else { self.root.relative(dir, &it) });
                 let list = if is_source { &mut target.sources } else { &mut target.after };
-                list.extend(spelled.map(|path| Word::new(path, &word.place)));
+                list.extend(spelled.map(|path| Word::new(path, &word.place())));
             }
             let Some(own) = &targets[index] else { continue };
-            let alias = node.virtual_name.clone().filter(|name| !self.ids.contains_key(&name.text));
+            let alias =
+                node.virtual_name.clone().filter(|name| !self.ids.contains_key(name.as_str()));
             linked.push(Target { default, ..target });
             linked.extend(alias.map(|name| {
                 let needs = vec![qualified(own, &name)];
@@ -330,13 +332,13 @@ fn is_default(node: &Node) -> bool {
 
 fn twice(what: &str, id: &Word, first: &Word) -> Error {
     Error::new(format!("duplicate {what} id `{id}`"))
-        .at(&id.place)
-        .note("first written here", &first.place)
+        .at(&id.place())
+        .note("first written here", &first.place())
 }
 
 fn no_derivation(name: &Word) -> Error {
     let kinds: Vec<_> = DERIVATIONS.iter().flat_map(|it| it.2).copied().collect();
     Error::new(format!("target `{name}` has sources, and nothing says how it is made from them"))
-        .at(&name.place)
+        .at(&name.place())
         .help(format!("give it a <derivation>, or one of the types {}", kinds.join(", ")))
 }

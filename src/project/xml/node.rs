@@ -115,7 +115,7 @@ impl Node {
             }
             "derivation" if self.derivation.is_some() => {
                 return Err(Error::new("a target has one derivation")
-                    .at(&child.name.place)
+                    .at(&child.name.place())
                     .help("list other ways to make it as <fallback> elements"));
             }
             "derivation" => self.derivation = Some(Derivation::read(child)?),
@@ -131,7 +131,7 @@ impl Derivation {
         let run = command(&mut element);
         if base.is_none() && run.is_none() {
             return Err(Error::new("<derivation> needs `idref`, `rule` or a command")
-                .at(&element.name.place));
+                .at(&element.name.place()));
         }
         let vars = variables(&mut element, &["idref", "rule", "run"])?;
         let side_effects = element.children.into_iter().map(|child| match child.name.as_ref() {
@@ -150,7 +150,7 @@ impl Derivation {
 
 /// The attribute `run`, or the element's text, which can hold line breaks.
 fn command(element: &mut Element) -> Option<Word> {
-    let text = Word::new(&element.text, &element.name.place);
+    let text = Word::new(&element.text, &element.name.place());
     element.take("run").or((!text.trim().is_empty()).then_some(text))
 }
 
@@ -160,7 +160,7 @@ fn link(mut element: Element) -> Result<Link> {
     element.finish(&["idref", "filename"])?;
     link.ok_or_else(|| {
         Error::new(format!("<{}> needs `idref` or `filename`", element.name))
-            .at(&element.name.place)
+            .at(&element.name.place())
     })
 }
 
@@ -176,18 +176,18 @@ pub fn variables(element: &mut Element, known: &[&str]) -> Result<Vars> {
     });
     let words = |value: Word| {
         WORD.find_iter(&value)
-            .map(|word| Word::new(word.as_str(), &value.place))
+            .map(|word| Word::new(word.as_str(), &value.place()))
             .collect::<Vec<_>>()
     };
     let mut vars = Vars::new();
     for (name, value) in element.attributes.drain(..) {
         // Short names are all near each other.
         if name.len() > 3 && nearest(&name, known.iter().copied()).is_some() {
-            return Err(Error::unknown("attribute", &name, known).at(&name.place));
+            return Err(Error::unknown("attribute", &name, known).at(&name.place()));
         }
         vars.insert(name, words(value));
     }
-    for mut var in element.children.extract_if(.., |child| child.name.text == "var") {
+    for mut var in element.children.extract_if(.., |child| child.name.as_str() == "var") {
         let (name, value) = (var.require("name")?, var.require("value")?);
         var.finish(&[])?;
         vars.entry(name).or_default().extend(words(value));
