@@ -5,10 +5,9 @@ use std::process::ExitCode;
 
 use clap::ValueEnum;
 
-use super::merge::deliver;
 use super::report::collect;
 use crate::error::{Error, Result};
-use crate::report::diff;
+use crate::report::{deliver, diff};
 use crate::tree::analysis::compare::{Changes, Noise, compare};
 use crate::tree::analysis::{Outcome, Summary};
 use crate::tree::{Inputs, Keep};

@@ -7,10 +7,10 @@ use std::process::ExitCode;
 use clap::ValueEnum;
 use clap::builder::PossibleValuesParser;
 
-use super::merge::{deliver, warn};
+use super::merge::warn;
 use crate::error::{Error, IoContext, Result};
 use crate::report::text::SECTIONS;
-use crate::report::{dot, html, json, junit, makelog, questions, table, text, trace};
+use crate::report::{deliver, dot, html, json, junit, makelog, questions, table, text, trace};
 use crate::tree::analysis::Analysis;
 use crate::tree::{Inputs, Keep, Tree};
 
@@ -96,9 +96,13 @@ pub(super) fn collect(inputs: Inputs, keep: Keep) -> Result<Tree> {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
+    report(&args).map(|()| ExitCode::SUCCESS)
+}
+
+fn report(args: &Args) -> Result<()> {
     let output = args.output.as_deref();
     let format = args.format.or(output.and_then(Format::of_file)).unwrap_or(Format::Text);
-    check(&args, format)?;
+    check(args, format)?;
     let inputs = Inputs::open(&args.files)?;
     let what_if: Vec<usize> = args.jobs.iter().map(|slots| slots.get()).collect();
     let analyse =
@@ -122,7 +126,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
                 warn(&[format!("{} is already in {}", tree.title(), database.display())]);
             }
         }
-        return Ok(ExitCode::SUCCESS);
+        return Ok(());
     }
     if format == Format::Html {
         let mut page = html::Page::default();

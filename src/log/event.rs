@@ -35,6 +35,11 @@ pub enum Event {
     },
     /// Text as a job prints it, cut anywhere. The job's `Outcome` holds it again.
     JobOutput(Arc<Job>, Chunk),
+    /// Its process is gone, but its `Outcome` waits on earlier jobs, as under tracing.
+    JobExited {
+        job: Arc<Job>,
+        exit_code: i32,
+    },
     JobEnded(Outcome),
     /// Text that belongs to no job.
     MakeOutput(MakeId, Chunk),

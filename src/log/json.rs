@@ -13,7 +13,7 @@ use foldhash::HashMap;
 use serde_json::{Value, json};
 
 use super::event::*;
-use super::output::{Mender, Out, buffered};
+use super::output::{Mender, Out, buffered, push_bytes};
 use super::spool::{Chunk, Stream};
 use super::worker::Sink;
 use super::{Destination, Listener, Options, explain};
@@ -97,10 +97,7 @@ impl Lines {
             return Ok(());
         }
         let mut text = String::new();
-        for chunk in bytes.utf8_chunks() {
-            text += chunk.valid();
-            text.extend(chunk.invalid().iter().map(|byte| format!("\\x{byte:02x}")));
-        }
+        push_bytes(bytes, &mut text);
         let stream = if stream == Stream::Stdout { "stdout" } else { "stderr" };
         let job = job.map(|job| job.0);
         self.write("output", json!({"make": make.0, "job": job, "stream": stream, "text": text}))
@@ -171,7 +168,7 @@ impl Sink for Lines {
                     "files": released(products),
                 }),
             ),
-            Event::Edges(_) => return Ok(()),
+            Event::JobExited { .. } | Event::Edges(_) => return Ok(()),
             Event::Removed(files) => ("removed", json!({"files": files})),
             Event::BuildEnded { at, ending } => {
                 let (status, signal) = match ending {

@@ -1,6 +1,7 @@
 //! What the sinks share: opening their files, and reading jobs' output back in pieces.
 //! A piece never ends inside a character or a colour code, wherever the pipe cut it.
 
+use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::os::fd::AsFd;
@@ -199,6 +200,36 @@ impl Breaks {
             self.0 = piece.len();
         }
         due
+    }
+}
+
+/// Appends bytes, spelling those that are not UTF-8 as `\xNN`.
+pub fn push_bytes(bytes: &[u8], text: &mut String) {
+    if let Ok(valid) = str::from_utf8(bytes) {
+        return text.push_str(valid);
+    }
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&chunk.invalid().escape_ascii().to_string());
+    }
+}
+
+/// Displays a time to the microsecond.
+#[derive(Clone, Copy)]
+pub struct Seconds(pub f64);
+
+impl fmt::Display for Seconds {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // There are two for each job, and the standard formatter would take a tenth of a merge.
+        let (mut digits, mut at) = ([b'-'; 24], 24);
+        let mut micros = (self.0.abs() * 1e6 + 0.5) as u64;
+        while micros > 0 || at > 16 {
+            at -= 1;
+            digits[at] = if at == 17 { b'.' } else { b'0' + (micros % 10) as u8 };
+            micros /= if at == 17 { 1 } else { 10 };
+        }
+        let start = at - usize::from(self.0 < 0.0);
+        f.write_str(str::from_utf8(&digits[start..]).map_err(|_| fmt::Error)?)
     }
 }
 

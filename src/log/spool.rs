@@ -2,7 +2,7 @@
 //! A job can print a gigabyte, and a sink can fall behind, without memory growing.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
@@ -65,9 +65,5 @@ impl Chunk {
                 Ok(bytes)
             }
         }
-    }
-
-    pub fn copy_to(&self, out: &mut impl Write) -> io::Result<()> {
-        out.write_all(&self.read()?)
     }
 }

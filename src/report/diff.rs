@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::json::{self, micros};
-use super::text::{Page, failure};
+use super::screen::Screen;
 use super::words::{count, duration, thousands};
 use crate::tree::analysis::Summary;
 use crate::tree::analysis::compare::Changes;
@@ -40,8 +40,8 @@ pub(super) fn headline(changes: &Changes) -> String {
 /// A brief one shows only the first few of each kind.
 pub fn text(old: &Tree, new: &Tree, changes: &Changes, brief: bool) -> String {
     const MOST: usize = 10;
-    let mut page = Page::new(brief);
-    page.sentence(&headline(changes));
+    let mut screen = Screen::new(brief);
+    screen.sentence(&headline(changes));
     for (side, tree) in [("old", old), ("new", new)] {
         let Summary { outcome, jobs, seconds, failed, warnings, .. } = Summary::of(tree);
         let counts = [
@@ -49,44 +49,51 @@ pub fn text(old: &Tree, new: &Tree, changes: &Changes, brief: bool) -> String {
             format!("{} failed", thousands(failed)),
             count(warnings, "warning"),
         ];
-        let title = page.fit(&tree.title(), 36);
-        page.line(format!(
+        let title = screen.fit(&tree.title(), 36);
+        screen.line(format!(
             "  {side}: {title} {} in {}; {}",
             outcome.word(),
             duration(seconds),
             counts.join(", ")
         ));
     }
-    fn section<T>(page: &mut Page, title: &str, items: &[T], show: impl FnMut(&mut Page, &T)) {
+    fn section<T>(
+        screen: &mut Screen,
+        title: &str,
+        items: &[T],
+        show: impl FnMut(&mut Screen, &T),
+    ) {
         if !items.is_empty() {
-            page.heading(title);
-            page.list(items, MOST, show);
+            screen.heading(title);
+            screen.list(items, MOST, show);
         }
     }
-    let name = |page: &mut Page, name: &str| page.line(format!("  {}", page.fit(name, 96)));
-    section(&mut page, "New failures", &changes.new_failures, |page, &id| failure(page, new, id));
-    section(&mut page, "Still failing", &changes.still_failing, |page, &id| {
-        name(page, new.name(id))
+    let name = |screen: &mut Screen, name: &str| screen.line(format!("  {}", screen.fit(name, 96)));
+    section(&mut screen, "New failures", &changes.new_failures, |screen, &id| {
+        screen.failure(new, id)
     });
-    section(&mut page, "Fixed failures", &changes.fixed_failures, |page, &id| {
-        name(page, old.name(id))
+    section(&mut screen, "Still failing", &changes.still_failing, |screen, &id| {
+        name(screen, new.name(id))
     });
-    section(&mut page, "New warnings", &changes.new_warnings, |page, it| {
-        page.diagnostic("  ", new, it, "")
+    section(&mut screen, "Fixed failures", &changes.fixed_failures, |screen, &id| {
+        name(screen, old.name(id))
     });
-    section(&mut page, "Fixed warnings", &changes.fixed_warnings, |page, it| {
-        page.diagnostic("  ", old, it, "")
+    section(&mut screen, "New warnings", &changes.new_warnings, |screen, it| {
+        screen.diagnostic("  ", new, it, "")
     });
-    section(&mut page, "Slower", &changes.slower, |page, job| {
+    section(&mut screen, "Fixed warnings", &changes.fixed_warnings, |screen, it| {
+        screen.diagnostic("  ", old, it, "")
+    });
+    section(&mut screen, "Slower", &changes.slower, |screen, job| {
         let (before, after) = (duration(job.old), duration(job.new));
-        page.line(format!("  {before:>9} -> {after:<9} {}", page.fit(&job.name, 72)));
+        screen.line(format!("  {before:>9} -> {after:<9} {}", screen.fit(&job.name, 72)));
     });
     let added =
         if changes.old_is_complete { "Added" } else { "Added, or not run in the old build" };
     let gone = if changes.new_is_complete { "Gone" } else { "Gone, or not run in the new build" };
-    section(&mut page, added, &changes.added, |page, job| name(page, job));
-    section(&mut page, gone, &changes.gone, |page, job| name(page, job));
-    page.into_text()
+    section(&mut screen, added, &changes.added, |screen, job| name(screen, job));
+    section(&mut screen, gone, &changes.gone, |screen, job| name(screen, job));
+    screen.into_text()
 }
 
 pub fn json(old: &Tree, new: &Tree, changes: &Changes) -> Value {

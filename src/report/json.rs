@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::{text, words};
+use super::words;
 use crate::tree::analysis::graph::Lists;
 use crate::tree::analysis::{Analysis, files, load};
 use crate::tree::{Diagnostic, Fact, Tree, clock};
@@ -126,7 +126,7 @@ pub(super) fn findings(tree: &Tree, analysis: &Analysis) -> Vec<(&'static str, V
                 |it| json!({"name": &tree[it.job], "needs": &tree[it.needs], "file": &tree[it.file]}),
             ),
         ),
-        ("retried", text::retried(tree).into()),
+        ("retried", tree.retried().into()),
         (
             "rewritten",
             list(files::rewritten(tree), |(file, jobs)| json!({"file": &tree[file], "jobs": jobs})),

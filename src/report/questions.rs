@@ -1,6 +1,6 @@
 //! Answers to two questions about one job or file: why did it run, and what would it rebuild?
 
-use super::text::Page;
+use super::screen::Screen;
 use super::words::{count, duration};
 use crate::error::Result;
 use crate::tree::analysis::files;
@@ -9,9 +9,9 @@ use crate::tree::{JobId, Status, Tree};
 /// The reason of each job that `name` picks, followed back to where it began.
 pub fn why(tree: &Tree, name: &str) -> Result<String> {
     let causes = files::causes(tree);
-    let mut page = Page::new(false);
+    let mut screen = Screen::new(false);
     for id in tree.find(name)? {
-        page.heading(tree.path(id).join(" > "));
+        screen.heading(tree.path(id).join(" > "));
         let chain: Vec<JobId> =
             std::iter::successors(Some(id), |&id| causes[id as usize]).collect();
         for &step in &chain {
@@ -22,24 +22,24 @@ pub fn why(tree: &Tree, name: &str) -> Result<String> {
                 "" => format!("{who} {verb}; the log does not say why"),
                 reason => format!("{who} {verb} because {reason}"),
             };
-            page.line(format!("  {}", what.trim_start()));
+            screen.line(format!("  {}", what.trim_start()));
         }
         let first = &tree[chain[chain.len() - 1]];
         if !first.cause.is_empty() && first.ran && tree[id].status != Status::Skipped {
-            page.line(format!(
+            screen.line(format!(
                 "It began with {}, which no job of this build wrote.",
                 &tree[first.cause]
             ));
         }
     }
-    Ok(page.into_text())
+    Ok(screen.into_text())
 }
 
 pub fn rebuilds(tree: &Tree, file: &str) -> Result<String> {
     let files::Rebuild { jobs, exact } = files::rebuilt_by(tree, file)?;
     let work = jobs.iter().fold(0.0, |sum, &(id, _)| sum + tree[id].seconds());
-    let mut page = Page::new(false);
-    page.line(format!(
+    let mut screen = Screen::new(false);
+    screen.line(format!(
         "A change to {file} would rebuild up to {}, {} of work.",
         count(jobs.len(), "job"),
         duration(work)
@@ -47,18 +47,18 @@ pub fn rebuilds(tree: &Tree, file: &str) -> Result<String> {
     for (title, direct) in [("They use it", true), ("They use what those make", false)] {
         let group: Vec<_> = jobs.iter().filter(|job| job.1 == direct).collect();
         if !group.is_empty() {
-            page.heading(title);
+            screen.heading(title);
         }
         for &&(id, _) in &group {
-            page.line(format!("  {:>9}  {}", duration(tree[id].seconds()), tree.name(id)));
+            screen.line(format!("  {:>9}  {}", duration(tree[id].seconds()), tree.name(id)));
         }
     }
     if !exact || tree.builds.iter().any(|build| build.partial) {
-        page.line("");
-        page.sentence(
+        screen.line("");
+        screen.sentence(
             "There may be more, as this log does not say what every job reads. \
              A clean build with --mo=--annodetail=file does.",
         );
     }
-    Ok(page.into_text())
+    Ok(screen.into_text())
 }

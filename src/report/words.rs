@@ -139,7 +139,8 @@ pub fn bottleneck(tree: &Tree, analysis: &Analysis) -> Option<String> {
     let doubled =
         analysis.predictions.iter().filter(|&&(more, _)| more > *slots).min_by_key(|it| it.0);
     let floor = duration(*critical_seconds);
-    let bound_by_path = *critical_seconds >= 0.75 * wall;
+    let bound_by_slots = analysis.busy() >= 0.75;
+    let bound_by_path = *critical_seconds >= if bound_by_slots { 0.75 } else { 0.6 } * wall;
 
     Some(match rules().max_by(|a, b| a.1.total_cmp(&b.1)) {
         _ if parsing >= 0.3 * wall => format!(
@@ -166,7 +167,7 @@ pub fn bottleneck(tree: &Tree, analysis: &Analysis) -> Option<String> {
             count(rules().count(), "job"),
             of_wall(*critical_seconds),
         ),
-        _ if analysis.busy() >= 0.75 => format!(
+        _ if bound_by_slots => format!(
             "The slots are the limit: {} {} busy{}.",
             count(*slots, "slot"),
             percent(analysis.busy(), 1.0),

@@ -59,18 +59,16 @@ pub(super) fn scan(text: &str, mut report: impl FnMut(Found)) {
         let line = lines.next().unwrap_or_default();
         from = start + line.len();
         let line = without_colours(line);
-        let Some(mut found) = parse(clip(line.trim())) else { continue };
+        let line = line.trim();
+        let Some(mut found) = parse(&line[..line.floor_char_boundary(MAX_LINE_BYTES)]) else {
+            continue;
+        };
         let next = without_colours(lines.next().unwrap_or_default());
         if let Some(at) = next.trim().strip_prefix("--> ") {
             (found.file, found.line, found.column) = place(at);
         }
         report(found);
     }
-}
-
-fn clip(line: &str) -> &str {
-    &line
-        [..(0..=MAX_LINE_BYTES.min(line.len())).rfind(|&at| line.is_char_boundary(at)).unwrap_or(0)]
 }
 
 fn parse(text: &str) -> Option<Found<'_>> {

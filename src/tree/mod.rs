@@ -12,6 +12,7 @@ mod names;
 mod read;
 mod sink;
 pub mod staged;
+mod text;
 
 pub use collect::Keep;
 pub use load::Inputs;

@@ -280,6 +280,10 @@ impl Tree {
         self.iter().filter(move |(_, job)| job.status == status).map(|(id, _)| id)
     }
 
+    pub fn retried(&self) -> Vec<JobId> {
+        self.iter().filter(|(_, job)| job.attempts > 1).map(|(id, _)| id).collect()
+    }
+
     /// The diagnostics of one job.
     pub fn diagnostics_of(&self, id: JobId) -> &[Diagnostic] {
         let start = self.diagnostics.partition_point(|found| found.job < Some(id));

@@ -1,7 +1,7 @@
 //! The stream that every reader produces: the elements of an annotation file, one at a time.
 //! [`Writer`] turns it into XML; `collect` turns it into a tree in memory.
 
-use std::fmt::{self, Display, Write as _};
+use std::fmt::{Display, Write as _};
 use std::io::{self, Write};
 use std::ops::Range;
 
@@ -276,23 +276,5 @@ impl<W: Write> Sink for Writer<W> {
 
     fn is_full(&self) -> bool {
         self.error.is_some()
-    }
-}
-
-/// Displays a time to the microsecond.
-pub(crate) struct Seconds(pub f64);
-
-impl Display for Seconds {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // There are two for each job, and the standard formatter would take a tenth of a merge.
-        let (mut digits, mut at) = ([b'-'; 24], 24);
-        let mut micros = (self.0.abs() * 1e6 + 0.5) as u64;
-        while micros > 0 || at > 16 {
-            at -= 1;
-            digits[at] = if at == 17 { b'.' } else { b'0' + (micros % 10) as u8 };
-            micros /= if at == 17 { 1 } else { 10 };
-        }
-        let start = at - usize::from(self.0 < 0.0);
-        f.write_str(str::from_utf8(&digits[start..]).map_err(|_| fmt::Error)?)
     }
 }

@@ -77,7 +77,7 @@ fn is_coloured(space: &Space, args: &str, no_color: &str) -> bool {
 fn no_color_turns_off_all_colour_the_compilers_included() {
     let space = Space::project("targets: {a: {rule: exe, sources: a.c}}");
     space.write("a.c", "not C\n").write("Makefile", "all:\n\tcc -c a.c\n");
-    for args in ["--help", "--bogus", "-c bogus", "", "-e make", "make"] {
+    for args in ["--help", "--bogus", "-c bogus", "", "-e make", "make --buffered-output"] {
         assert!(is_coloured(&space, args, ""), "sbs {args}");
         assert!(!is_coloured(&space, args, "1"), "sbs {args}");
     }

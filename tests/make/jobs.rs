@@ -10,15 +10,27 @@ fn the_lines_of_a_recipe_are_one_job() {
         "all: {0}\n{0}:\n>echo one $@\n>@sleep 0.01\n>echo two $@ >&2",
         names.join(" ")
     ));
-    space.sbs("make -- -j8").ok();
-    let log = Element::makelog(&space);
-    for name in &names {
-        let expected = format!(
-            "+ echo one {name}\none {name}\n+ sleep 0.01\n+ echo two {name} >&2\ntwo {name}"
-        );
-        assert_eq!(log.target(name).text.trim(), expected);
+    // A make that is traced also sleeps between the lines of a recipe.
+    for args in ["-- -j8", "--historyfile=history -- -j8", "--historyfile=history"] {
+        space.sbs(&format!("make {args}")).ok();
+        let log = Element::makelog(&space);
+        for name in &names {
+            let expected = format!(
+                "+ echo one {name}\none {name}\n+ sleep 0.01\n+ echo two {name} >&2\ntwo {name}"
+            );
+            assert_eq!(log.target(name).text.trim(), expected);
+        }
+        assert_eq!(log.texts("makelog")[0].trim(), "", "an echoed command is its job's");
     }
-    assert_eq!(log.texts("makelog")[0].trim(), "", "an echoed command is its job's");
+}
+
+#[test]
+fn every_job_waits_for_the_makefiles_to_be_remade() {
+    let space = makefile("all: a\na:\n>touch a\nextra.mk:\n>touch $@\ninclude extra.mk");
+    space.sbs("make --annofile=anno -- -j2").ok();
+    let annotation = space.xml("anno");
+    let waiting = annotation.job("extra.mk").values("waitingJobs", "idList");
+    assert_eq!(waiting, [annotation.job("a").get("id")]);
 }
 
 #[test]

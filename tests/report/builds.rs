@@ -126,5 +126,22 @@ fn a_recursive_makefile_gives_job_paths_and_one_failure() {
             json!(["failed below", "passed", "failed"]),
             "{log}"
         );
+        assert_eq!(each(&report["jobs"], "component"), json!(["", "sub", "sub"]), "{log}");
+    }
+}
+
+#[test]
+fn the_time_that_each_make_takes_to_read_its_makefile_is_a_parse_job() {
+    let space = Space::new();
+    let slow = "x := $(shell sleep 0.3)\n";
+    space.write("Makefile", format!("{slow}all:\n\t$(MAKE) -C sub\n"));
+    space.write("sub/Makefile", format!("{slow}all:\n")).sbs("make --annofile=make.anno").ok();
+    for log in ["make.anno", "makelog.xml"] {
+        let report = report(&space, log);
+        let mut steps = report["steps"].as_array().unwrap().clone();
+        steps.retain(|step| step["rule"] == "parse");
+        assert_eq!(each(&json!(steps), "path"), json!([["(parse)"], ["all", "(parse)"]]), "{log}");
+        assert_eq!(steps[0]["end"], named(&report, "all")["start"]);
+        assert!(report["summary"]["parse_seconds"].as_f64().unwrap() >= 0.3);
     }
 }

@@ -259,11 +259,27 @@ fn marks_encodings_and_pipes_change_nothing() {
 }
 
 #[test]
-fn windows_line_ends_change_nothing() {
-    for text in [MAKELOG, RAPTOR] {
-        let windows = text.replace('\n', "\r\n");
-        assert_eq!(report(&with(windows), "log")["jobs"], report(&with(text), "log")["jobs"]);
+fn other_systems_line_ends_change_nothing() {
+    for text in [&annotation(), MAKELOG, RAPTOR, ABUILD] {
+        for end in ["\r\n", "\r"] {
+            assert_eq!(report(&with(text.replace('\n', end)), "log"), report(&with(text), "log"));
+        }
     }
+}
+
+#[test]
+fn a_tools_own_carriage_returns_are_kept() {
+    let text = annotation().replace("é\n", "1%\r2%\r\n");
+    for text in [text.replace('\n', "\r\n"), text] {
+        assert_eq!(named(&report(&with(text), "log"), "a")["output"], "1%\r2%\r\n");
+    }
+}
+
+#[test]
+fn raptors_log_is_in_the_encoding_that_it_declares_if_that_was_changed() {
+    let text = RAPTOR.replace("ISO-8859-1", "Shift_JIS").replace("+ ld", "+ ld 表");
+    let report = report(&with(encoding_rs::SHIFT_JIS.encode(&text).0), "log");
+    assert_eq!(named(&report, "/o/a.exe")["command"], "ld 表");
 }
 
 #[test]

@@ -41,6 +41,8 @@ pub struct OpenMake {
     /// The stand-ins that it may not have waited for yet.
     lines: HashMap<Process, Serial>,
     failed: bool,
+    /// Its last job before it started over, which all since have waited for.
+    gate: Option<Serial>,
 }
 
 struct OpenJob {
@@ -58,6 +60,7 @@ struct OpenJob {
 /// What is kept of a job for working out dependencies.
 pub struct Done {
     pub job: Arc<Job>,
+    pub gate: Option<Serial>,
     pub failed: bool,
     pub seconds: f64,
     pub peak_kib: u64,
@@ -106,9 +109,10 @@ impl<'a> Book<'a> {
             parent.entering.take().iter().for_each(|(stream, line)| voice.hear(*stream, line));
         }
         self.send(Event::MakeStarted(make.clone()));
-        let (jobs, lines) = Default::default();
+        let (jobs, lines, gate) = Default::default();
         let (outputs, heard, failed) = ([None; 2], false, false);
-        let open = OpenMake { make, process: None, outputs, heard, voice, jobs, lines, failed };
+        let open =
+            OpenMake { make, process: None, outputs, heard, voice, jobs, lines, failed, gate };
         self.makes.insert(open.make.id, open);
     }
 
@@ -304,7 +308,7 @@ impl<'a> Book<'a> {
     }
 
     /// The jobs that are over, if the make is at rest. It starts a recipe's next line as soon as it
-    /// has waited for the last, so if it has since slept, and has no new child, there is no next.
+    /// has waited for the last, so if it now waits again, and has no new child, there is no next.
     pub fn finished_jobs(&self, id: MakeId) -> Option<Vec<Serial>> {
         let make = self.makes.get(&id)?;
         if make.voice.is_empty() && self.idle_jobs(id, &[]).is_empty() {
@@ -313,7 +317,7 @@ impl<'a> Book<'a> {
         let process = make.process?;
         let idle = self.idle_jobs(id, &process.children()?);
         let is_news = |child: &Process| !make.lines.contains_key(child);
-        (process.is_asleep() && !process.children()?.iter().any(is_news)).then_some(idle)
+        (process.is_at_rest() && !process.children()?.iter().any(is_news)).then_some(idle)
     }
 
     /// Ends those of the jobs that are still idle, and lets out what the make has said.
@@ -348,6 +352,7 @@ impl<'a> Book<'a> {
         let seconds = runs.iter().map(|run| run.end - run.start).sum();
         self.done.push(Done {
             job: job.clone(),
+            gate: make.gate,
             failed,
             seconds,
             peak_kib,
@@ -372,6 +377,14 @@ impl<'a> Book<'a> {
             }
         }
         self.jobs_ended(id, &jobs);
+    }
+
+    /// The make has remade its makefiles, or a script has started another in its place.
+    pub fn start_over(&mut self, id: MakeId) -> MakeId {
+        self.wind_up(id);
+        let last = self.done.iter().rfind(|done| done.job.make == id).map(|done| done.job.serial);
+        self.makes.entry(id).and_modify(|make| make.gate = last);
+        id
     }
 
     /// Only the top make's exit code can be seen. A sub-make's follows from what it did.

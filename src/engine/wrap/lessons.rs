@@ -168,12 +168,16 @@ fn edges(sheets: &BTreeMap<MakeId, Sheet>, done: &[Done], found: &[Missing]) -> 
     let serials: HashMap<(MakeId, &str), Serial> =
         done.iter().map(|done| ((done.job.make, &*done.job.name), done.job.serial)).collect();
     let mut edges = Vec::new();
-    for job in done.iter().map(|done| &done.job) {
+    for Done { job, gate, .. } in done {
         let Some(rules) = sheets.get(&job.make).map(Sheet::known_rules) else { continue };
         let serial = |name: &str| serials.get(&(job.make, name)).copied();
         let needs = rules.walk(rules.needs(&job.name), |name| serial(name).is_none());
         let earlier = needs.into_keys().filter_map(serial).filter(|&needs| needs < job.serial);
-        edges.extend(earlier.map(|needs| Edge { job: job.serial, needs, undeclared: None }));
+        edges.extend(earlier.chain(*gate).map(|needs| Edge {
+            job: job.serial,
+            needs,
+            undeclared: None,
+        }));
     }
     for Missing { job, needs, file, .. } in found {
         let needs = serials.get(&(job.make, needs));

@@ -35,8 +35,15 @@ impl Process {
         self.stat(0).is_none_or(|state| state == "Z" || state == "X")
     }
 
-    pub fn is_asleep(self) -> bool {
-        self.stat(0).is_some_and(|state| state == "S")
+    /// Whether it is waiting for a child or for a job token. It also sleeps in the midst of its
+    /// work, on a slow reader or on the tracer, and only the call that it is in tells these apart.
+    pub fn is_at_rest(self) -> bool {
+        const WAITS: [libc::c_long; 4] =
+            [libc::SYS_wait4, libc::SYS_waitid, libc::SYS_pselect6, libc::SYS_read];
+        match fs::read_to_string(self.path("syscall")) {
+            Ok(call) => WAITS.iter().any(|wait| call.starts_with(&format!("{wait} "))),
+            Err(_) => self.stat(0).is_some_and(|state| state == "S"),
+        }
     }
 
     pub fn parent(self) -> Option<Self> {

@@ -152,16 +152,10 @@ impl Server<'_> {
         let mut book = lock(&self.book);
         let again = book.makes.iter().find(|(_, make)| make.process == Some(process));
         let id = match (again.map(|(id, _)| *id), parent) {
-            // It has remade its makefiles, and starts over.
-            (Some(id), _) => {
-                book.wind_up(id);
-                id
-            }
-            // The command may be a script that runs one make after another.
+            (Some(id), _) => book.start_over(id),
             (None, None) if book.makes.get(&book.top)?.process.is_none_or(Process::has_ended) => {
                 let top = book.top;
-                book.wind_up(top);
-                top
+                book.start_over(top)
             }
             (None, Some(parent)) if book.is_open(parent) => {
                 book.end_dead_sub_makes(parent);

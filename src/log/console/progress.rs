@@ -5,9 +5,10 @@ use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use foldhash::HashSet;
 use indexmap::IndexMap;
 
-use crate::log::event::{Event, Job, MakeId};
+use crate::log::event::{Event, Job, MakeId, Serial};
 
 const BAR: usize = 24;
 const FRAME: Duration = Duration::from_millis(80);
@@ -19,8 +20,12 @@ pub struct Progress {
     next_frame: Instant,
     stage: String,
     stage_started: f64,
-    /// The job in each slot, and since when.
-    running: IndexMap<(MakeId, usize), (Arc<Job>, f64)>,
+    /// The stage's own make. Its sub-makes' jobs are shown, but are not in its forecast.
+    counted: Option<MakeId>,
+    /// Each with its start.
+    running: IndexMap<Serial, (Arc<Job>, f64)>,
+    /// Jobs that are done, but which the engine's forecast still has, as their outcome is not in.
+    unsettled: HashSet<Serial>,
     done: usize,
     /// Jobs not yet ended, if the engine has said.
     left: Option<usize>,
@@ -36,7 +41,9 @@ impl Progress {
             next_frame: Instant::now() + FRAME,
             stage: String::new(),
             stage_started: 0.0,
+            counted: None,
             running: IndexMap::new(),
+            unsettled: HashSet::default(),
             done: 0,
             left: None,
             expected_end: None,
@@ -52,35 +59,37 @@ impl Progress {
             }
             Event::MakeStarted(make) if make.parent.is_none() => {
                 self.stage = make.stage.clone().unwrap_or_else(|| "make".into());
+                self.counted = make.stage.as_ref().map(|_| make.id);
                 (self.stage_started, self.done) = (make.at, 0);
                 (self.left, self.expected_end) = (None, None);
             }
             Event::Forecast { jobs, seconds } => {
-                self.left = Some(*jobs);
+                self.left = Some(jobs.saturating_sub(self.unsettled.len()));
                 self.expected_end = seconds.map(|seconds| self.now() + seconds);
             }
-            // Under tracing, word that a job has ended can come after the next has taken its slot.
-            Event::JobStarted { job, at, slot } => {
-                if self.running.shift_remove(&(job.make, *slot)).is_some() {
-                    self.count_one();
-                }
-                self.running.insert((job.make, *slot), (job.clone(), *at));
+            Event::JobStarted { job, at, .. } => {
+                self.unsettled.remove(&job.serial);
+                self.running.insert(job.serial, (job.clone(), *at));
+            }
+            Event::JobExited { job, .. } => {
+                self.unsettled.insert(job.serial);
+                self.stopped(job);
             }
             Event::JobEnded(outcome) => {
                 self.failed += usize::from(super::failure(event).is_some());
-                let place =
-                    self.running.values().position(|(job, _)| job.serial == outcome.job.serial);
-                if place.and_then(|place| self.running.shift_remove_index(place)).is_some() {
-                    self.count_one();
-                }
+                self.unsettled.remove(&outcome.job.serial);
+                self.stopped(&outcome.job);
             }
             _ => {}
         }
     }
 
-    fn count_one(&mut self) {
-        self.done += 1;
-        self.left = self.left.map(|left| left.saturating_sub(1));
+    fn stopped(&mut self, job: &Job) {
+        let counts = self.counted.is_none_or(|make| make == job.make);
+        if self.running.shift_remove(&job.serial).is_some() && counts {
+            self.done += 1;
+            self.left = self.left.map(|left| left.saturating_sub(1));
+        }
     }
 
     fn now(&self) -> f64 {
@@ -112,7 +121,8 @@ impl Progress {
     }
 
     fn bar(&self, now: f64) -> String {
-        let mut line = match self.left.map(|left| left.max(self.running.len())) {
+        let own = self.running.values().filter(|(job, _)| self.counted == Some(job.make)).count();
+        let mut line = match self.left.map(|left| left.max(own)) {
             Some(left) => {
                 let (done, total) = (self.done, self.done + left);
                 let filled = "=".repeat(BAR * done / total.max(1));

@@ -255,8 +255,10 @@ impl Makelog {
         let due =
             self.options.format.defined.iter().filter(|one| one.at_end == exit_code.is_some());
         for Defined { name, command, .. } in due {
-            let answer = self.asker.ask(command, dir, &job.name, exit_code);
-            self.answers.entry(job.serial).or_default().push((name.clone(), answer));
+            let answers = self.answers.entry(job.serial).or_default();
+            if answers.iter().all(|answer| answer.0 != *name) {
+                answers.push((name.clone(), self.asker.ask(command, dir, &job.name, exit_code)));
+            }
         }
     }
 }
@@ -283,6 +285,7 @@ impl Sink for Makelog {
                 self.nest.hold(make);
             }
             Event::JobStarted { job, .. } => self.ask(job, None),
+            Event::JobExited { job, exit_code } => self.ask(job, Some(*exit_code)),
             Event::JobEnded(outcome) if outcome.runs.is_empty() => {}
             Event::JobEnded(_) | Event::MakeOutput(..) | Event::Message { .. } => {
                 if let Event::JobEnded(outcome) = &**event {

@@ -65,6 +65,7 @@ impl Collector {
         tree.cut_short = tree.damage.iter().any(|warning| warning.contains(CUT_SHORT));
         weigh_diagnostics(&mut tree);
         locate_diagnostics(&mut tree);
+        name_components(&mut tree);
         drop_wrappers(&mut tree);
         Ok(tree)
     }
@@ -151,6 +152,22 @@ fn weigh_diagnostics(tree: &mut Tree) {
     });
 }
 
+/// Its folder from its build's, if it is below that.
+fn folder_of<'a>(tree: &'a Tree, make: &Make) -> Option<&'a str> {
+    let top = tree.makes[tree.builds[make.build].make as usize].dir;
+    tree[make.dir].strip_prefix(&tree[top])?.strip_prefix('/')
+}
+
+/// Where a log names no component, the folder of a recursive make stands for one.
+fn name_components(tree: &mut Tree) {
+    let folders = tree.makes.iter().map(|make| folder_of(tree, make).unwrap_or("").to_owned());
+    let folders: Vec<String> = folders.collect();
+    let folders: Vec<Name> = folders.iter().map(|folder| tree.names.add(folder)).collect();
+    for job in &mut tree.jobs {
+        job.component = job.component.or(folders[job.make as usize]);
+    }
+}
+
 /// A tool names files from the folder that it ran in, which is its make's or its component's.
 /// Names them from the build's, so that two components' `main.c` are not one file.
 fn locate_diagnostics(tree: &mut Tree) {
@@ -160,9 +177,8 @@ fn locate_diagnostics(tree: &mut Tree) {
         else {
             continue;
         };
-        let (job, make) = (&tree[id], tree.make_of(&tree[id]));
-        let top = tree.makes[tree.builds[make.build].make as usize].dir;
-        let below = tree[make.dir].strip_prefix(&tree[top]).and_then(|rest| rest.strip_prefix('/'));
+        let job = &tree[id];
+        let below = folder_of(tree, tree.make_of(job));
         let is_folder = |name: &&str| {
             tree[job.source].strip_prefix(name).is_some_and(|rest| rest.starts_with('/'))
         };

@@ -2,16 +2,15 @@
 //! It keeps only the text that the report in hand needs; `link` resolves ids at the end.
 
 mod link;
-pub(super) mod output;
 
 use foldhash::{HashMap, HashSet};
 
-use self::output::{Clipped, Lines};
 use super::diagnostics;
 use super::merge::DAMAGED;
 use super::model::*;
 use super::read::raptor;
 use super::sink::{Attrs, Sink, number};
+use super::text::{Clipped, Lines};
 
 pub(super) const MAX_JOBS: usize = 20_000_000;
 const MAX_DIAGNOSTICS_PER_JOB: usize = 100_000;

@@ -3,8 +3,9 @@
 
 use super::totals::Totals;
 use crate::error::Result;
+use crate::log::output::Seconds;
 use crate::tree::read::Log;
-use crate::tree::sink::{Attrs, Seconds, Sink, number};
+use crate::tree::sink::{Attrs, Sink, number};
 
 /// The branch that a log becomes.
 pub(super) struct Owner<'a> {

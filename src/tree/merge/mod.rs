@@ -10,9 +10,10 @@ use self::graft::{Graft, Owner};
 use self::totals::Totals;
 use super::clock;
 use super::read::Log;
-use super::sink::{Attrs, Seconds, Sink};
+use super::sink::{Attrs, Sink};
 use crate::error::{Error, Result};
 use crate::history::History;
+use crate::log::output::Seconds;
 
 /// The version of what `sbs` adds to emake's format.
 pub(super) const VERSION: u32 = 1;

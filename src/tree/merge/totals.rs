@@ -8,8 +8,9 @@ use tempfile::SpooledTempFile;
 
 use crate::error::{IoContext, Result};
 use crate::history::History;
+use crate::log::output::Seconds;
 use crate::tree::read::annotation;
-use crate::tree::sink::{Attrs, Seconds, Sink, Writer};
+use crate::tree::sink::{Attrs, Sink, Writer};
 
 const SPOOL_IN_MEMORY: usize = 4 << 20;
 

@@ -3,8 +3,9 @@
 
 use std::io::Read;
 
-use super::scan::{Scanner, Token, decode, push_bytes};
+use super::scan::{Scanner, Token, decode};
 use super::{Flaws, Limit};
+use crate::log::output::push_bytes;
 use crate::tree::sink::{Attrs, Sink};
 
 pub(in crate::tree) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result<Flaws, Limit> {

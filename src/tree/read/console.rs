@@ -8,8 +8,8 @@ use foldhash::HashMap;
 use regex::Regex;
 
 use super::emit::{Emitter, Record, Run};
-use super::scan::push_bytes;
 use super::{Flaws, Limit};
+use crate::log::output::push_bytes;
 use crate::tree::diagnostics::without_colours;
 use crate::tree::sink::{Attrs, Sink};
 

@@ -1,8 +1,9 @@
 //! What the readers of other formats share: they fill in records, and this says them as annotation.
 
+use crate::log::output::Seconds;
 use crate::tree::clock;
-use crate::tree::collect::output::Clipped;
-use crate::tree::sink::{Attrs, Seconds, Sink};
+use crate::tree::sink::{Attrs, Sink};
+use crate::tree::text::Clipped;
 
 /// The most that is held of one job's text; past it the middle is left out, and marked.
 const MAX_TEXT_BYTES: usize = 32 << 20;
@@ -186,6 +187,11 @@ impl<'a> Emitter<'a> {
         }
         self.sink.close();
         id
+    }
+
+    pub fn parse_job(&mut self, start: f64, end: f64) {
+        let (attrs, runs) = (Attrs::of("type", "parse"), vec![Run::timed(start, end)]);
+        self.job(Record { attrs, runs, ..Record::default() }, false);
     }
 
     pub fn finish(mut self) {

@@ -1,16 +1,16 @@
-//! The bytes of a log: unpacked if gzipped, in UTF-8, and with the start held for a first look.
+//! The bytes of a log: unpacked, in UTF-8 with Unix line ends, and the start held for a first look.
 //! A read error ends the input and is kept for later, so that readers see only a short file.
 
 use std::cell::Cell;
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 use std::rc::Rc;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
-use memchr::memmem;
+use memchr::{memchr, memchr2, memmem};
 
 use super::{FREE_EXPANSION, Limit, MAX_EXPANSION};
 use crate::error::{IoContext, Result};
@@ -40,14 +40,23 @@ impl Input {
         if let Some(encoding) = encoding(input.start()) {
             let mut decoder = DecodeReaderBytesBuilder::new();
             decoder.encoding(Some(encoding)).bom_override(true);
-            let Self { start, rest, error } = input;
-            input = Self::new(Box::new(decoder.build(start.chain(rest))));
-            input.error = input.error.or(error);
+            input = input.through(|bytes| decoder.build(bytes));
         }
         if input.start().starts_with("\u{feff}".as_bytes()) {
             input.start.get_mut().drain(..3);
         }
+        // Tools print carriage returns of their own, so only the first line shows a converted file.
+        let start = input.start();
+        if memchr2(b'\r', b'\n', start).is_some_and(|at| start[at] == b'\r') {
+            let is_lone = memchr(b'\n', start).is_none();
+            input = input.through(|bytes| UnixLines { bytes: BufReader::new(bytes), is_lone });
+        }
         Ok(input)
+    }
+
+    fn through<R: Read + 'static>(self, filter: impl FnOnce(Box<dyn Read>) -> R) -> Self {
+        let filtered = Self::new(Box::new(filter(Box::new(self.start.chain(self.rest)))));
+        Self { error: filtered.error.or(self.error), ..filtered }
     }
 
     fn new(mut rest: Box<dyn Read>) -> Self {
@@ -94,15 +103,36 @@ fn encoding(start: &[u8]) -> Option<&'static Encoding> {
     marked.or_else(|| {
         let opening = start.strip_prefix(b"<?xml")?;
         let opening = &opening[..opening.len().min(200)];
-        // Raptor declares Latin-1 whatever it holds, so its reader decides for itself.
-        memmem::find(opening, b"<buildlog sbs_version").is_none().then_some(())?;
         let declaration = &opening[..memmem::find(opening, b"?>")?];
         let value = &declaration[memmem::find(declaration, b"encoding")?..];
-        let label = value.split(|byte| b"\"'".contains(byte)).nth(1)?;
+        let declared = Encoding::for_label(value.split(|byte| b"\"'".contains(byte)).nth(1)?)?;
+        // Raptor declares Latin-1 whatever it holds, so its reader decides for itself.
+        let is_raptors =
+            declared == WINDOWS_1252 && memmem::find(opening, b"<buildlog sbs_version").is_some();
         // A declaration that could be read as ASCII is not in UTF-16, whatever it says.
-        Encoding::for_label(label)
-            .filter(|found| found.is_ascii_compatible() && *found != encoding_rs::UTF_8)
+        (declared.is_ascii_compatible() && declared != UTF_8 && !is_raptors).then_some(declared)
     })
+}
+
+/// Turns each CR LF into LF, or in a file whose lines end in a lone CR, each of those.
+struct UnixLines {
+    bytes: BufReader<Box<dyn Read>>,
+    is_lone: bool,
+}
+
+impl Read for UnixLines {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let held = self.bytes.fill_buf()?;
+        let plain = memchr(b'\r', held).unwrap_or(held.len()).min(buffer.len());
+        if plain > 0 || held.is_empty() || buffer.is_empty() {
+            return self.bytes.read(&mut buffer[..plain]);
+        }
+        self.bytes.consume(1);
+        let is_pair = self.bytes.fill_buf()?.starts_with(b"\n");
+        self.bytes.consume(is_pair.into());
+        buffer[0] = if is_pair || self.is_lone { b'\n' } else { b'\r' };
+        Ok(1)
+    }
 }
 
 struct Counted(Input, Rc<Cell<u64>>);

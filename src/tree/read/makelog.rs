@@ -4,9 +4,10 @@
 use std::io::Read;
 
 use super::emit::{Emitter, Record, Run};
-use super::scan::{Scanner, Token, decode, push_bytes, unix_lines};
+use super::scan::{Scanner, Token, decode};
 use super::{Flaws, Limit};
 use crate::log::explain;
+use crate::log::output::push_bytes;
 use crate::tree::clock;
 use crate::tree::sink::{Attrs, Sink, number};
 
@@ -19,6 +20,7 @@ pub(super) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result<Flaws, L
         open: Vec::new(),
         targets: Vec::new(),
         pending: None,
+        parsing: None,
         text: String::new(),
         fields: Vec::new(),
     };
@@ -47,8 +49,8 @@ pub(super) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result<Flaws, L
                     flaws.ill_formed(scanner.line());
                 }
             }
-            Token::Text(raw) => decode(&unix_lines(raw), &mut text),
-            Token::Cdata(raw) => push_bytes(&unix_lines(raw), &mut text),
+            Token::Text(raw) => decode(raw, &mut text),
+            Token::Cdata(raw) => push_bytes(raw, &mut text),
         }
         reader.push(&text);
     }
@@ -72,6 +74,7 @@ struct Pending {
     attrs: Attrs,
     makefile: String,
     text: String,
+    end: Option<f64>,
 }
 
 struct Reader<'a> {
@@ -79,6 +82,8 @@ struct Reader<'a> {
     open: Vec<String>,
     targets: Vec<Target>,
     pending: Option<Pending>,
+    /// When the innermost make started, until it has begun a target.
+    parsing: Option<f64>,
     /// Of the innermost element, unless that is a `tg`.
     text: String,
     /// The `f`s of an `es`, or the `arg`s of `args`.
@@ -129,6 +134,7 @@ impl Reader<'_> {
                 let time = |name| attrs.get(name).and_then(clock::parse);
                 let mut run = Run::default();
                 run.times = time("st").map(|start| (start, time("et").unwrap_or(start)));
+                self.end_parse(run.times.map(|(start, _)| start));
                 run.host = attrs.text("hn").into();
                 let exit_code = attrs.number("ec").unwrap_or(0.0) as i32;
                 let record = Record {
@@ -160,17 +166,23 @@ impl Reader<'_> {
                     add_reason(&self.fields, &mut target.record.reason);
                 }
             }
-            ("stime", _) => self.out.start = self.out.start.or_else(|| clock::parse(&text)),
+            ("stime", pending) => {
+                self.out.start = self.out.start.or_else(|| clock::parse(&text));
+                self.parsing = pending.as_ref().and_then(|_| clock::parse(&text));
+            }
             ("etime", _) if of_build => {
                 let span = self.out.start.zip(clock::parse(&text));
                 self.out.metrics.extend(span.map(|(start, end)| ("elapsed", end - start)));
             }
+            ("etime", Some(pending)) => pending.end = clock::parse(&text),
             ("ecode", _) => self.out.metrics.extend(number(&text).map(|code| ("exitcode", code))),
             ("pwd", Some(pending)) => pending.attrs.set("cwd", text),
             ("makefile", Some(pending)) => pending.makefile = text,
             ("makelog", _) => {
+                let end = self.pending.as_ref().and_then(|pending| pending.end);
                 self.open.push(name);
                 self.begin_make();
+                self.end_parse(end);
                 self.open.pop();
                 self.out.close_make();
             }
@@ -181,7 +193,7 @@ impl Reader<'_> {
 
     /// Says the pending make, after the job that started it.
     fn begin_make(&mut self) {
-        let Some(Pending { mut attrs, makefile, text }) = self.pending.take() else { return };
+        let Some(Pending { mut attrs, makefile, text, .. }) = self.pending.take() else { return };
         if self.open.iter().filter(|&name| name == "makelog").count() == 1
             && self.targets.is_empty()
         {
@@ -201,6 +213,14 @@ impl Reader<'_> {
             self.out.open_make(attrs.with("cmd", format_args!("make -f {makefile}")));
         }
         self.out.message("info", &text);
+    }
+
+    /// A make reads its makefiles until its first target starts, or if it has none, to its end.
+    fn end_parse(&mut self, end: Option<f64>) {
+        if let Some((start, end)) = self.parsing.take().zip(end).filter(|(start, end)| start < end)
+        {
+            self.out.parse_job(start, end);
+        }
     }
 
     fn end_target(&mut self, whole: bool) {

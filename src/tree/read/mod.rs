@@ -137,7 +137,8 @@ pub(super) enum Opened {
 impl Opened {
     /// The path `-` is the standard input.
     pub fn new(path: &Path) -> Result<Self> {
-        let name = path.display().to_string();
+        let is_piped = path.as_os_str() == "-";
+        let name = if is_piped { "the standard input".into() } else { path.display().to_string() };
         let mut input = Input::open(path)?;
         if !history::is_history(input.start()) {
             return Ok(Self::Log(Box::new(Log::new(name, input)?)));

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use memchr::{memchr, memmem};
 
 use super::emit::{Emitter, Record, Run};
-use super::scan::{Scanner, Tag, Token, reference, unix_lines};
+use super::scan::{Scanner, Tag, Token, reference};
 use super::{Flaws, Limit};
 use crate::tree::model::{Job, Names, last_part};
 use crate::tree::sink::{Attrs, Sink};
@@ -207,12 +207,7 @@ impl Reader<'_> {
             ("makefile", "build", false) if self.stage.as_deref() == Some(key) => self.end_stage(),
             ("makefile" | "layer", "parse", true) => self.parse_start = Some(time),
             ("makefile" | "layer", "parse", false) => {
-                let runs =
-                    Vec::from_iter(self.parse_start.take().map(|start| Run::timed(start, time)));
-                self.out.job(
-                    Record { attrs: Attrs::of("type", "parse"), runs, ..Record::default() },
-                    false,
-                );
+                self.parse_start.take().inspect(|&start| self.out.parse_job(start, time));
             }
             _ => {}
         }
@@ -296,8 +291,7 @@ pub(in crate::tree) fn describe(output: &str, job: &mut Job, names: &mut Names) 
 
 /// Raptor writes each byte above 126 as `&#xNN;`, even in CDATA. Together they are UTF-8 if
 /// they can be, and otherwise the Latin-1 that the log declares.
-fn decode(raw: &[u8], escaped: bool, text: &mut String) {
-    let mut raw = &*unix_lines(raw);
+fn decode(mut raw: &[u8], escaped: bool, text: &mut String) {
     let mut bytes = Vec::with_capacity(raw.len());
     while let Some(at) = memchr(b'&', raw) {
         bytes.extend_from_slice(&raw[..at]);

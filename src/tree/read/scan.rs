@@ -1,13 +1,12 @@
 //! Splits XML into tags and text, in bounded memory, and goes on where the XML is ill-formed.
 //! A conforming parser will not do: it stops at Raptor's logs, and holds a job's output whole.
 
-use std::borrow::Cow;
-use std::fmt::Write as _;
 use std::io::Read;
 
 use memchr::{memchr, memchr_iter, memchr2, memmem};
 
 use super::{Limit, MAX_ATTRIBUTES, MAX_DEPTH, MAX_TAG_BYTES};
+use crate::log::output::push_bytes;
 use crate::tree::sink::{Attrs, name_at};
 
 /// Text longer than this is handed over in pieces.
@@ -209,25 +208,22 @@ fn name(bytes: &[u8]) -> &str {
 
 fn tag_length(bytes: &[u8]) -> Option<usize> {
     let mut at = 1;
-    let stray = loop {
+    loop {
         match *bytes.get(at)? {
             b'>' => return Some(at + 1),
-            b'<' => break at,
+            b'<' => break,
             quote @ (b'"' | b'\'') => {
                 at += 1 + memchr2(quote, b'<', &bytes[at + 1..])?;
                 if bytes[at] == b'<' {
-                    break at;
+                    break;
                 }
             }
             _ => {}
         }
         at += 1;
-    };
-    // A value holds a bare quote or `<`, or the tag was cut: it ends with its line.
-    match memchr(b'\n', &bytes[..stray]) {
-        Some(end) => Some(end),
-        None => Some(stray + memchr(b'\n', &bytes[stray..])?),
     }
+    // A value holds a bare quote or `<`, or the tag was cut: it ends with its line.
+    memchr2(b'\r', b'\n', bytes)
 }
 
 /// The declarations inside are passed over, so no entity is ever defined.
@@ -285,16 +281,6 @@ fn attribute(bytes: &[u8]) -> Option<(&str, u8, &[u8])> {
     }
 }
 
-/// Makes every line end in `\n`, as XML does. Only annotation is spared this, because emake
-/// writes a tool's own carriage returns raw.
-pub(super) fn unix_lines(raw: &[u8]) -> Cow<'_, [u8]> {
-    if memchr(b'\r', raw).is_none() {
-        return raw.into();
-    }
-    let kept = raw.iter().enumerate().filter(|&(at, _)| !raw[at..].starts_with(b"\r\n"));
-    kept.map(|(_, &byte)| if byte == b'\r' { b'\n' } else { byte }).collect()
-}
-
 /// Appends text with its character references and XML's five entities replaced.
 /// Any other entity stays as it was written.
 pub(super) fn decode(mut raw: &[u8], text: &mut String) {
@@ -324,17 +310,4 @@ pub(super) fn reference(raw: &[u8]) -> Option<(char, usize)> {
         _ => return None,
     };
     Some((character, end + 1))
-}
-
-/// Appends bytes, spelling those that are not UTF-8 as `\xNN`, as `sbs` does in its own logs.
-pub(super) fn push_bytes(bytes: &[u8], text: &mut String) {
-    if let Ok(valid) = str::from_utf8(bytes) {
-        return text.push_str(valid);
-    }
-    for chunk in bytes.utf8_chunks() {
-        text.push_str(chunk.valid());
-        for byte in chunk.invalid() {
-            write!(text, "\\x{byte:02x}").expect("a string takes any text");
-        }
-    }
 }

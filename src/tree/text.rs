@@ -1,8 +1,9 @@
 //! Gathers one job's text as it streams by, in bounded memory.
+//! The readers and the collector both need this, since a job may print gigabytes.
 
 /// Text that keeps its start and its end when it outgrows a limit.
 #[derive(Default)]
-pub(in crate::tree) struct Clipped {
+pub(super) struct Clipped {
     head: String,
     tail: String,
     dropped: usize,
@@ -12,7 +13,7 @@ impl Clipped {
     pub fn push(&mut self, text: &str, limit: usize) {
         let room =
             if self.tail.is_empty() { (limit / 2).saturating_sub(self.head.len()) } else { 0 };
-        let (head, tail) = text.split_at(boundary(text, room));
+        let (head, tail) = text.split_at(text.ceil_char_boundary(room));
         self.head.push_str(head);
         self.tail.push_str(tail);
         if self.tail.len() > limit {
@@ -21,7 +22,7 @@ impl Clipped {
     }
 
     fn trim(&mut self, limit: usize) {
-        let excess = boundary(&self.tail, self.tail.len().saturating_sub(limit / 2));
+        let excess = self.tail.ceil_char_boundary(self.tail.len().saturating_sub(limit / 2));
         self.tail.drain(..excess);
         self.dropped += excess;
     }
@@ -49,11 +50,6 @@ impl Clipped {
         self.clear();
         text
     }
-}
-
-/// The first boundary of a character at or after `at`.
-fn boundary(text: &str, at: usize) -> usize {
-    (at..text.len()).find(|&at| text.is_char_boundary(at)).unwrap_or(text.len())
 }
 
 /// Turns pieces of text into runs of whole lines.
