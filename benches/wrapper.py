@@ -21,7 +21,7 @@ def compare(binary: str, source: Path, jobs: int, targets: int, rounds: int) -> 
                 shutil.rmtree(folder, ignore_errors=True)
                 shutil.copytree(source, folder)
 
-            return Contender([*command, f"-j{jobs}"], folder, prepare)
+            return Contender([*command, f"-j{jobs}", "CC=gcc -w"], folder, prepare)
 
         commands = {"plain": ["make"], "wrapped": [binary, "make", "--"]}
         costs = race({name: contender(name, words) for name, words in commands.items()}, rounds)

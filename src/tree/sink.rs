@@ -140,7 +140,7 @@ static CLASSES: [u8; 256] = {
         classes[byte as usize] = match byte {
             b'\n' | b'\t' | b'"' => PLAIN_TEXT,
             0..b' ' | b'&' | b'<' | b'>' => 0,
-            b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' | b'_' | b':' | b'-' | b'.' => {
+            b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' | b'_' | b'-' | b'.' => {
                 NAME | PLAIN_TEXT | PLAIN_VALUE
             }
             _ => PLAIN_TEXT | PLAIN_VALUE,
@@ -162,7 +162,7 @@ fn run_of(class: u8, bytes: &[u8]) -> usize {
     whole + bytes[whole..].iter().take_while(|byte| classes(byte) & class != 0).count()
 }
 
-/// The name of an element or attribute that `bytes` start with, which may be empty.
+/// The name that `bytes` start with, up to any colon. It may be empty.
 #[inline]
 pub(crate) fn name_at(bytes: &[u8]) -> &[u8] {
     let starts = bytes.first().is_some_and(|&first| first.is_ascii_alphabetic() || first == b'_');

@@ -5,6 +5,7 @@
 mod common;
 
 mod fuzzer;
+mod logs;
 mod projects;
 mod stored;
 mod symbian;

@@ -145,3 +145,16 @@ fn the_time_that_each_make_takes_to_read_its_makefile_is_a_parse_job() {
         assert!(report["summary"]["parse_seconds"].as_f64().unwrap() >= 0.3);
     }
 }
+
+#[test]
+fn what_an_incremental_make_did_not_run_is_neither_gone_nor_fixed() {
+    let space = Space::new();
+    space.write("Makefile", "all: a b\na b: %: %.c\n\t@echo '$<:1: warning: hm'; touch $@\n");
+    space.write("a.c", "").write("b.c", "").sbs("make --makelog=clean.xml").ok();
+    space.sbs("make --makelog=null.xml").ok();
+    space.sbs("make --makelog=edited.xml -- -W a.c").ok();
+    for log in ["null.xml", "edited.xml"] {
+        let diff = space.sbs(&format!("diff clean.xml {log} --fail-on gone")).ok();
+        diff.says("no longer logged").never_says("fixed");
+    }
+}

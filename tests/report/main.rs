@@ -9,4 +9,5 @@ mod exports;
 mod logs;
 mod page;
 mod reading;
+mod samples;
 mod staged;

@@ -34,7 +34,8 @@ function duration(seconds) {
 const thousands = (number) => number.toLocaleString("en");
 const greatest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
 const lastPart = (path) => path.split(/[\\/]/).pop() || path;
-const pathText = (path) => h("span.cut.tail", { title: path }, h("bdi", path));
+// Every Symbian component's name ends alike, so that is left to the tip.
+const pathText = (path) => h("span.cut.tail", { title: path }, h("bdi", path.replace(/(\/group)?\/bld\.inf$/, "")));
 const card = (title, ...content) => h("section.card", h("h2", title), content);
 const bar = (share, kind = "") => h(`.bar.${kind}`, { style: `width:${100 * Math.min(share || 0, 1)}%` });
 const jobLink = (build, id, content) => h("a", { href: address({ job: id }) }, content ?? pathText(build.name[id]));

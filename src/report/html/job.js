@@ -18,7 +18,7 @@ async function jobPanel(build, id) {
     Attempts: build.attempts[id] > 1 && String(build.attempts[id]),
     "Job path": path.length > 0 && [path.map((above) => [jobLink(build, above, build.name[above]), " › "]), lastPart(build.name[id])],
     Rule: build.rule[id],
-    Target: build.target[id] !== build.component[id] && build.target[id],
+    Target: ![build.component[id], build.name[id]].includes(build.target[id]) && build.target[id],
     Component: build.component[id],
     Configuration: build.config[id],
     "Ran on": build.node[id],

@@ -100,7 +100,7 @@ function searchable({ label, items, columns, sortBy, filters, text, activate, ex
 function ownerColumns(build, jobOf, names) {
   const facts = { Stage: "stage", Rule: "rule", Component: "component", Configuration: "config" };
   return names.filter((name) => build[facts[name]].some(Boolean)).map((name) => (
-    { name, width: "minmax(70px, 1fr)", value: (item) => build[facts[name]][jobOf(item)] ?? "" }
+    { name, width: `minmax(70px, ${name === "Stage" ? 1 : 1.5}fr)`, value: (item) => build[facts[name]][jobOf(item)] ?? "" }
   ));
 }
 

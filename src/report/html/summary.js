@@ -28,7 +28,7 @@ function conclusion(summary) {
         figure("Work", duration(summary.work_seconds)),
         figure(summary.slots === 1 ? "1 slot" : `${summary.slots} slots`, `${Math.round(100 * busy)}% busy`),
       ],
-      Object.entries(summary.info).map(([name, value]) => figure(name, value))));
+      Object.entries(summary.info).map(([name, value]) => !["project", "build"].includes(name) && figure(name, value))));
 }
 
 function diagnosticLine({ place, severity, message }) {
@@ -52,7 +52,7 @@ function changes(build) {
     ...it.new_failures.map((job) => [jobLink(build, job.id), h("span.failed", "new failure")]),
     ...it.fixed_failures.map((job) => [pathText(job.name), h("span.passed", "fixed")]),
     ...it.new_warnings.map((found) => {
-      const text = `${[found.file, found.line].filter(Boolean).join(":")} ${found.message}`;
+      const text = `${[lastPart(found.file), found.line].filter(Boolean).join(":")} ${found.message}`;
       const words = h(".cut", { title: text }, text);
       return [found.job == null ? words : jobLink(build, found.job, words), h("span.warning", "new warning")];
     }),
@@ -66,9 +66,12 @@ function changes(build) {
 function problems(build) {
   const figure = (number, kind) => h(number ? `span.${kind}` : "span.soft", thousands(number));
   return build.problems.length > 0 && card("Errors and warnings",
-    table(["Component", "Configuration", "Failed", "Errors", "Warnings"], build.problems, (it) => [
-      h("a", { href: address({ view: "problems", find: `${it.component} ${it.config}`.trim() }) }, pathText(it.component || "(none)")),
-      it.config, figure(it.failed, "failed"), figure(it.errors, "error"), figure(it.warnings, "warning"),
+    table(["Component", "Failed", "Errors", "Warnings"], build.problems, (it) => [
+      [
+        h("a", { href: address({ view: "problems", find: `${it.component} ${it.config}`.trim() }) }, pathText(it.component || "(none)")),
+        h(".cut.key", it.config),
+      ],
+      figure(it.failed, "failed"), figure(it.errors, "error"), figure(it.warnings, "warning"),
     ], 4));
 }
 

@@ -85,7 +85,7 @@ class Timeline {
   }
 
   get laneHeight() {
-    return Math.min((this.canvas.clientHeight - this.top) / this.lanes.length, 36);
+    return Math.min((this.canvas.clientHeight - this.top) / this.lanes.length, 56);
   }
 
   show(from, to) {

@@ -21,6 +21,9 @@ impl Collector {
         let Self { mut tree, waits, guesses, conflicts, learned, facts, ids, by_name, .. } = self;
         drop((ids, by_name));
 
+        if facts.iter().all(|(_, name, _)| name != "UpToDate") && looks_incremental(&tree) {
+            tree.builds.iter_mut().for_each(|build| build.partial = true);
+        }
         for (owner, name, value) in facts {
             apply_fact(&mut tree, job_of(owner), &name, value);
         }
@@ -66,9 +69,18 @@ impl Collector {
         weigh_diagnostics(&mut tree);
         locate_diagnostics(&mut tree);
         name_components(&mut tree);
+        name_rules(&mut tree);
         drop_wrappers(&mut tree);
         Ok(tree)
     }
+}
+
+/// Whether a log that lists only what ran is of a build that did not start from nothing.
+fn looks_incremental(tree: &Tree) -> bool {
+    let mut rules = tree.jobs.iter().filter(|job| job.kind == Kind::Rule && !job.has_makes);
+    let is_edit = |job: &Job| job.ran && !job.cause.is_empty();
+    rules.clone().all(|job| job.status != Status::Idle)
+        && (rules.clone().next().is_none() && !tree.jobs.is_empty() || rules.any(is_edit))
 }
 
 /// Applies a property or metric to the make that `owner` started, or else to the whole tree.
@@ -165,6 +177,23 @@ fn name_components(tree: &mut Tree) {
     let folders: Vec<Name> = folders.iter().map(|folder| tree.names.add(folder)).collect();
     for job in &mut tree.jobs {
         job.component = job.component.or(folders[job.make as usize]);
+    }
+}
+
+/// Where a log does not tell one kind of recipe from another, the ending of a job's name does.
+fn name_rules(tree: &mut Tree) {
+    let Tree { jobs, names, .. } = tree;
+    let (unnamed, mut rule) = (names.find("recipe"), String::new());
+    let wants_one = |job: &&mut Job| job.ran && (job.rule.is_empty() || Some(job.rule) == unnamed);
+    for job in jobs.iter_mut().filter(wants_one) {
+        let parts = last_part(&names[job.name]).rsplit_once('.');
+        if let Some((_, ending)) =
+            parts.filter(|(stem, ending)| !stem.is_empty() && ending.len() < 8)
+        {
+            rule.replace_range(.., "*.");
+            rule.push_str(ending);
+            job.rule = names.add(&rule);
+        }
     }
 }
 

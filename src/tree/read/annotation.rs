@@ -29,9 +29,9 @@ pub(in crate::tree) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result
                 None => break,
                 Some(Token::Open(tag)) => {
                     tag.read_attrs(&mut attrs, decode);
-                    open.start(tag.name, &attrs, tag.is_empty(), sink)
+                    open.start(&unprefixed(tag.name), &attrs, tag.is_empty(), sink)
                 }
-                Some(Token::Close(tag)) => open.end(tag.name, sink),
+                Some(Token::Close(tag)) => open.end(&unprefixed(tag.name), sink),
                 Some(Token::Text(raw)) => {
                     if holds_text || !raw.trim_ascii().is_empty() {
                         decode(raw, &mut text);
@@ -55,6 +55,11 @@ pub(in crate::tree) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result
     flaws.cut_short = !open.starts.is_empty();
     open.cut_to(0, sink);
     Ok(flaws)
+}
+
+/// A merged tree declares no namespace, so a prefix becomes part of the name.
+fn unprefixed(name: &str) -> String {
+    name.replace(':', "_")
 }
 
 /// The names of the open elements, end to end, and where each starts.

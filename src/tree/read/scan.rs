@@ -202,8 +202,13 @@ impl<'a> Scanner<'a> {
     }
 }
 
+/// With its namespace prefix.
 fn name(bytes: &[u8]) -> &str {
-    str::from_utf8(name_at(bytes)).unwrap_or_default()
+    let mut end = name_at(bytes).len();
+    if end > 0 && bytes.get(end) == Some(&b':') {
+        end += 1 + name_at(&bytes[end + 1..]).len();
+    }
+    str::from_utf8(&bytes[..end]).unwrap_or_default()
 }
 
 fn tag_length(bytes: &[u8]) -> Option<usize> {
@@ -254,6 +259,7 @@ impl Tag<'_> {
         tag_length(self.raw) == Some(self.raw.len())
     }
 
+    /// Those with a namespace prefix are left out: a merged tree declares none.
     pub fn read_attrs(&self, attrs: &mut Attrs, decode: impl Fn(&[u8], &mut String)) {
         attrs.clear();
         let mut next = attribute(&self.raw[1 + self.name.len()..]);
@@ -265,7 +271,9 @@ impl Tag<'_> {
                 next = attribute(after);
                 next.is_some() || matches!(after.trim_ascii_start(), b"" | b">" | b"/>")
             });
-            attrs.set_with(name, |text| decode(&rest[..end.unwrap_or(rest.len())], text));
+            if !name.contains(':') {
+                attrs.set_with(name, |text| decode(&rest[..end.unwrap_or(rest.len())], text));
+            }
         }
     }
 }
