@@ -139,6 +139,9 @@ impl Error {
         let error = Self::new(format!("unknown {what} `{name}`"));
         let known: Vec<S> = known.into_iter().collect();
         let known: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
+        if let Some(help) = unseen(name) {
+            return error.help(help);
+        }
         if let Some(near) = nearest(name, known.iter().copied()) {
             return error.help(format!("did you mean `{near}`?"));
         }
@@ -207,6 +210,15 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// Points out a character that passes for a space, or for nothing, as pasted text often has.
+pub fn unseen(text: &str) -> Option<String> {
+    let is_unseen = |c: &char| {
+        !c.is_ascii() && c.is_whitespace() || matches!(c, '\u{200b}'..='\u{200f}' | '\u{feff}')
+    };
+    let code = text.chars().find(is_unseen)? as u32;
+    Some(format!("there is an invisible character here, U+{code:04X}, which is not a plain space"))
+}
 
 /// The name that `name` is most likely a misspelling of.
 pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {

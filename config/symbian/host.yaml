@@ -18,7 +18,8 @@ variants:
       ARCHIVER: $(AR)
       # C++14 is the last standard with `register`, `throw(X)` and `auto_ptr`, which old tools use.
       CFLAGS: [-std=gnu++14, -fpermissive, -pipe, -Wall, -Wno-ctor-dtor-privacy, -Wno-unknown-pragmas]
-      LFLAGS: []
+      # Tools written for 32 bits, such as rcomp, keep pointers in an `int`. This keeps the heap low.
+      LFLAGS: -no-pie
       LINKER_OPTIONS: []
       LIBS: []
       LIBS.LINUX: [$(LIBS), pthread]

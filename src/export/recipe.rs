@@ -14,9 +14,9 @@ use super::order;
 use crate::error::{Error, IoContext, Place, Result};
 use crate::graph::{Graph, JobId};
 use crate::paths::{self, Root};
-use crate::project::xml::document::{self, Element};
 use crate::shell::{self, quote};
 use crate::watch::Watch;
+use crate::xml::document::{self, Element};
 use crate::xml::{Attr, Text};
 
 const VERSION: &str = "1";

@@ -12,8 +12,17 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::config::vars::{self, Vars};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::yaml::{Short, Word};
+
+/// Fails if a file is reached through too many others. `what` is how they name each other.
+fn check_depth(depth: usize, what: &str) -> Result<()> {
+    const MAX_DEPTH: usize = 100;
+    match depth {
+        ..=MAX_DEPTH => Ok(()),
+        _ => Err(Error::new(format!("{what} are nested over {MAX_DEPTH} deep"))),
+    }
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct Project {

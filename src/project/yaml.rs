@@ -89,6 +89,11 @@ impl Reader<'_> {
     fn add(&mut self, dir: String, parent: Option<usize>, file: ProjectFile) -> Result<()> {
         vars::check(&file.vars)?;
         let index = self.project.components.len();
+        if let Some(first) = file.components.first() {
+            let family = std::iter::successors(parent, |&it| self.project.components[it].parent);
+            super::check_depth(family.count() + 1, "components")
+                .map_err(|it| it.at(&first.place()))?;
+        }
         let folders = self.folders(&dir, &file.components)?;
         let name = match file.name {
             Some(name) => name.to_string(),

@@ -1,34 +1,19 @@
 //! `sbs tool unzip ARCHIVE FOLDER`: the job behind a `:zip` export.
-//! An archive with a member that would land outside the folder is refused whole.
+//! It writes only what `archive` has found to lie inside the folder.
 
 use std::fs::{self, File};
 use std::io;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
-use zip::ZipArchive;
-
-use crate::error::{Error, IoContext, Result};
-
-/// Each file's name in the archive, and its path under the destination.
-pub fn members(archive: &str) -> Result<Vec<(String, String)>> {
-    let mut members = entries(archive, &open(archive)?)?;
-    members.retain(|(name, inside)| !is_folder(name) && !inside.is_empty());
-    Ok(members)
-}
-
-fn entries(archive: &str, opened: &ZipArchive<File>) -> Result<Vec<(String, String)>> {
-    let names = opened.file_names().map(|name| name.cannot("read", archive));
-    names
-        .map(|name| name.and_then(|name| Ok((name.to_string(), inside(archive, &name)?))))
-        .collect()
-}
+use crate::error::{IoContext, Result};
+use crate::project::symbian::archive;
 
 pub fn extract(archive: &str, folder: &Path) -> Result<()> {
-    let mut opened = open(archive)?;
-    for (index, (name, inside)) in entries(archive, &opened)?.iter().enumerate() {
-        let path = folder.join(inside);
-        if is_folder(name) || inside.is_empty() {
+    let mut opened = archive::open(archive)?;
+    for (index, member) in archive::members(archive, &opened)?.iter().enumerate() {
+        let path = folder.join(&member.inside);
+        if member.is_folder {
             fs::create_dir_all(&path).cannot("create", &path)?;
             continue;
         }
@@ -46,21 +31,4 @@ pub fn extract(archive: &str, folder: &Path) -> Result<()> {
         io::copy(&mut member, &mut file.cannot("create", &path)?).cannot("unpack", &path)?;
     }
     Ok(())
-}
-
-fn open(archive: &str) -> Result<ZipArchive<File>> {
-    ZipArchive::new(File::open(archive).cannot("read", archive)?).cannot("read", archive)
-}
-
-fn is_folder(name: &str) -> bool {
-    name.ends_with(['/', '\\'])
-}
-
-fn inside(archive: &str, name: &str) -> Result<String> {
-    let parts: Vec<&str> = name.split(['/', '\\']).filter(|it| !matches!(*it, "" | ".")).collect();
-    let rooted = matches!(name.as_bytes(), [b'/' | b'\\', _, ..] | [_, b':', b'/' | b'\\', ..]);
-    if rooted || parts.contains(&"..") {
-        return Err(Error::new(format!("`{name}` in {archive} lies outside the destination")));
-    }
-    Ok(parts.join("/"))
 }

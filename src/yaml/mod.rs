@@ -15,10 +15,17 @@ use serde::de::{DeserializeOwned, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
 pub use self::word::Word;
-use crate::error::{Result, Source};
+use crate::error::{Result, Source, unseen};
 
 pub fn parse<T: DeserializeOwned>(source: &Arc<Source>) -> Result<T> {
-    T::deserialize(node::parse(source)?)
+    node::parse(source).and_then(T::deserialize).map_err(|error| {
+        // The parser may notice only on the next line.
+        let line = error.place().line().unwrap_or(0);
+        match source.text.lines().take(line).skip(line.saturating_sub(2)).find_map(unseen) {
+            Some(cause) => error.help(cause),
+            None => error,
+        }
+    })
 }
 
 /// A mapping that may be written as just its main value: `a.h` for `{from: a.h}`.

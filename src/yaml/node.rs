@@ -12,8 +12,13 @@ use crate::error::{Error, Place, Result, Source};
 
 /// How many values a file may hold once its aliases are expanded, beyond one per byte.
 const MAX_ALIASED: usize = 1_000_000;
+/// Text counts as one more value for each so many bytes.
+const BYTES_PER_VALUE: usize = 64;
 /// The parser's time grows with the square of the nesting, so depth is checked before it runs.
 const MAX_BRACKETS: usize = 1000;
+
+/// The parser's own words for aliases that multiply.
+const TOO_MANY: &str = "repetition limit exceeded";
 
 #[derive(Clone, Debug)]
 pub struct Node {
@@ -46,9 +51,13 @@ pub fn parse(source: &Arc<Source>) -> Result<Node> {
 
 fn check_nesting(source: &Arc<Source>) -> Result<()> {
     let mut depth = 0usize;
-    for (at, byte) in source.text.bytes().enumerate() {
+    let bytes = source.text.as_bytes();
+    for (at, byte) in bytes.iter().enumerate() {
         match byte {
-            b'[' | b'{' => depth += 1,
+            // One within a word, as in a command's `\e[1m`, opens nothing.
+            b'[' | b'{' if bytes[..at].last().is_none_or(|it| b" \t\n[{,:".contains(it)) => {
+                depth += 1
+            }
             b']' | b'}' => depth = depth.saturating_sub(1),
             _ => {}
         }
@@ -75,12 +84,18 @@ fn explain(error: &serde_yaml::Error, source: &Arc<Source>) -> Error {
     let indent = source.text[line_start..].split(|c| c != ' ' && c != '\t').next().unwrap_or("");
     let error =
         Error::new(format!("this is not valid YAML: {message}")).at(&Place::span(source, at, 1));
-    if text.contains("alias") || text.contains("anchor") {
+    if text.contains(TOO_MANY) {
+        error.help("its aliases expand to too much; keep what is shared in a variable")
+    } else if text.contains("recursion limit") {
+        error.help("values may be nested 128 deep, and an alias cannot lie within its own anchor")
+    } else if text.contains("alias") || text.contains("anchor") {
         let start = before.rfind([' ', '[', ',', '\n']).map_or(0, |gap| gap + 1);
         let word = source.text[start..].split([' ', ']', ',', '}', '\n']).next().unwrap_or("");
         error.help(format!("YAML reads a leading `*` as an alias; quote the pattern: '{word}'"))
     } else if indent.contains('\t') || after.starts_with('\t') {
         error.help("this line has a tab; YAML is indented with spaces")
+    } else if after.starts_with("```") {
+        error.help("this is a fence from Markdown; remove it and the one that closes it")
     } else if message.contains("mapping values are not allowed") {
         error.help("text that holds `: ` must be quoted")
     } else {
@@ -149,12 +164,19 @@ enum Shape {
 #[derive(Clone, Copy)]
 struct Shaper<'a>(&'a Cell<usize>);
 
+impl Shaper<'_> {
+    fn spend<E: de::Error>(self, values: usize) -> Result<(), E> {
+        let left = self.0.get().checked_sub(values);
+        self.0.set(left.ok_or_else(|| E::custom(TOO_MANY))?);
+        Ok(())
+    }
+}
+
 impl<'de> DeserializeSeed<'de> for Shaper<'_> {
     type Value = Shape;
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Shape, D::Error> {
-        let left = self.0.get().checked_sub(1);
-        self.0.set(left.ok_or_else(|| de::Error::custom("it expands to too many values"))?);
+        self.spend(1)?;
         deserializer.deserialize_any(self)
     }
 }
@@ -173,7 +195,11 @@ impl<'de> Visitor<'de> for Shaper<'_> {
     }
 
     scalars!(visit_bool bool, visit_i64 i64, visit_u64 u64, visit_i128 i128, visit_u128 u128);
-    scalars!(visit_f64 f64, visit_str &str);
+    scalars!(visit_f64 f64);
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Shape, E> {
+        self.spend(text.len() / BYTES_PER_VALUE).map(|()| Shape::Text)
+    }
 
     fn visit_unit<E>(self) -> Result<Shape, E> {
         Ok(Shape::Null)

@@ -13,6 +13,9 @@ rules:
         - -I$(paths SOURCEDIR)
         - $(prefix -iquote,$(paths USERINCLUDE))
         - $(prefix -I,$(paths SYSTEMINCLUDE))
+        # The variant header may include from there, though the .mmp file does not ask for it.
+        # It must not be a system folder: rcomp cannot read the line markers of those.
+        - -I$(paths EPOCINCLUDE)
         - -remap -I$(paths SPELLINGS)
     steps:
       spellings:
@@ -25,7 +28,7 @@ rules:
         trace: false
         run: >-
           $(sbs) tool spellings $(paths SPELLINGS) -I$(paths SOURCEDIR)
-          $(prefix -I,$(paths USERINCLUDE)) $(prefix -I,$(paths SYSTEMINCLUDE))
+          $(prefix -I,$(paths USERINCLUDE)) $(prefix -I,$(paths SYSTEMINCLUDE)) -I$(paths EPOCINCLUDE)
           --announced $(paths SBS_BUILD_DIR)/announced --headers $(paths EPOCINCLUDE)
           $(paths PRODUCT_INCLUDE) $(inputs)
       resourcedependencies:

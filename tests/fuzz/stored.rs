@@ -58,7 +58,7 @@ fn depfiles() {
 #[test]
 fn histories() {
     let edges =
-        "sbs history 1\n# note\nedge\ta\\tb\tc\\\\d\te\\?\njob\tc\t1.5\t20\t20000\tretried\n";
+        "sbs history 1\n# note\nedge\ta\\tb\tc\\\\d\te\\?\njob\tc\t1.5\t20\t2020-01-01\tretried\n";
     let samples = || [written("--mo=--historyfile=#STAGE#", &["default"]), vec![edges.into()]];
     fuzz(
         || samples().concat(),

@@ -189,6 +189,16 @@ fn a_resource_waits_for_the_headers_that_it_includes_however_it_spells_them() {
 }
 
 #[test]
+fn a_resource_finds_the_kits_headers_and_its_line_markers_suit_rcomp() {
+    let kit = Kit::with_mmp("TARGETTYPE none\nSTART RESOURCE a.rss\nEND").and_tools();
+    kit.write("epoc32/include/variant/os.hrh", "#include <Paths.hrh>\n");
+    kit.write("epoc32/include/paths.hrh", "#define WORD found\n").write("src/a.rss", "WORD\n");
+    kit.sbs("-c armv5_urel").ok();
+    assert_eq!(kit.read("epoc32/data/a.rsc").trim(), "found");
+    kit.sh("cat epoc32/build/*/*/*/*.rpp").ok().says("paths.hrh\" 1\n");
+}
+
+#[test]
 fn a_string_table_becomes_a_source_and_a_header() {
     let kit = Kit::with_mmp(
         "TARGET a.lib\nTARGETTYPE lib\nSTART STRINGTABLE Words.st\nEXPORTPATH /epoc32/include\nEND",

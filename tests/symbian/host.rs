@@ -34,6 +34,17 @@ fn a_tool_and_its_library_build_and_run_under_both_engines() {
 }
 
 #[test]
+fn a_tool_that_keeps_a_pointer_in_32_bits_runs() {
+    let kit = Kit::with_mmp("TARGET old.exe\nTARGETTYPE exe");
+    kit.write(
+        "src/a.cpp",
+        "int main() { unsigned kept = (unsigned)new int(7); return *(int *)kept; }",
+    );
+    kit.sbs("-c tools2_rel").ok();
+    kit.sh("epoc32/tools/old").exits(7);
+}
+
+#[test]
 fn only_the_release_build_of_a_tool_is_installed() {
     let kit = tool();
     assert_eq!(

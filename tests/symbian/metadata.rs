@@ -191,24 +191,6 @@ fn bad_metadata_is_an_error_with_its_place() {
 }
 
 #[test]
-fn scrambled_metadata_never_panics() {
-    let words: Vec<&str> = "\n \n \n \n PRJ_EXPORTS PRJ_MMPFILES PRJ_EXTENSIONS START END EXTENSION RESOURCE \
-        BITMAP STRINGTABLE TARGET TARGETTYPE dll SOURCE DEFFILE LIBRARY VERSION LANG OPTION gnumakefile :zip \
-        :xexport[ s60/mifconv TARGETFILE a a.cpp \u{e9} \u{130}.lib . \\ \" ' { ( ) $( ~ #define #if #endif ## 0x z:"
-        .split(' ')
-        .collect();
-    let (kit, mut rng) = (Kit::with_mmp(""), fastrand::Rng::with_seed(3));
-    for _ in 0..60 {
-        let mut text =
-            || (0..14).map(|_| *rng.choice(&words).unwrap()).collect::<Vec<_>>().join(" ");
-        kit.write("src/bld.inf", format!("PRJ_MMPFILES\na\nPRJ_EXPORTS\n{}", text()));
-        kit.write("src/a.mmp", format!("TARGET a\nTARGETTYPE dll\n{}", text()));
-        let ran = kit.sbs("--what -k -c armv5_urel");
-        assert!(matches!(ran.status.code(), Some(0 | 1)), "{}", ran.all());
-    }
-}
-
-#[test]
 fn keep_going_builds_the_rest_and_still_fails() {
     let kit = Kit::with_mmp("TARGET a.lib\nTARGETTYPE lib").and_tools();
     kit.edit("src/bld.inf", "a.mmp", "gone.mmp\na.mmp");

@@ -57,10 +57,8 @@ pub fn is_source(path: &str) -> bool {
     SOURCES.contains(&extension(path))
 }
 
-/// Old sources have comments in every code page, and only their ASCII matters here.
 fn read(path: &str) -> Result<String> {
-    let bytes = std::fs::read(path).cannot("read", path)?;
-    Ok(text::decode(&bytes, path).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into()))
+    Ok(text::decode_any(&std::fs::read(path).cannot("read", path)?))
 }
 
 /// Of several files, the one that shares most folders with `from`, and then is least deep.

@@ -5,7 +5,7 @@ use globset::Glob;
 
 use super::cpp::Line;
 use super::files::{Files, Origin};
-use super::path;
+use super::{archive, path};
 use crate::error::{Error, Place, Result};
 
 #[derive(Debug)]
@@ -159,6 +159,7 @@ fn quoted_words(text: &str) -> Vec<&str> {
 }
 
 fn members(archive: &str, destination: &str) -> Result<Vec<(String, String)>> {
-    let listed = crate::tool::unzip::members(archive)?;
-    Ok(listed.into_iter().map(|(name, inside)| (name, path::join(destination, &inside))).collect())
+    let listed = archive::members(archive, &archive::open(archive)?)?.into_iter();
+    let files = listed.filter(|member| !member.is_folder);
+    Ok(files.map(|file| (file.name, path::join(destination, &file.inside))).collect())
 }

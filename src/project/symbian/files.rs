@@ -2,18 +2,17 @@
 //! build will export are already there. Each folder is listed, and each file scanned, once.
 
 use std::fs;
-use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, PoisonError, RwLock};
 
-use encoding_rs::WINDOWS_1252;
 use foldhash::{HashMap, HashSet};
 
 use super::cpp::scan::{self, Logical};
-use super::path;
+use super::{archive, path};
 use crate::error::{Error, IoContext, Place, Result};
 use crate::text;
 use crate::watch::Watch;
+use crate::xml::document::{self, Element};
 
 /// Where the content of a planned export comes from.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -226,36 +225,25 @@ impl Files {
         paths().find_map(|path| self.caseless(&path).transpose()).transpose()
     }
 
-    pub fn bytes(&self, file: &str) -> Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        let mut read = |from: &mut dyn Read| from.take(text::MAX_BYTES + 1).read_to_end(&mut bytes);
-        let origin = self.origin(self.stored(file));
-        let stored = match origin {
-            Some(Origin::Member { archive, .. }) => archive,
-            _ => self.stored(file),
-        };
+    fn bytes(&self, file: &str) -> Result<Vec<u8>> {
+        let stored = self.stored(file);
+        if let Some(Origin::Member { archive, name }) = self.origin(stored) {
+            self.touch(archive);
+            return text::bytes(
+                archive::open(archive)?.by_name(name).cannot("read", archive)?,
+                file,
+            );
+        }
         self.touch(stored);
-        let mut opened = fs::File::open(stored).cannot("read", stored)?;
-        if let Some(Origin::Member { name, .. }) = origin {
-            let mut archive = zip::ZipArchive::new(opened).cannot("read", stored)?;
-            read(&mut archive.by_name(name).cannot("read", stored)?).cannot("read", stored)?;
-        } else {
-            read(&mut opened).cannot("read", stored)?;
-        }
-        if bytes.len() as u64 > text::MAX_BYTES {
-            return Err(Error::new(format!("{file} is over {} MiB", text::MAX_BYTES >> 20)));
-        }
-        Ok(bytes)
+        text::bytes(fs::File::open(stored).cannot("read", stored)?, stored)
     }
 
-    /// What is not Unicode is read as Windows-1252. In any other code page only comments suffer,
-    /// since keywords and the names of files are ASCII.
     pub fn text(&self, file: &str) -> Result<String> {
-        let bytes = self.bytes(file)?;
-        text::decode(&bytes, file).or_else(|_| {
-            let unmarked = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes);
-            text::decode(WINDOWS_1252.decode(unmarked).0.as_bytes(), file)
-        })
+        Ok(text::decode_any(&self.bytes(file)?))
+    }
+
+    pub fn xml(&self, file: &str) -> Result<Element> {
+        document::parse(file, &self.text(file)?)
     }
 
     pub fn lines(&self, file: &str) -> Result<Arc<Vec<Logical>>> {

@@ -3,7 +3,6 @@
 
 use super::files::Files;
 use super::path;
-use super::xml::Xml;
 use crate::error::{Error, Place, Result};
 
 /// The header that `variant.cfg` names, which is read before every metadata file.
@@ -37,10 +36,12 @@ pub fn variant_header(
 pub fn os_variant(files: &Files, epocroot: &str) -> Option<String> {
     let data = |name| files.find(&path::join(&path::join(epocroot, "epoc32/data"), name)).ok()?;
     let from_kif = || {
-        let xml = Xml::read(files, &data("kif.xml")?).ok()?;
-        let document = xml.parse().ok()?;
-        let release = document.descendants().find(|it| it.tag_name().name() == "release")?;
-        release.attribute("version").map(str::to_owned)
+        let mut pending = vec![files.xml(&data("kif.xml")?).ok()?];
+        while pending.last()?.name.as_str() != "release" {
+            let children = pending.pop()?.children;
+            pending.extend(children.into_iter().rev());
+        }
+        pending.last()?.get("version").map(ToString::to_string)
     };
     let from_build_info = || {
         const BEFORE: &str = "_symbian_os_v";

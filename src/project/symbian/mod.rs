@@ -1,6 +1,7 @@
 //! Reads Symbian metadata into the project model: `bld.inf`, `.mmp` and system definition files.
 //! It decides what is built and under which names; how is in `stages/symbian` and `config/symbian`.
 
+pub mod archive;
 mod assets;
 mod bldinf;
 pub mod cpp;
@@ -18,7 +19,6 @@ mod settings;
 mod sysdef;
 mod tree;
 mod variants;
-mod xml;
 
 use std::process::Command;
 use std::sync::Arc;

@@ -1,13 +1,14 @@
 //! Reads system and package definitions, schemas 1 to 3, into layers of `bld.inf` files.
 //! Only `<unit bldFile=…>` and the containers around it matter to a build.
 
+use foldhash::HashSet;
 use indexmap::IndexMap;
-use roxmltree::Node;
 
 use super::files::Files;
 use super::path;
-use super::xml::Xml;
 use crate::error::{Error, Place, Result};
+use crate::project::check_depth;
+use crate::xml::document::Element;
 
 /// One `bld.inf` to build.
 #[derive(Clone, Debug, Default)]
@@ -27,11 +28,33 @@ pub struct Definition<'a> {
     pub variable: &'a dyn Fn(&str) -> Option<String>,
 }
 
+#[derive(Default)]
+struct Found {
+    /// A faulty unit is kept as its error, which matters only if its layer is built.
+    layers: IndexMap<String, Vec<Result<Unit>>>,
+    /// The files that are being read, and those that each layer has linked to.
+    open: Vec<String>,
+    linked: HashSet<(String, String)>,
+}
+
+/// What an element takes from its file and from the elements around it.
+#[derive(Clone, Copy)]
+struct Within<'a> {
+    file: &'a str,
+    schema: &'a str,
+    /// Whether `bldFile` names the `bld.inf` itself, and not its folder.
+    names_files: bool,
+    layer: Option<&'a str>,
+    is_linked: bool,
+    component: &'a str,
+}
+
 impl Definition<'_> {
     /// The units of the `wanted` layers in that order, or of all layers in the file's order.
     pub fn units(&self, file: &str, wanted: &[String]) -> Result<Vec<Result<Unit>>> {
-        let mut layers = IndexMap::new();
-        self.read(file, None, &mut layers, &mut Vec::new())?;
+        let mut found = Found::default();
+        self.read(file, None, &mut found)?;
+        let mut layers = found.layers;
         if let Some(unknown) = wanted.iter().find(|name| !layers.contains_key(*name)) {
             return Err(Error::unknown("layer", unknown, layers.keys()));
         }
@@ -42,60 +65,63 @@ impl Definition<'_> {
         Ok(chosen.into_iter().flatten().collect())
     }
 
-    /// A faulty unit is kept as its error, which matters only if its layer is built.
-    fn read(
-        &self,
-        file: &str,
-        outer_layer: Option<&str>,
-        layers: &mut IndexMap<String, Vec<Result<Unit>>>,
-        open: &mut Vec<String>,
-    ) -> Result<()> {
-        if open.iter().any(|it| it == file) {
+    /// `layer` is that of the element which links to this file.
+    fn read(&self, file: &str, layer: Option<&str>, found: &mut Found) -> Result<()> {
+        if found.open.iter().any(|it| it == file) {
             return Err(Error::new(format!("{file} links to itself through `href`")));
         }
-        open.push(file.into());
-        let xml = Xml::read(self.files, file)?;
-        let document = xml.parse()?;
-        let root = document.root_element();
-        let schema = match root.attribute("schema").and_then(|it| it.split('.').next()) {
-            Some(major @ ("1" | "2" | "3")) => major,
-            _ => {
-                let error = Error::new("a system definition needs `schema` 1.x, 2.x or 3.x");
-                return Err(error.at(&xml.place(root)));
-            }
-        };
-        let id = if schema == "3" { "id" } else { "name" };
-        let outside = |node: &Node| node.ancestors().any(|it| is(it, "meta") || is(it, "build"));
-        for node in root.descendants().skip(1).filter(|it| it.is_element() && !outside(it)) {
-            // With no `<layer>`, as in a package definition, the outermost container is one.
-            let containers = || {
-                node.ancestors()
-                    .filter(|it| it.is_element() && *it != root && !is(*it, "systemModel"))
-            };
-            let layer = containers().find(|it| is(*it, "layer")).or_else(|| containers().last());
-            let Some(layer) = outer_layer.or_else(|| layer?.attribute(id)) else { continue };
-            let units = layers.entry(layer.to_owned()).or_default();
-            let place = xml.place(node);
-            if let Some(written) = node.attribute("bldFile").filter(|it| !it.is_empty()) {
-                let component = node.ancestors().find(|it| is(*it, "component"));
-                let component = component.and_then(|it| it.attribute(id)).unwrap_or("").into();
-                let found = self.bld_inf(file, schema, node, written).map_err(|it| it.at(&place));
-                units.push(found.map(|file| Unit { file, layer: layer.into(), component, place }));
-            } else if let Some(link) = node.attribute("href").filter(|_| schema == "3") {
-                let linked = self.files.respell(path::join(path::folder(file), link));
-                if let Err(error) = linked.and_then(|it| self.read(&it, Some(layer), layers, open))
-                {
-                    layers[layer].push(Err(error.at(&place)));
-                }
-            }
+        check_depth(found.open.len(), "links")?;
+        if layer.is_some_and(|layer| !found.linked.insert((layer.into(), file.into()))) {
+            return Ok(());
         }
-        open.pop();
+        let root = self.files.xml(file)?;
+        let schema = root.get("schema").and_then(|it| it.split('.').next());
+        let schema = schema.filter(|major| ["1", "2", "3"].contains(major)).ok_or_else(|| {
+            Error::new("a system definition needs `schema` 1.x, 2.x or 3.x").at(&root.name.place())
+        })?;
+        let names_files = root.get("fullbldinfs").is_some_and(|it| it.eq_ignore_ascii_case("true"));
+        let is_linked = layer.is_some();
+        let within = Within { file, schema, names_files, layer, is_linked, component: "" };
+        found.open.push(file.into());
+        root.children.iter().for_each(|child| self.visit(child, within, found));
+        found.open.pop();
         Ok(())
     }
 
-    fn bld_inf(&self, file: &str, schema: &str, unit: Node, written: &str) -> Result<String> {
-        let from_environment = |name| (self.variable)(name).map(|it| path::join(self.cwd, &it));
-        let root = match unit.attribute("root").filter(|name| schema != "1" && !name.is_empty()) {
+    fn visit<'a>(&self, element: &'a Element, mut within: Within<'a>, found: &mut Found) {
+        let id = element.get(if within.schema == "3" { "id" } else { "name" }).map(|it| &**it);
+        match element.name.as_str() {
+            "meta" | "build" => return,
+            "systemModel" => {}
+            "layer" if !within.is_linked => within.layer = id,
+            // With no `<layer>`, as in a package definition, the outermost container is one.
+            _ => within.layer = within.layer.or(id),
+        }
+        if element.name.as_str() == "component" {
+            within.component = id.unwrap_or("");
+        }
+        if let Some(layer) = within.layer {
+            let units = found.layers.entry(layer.into()).or_default();
+            let place = element.name.place();
+            if let Some(written) = element.get("bldFile").filter(|it| !it.is_empty()) {
+                let file = self.bld_inf(element, written, within).map_err(|it| it.at(&place));
+                let (layer, component) = (layer.into(), within.component.into());
+                units.push(file.map(|file| Unit { file, layer, component, place }));
+            } else if let Some(link) = element.get("href").filter(|_| within.schema == "3") {
+                let linked = self.files.respell(path::join(path::folder(within.file), link));
+                if let Err(error) = linked.and_then(|it| self.read(&it, Some(layer), found)) {
+                    found.layers[layer].push(Err(error.at(&place)));
+                }
+            }
+        }
+        element.children.iter().for_each(|child| self.visit(child, within, found));
+    }
+
+    fn bld_inf(&self, unit: &Element, written: &str, within: Within) -> Result<String> {
+        let Within { file, schema, .. } = within;
+        let from_environment =
+            |name: &str| (self.variable)(name).map(|it| path::join(self.cwd, &it));
+        let root = match unit.get("root").filter(|name| schema != "1" && !name.is_empty()) {
             Some(name) => Some(from_environment(name).ok_or_else(|| {
                 Error::new(format!("this unit's root, `{name}`, is not set in the environment"))
             })?),
@@ -109,15 +135,10 @@ impl Definition<'_> {
             (_, true) => root.iter().map(|root| path::under(root, written)).collect(),
         };
         candidates.extend(path::is_rooted(written).then(|| path::join("/", written)));
-        let names_files = unit.document().root_element().attribute("fullbldinfs");
-        if !names_files.is_some_and(|it| it.eq_ignore_ascii_case("true")) {
+        if !within.names_files {
             candidates.iter_mut().for_each(|folder| *folder = path::join(folder, "bld.inf"));
         }
         let found = candidates.iter().find_map(|it| self.files.find(it).transpose());
         found.unwrap_or_else(|| Err(Error::new(format!("there is no {}", candidates.join(" or ")))))
     }
-}
-
-fn is(node: Node, name: &str) -> bool {
-    node.tag_name().name() == name
 }

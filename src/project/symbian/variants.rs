@@ -4,13 +4,12 @@
 use std::path::Path;
 
 use foldhash::HashMap;
-use roxmltree::Node;
 
 use super::files::Files;
 use super::path;
-use super::xml::Xml;
 use crate::config::variant::{Meaning, Variant, Variants};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::xml::document::Element;
 use crate::yaml::Word;
 
 #[derive(Clone, Debug)]
@@ -41,26 +40,26 @@ pub fn add(variants: &mut Variants, edits: &mut Edits, files: &Files, at: &str) 
     if !is_xml(at) {
         return Ok(());
     }
-    let xml = Xml::read(files, at)?;
-    let document = xml.parse()?;
+    let root = files.xml(at)?;
     // Kits keep other XML files in the same folders.
-    let root = Some(document.root_element()).filter(|root| root.tag_name().name() == "build");
-    for node in root.iter().flat_map(Node::children).filter(applies) {
-        let attribute = |name| required(&xml, node, name);
-        let meaning = match node.tag_name().name() {
-            "alias" => Meaning::Alias(attribute("meaning")?),
+    if root.name.as_str() != "build" {
+        return Ok(());
+    }
+    for mut element in applying(root.children) {
+        let name = element.require("name").map(undotted);
+        let meaning = match element.name.as_str() {
+            "alias" => Meaning::Alias(element.require("meaning")?),
             "group" => {
-                let members = node.children().filter(applies).map(|it| reference(&xml, it));
-                Meaning::Group(members.collect::<Result<_>>()?)
+                Meaning::Group(applying(element.children).map(reference).collect::<Result<_>>()?)
             }
             "var" => {
-                let (variant, own) = variant(&xml, node)?;
-                edits.insert(undotted(attribute("name")?).to_string(), own);
+                let (variant, own) = variant(element)?;
+                edits.insert(name.clone()?.to_string(), own);
                 Meaning::Variant(variant)
             }
             _ => continue,
         };
-        variants.names.insert(undotted(attribute("name")?), meaning);
+        variants.names.insert(name?, meaning);
     }
     Ok(())
 }
@@ -80,54 +79,44 @@ pub fn is_xml(file: &str) -> bool {
     path::split_extension(file).1.eq_ignore_ascii_case("xml")
 }
 
-fn variant(xml: &Xml, node: Node) -> Result<(Variant, Vec<Edit>)> {
+fn variant(mut element: Element) -> Result<(Variant, Vec<Edit>)> {
     let (mut variant, mut edits) = (Variant::default(), Vec::new());
-    let base = node.attribute("extends").filter(|base| !base.is_empty());
-    variant.extends.extend(base.map(|base| undotted(Word::new(base, &xml.place(node)))));
-    for child in node.children().filter(applies) {
-        let value = child.attribute("value").unwrap_or_default().to_owned();
-        let separator = child.attribute("separator").unwrap_or(" ").to_owned();
-        let action = match child.tag_name().name() {
+    variant.extends.extend(element.take("extends").filter(|base| !base.is_empty()).map(undotted));
+    for mut child in applying(element.children) {
+        let text = |name| child.get(name).map(ToString::to_string);
+        let value = text("value").unwrap_or_default();
+        let separator = text("separator").unwrap_or(" ".into());
+        let action = match child.name.as_str() {
             "varRef" => {
-                variant.extends.push(reference(xml, child)?);
+                variant.extends.push(reference(child)?);
                 continue;
             }
             "set" => Action::Set(value),
             "append" => Action::Append { value, separator },
             "prepend" => Action::Prepend { value, separator },
             "env" => Action::Environment {
-                default: child.attribute("default").map(String::from),
-                is_path: child.attribute("type").is_some_and(|kind| kind.ends_with("path")),
+                default: text("default"),
+                is_path: text("type").is_some_and(|kind| kind.ends_with("path")),
             },
-            other => {
-                let known = ["set", "append", "prepend", "env", "varRef"];
-                return Err(Error::unknown("element", other, known).at(&xml.place(child)));
-            }
+            _ => return Err(child.unknown(&["set", "append", "prepend", "env", "varRef"])),
         };
-        edits.push(Edit { name: required(xml, child, "name")?, action });
+        edits.push(Edit { name: child.require("name")?, action });
     }
     Ok((variant, edits))
 }
 
-/// Whether this is an element, and is not meant for Windows alone.
-fn applies(node: &Node) -> bool {
-    node.is_element() && node.attribute("host").is_none_or(|host| !host.starts_with("win"))
+/// Those that are not meant for Windows alone.
+fn applying(elements: Vec<Element>) -> impl Iterator<Item = Element> {
+    elements.into_iter().filter(|it| it.get("host").is_none_or(|host| !host.starts_with("win")))
 }
 
 /// `<aliasRef ref="a" mod="b.c"/>` as `a.b.c`.
-fn reference(xml: &Xml, node: Node) -> Result<Word> {
-    let name = undotted(required(xml, node, "ref")?);
-    let more = node.attribute("mod").filter(|it| !it.is_empty()).map(|it| format!(".{it}"));
-    Ok(name.followed_by(&more.unwrap_or_default()))
+fn reference(mut element: Element) -> Result<Word> {
+    let more = element.take("mod").filter(|it| !it.is_empty()).map(|it| format!(".{it}"));
+    Ok(undotted(element.require("ref")?).followed_by(&more.unwrap_or_default()))
 }
 
 /// A dot joins the parts of a chain, so `root.changes` is known as `root-changes`.
 fn undotted(name: Word) -> Word {
     Word::new(name.replace('.', "-"), &name.place())
-}
-
-fn required(xml: &Xml, node: Node, name: &str) -> Result<Word> {
-    let (place, element) = (xml.place(node), node.tag_name().name());
-    let missing = || Error::new(format!("`<{element}>` needs the attribute `{name}`")).at(&place);
-    node.attribute(name).map(|value| Word::new(value, &place)).ok_or_else(missing)
 }

@@ -1,19 +1,18 @@
 //! Reads `build.xml`, and the subprojects that it links, into the project model.
 //! Each target there is one file or one name, and a derivation says which rule makes it.
 
-pub mod document;
 mod node;
 
 use foldhash::HashMap;
 use indexmap::IndexMap;
 
-use self::document::Element;
 use self::node::{Derivation, Link, Node, variables};
 use super::{Component, Project, Target};
 use crate::config::rule::Stages;
 use crate::error::{Error, IoContext, Result};
 use crate::paths::{self, Root};
 use crate::watch::Watch;
+use crate::xml::document::{self, Element};
 use crate::yaml::Word;
 
 pub const FILE_NAME: &str = "build.xml";
@@ -62,6 +61,7 @@ impl Reader<'_> {
 
     fn file(&mut self, path: &str, parent: Option<usize>, name: Option<Word>) -> Result<()> {
         self.watch.stat(path);
+        super::check_depth(self.family(parent).count(), "subprojects")?;
         let mut element = document::read(path, "project")?;
         let dir = paths::parent(path);
         let name = [name, element.take("id"), element.take("name")].into_iter().flatten().next();

@@ -5,10 +5,10 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::document::Element;
 use crate::config::vars::{self, Vars};
 use crate::error::{Error, Result, nearest};
 use crate::project::{Fallback, Target};
+use crate::xml::document::Element;
 use crate::yaml::{Short, Word};
 
 const TARGET_ATTRIBUTES: &[&str] = &[

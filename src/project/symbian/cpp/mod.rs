@@ -3,19 +3,23 @@
 
 mod condition;
 mod macros;
-pub mod scan;
+pub(super) mod scan;
 
 use std::sync::Arc;
+
+use indexmap::IndexSet;
 
 use self::macros::Macros;
 use self::scan::{Kind, Logical};
 use super::files::Files;
 use super::path;
 use crate::error::{Error, Place, Result};
+use crate::project::check_depth;
 
-const INCLUDE_DEPTH_LIMIT: usize = 100;
 /// Files that each include the next twice multiply without ever forming a cycle.
-const LINE_LIMIT: usize = 5_000_000;
+const MAX_BYTES: usize = 128 << 20;
+/// What a line or a file counts for beyond its text.
+const OVERHEAD: usize = 64;
 
 #[derive(Clone, Debug)]
 pub struct Line {
@@ -73,7 +77,7 @@ impl Preprocessed {
     /// The result of going on to read `file`, with includes looked for in `search`.
     pub fn then(&self, files: &Files, file: &str, search: &[&str]) -> Result<Self> {
         let state = Self { warnings: Vec::new(), ..self.clone() };
-        let mut run = Run { files, search, state, open: Vec::new(), lines_read: 0 };
+        let mut run = Run { files, search, state, open: Vec::new(), read: 0 };
         match run.file(file.into()) {
             // What follows a missing header usually fails for want of its macros.
             Err(error) if run.state.missing.is_empty() => Err(error),
@@ -101,15 +105,15 @@ struct Run<'a> {
     search: &'a [&'a str],
     state: Preprocessed,
     open: Vec<Arc<str>>,
-    lines_read: usize,
+    read: usize,
 }
 
 impl Run<'_> {
     fn file(&mut self, file: Arc<str>) -> Result<()> {
         let lines = self.files.lines(&file)?;
-        self.lines_read += lines.len() + 1;
-        if self.lines_read > LINE_LIMIT {
-            return Err(Error::new(format!("includes add up to over {LINE_LIMIT} lines")));
+        self.read += OVERHEAD + lines.iter().map(|line| OVERHEAD + line.text.len()).sum::<usize>();
+        if self.read > MAX_BYTES {
+            return Err(Error::new(format!("includes add up to over {} MiB", MAX_BYTES >> 20)));
         }
         self.open.push(file.clone());
         let mut groups: Vec<Group> = Vec::new();
@@ -226,17 +230,17 @@ impl Run<'_> {
         let folders: Vec<&str> = beside.into_iter().chain(self.search.iter().copied()).collect();
         let Some(found) = self.files.search(&folders, name)? else {
             let error = Error::new(format!("cannot find the included file `{name}`")).at(place);
-            self.state.missing.push(error.help(format!("looked in {}", folders.join(", "))));
+            let folders: IndexSet<&str> = folders.into_iter().collect();
+            let folders = Vec::from_iter(folders).join(", ");
+            self.state.missing.push(error.help(format!("looked in {folders}")));
             return Ok(());
         };
         let found: Arc<str> = found.into();
         if self.state.once.contains(&found) {
             return Ok(());
         }
-        if self.open.len() > INCLUDE_DEPTH_LIMIT {
-            let Some(start) = self.open.iter().rposition(|open| *open == found) else {
-                return Err(Error::new(format!("includes are over {INCLUDE_DEPTH_LIMIT} deep")));
-            };
+        if let Err(too_deep) = check_depth(self.open.len(), "includes") {
+            let start = self.open.iter().rposition(|open| *open == found).ok_or(too_deep)?;
             let cycle: Vec<&str> = self.open[start..].iter().map(|it| path::name(it)).collect();
             let (cycle, again) = (cycle.join(" -> "), path::name(&found));
             return Err(Error::new(format!("these files include each other: {cycle} -> {again}")));

@@ -11,7 +11,7 @@ pub use self::blocks::{Bitmap, Resource, StringTable};
 use self::keywords::Takes;
 use super::cpp::Line;
 use super::path;
-use crate::error::{Error, Place, Result};
+use crate::error::{Error, Place, Result, nearest};
 
 #[derive(Debug, Default)]
 pub struct Mmp {
@@ -109,14 +109,9 @@ impl Parser<'_> {
             }
         } else {
             let known = keywords::KEYWORDS.iter().map(|(name, _)| *name);
-            let error = Error::new(format!("unknown keyword `{word}`"));
-            self.warn(
-                line,
-                match crate::error::nearest(word, known) {
-                    Some(near) => error.help(format!("did you mean `{near}`?")),
-                    None => error,
-                },
-            );
+            // There are too many to list.
+            let near = nearest(word, known);
+            self.warn(line, Error::unknown("keyword", word, near));
         }
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! Parses an XML file into plain elements that remember where each attribute was written.
-//! `build.xml` and recipes are both read through it.
+//! `build.xml`, recipes, system definitions and a kit's configuration are all read through it.
 
+use std::fs::File;
 use std::sync::{Arc, LazyLock};
 
 use encoding_rs::Encoding;
@@ -11,8 +12,10 @@ use crate::error::{Error, IoContext, Place, Result, Source};
 use crate::text;
 use crate::yaml::Word;
 
-/// Far deeper than either format goes, and shallow enough for any stack.
+/// Far deeper than any of the formats goes, and shallow enough for any stack.
 const MAX_DEPTH: usize = 32;
+/// How many bytes a file's entities may add to it.
+const MAX_EXPANSION: usize = 64 << 20;
 
 #[derive(Clone, Debug, Default)]
 pub struct Element {
@@ -26,15 +29,26 @@ pub struct Element {
 pub fn read(path: &str, root: &str) -> Result<Element> {
     static DECLARED: LazyLock<Regex> =
         LazyLock::new(|| Regex::new(r#"^<\?xml[^>]*encoding\s*=\s*["']([\w-]+)"#).unwrap());
-    let bytes = std::fs::read(path).cannot("read", path)?;
+    let bytes = text::bytes(File::open(path).cannot("read", path)?, path)?;
     // Editors change the bytes and leave the declaration, so it is trusted only where UTF-8 fails.
     let text = text::decode(&bytes, path).or_else(|error| {
         let declared = DECLARED.captures(&bytes).and_then(|it| Encoding::for_label(&it[1]));
         let legacy = declared.filter(|it| *it == it.output_encoding() && *it != encoding_rs::UTF_8);
-        text::decode(legacy.ok_or(error)?.decode(&bytes).0.as_bytes(), path)
+        legacy.map(|legacy| text::decode_or(&bytes, legacy)).ok_or(error)
     })?;
+    let element = parse(path, &text)?;
+    if element.name.as_str() != root {
+        let message = format!("the root element is <{}>, and should be <{root}>", element.name);
+        return Err(Error::new(message).at(&element.name.place()));
+    }
+    Ok(element)
+}
+
+/// The root element of `text`, which is from the file `path`.
+pub fn parse(path: &str, text: &str) -> Result<Element> {
     let source = Source::new(path, text);
     check_depth(&source)?;
+    check_entities(&source)?;
     let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
     let document = Document::parse_with_options(&source.text, options).map_err(|error| {
         let cause = error.to_string().replace(&format!(" at {}", error.pos()), "");
@@ -47,12 +61,35 @@ pub fn read(path: &str, root: &str) -> Result<Element> {
         Error::new(format!("this is not well-formed XML: {cause}"))
             .at(&Place::Line(path.into(), line))
     })?;
-    let element = Element::of(document.root_element(), &source);
-    if element.name.as_str() != root {
-        let message = format!("the root element is <{}>, and should be <{root}>", element.name);
-        return Err(Error::new(message).at(&element.name.place()));
+    Ok(Element::of(document.root_element(), &source))
+}
+
+/// The parser bounds how deeply entities nest, but not how much they hold.
+fn check_entities(source: &Arc<Source>) -> Result<()> {
+    static ENTITY: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new(r#"<!ENTITY\s+[^\s"']+\s+("[^"]*"|'[^']*')"#).unwrap());
+    /// How many references the parser follows from one.
+    const NESTED: usize = 256;
+    let text = source.text.as_bytes();
+    if !source.text.contains("<!ENTITY") {
+        return Ok(());
     }
-    Ok(element)
+    let count = |text: &[u8], byte| memchr::memchr_iter(byte, text).count();
+    let values = || ENTITY.captures_iter(text).filter_map(|entity| entity.get(1));
+    let nested = if values().any(|it| it.as_bytes().contains(&b'&')) { NESTED } else { 1 };
+    let uses = count(text, b'&') * nested;
+    let fault = values().find_map(|value| match value.as_bytes() {
+        bytes if count(bytes, b'<') > 2 * MAX_DEPTH => {
+            Some((value, format!("holds over {} tags", 2 * MAX_DEPTH)))
+        }
+        bytes if bytes.len() * uses > MAX_EXPANSION => {
+            Some((value, format!("may expand to over {} MiB", MAX_EXPANSION >> 20)))
+        }
+        _ => None,
+    });
+    fault.map_or(Ok(()), |(value, fault)| {
+        Err(Error::new(format!("this entity {fault}")).at(&Place::span(source, value.start(), 1)))
+    })
 }
 
 /// The parser recurses, so this comes first. What is malformed is left for the parser to explain.
@@ -89,6 +126,10 @@ impl Element {
                 .collect(),
             text: node.children().filter(Node::is_text).filter_map(|it| it.text()).collect(),
         }
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Word> {
+        self.attributes.iter().find(|(key, _)| key.as_str() == name).map(|(_, value)| value)
     }
 
     /// Removes an attribute, so that what is left at the end is what the reader does not know.

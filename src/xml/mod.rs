@@ -1,6 +1,8 @@
 //! Escapes text for XML, so that a log stays well-formed whatever a job prints.
 //! Bytes that XML cannot hold are written as the four characters `\xNN`.
 
+pub mod document;
+
 use std::fmt;
 
 /// Displays bytes as the content of an element.
