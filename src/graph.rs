@@ -4,8 +4,7 @@
 use std::ops::{Index, Range};
 use std::sync::Arc;
 
-use indexmap::IndexSet;
-
+use crate::intern::Interner;
 use crate::paths;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -32,31 +31,28 @@ impl JobId {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Files(IndexSet<Arc<str>, foldhash::fast::RandomState>);
+pub struct Files(Interner);
 
 impl Files {
     pub fn intern(&mut self, path: &str) -> FileId {
-        self.find(path).unwrap_or_else(|| FileId(self.0.insert_full(path.into()).0 as u32))
+        FileId(self.0.intern(path))
     }
 
     pub fn find(&self, path: &str) -> Option<FileId> {
-        self.0.get_index_of(path).map(|index| FileId(index as u32))
-    }
-
-    pub fn shared(&self, file: FileId) -> Arc<str> {
-        self.0[file.index()].clone()
+        self.0.find(path).map(FileId)
     }
 
     pub fn count(&self) -> usize {
-        self.0.len()
+        self.0.count()
     }
 }
 
 impl Index<FileId> for Files {
     type Output = str;
 
+    #[inline]
     fn index(&self, file: FileId) -> &str {
-        &self.0[file.index()]
+        self.0.get(file.0)
     }
 }
 

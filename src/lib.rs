@@ -14,6 +14,7 @@ pub mod export;
 pub mod glob;
 pub mod graph;
 pub mod history;
+mod intern;
 pub mod log;
 pub mod makefile;
 pub mod paths;

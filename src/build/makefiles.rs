@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 
 use super::{Extent, Goals, News, Request, clean, find_engine, stages};
 use crate::config::Engine;
-use crate::engine::disk::{Digest, Disk, Table};
+use crate::engine::disk::{Digest, Disk, Table, Untouched};
 use crate::engine::lock::Lock;
 use crate::engine::site::Site;
-use crate::engine::stale;
-use crate::engine::state::{Stamp, State};
+use crate::engine::state::{Record, Stamp, State};
+use crate::engine::{memory, stale};
 use crate::error::{Error, IoContext, Result};
 use crate::export::recipe;
 use crate::graph::{FileId, Graph};
@@ -36,6 +36,8 @@ struct Extra {
     stages: Vec<String>,
     engine: Option<Engine>,
     warnings: Vec<String>,
+    /// Whose records in the state are likely to be those of the makefiles' jobs.
+    claims: Vec<u64>,
 }
 
 pub fn prepare(request: &Request, goals: &Goals, lock: &Lock, news: &mut News) -> Result<Prepared> {
@@ -43,8 +45,11 @@ pub fn prepare(request: &Request, goals: &Goals, lock: &Lock, news: &mut News) -
     news.warnings.extend(damage);
     let stamp = state
         .stamp()
-        .filter(|stamp| stamp.request == request.fingerprint && stamp.seen.still_holds());
+        .filter(|stamp| stamp.request == request.fingerprint && stamp.seen.still_holds())
+        // Only planning can tell whether a recipe's name is that of a source.
+        .filter(|_| request.recipe.is_none());
     if let Some(extra) = stamp.and_then(|stamp| serde_json::from_str::<Extra>(&stamp.extra).ok()) {
+        check_request(request, goals, &extra.stages, extra.engine.as_ref())?;
         let prepared = read_back(request, lock, &extra, state, table)?;
         if !lacks_a_source(&prepared.site) {
             news.warnings.extend(extra.warnings);
@@ -55,7 +60,18 @@ pub fn prepare(request: &Request, goals: &Goals, lock: &Lock, news: &mut News) -
     }
     let (extra, table) = plan_and_write(request, goals, lock, &mut state, table, news)?;
     news.warnings.extend(extra.warnings.iter().cloned());
+    memory::release();
     read_back(request, lock, &extra, state, table)
+}
+
+/// Finds what is wrong with the command line before anything is written.
+fn check_request(
+    request: &Request,
+    goals: &Goals,
+    stages: &[String],
+    engine: Option<&Engine>,
+) -> Result<()> {
+    goals.reach(stages).and_then(|_| stages::check_options(request, engine))
 }
 
 fn lacks_a_source(Site { graph, disk, .. }: &Site) -> bool {
@@ -80,18 +96,20 @@ fn plan_and_write(
     let loaded = (request.load)(&watch)?;
     news.errors.extend(loaded.errors.iter().map(ToString::to_string));
     let engine = find_engine(request, &loaded)?;
-    goals.reach(&loaded.library.stages.names)?;
-    stages::check_options(request, engine.as_ref())?;
+    check_request(request, goals, &loaded.library.stages.names, engine.as_ref())?;
     let mut plan = plan::plan(&loaded, &request.root, &watch, &table.files)?;
     let claims = clean::claims(&loaded);
     drop(loaded);
+    memory::release();
     plan.check_sources()?;
 
     request.recipe.iter().try_for_each(|path| recipe::check_name(path, &plan.graph, &watch))?;
     let obsolete = clean::obsolete(&plan.graph, state, &claims);
     plan.select(&request.targets)?;
     let written = write(request, &plan.graph)?;
-    let extra = Extra { stages: plan.graph.stages.clone(), engine, warnings: plan.warnings };
+    let claims = claims.into_iter().filter(|_| request.targets.is_empty()).collect();
+    let extra =
+        Extra { stages: plan.graph.stages.clone(), engine, warnings: plan.warnings, claims };
     table.files = plan.graph.files;
     if request.extent != Extent::Build {
         return Ok((extra, table));
@@ -147,18 +165,34 @@ fn read_back(
     state: State,
     mut table: Table,
 ) -> Result<Prepared> {
-    let mut graph = Graph::with_files(std::mem::take(&mut table.files));
-    for stage in &extra.stages {
-        let path = makefile::stage_path(&request.base, stage);
-        makefile::read(&mut graph, &std::fs::read_to_string(&path).cannot("read", &path)?, &path)?;
-    }
+    let is_needed = request.extent != Extent::Makefiles;
+    let read = || -> Result<Graph> {
+        let mut graph = Graph::with_files(table.files.clone());
+        for stage in &extra.stages {
+            let path = makefile::stage_path(&request.base, stage);
+            let text = std::fs::read_to_string(&path).cannot("read", &path)?;
+            makefile::read(&mut graph, &text, &path)?;
+        }
+        Ok(graph)
+    };
+    // Looking at files is half of an idle build, and the state knows which without the graph.
+    let (mut graph, mut untouched) = (Ok(Graph::default()), Untouched::default());
+    rayon::in_place_scope(|scope| {
+        scope.spawn(|_| {
+            let records = state.records().map(|(_, record)| record);
+            let ours = records.filter(|record| is_needed && extra.claims.contains(&record.claim));
+            untouched = table.untouched(ours.flat_map(Record::known).map(|known| known.file));
+        });
+        graph = read();
+    });
+    let graph = graph?;
     table.files = graph.files.clone();
     let disk =
         Disk::new(table, lock.file.try_clone().cannot("open", OWN_FOLDER)?, &graph.policies)?;
     let site = Site::new(request.root.clone(), graph, disk);
     let tools: Vec<_> = site.graph.jobs().iter().map(|job| site.tools(job)).collect();
-    if request.extent != Extent::Makefiles {
-        stale::refresh(&site, &state, &tools, 0..tools.len());
+    if is_needed {
+        stale::refresh(&site, &state, &tools, 0..tools.len(), &untouched);
     }
     Ok(Prepared { site, state, tools, engine: extra.engine.clone() })
 }

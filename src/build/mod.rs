@@ -155,7 +155,7 @@ fn run_locked(request: &Request, lock: &Lock) -> Result<Ending> {
         log.send(Event::Removed(news.removed));
     }
 
-    let build = |prepared: makefiles::Prepared| {
+    let build = |mut prepared: makefiles::Prepared| {
         if request.extent == Extent::Makefiles {
             return prepared
                 .state

@@ -14,10 +14,10 @@ use crate::engine::clock::Clock;
 use crate::engine::options::{self, Options};
 use crate::engine::session::{Driver, Session, Stage, StageEnd};
 use crate::engine::wmake::dry;
-use crate::error::{IoContext, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::export::recipe;
 use crate::graph::Graph;
-use crate::history::{self, History};
+use crate::history::{self, History, Updated};
 use crate::log::Log;
 use crate::log::event::{Annotation, Ending, Event, Make, MakeId, Product, Severity};
 use crate::paths::{BUILD, OWN_FOLDER};
@@ -40,7 +40,6 @@ fn values(request: &Request, stage: &str) -> Vec<String> {
     request.engine_options.iter().map(|value| options::expand(value, &makefile, stage)).collect()
 }
 
-/// Finds bad `--mo` values before anything is written.
 pub fn check_options(request: &Request, engine: Option<&Engine>) -> Result<()> {
     let parse = || Options::parse(&values(request, "default"), &request.typed_in);
     match engine {
@@ -343,12 +342,10 @@ impl Run<'_, '_> {
     /// Updates the stage's history file, and gives what that then holds.
     fn learn(&self, setup: &Setup, old: History, end: &StageEnd) -> Option<History> {
         let (path, mode) = (setup.historyfile.as_ref()?, setup.options.mode);
-        let warning = history::update(path, mode, &end.lessons)
-            .unwrap_or_else(|error| Some(error.to_string()));
-        warning.into_iter().for_each(|warning| self.session.warn(warning));
-        let is_same =
-            mode == history::Mode::Read || mode == history::Mode::Merge && end.lessons.is_empty();
-        Some(if is_same { old } else { History::load(path).0 })
+        let failed = |error: Error| Updated { history: None, warning: Some(error.to_string()) };
+        let updated = history::update(path, mode, &end.lessons).unwrap_or_else(failed);
+        updated.warning.into_iter().for_each(|warning| self.session.warn(warning));
+        updated.history.or(Some(old))
     }
 
     fn merge(&self, tree: &Path) -> Result<()> {

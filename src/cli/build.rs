@@ -125,6 +125,15 @@ fn kibibytes(text: &str) -> Result<u64, String> {
         .ok_or_else(|| "expected a number and K, M, G or T".into())
 }
 
+/// Stands for this program, and all that the command line says of what the makefiles are to hold.
+fn fingerprint(located: &load::Located, base: &str, engine: &str) -> u64 {
+    let program =
+        std::env::current_exe().ok().map(|path| (Signature::of(&path.to_string_lossy()), path));
+    let load::Located { root, typed_in, args, file, symbian } = located;
+    let all = (program, root, typed_in, args, file, symbian, base, engine);
+    xxhash_rust::xxh3::xxh3_64(format!("{all:?}").as_bytes())
+}
+
 /// `words` is the whole command line, with command files read in.
 pub fn run(mut args: Args, words: &[String]) -> Result<ExitCode> {
     if !args.query.is_empty() {
@@ -155,16 +164,13 @@ pub fn run(mut args: Args, words: &[String]) -> Result<ExitCode> {
     {
         return Ok(code);
     }
-    let program =
-        std::env::current_exe().ok().map(|path| (Signature::of(&path.to_string_lossy()), path));
+    let fingerprint = fingerprint(&located, &base, &args.engine);
     let request = Request {
         root: located.root.clone(),
         typed_in: located.typed_in.clone(),
         command_line: crate::shell::join(words),
         load: &|watch| located.load(watch),
-        fingerprint: xxhash_rust::xxh3::xxh3_64(
-            format!("{program:?}{:?}{:?}", located.typed_in, &words[1..]).as_bytes(),
-        ),
+        fingerprint,
         base,
         typed_base,
         goals: args.goals,

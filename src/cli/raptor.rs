@@ -120,6 +120,7 @@ pub struct Named<'a> {
 }
 
 /// A Symbian tree to build. Its root is the kit's `epoc32`, so that `build` is Raptor's folder.
+#[derive(Debug)]
 pub struct Tree {
     pub request: Request,
     in_layers: bool,

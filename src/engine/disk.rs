@@ -11,6 +11,9 @@ use crate::error::Result;
 use crate::graph::{FileId, Files, Policy};
 use crate::stat::{Moment, Signature};
 
+/// How many files a thread looks at in one go. Another thread costs more than it saves on fewer.
+const BATCH: usize = 128;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Digest(pub u64);
 
@@ -40,6 +43,10 @@ impl Fact {
     }
 }
 
+/// The files that have been looked at since the last job ran, and found as they were.
+#[derive(Default)]
+pub struct Untouched(Vec<bool>);
+
 #[derive(Default)]
 pub struct Table {
     /// The graph's files, and after them those that jobs turned out to use.
@@ -64,6 +71,19 @@ impl Table {
     /// Takes in a fact from an earlier build.
     pub fn recall(&mut self, file: FileId, fact: Fact) {
         *self.slot(file) = Some(fact);
+    }
+
+    /// Those of `files` that still have the signature under which their fact holds.
+    /// This needs no graph, so it can be done while the makefiles are read.
+    pub fn untouched(&self, files: impl Iterator<Item = FileId>) -> Untouched {
+        let mut is_untouched = vec![false; self.files.count()];
+        files.for_each(|file| is_untouched[file.index()] = true);
+        is_untouched.par_iter_mut().enumerate().with_max_len(BATCH).for_each(|(index, it)| {
+            let file = FileId(index as u32);
+            let holds = |fact: Fact| measure::survey(&self.files[file]) == Some(fact.signature);
+            *it = *it && self.fact(file).filter(Fact::is_settled).is_some_and(holds);
+        });
+        Untouched(is_untouched)
     }
 
     /// The facts that are worth saving, each once.
@@ -115,6 +135,10 @@ impl Disk {
         known.unwrap_or_else(|| self.write().files.intern(path))
     }
 
+    pub fn name(&self, file: FileId) -> String {
+        self.read().files[file].to_owned()
+    }
+
     pub fn now(&self) -> Moment {
         Moment::now(&self.clock)
     }
@@ -125,16 +149,21 @@ impl Disk {
     }
 
     /// Looks at many files, in parallel.
-    pub fn refresh(&self, files: &[FileId]) {
+    pub fn refresh(&self, files: &[FileId], untouched: &Untouched) {
         let (table, now) = (self.read(), self.now());
+        let is_known = |&file: &FileId| {
+            let is_measured = |fact: Fact| fact.measure == self.measures.of(&table.files[file]).1;
+            untouched.0.get(file.index()) == Some(&true)
+                && table.fact(file).is_some_and(is_measured)
+        };
+        let files: Vec<FileId> = files.iter().copied().filter(|file| !is_known(file)).collect();
         let look = |&file: &FileId| {
             let old = table.fact(file);
             let new = self.look(&table.files[file], old, || now);
             (new != old).then_some((file, new))
         };
-        // Starting the threads costs more than they would save on a few files.
         let changed: Vec<_> = match files.len() {
-            ..64 => files.iter().filter_map(look).collect(),
+            ..BATCH => files.iter().filter_map(look).collect(),
             _ => files.par_iter().filter_map(look).collect(),
         };
         drop(table);
@@ -162,7 +191,7 @@ impl Disk {
     fn update(&self, file: FileId) -> Option<Fact> {
         let (path, old) = {
             let table = self.read();
-            (table.files.shared(file), table.fact(file))
+            (table.files[file].to_owned(), table.fact(file))
         };
         let new = self.look(&path, old, || self.now());
         if new != old {

@@ -26,3 +26,13 @@ pub fn available() -> Option<u64> {
     });
     limits.map(|bytes| bytes >> 10).chain([machine]).min()
 }
+
+/// Hands the memory that this process has freed back to the system. The allocator would keep it
+/// for the threads that had it, which after planning have no more use for it.
+pub fn release() {
+    // SAFETY: it takes no pointer, and may be called from any thread at any time.
+    #[cfg(target_env = "gnu")]
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}

@@ -7,7 +7,7 @@ pub mod disk;
 pub mod jobserver;
 pub mod lock;
 mod measure;
-mod memory;
+pub mod memory;
 pub mod options;
 mod pool;
 pub mod run;

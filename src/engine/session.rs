@@ -6,8 +6,10 @@ use std::process::Command;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
 use tokio::runtime::Runtime;
 
+use super::disk::Untouched;
 use super::jobserver::{Jobserver, Style};
 use super::options::Options;
 use super::run::Workshop;
@@ -140,7 +142,13 @@ impl<'a> Session<'a> {
         let jobs = self.site.graph.stage(stage.index);
         let is_foreign = matches!(driver, Driver::Foreign(_));
         if !self.is_fresh && !is_foreign {
-            stale::refresh(&self.site, &self.state, &self.tools, jobs.clone());
+            stale::refresh(
+                &self.site,
+                &self.state,
+                &self.tools,
+                jobs.clone(),
+                &Untouched::default(),
+            );
         }
         let end = self.runtime.clone().block_on(wmake::run(self, stage, driver));
         if is_foreign {
@@ -169,7 +177,11 @@ impl<'a> Session<'a> {
 
     /// Saves the state, and lets signals act as they usually do.
     pub fn close(self) -> Result<()> {
-        self.state.close(&mut self.site.disk.write())
+        let Self { site, mut state, tools, .. } = self;
+        let closed = state.close(&mut site.disk.write());
+        // The process is about to end, and freeing these would take a tenth of an idle build.
+        std::mem::forget((site, state, tools));
+        closed
     }
 
     /// The signal that has interrupted the build, if one has.
@@ -194,6 +206,17 @@ impl<'a> Session<'a> {
             &self.tools[id.index()],
             self.state.record(job.key()),
         )
+    }
+
+    /// For each of these jobs, whether it must run.
+    pub(super) fn staleness(&self, jobs: Range<usize>) -> Vec<bool> {
+        let (graph, table) = (&self.site.graph, self.site.disk.read());
+        let (state, tools) = (&self.state, &self.tools);
+        let is_stale = |index: usize| {
+            let job = &graph.jobs()[index];
+            stale::verdict(&table, job, &tools[index], state.record(job.key())) != Reason::UpToDate
+        };
+        jobs.into_par_iter().with_min_len(1024).map(is_stale).collect()
     }
 
     /// A number for a job that runs again. The first run of each has the job's own.

@@ -6,7 +6,7 @@ use std::ops::Range;
 use foldhash::{HashMap, HashSet};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::disk::{Digest, Table};
+use super::disk::{Digest, Table, Untouched};
 use super::site::Site;
 use super::state::{Known, Record, State};
 use crate::graph::{FileId, Job};
@@ -29,7 +29,13 @@ pub fn evidence<'a>(
 }
 
 /// Looks at every file that the verdicts on these jobs rest on.
-pub fn refresh(site: &Site, state: &State, tools: &[Vec<FileId>], jobs: Range<usize>) {
+pub fn refresh(
+    site: &Site,
+    state: &State,
+    tools: &[Vec<FileId>],
+    jobs: Range<usize>,
+    untouched: &Untouched,
+) {
     let mut is_listed = vec![false; site.disk.read().files.count()];
     let mut files = Vec::new();
     for index in jobs {
@@ -40,7 +46,7 @@ pub fn refresh(site: &Site, state: &State, tools: &[Vec<FileId>], jobs: Range<us
             }
         });
     }
-    site.disk.refresh(&files);
+    site.disk.refresh(&files, untouched);
 }
 
 /// Goes by the files as they were last observed.

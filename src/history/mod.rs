@@ -12,7 +12,7 @@ use jiff::civil::Date;
 use crate::error::Error;
 
 pub use format::{VERSION, is_history};
-pub use store::{edit, update};
+pub use store::{Updated, edit, update};
 
 /// How much of a job's remembered duration comes from its latest run.
 const LATEST_WEIGHT: f64 = 0.5;

@@ -28,21 +28,31 @@ impl History {
     }
 }
 
-/// Records what a build has learnt. Returns a warning if the file was not what it should be.
-pub fn update(path: impl AsRef<Path>, mode: Mode, lessons: &Lessons) -> Result<Option<String>> {
+/// What `update` did.
+#[derive(Debug, Default)]
+pub struct Updated {
+    /// What the file now holds, if it was written.
+    pub history: Option<History>,
+    /// Set if the file was not what it should be.
+    pub warning: Option<String>,
+}
+
+/// Records what a build has learnt.
+pub fn update(path: impl AsRef<Path>, mode: Mode, lessons: &Lessons) -> Result<Updated> {
     let path = path.as_ref();
     if mode == Mode::Read
         || is_device(path)
         || mode == Mode::Merge && lessons.is_empty() && starts_as_history(path)
     {
-        return Ok(None);
+        return Ok(Updated::default());
     }
     let locked = Locked::open(path)?;
     let (mut history, warning) = match locked.content()? {
         Content::Ours(history, _) if mode == Mode::Merge => (history, None),
         Content::Ours(..) => (History::default(), None),
         Content::Newer(_) => {
-            return Ok(Some(format!("{} is from a newer sbs: left untouched", path.display())));
+            let warning = format!("{} is from a newer sbs: left untouched", path.display());
+            return Ok(Updated { history: None, warning: Some(warning) });
         }
         // It may be another tool's history, or a slip of the keyboard that named a source.
         Content::Foreign => {
@@ -57,7 +67,7 @@ pub fn update(path: impl AsRef<Path>, mode: Mode, lessons: &Lessons) -> Result<O
     };
     history.learn(lessons, today());
     locked.replace(&history)?;
-    Ok(warning)
+    Ok(Updated { history: Some(history), warning })
 }
 
 /// Changes the history at `path`, or a new one, while no build can. Returns the result, and a

@@ -2,6 +2,7 @@
 //! A job that two configurations share is added once.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use indexmap::{IndexMap, IndexSet};
@@ -11,7 +12,7 @@ use super::Loaded;
 use super::select::Goal;
 use crate::error::{Error, Place, Result};
 use crate::glob::{self, Glob, Wanted};
-use crate::graph::{FileId, Files, Graph, Job, JobId, Owner};
+use crate::graph::{FileId, Files, Graph, Job, JobId, Manner, Owner};
 use crate::makefile;
 use crate::paths::Root;
 use crate::stat::Signature;
@@ -120,6 +121,12 @@ impl<'a> Draft<'a> {
         let is_made =
             |path: &&String| self.graph.maker(path).is_some() && !self.hidden.contains(*path);
         self.on_disk.values().flatten().filter(is_made).cloned().collect()
+    }
+
+    /// Most jobs are run in the same manner as the one before them.
+    pub fn share(&self, manner: Manner) -> Arc<Manner> {
+        let last = self.graph.jobs().last().map(|job| &job.manner);
+        last.filter(|last| ***last == manner).cloned().unwrap_or_else(|| Arc::new(manner))
     }
 
     /// The job, if there is one, that already does exactly this.

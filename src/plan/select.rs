@@ -1,30 +1,31 @@
 //! Cuts a plan down to the targets that `-p` names, and what they need.
 //! Nobody declares a need for an exported header, so what earlier stages publish stays in.
 
+use std::sync::Arc;
+
 use super::names::Names;
 use super::scope::Made;
 use super::{Part, Plan};
-use crate::error::Result;
-use crate::graph::{FileId, JobId, dependencies_first};
+use crate::error::{Error, Result};
+use crate::graph::{FileId, JobId, Owner, dependencies_first};
 use crate::paths::{self, BUILD};
 use crate::project::{Component, Target};
 
 /// A planned target.
 pub struct Goal {
-    component: [String; 2],
-    name: String,
-    config: String,
+    owner: Arc<Owner>,
+    /// The folder of its component, which that may also be named by.
+    dir: String,
     is_export: bool,
     is_default: bool,
     jobs: Vec<FileId>,
 }
 
 impl Goal {
-    pub fn new(component: &Component, target: &Target, config: &str, made: &Made) -> Self {
+    pub fn new(owner: Arc<Owner>, component: &Component, target: &Target, made: &Made) -> Self {
         Self {
-            component: [component.name.clone(), component.dir.clone()],
-            name: target.name.to_string(),
-            config: config.into(),
+            owner,
+            dir: component.dir.clone(),
             is_export: target.is_export,
             is_default: target.default != Some(false),
             jobs: made.done.clone(),
@@ -71,7 +72,7 @@ impl Plan {
             let is_for = |&id: &JobId| file.is_some() && graph[id].inputs.first() == file.as_ref();
             let found = graph.ids().filter(is_for).collect::<Vec<_>>();
             if found.is_empty() {
-                return Err(crate::error::Error::usage(format!("nothing is built from {source}")));
+                return Err(Error::usage(format!("nothing is built from {source}")));
             }
             roots.extend(found);
         }
@@ -95,17 +96,17 @@ impl Plan {
     /// The jobs of the target with this name, in each configuration that has one.
     fn find(&self, name: &str) -> Result<Vec<FileId>> {
         let (mut jobs, mut failure) = (None, None);
-        for goals in self.goals.chunk_by(|a, b| a.config == b.config) {
+        for goals in self.goals.chunk_by(|a, b| a.owner.config == b.owner.config) {
             let mut names = Names::new();
             for goal in goals.iter().filter(|goal| !goal.is_export) {
-                names.add(goal.component.iter().map(String::as_str).collect(), &goal.name, goal);
+                names.add(vec![&goal.owner.component, &goal.dir], &goal.owner.target, goal);
             }
             match names.find(name, |_| false) {
                 Ok(goal) => jobs.get_or_insert_with(Vec::new).extend(&goal.jobs),
                 Err(error) => failure = Some(error),
             }
         }
-        let no_targets = || crate::error::Error::unknown("target", name, [""; 0]);
+        let no_targets = || Error::unknown("target", name, [""; 0]);
         jobs.ok_or_else(|| failure.unwrap_or_else(no_targets).into_usage())
     }
 }

@@ -9,6 +9,7 @@ use super::draft::Draft;
 use super::fallback;
 use super::names::Names;
 use super::scope::{self, Made, Scope, Stepped};
+use super::select::Goal;
 use crate::config::expand::Expander;
 use crate::config::rule::{Rule, Step};
 use crate::config::value::{self, Piece, Value};
@@ -31,6 +32,8 @@ pub fn plan_all(draft: &mut Draft, configuration: &Configuration, project: &Proj
     })
     .map_err(|cycle| cycle_error(cycle.iter().map(|&index| &targets[index].name).collect()))?;
     let mut made: Vec<Made> = targets.iter().map(|_| Made::default()).collect();
+    let mut users = vec![0u32; targets.len()];
+    needs.iter().flatten().for_each(|&need| users[need] += 1);
     let group = Rule::default();
     for index in order {
         let target = &targets[index];
@@ -47,15 +50,14 @@ pub fn plan_all(draft: &mut Draft, configuration: &Configuration, project: &Proj
             file: target.name.place().file().unwrap_or_default().into(),
             line: target.name.place().line().unwrap_or_default() as u32,
         });
-        let planner = Planner { draft, target, rule, layers, scope, owner };
-        let planned = planner.plan().map_err(|error| blame(error, target))?;
-        draft.goals.push(super::select::Goal::new(
-            component,
-            target,
-            &configuration.name,
-            &planned,
-        ));
-        made[index] = planned;
+        let planner = Planner { draft, target, rule, layers, scope, owner: owner.clone() };
+        made[index] = planner.plan().map_err(|error| blame(error, target))?;
+        draft.goals.push(Goal::new(owner, component, target, &made[index]));
+        // What a target provides is kept only until the last that needs it is planned.
+        needs[index].iter().for_each(|&need| users[need] -= 1);
+        for &spent in needs[index].iter().chain([&index]).filter(|&&it| users[it] == 0) {
+            made[spent] = Made::default();
+        }
     }
     Ok(())
 }
@@ -247,7 +249,8 @@ impl<'a> Planner<'a, '_> {
         if sources.is_empty() {
             return Ok(Vec::new());
         }
-        let manner = Arc::new(self.manner(name, step)?);
+        let manner = self.manner(name, step)?;
+        let manner = self.draft.share(manner);
         let (mut keys, mut outputs) = (Vec::new(), Vec::new());
         for source in sources {
             let shared = self.layers.len();

@@ -16,6 +16,9 @@ use crate::yaml::{self, Short, Word};
 
 pub const FILE_NAME: &str = "sbs.yaml";
 
+/// How many files are parsed at once. Each takes twice the memory until it has been added.
+const BATCH: usize = 64;
+
 /// A project, or a component of one.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -118,9 +121,11 @@ impl Reader<'_> {
         }
         let (root, watch) = (self.root, self.watch);
         let parse = |folder: &String| yaml::parse(&watch.read(&root.join(folder, FILE_NAME))?);
-        let files: Vec<Result<ProjectFile>> = folders.par_iter().map(parse).collect();
-        for (folder, file) in folders.into_iter().zip(files) {
-            self.add(folder, Some(index), file?)?;
+        for batch in folders.chunks(BATCH) {
+            let files: Vec<Result<ProjectFile>> = batch.par_iter().map(parse).collect();
+            for (folder, file) in batch.iter().zip(files) {
+                self.add(folder.clone(), Some(index), file?)?;
+            }
         }
         self.project.targets.append(&mut own);
         Ok(())

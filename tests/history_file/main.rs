@@ -16,7 +16,7 @@ fn saw(job: &str, needs: &str, file: &str) -> Lessons {
 }
 
 fn after(space: &Space, mode: Mode, lessons: &Lessons) -> History {
-    assert_eq!(update(space.path("h"), mode, lessons).unwrap(), None);
+    assert_eq!(update(space.path("h"), mode, lessons).unwrap().warning, None);
     let (history, warning) = History::load(space.path("h"));
     assert_eq!(warning, None);
     history
@@ -112,7 +112,9 @@ fn a_file_that_is_no_history_is_kept_and_a_newer_one_is_untouched() {
     space.write("main.c", "int main;").write("h", "sbs history 2\nnews\n");
     for name in ["main.c", "h"] {
         assert!(History::load(space.path(name)).1.is_some());
-        assert!(update(space.path(name), Mode::Create, &ran("a", 1.0, 0)).unwrap().is_some());
+        assert!(
+            update(space.path(name), Mode::Create, &ran("a", 1.0, 0)).unwrap().warning.is_some()
+        );
     }
     assert_eq!(space.read("main.c.damaged"), "int main;");
     space.sbs("history prune h").exits(1).says("newer sbs");
@@ -126,7 +128,7 @@ fn a_link_to_a_shared_history_stays_a_link_and_a_pipe_stays_a_pipe() {
     space.sh("mkdir shared && ln -s shared/h h && mkfifo pipe").ok();
     after(&space, Mode::Merge, &ran("a", 1.0, 0));
     assert!(space.read("shared/h").contains("job\ta\t"));
-    assert_eq!(update(space.path("pipe"), Mode::Merge, &ran("a", 1.0, 0)).unwrap(), None);
+    assert_eq!(update(space.path("pipe"), Mode::Merge, &ran("a", 1.0, 0)).unwrap().warning, None);
     space.sh("test -L h && test -p pipe").ok();
 }
 

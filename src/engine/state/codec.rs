@@ -1,25 +1,26 @@
 //! The bytes of the journal: frames, each a length, a checksum and some tagged entries.
-//! Numbers are little-endian. A frame counts whole or not at all.
+//! Numbers are little-endian. A frame whose checksum fails does not count.
+
+use std::io::{self, Read};
 
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Known, Record, Stamp};
-use crate::engine::disk::{Digest, Fact};
+use crate::engine::disk::{Digest, Fact, Table};
 use crate::graph::FileId;
 use crate::stat::Signature;
 
 const HEAD: usize = 16;
 
+/// The file with the next number.
 const NAME: u8 = 1;
 const FACT: u8 = 2;
 const RECORD: u8 = 3;
 const FORGET: u8 = 4;
 const STAMP: u8 = 5;
 
-pub enum Entry<'a> {
-    /// The file with the next number.
-    Name(&'a str),
-    Fact(FileId, Fact),
+/// What a frame holds beside names and facts.
+pub enum Entry {
     Record(FileId, Record),
     Forget(FileId),
     Stamp(Stamp),
@@ -128,44 +129,57 @@ impl Frame {
     }
 }
 
-/// The entries of the first frame, if it is sound, and what follows it.
-/// `named` is how many files the frames before it have named.
-pub fn read(bytes: &[u8], named: usize) -> Option<(Vec<Entry<'_>>, &[u8])> {
-    let mut head = Reader { rest: bytes, named };
-    let (length, checksum) = (head.u64()?, head.u64()?);
-    let (body, after) = head.rest.split_at_checked(length.try_into().ok()?)?;
-    let mut reader = (xxh3_64(body) == checksum).then_some(Reader { rest: body, named })?;
-    let mut entries = Vec::new();
-    while !reader.rest.is_empty() {
-        entries.push(reader.entry()?);
+/// Takes in the next frame, and gives its size. There is none if what follows is not sound.
+/// `body` is only a buffer.
+pub fn read(
+    journal: &mut impl Read,
+    body: &mut Vec<u8>,
+    table: &mut Table,
+    mut replay: impl FnMut(Entry),
+) -> io::Result<Option<u64>> {
+    let mut next = |size: u64, bytes: &mut Vec<u8>| {
+        bytes.clear();
+        journal.take(size).read_to_end(bytes).map(drop)
+    };
+    next(HEAD as u64, body)?;
+    let mut head = Reader { rest: body, table };
+    let Some((length, checksum)) = head.u64().zip(head.u64()) else { return Ok(None) };
+    next(length, body)?;
+    if body.len() as u64 != length || xxh3_64(body) != checksum {
+        return Ok(None);
     }
-    Some((entries, after))
+    let mut reader = Reader { rest: body, table };
+    while !reader.rest.is_empty() {
+        if reader.entry(&mut replay).is_none() {
+            return Ok(None);
+        }
+    }
+    Ok(Some(HEAD as u64 + length))
 }
 
 struct Reader<'a> {
     rest: &'a [u8],
-    named: usize,
+    table: &'a mut Table,
 }
 
 impl<'a> Reader<'a> {
-    fn entry(&mut self) -> Option<Entry<'a>> {
-        Some(match self.bytes()? {
+    fn entry(&mut self, replay: &mut impl FnMut(Entry)) -> Option<()> {
+        match self.bytes()? {
             [NAME] => {
-                self.named += 1;
-                Entry::Name(self.text()?)
+                let (name, next) = (self.text()?, self.table.files.count());
+                return (self.table.files.intern(name).index() == next).then_some(());
             }
             [FACT] => {
                 let file = self.file()?;
-                Entry::Fact(
-                    file,
-                    Fact::settled(self.signature()?, self.u32()?, Digest(self.u64()?)),
-                )
+                let fact = Fact::settled(self.signature()?, self.u32()?, Digest(self.u64()?));
+                self.table.recall(file, fact);
             }
-            [RECORD] => Entry::Record(self.file()?, self.record()?),
-            [FORGET] => Entry::Forget(self.file()?),
-            [STAMP] => Entry::Stamp(self.stamp()?),
+            [RECORD] => replay(Entry::Record(self.file()?, self.record()?)),
+            [FORGET] => replay(Entry::Forget(self.file()?)),
+            [STAMP] => replay(Entry::Stamp(self.stamp()?)),
             _ => return None,
-        })
+        }
+        Some(())
     }
 
     fn record(&mut self) -> Option<Record> {
@@ -183,11 +197,13 @@ impl<'a> Reader<'a> {
 
     fn list(&mut self) -> Option<Vec<Known>> {
         let count = self.u32()? as usize;
-        let mut list = Vec::with_capacity(count.min(self.rest.len()));
-        for _ in 0..count {
-            list.push(Known { file: self.file()?, digest: Digest(self.u64()?) });
-        }
-        Some(list)
+        let (items, _) = self.rest.split_off(..count.checked_mul(12)?)?.as_chunks::<12>();
+        let known = |&[a, b, c, d, ref digest @ ..]: &[u8; 12]| Known {
+            file: FileId(u32::from_le_bytes([a, b, c, d])),
+            digest: Digest(u64::from_le_bytes(*digest)),
+        };
+        let list: Vec<Known> = items.iter().map(known).collect();
+        list.iter().all(|known| known.file.index() < self.table.files.count()).then_some(list)
     }
 
     fn stamp(&mut self) -> Option<Stamp> {
@@ -218,7 +234,7 @@ impl<'a> Reader<'a> {
     }
 
     fn file(&mut self) -> Option<FileId> {
-        self.u32().map(FileId).filter(|file| file.index() < self.named)
+        self.u32().map(FileId).filter(|file| file.index() < self.table.files.count())
     }
 
     fn text(&mut self) -> Option<&'a str> {

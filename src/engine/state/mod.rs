@@ -3,8 +3,8 @@
 
 mod codec;
 
-use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
@@ -21,6 +21,8 @@ const MAGIC: &str = "sbs state ";
 const VERSION: u32 = 1;
 /// A journal is rewritten once it is this much over twice the size of what still holds.
 const SLACK: u64 = 32 << 10;
+/// It is rewritten in frames of about this size, since a reader holds one at a time.
+const FRAME: usize = 64 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Known {
@@ -57,7 +59,7 @@ impl Record {
         [&mut self.outputs, &mut self.inputs, &mut self.discovered, &mut self.byproducts]
     }
 
-    fn known(&self) -> impl Iterator<Item = &Known> {
+    pub fn known(&self) -> impl Iterator<Item = &Known> {
         [&self.outputs, &self.inputs, &self.discovered, &self.byproducts].into_iter().flatten()
     }
 }
@@ -103,27 +105,28 @@ impl State {
         let (records, mut table) = (HashMap::default(), Table::default());
         let mut state =
             Self { records, stamp: None, journal: None, length: 0, named: 0, has_grown: false };
-        let bytes = match fs::read(path()) {
+        let file = match File::open(path()) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok((state, table, None)),
-            read => read.cannot("read", path())?,
+            opened => opened.cannot("read", path())?,
         };
-        let first_line = bytes.split(|&byte| byte == b'\n').next().unwrap_or_default();
-        let version =
-            str::from_utf8(first_line).ok().and_then(|line| line.strip_prefix(MAGIC)?.parse().ok());
+        let size = file.metadata().cannot("read", path())?.len();
+        let (mut journal, mut bytes) = (BufReader::with_capacity(FRAME, file), Vec::new());
+        (&mut journal).take(64).read_until(b'\n', &mut bytes).cannot("read", path())?;
+        let version = str::from_utf8(&bytes)
+            .ok()
+            .and_then(|line| line.strip_prefix(MAGIC)?.trim().parse().ok());
         if version > Some(VERSION) {
             return Err(Error::new(format!("{} was written by a newer sbs", path().display()))
                 .help("use that one, or remove the build folder"));
         }
-        if let Some(mut rest) = bytes.strip_prefix(header().as_bytes()) {
-            while let Some((entries, after)) = codec::read(rest, table.files.count()) {
-                entries.into_iter().for_each(|entry| state.replay(entry, &mut table));
-                rest = after;
-            }
-            state.length = (bytes.len() - rest.len()) as u64;
+        let mut sound = (bytes == header().as_bytes()).then_some(bytes.len() as u64);
+        while let Some(more) = sound {
+            (state.length, state.named) = (state.length + more, table.files.count());
+            sound = codec::read(&mut journal, &mut bytes, &mut table, |entry| state.replay(entry))
+                .cannot("read", path())?;
         }
-        state.named = table.files.count();
         let mut warning = None;
-        if state.length == 0 || state.length < bytes.len() as u64 {
+        if state.length == 0 || state.length < size {
             warning = Some(format!(
                 "{} is damaged; what it no longer vouches for is rebuilt",
                 path().display()
@@ -133,10 +136,8 @@ impl State {
         Ok((state, table, warning))
     }
 
-    fn replay(&mut self, entry: Entry, table: &mut Table) {
+    fn replay(&mut self, entry: Entry) {
         match entry {
-            Entry::Name(name) => drop(table.files.intern(name)),
-            Entry::Fact(file, fact) => table.recall(file, fact),
             Entry::Record(key, record) => drop(self.records.insert(key, record)),
             Entry::Forget(key) => drop(self.records.remove(&key)),
             Entry::Stamp(stamp) => self.stamp = Some(stamp),
@@ -173,7 +174,8 @@ impl State {
     }
 
     /// Saves the latest facts, and rewrites the journal if most of it no longer holds.
-    pub fn close(mut self, table: &mut Table) -> Result<()> {
+    /// Nothing may be saved after this.
+    pub fn close(&mut self, table: &mut Table) -> Result<()> {
         self.append(table, |_| {})?;
         if !self.has_grown {
             return Ok(());
@@ -188,7 +190,10 @@ impl State {
                 }
             }
         }
-        if self.length > 2 * live as u64 + SLACK { self.rewrite(table) } else { Ok(()) }
+        if self.length > 2 * live as u64 + SLACK {
+            crate::atomic::write(&path(), |out| self.rewrite(table, out))?;
+        }
+        Ok(())
     }
 
     pub fn exists() -> bool {
@@ -201,7 +206,8 @@ impl State {
             Some(file) => file,
             None => {
                 if self.length == 0 {
-                    self.length = replace(&[])?;
+                    crate::atomic::write(&path(), |out| out.write_all(header().as_bytes()))?;
+                    self.length = header().len() as u64;
                 }
                 let file = File::options().write(true).open(path()).cannot("open", path())?;
                 file.set_len(self.length).cannot("write", path())?;
@@ -236,7 +242,8 @@ impl State {
         Ok(())
     }
 
-    fn rewrite(mut self, table: &Table) -> Result<()> {
+    fn rewrite(&mut self, table: &Table, out: &mut impl Write) -> io::Result<()> {
+        out.write_all(header().as_bytes())?;
         let mut frame = Frame::new();
         let mut numbers: HashMap<FileId, FileId> = HashMap::default();
         let mut renumber = |file: FileId, frame: &mut Frame| {
@@ -247,22 +254,20 @@ impl State {
                 next
             })
         };
-        for (key, mut record) in self.records.drain() {
+        // In the order of the graph, in which they are read back fastest.
+        let mut keys: Vec<FileId> = self.records.keys().copied().collect();
+        keys.sort_unstable();
+        for (key, mut record) in keys.iter().filter_map(|key| self.records.remove_entry(key)) {
             let key = renumber(key, &mut frame);
             for known in record.lists().into_iter().flatten() {
                 known.file = renumber(known.file, &mut frame);
             }
             frame.record(key, &record);
+            if frame.size() > FRAME {
+                out.write_all(&std::mem::replace(&mut frame, Frame::new()).finish())?;
+            }
         }
-        self.stamp.inspect(|stamp| frame.stamp(stamp));
-        replace(&frame.finish()).map(drop)
+        self.stamp.iter().for_each(|stamp| frame.stamp(stamp));
+        out.write_all(&frame.finish())
     }
-}
-
-/// Swaps in a whole new journal, and returns its length.
-fn replace(frames: &[u8]) -> Result<u64> {
-    crate::atomic::write(&path(), |out| {
-        out.write_all(header().as_bytes()).and(out.write_all(frames))
-    })?;
-    Ok((header().len() + frames.len()) as u64)
 }

@@ -129,7 +129,7 @@ impl Healer {
         let (reads, writes) = self.touches(session, task, run);
         let mut settled = HashSet::default();
         for (&file, &read) in reads.iter().filter(|(file, _)| !writes.contains_key(*file)) {
-            let path = site.disk.read().files.shared(file);
+            let path = site.disk.name(file);
             let is_settled = match graph.maker(&path) {
                 Some(maker) => maker != id && self.read_output(schedule, read, maker, file),
                 None => {
@@ -148,7 +148,7 @@ impl Healer {
         }
 
         for (&file, &write) in &writes {
-            let path = site.disk.read().files.shared(file);
+            let path = site.disk.name(file);
             match graph.maker(&path) {
                 _ if Some(file) == graph[id].depfile => {}
                 Some(maker) if maker == id => {}

@@ -25,6 +25,7 @@ use self::heal::Healer;
 use self::ledger::Ledger;
 use self::schedule::{Schedule, State};
 use self::survey::{Survey, Tasks};
+use super::disk::Untouched;
 use super::run::nest::Nest;
 use super::run::process::{self, Control, Order, Watching};
 use super::run::{Assignment, Finished};
@@ -105,14 +106,12 @@ pub async fn run(
     let graph = &session.site.graph;
     let tasks =
         Tasks(if matches!(driver, Driver::Foreign(_)) { 0..0 } else { graph.stage(stage.index) });
-    let is_stale = |task| {
+    let mut stale = session.staleness(tasks.0.clone());
+    for (task, is_stale) in stale.iter_mut().enumerate() {
         let is_blocked =
             || graph.needs(tasks.job(task)).any(|need| session.unbuilt.contains(&need));
-        stage.options.always
-            || session.verdict(tasks.job(task)) != Reason::UpToDate
-            || !session.unbuilt.is_empty() && is_blocked()
-    };
-    let stale: Vec<bool> = (0..tasks.count()).map(is_stale).collect();
+        *is_stale |= stage.options.always || !session.unbuilt.is_empty() && is_blocked();
+    }
     let has_more_to_tell = stage.options.detail.waiting || session.settings.strict_deps;
     if matches!(driver, Driver::Wmake) && !stale.contains(&true) && !has_more_to_tell {
         return Ok(StageEnd { unlisted: tasks.count(), ..StageEnd::default() });
@@ -258,7 +257,7 @@ impl<'a, 's> Engine<'a, 's> {
             let (job, tools) = (&site.graph[id], &self.session.tools[id.index()]);
             let files: Vec<_> =
                 stale::evidence(job, tools, self.session.state.record(job.key())).collect();
-            site.disk.refresh(&files);
+            site.disk.refresh(&files, &Untouched::default());
             reason = self.session.verdict(id);
         }
         if reason == Reason::UpToDate {

@@ -35,7 +35,7 @@ impl Engine<'_, '_> {
         self.save(id, run.record);
 
         let mut outcome = self.ledger.outcome(&self.schedule, task, running.job, run.status);
-        let name = |file: FileId| site.disk.read().files[file].to_owned();
+        let name = |file: FileId| site.disk.name(file);
         outcome.undeclared = self
             .healer
             .edges_of(task)
@@ -98,13 +98,13 @@ impl Engine<'_, '_> {
 
     fn act_on(&mut self, finding: Finding) {
         let site = self.session.site.clone();
-        let name = |file: FileId| site.disk.read().files.shared(file);
+        let name = |file: FileId| site.disk.name(file);
         match finding {
             Finding::Conflict { task, other, file }
                 if !self.reasons.contains_key(&task) && !self.running.contains_key(&task) =>
             {
                 self.ledger.conflict(self.session, &self.schedule, task, other, &name(file));
-                self.redo(task, Reason::Conflict(name(file).to_string()));
+                self.redo(task, Reason::Conflict(name(file)));
             }
             Finding::Conflict { .. } => {}
             Finding::Doubt(task) => self.reopen(task),
@@ -233,9 +233,7 @@ impl Engine<'_, '_> {
         }
         let site = self.session.site.clone();
         let name = |task| site.graph.name(self.tasks.job(task)).to_owned();
-        let spell = |edge: &Edge| {
-            (name(edge.task), name(edge.need), site.disk.read().files[edge.file].to_owned())
-        };
+        let spell = |edge: &Edge| (name(edge.task), name(edge.need), site.disk.name(edge.file));
         let seen = self.healer.edges.iter().map(spell).collect();
         let traced = self
             .ran

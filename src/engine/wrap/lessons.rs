@@ -158,6 +158,7 @@ impl<'a> Tutor<'a> {
             });
         }
         history::update(file, *mode, &lessons)?
+            .warning
             .into_iter()
             .for_each(|text| self.context.warn(text));
         Ok(())

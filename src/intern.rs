@@ -1,0 +1,60 @@
+//! Stores each string once, and numbers them from 0 in the order first seen.
+//! They lie end to end in one buffer, so a million cost little to keep, to copy or to free.
+
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+#[derive(Clone, Debug)]
+pub struct Interner {
+    text: String,
+    /// String `n` is `text[bounds[n]..bounds[n + 1]]`.
+    bounds: Vec<usize>,
+    /// With each number its string's hash, so that growing the table reads no text.
+    table: HashTable<(u32, u32)>,
+    hasher: RandomState,
+}
+
+impl Default for Interner {
+    fn default() -> Self {
+        let (text, table, hasher) = Default::default();
+        Self { text, bounds: vec![0], table, hasher }
+    }
+}
+
+impl Interner {
+    pub fn count(&self) -> usize {
+        self.bounds.len() - 1
+    }
+
+    #[inline]
+    pub fn get(&self, number: u32) -> &str {
+        &self.text[self.bounds[number as usize]..self.bounds[number as usize + 1]]
+    }
+
+    pub fn find(&self, text: &str) -> Option<u32> {
+        self.find_hashed(text, self.hasher.hash_one(text) as u32)
+    }
+
+    pub fn intern(&mut self, text: &str) -> u32 {
+        let hash = self.hasher.hash_one(text) as u32;
+        self.find_hashed(text, hash).unwrap_or_else(|| {
+            let number = self.count() as u32;
+            self.text.push_str(text);
+            self.bounds.push(self.text.len());
+            self.table.insert_unique(widen(hash), (number, hash), |&(_, hash)| widen(hash));
+            number
+        })
+    }
+
+    fn find_hashed(&self, text: &str, hash: u32) -> Option<u32> {
+        let is_it = |&(number, known): &(u32, u32)| known == hash && self.get(number) == text;
+        self.table.find(widen(hash), is_it).map(|&(number, _)| number)
+    }
+}
+
+/// The table uses both ends of a hash.
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) * 0x1_0000_0001
+}
