@@ -3,11 +3,14 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::hash::{BuildHasher, Hash};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use xxhash_rust::xxh3::Xxh3DefaultBuilder;
 
 use crate::error::{IoContext, Result, Source};
 use crate::paths::on_disk;
-use crate::stat::Signature;
+use crate::stat::{Moment, Signature};
 use crate::text;
 
 #[derive(Debug, Default)]
@@ -17,6 +20,9 @@ pub struct Watch(Mutex<Seen>);
 pub struct Seen {
     /// Files and folders as they were just before they were read; `None` if they were absent.
     pub paths: BTreeMap<String, Option<Signature>>,
+    /// A digest of the names in each folder that was listed. An editor that saves a file by
+    /// renaming another changes the folder's signature, and not these.
+    pub listings: BTreeMap<String, u64>,
     /// A digest of each variable's value, which may be a secret.
     pub variables: BTreeMap<String, u64>,
     /// Set when the plan rests on something that cannot be watched, such as a script.
@@ -24,7 +30,7 @@ pub struct Seen {
 }
 
 /// A name in a folder.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Entry {
     pub name: String,
     pub is_dir: bool,
@@ -57,17 +63,8 @@ impl Watch {
         if !self.stat(folder).is_some_and(|found| found.is_dir()) {
             return Ok(Vec::new());
         }
-        let mut entries = Vec::new();
-        for entry in fs::read_dir(on_disk(folder)).cannot("list", on_disk(folder))? {
-            let entry = entry.cannot("list", on_disk(folder))?;
-            let kind = entry.file_type().cannot("look at", entry.path())?;
-            entries.push(Entry {
-                name: entry.file_name().to_string_lossy().into_owned(),
-                is_dir: kind.is_dir() || kind.is_symlink() && entry.path().is_dir(),
-                is_link: kind.is_symlink(),
-            });
-        }
-        entries.sort_by(|a, b| a.name.cmp(&b.name));
+        let entries = entries(folder)?;
+        self.seen().listings.entry(folder.into()).or_insert(digest(&entries));
         Ok(entries)
     }
 
@@ -87,6 +84,8 @@ impl Watch {
         let (mut seen, other) = (self.seen(), other.finish());
         let earlier = std::mem::replace(&mut seen.paths, other.paths);
         seen.paths.extend(earlier);
+        let earlier = std::mem::replace(&mut seen.listings, other.listings);
+        seen.listings.extend(earlier);
         seen.variables.extend(other.variables);
         seen.volatile |= other.volatile;
     }
@@ -97,17 +96,51 @@ impl Watch {
 }
 
 impl Seen {
-    pub fn still_holds(&self) -> bool {
-        !self.volatile
-            && self.variables.iter().all(|(name, then)| digest(&variable(name)) == *then)
-            && self.paths.iter().all(|(path, then)| Signature::of(path) == *then)
+    /// None if a later change might not show. Planning began at `start`.
+    pub fn settled_by(mut self, start: Moment) -> Option<Self> {
+        for (path, signature) in &mut self.paths {
+            if let Some(recent) = signature.as_mut().filter(|it| !it.settled_by(start)) {
+                self.listings.get(path)?;
+                // So that the folder is listed again.
+                recent.changed = 0;
+            }
+        }
+        (!self.volatile).then_some(self)
     }
+
+    pub fn still_holds(&self) -> bool {
+        let holds = |(path, then): (&String, &Option<Signature>)| {
+            let now = Signature::of(path);
+            let has_same_names = |listing: &u64| {
+                now.map(|it| it.inode) == then.map(|it| it.inode)
+                    && entries(path).is_ok_and(|entries| digest(&entries) == *listing)
+            };
+            now == *then || self.listings.get(path).is_some_and(has_same_names)
+        };
+        self.variables.iter().all(|(name, then)| digest(&variable(name)) == *then)
+            && self.paths.iter().all(holds)
+    }
+}
+
+fn entries(folder: &str) -> Result<Vec<Entry>> {
+    let mut entries = Vec::new();
+    for entry in fs::read_dir(on_disk(folder)).cannot("list", on_disk(folder))? {
+        let entry = entry.cannot("list", on_disk(folder))?;
+        let kind = entry.file_type().cannot("look at", entry.path())?;
+        entries.push(Entry {
+            name: entry.file_name().to_string_lossy().into_owned(),
+            is_dir: kind.is_dir() || kind.is_symlink() && entry.path().is_dir(),
+            is_link: kind.is_symlink(),
+        });
+    }
+    entries.sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(entries)
 }
 
 fn variable(name: &str) -> Option<String> {
     std::env::var_os(name).map(|value| value.to_string_lossy().into_owned())
 }
 
-fn digest(value: &Option<String>) -> u64 {
-    value.as_ref().map_or(0, |value| xxhash_rust::xxh3::xxh3_64(value.as_bytes()))
+fn digest(value: &impl Hash) -> u64 {
+    Xxh3DefaultBuilder.hash_one(value)
 }

@@ -1,6 +1,7 @@
 //! Gets the makefiles up to date, and reads them back for the engine.
 //! They are planned afresh only if something that the last plan looked at has changed.
 
+use std::fs::File;
 use std::io::{Read, Write};
 use std::path::Path;
 
@@ -119,9 +120,7 @@ fn plan_and_write(
     clean::sweep(obsolete, &disk, state, news)?;
     let mut table = disk.into_table();
 
-    let mut seen = watch.finish();
-    if !seen.volatile && seen.paths.values().flatten().all(|signature| signature.settled_by(start))
-    {
+    if let Some(mut seen) = watch.finish().settled_by(start) {
         seen.paths.extend(written.into_iter().map(|path| (path.clone(), Signature::of(&path))));
         let extra = serde_json::to_string(&extra).unwrap_or_default();
         state.set_stamp(&mut table, Stamp { request: request.fingerprint, seen, extra })?;
@@ -149,7 +148,7 @@ fn write(request: &Request, graph: &Graph) -> Result<Vec<String>> {
 /// `-m Makefile` must not cost the user their own.
 fn check_is_ours(path: &str) -> Result<()> {
     let mut head = Vec::new();
-    let _ = std::fs::File::open(path).and_then(|file| file.take(256).read_to_end(&mut head));
+    let _ = File::open(path).and_then(|file| file.take(256).read_to_end(&mut head));
     let is_ours = head.is_empty() || paths::in_build(path) || makefile::is_ours(&head);
     if !is_ours || Path::new(path).is_dir() {
         return Err(Error::usage(format!("{path} is there already, and sbs did not write it"))
@@ -170,8 +169,7 @@ fn read_back(
         let mut graph = Graph::with_files(table.files.clone());
         for stage in &extra.stages {
             let path = makefile::stage_path(&request.base, stage);
-            let text = std::fs::read_to_string(&path).cannot("read", &path)?;
-            makefile::read(&mut graph, &text, &path)?;
+            makefile::read(&mut graph, File::open(&path).cannot("read", &path)?, &path)?;
         }
         Ok(graph)
     };
@@ -190,7 +188,7 @@ fn read_back(
     let disk =
         Disk::new(table, lock.file.try_clone().cannot("open", OWN_FOLDER)?, &graph.policies)?;
     let site = Site::new(request.root.clone(), graph, disk);
-    let tools: Vec<_> = site.graph.jobs().iter().map(|job| site.tools(job)).collect();
+    let tools = site.tools();
     if is_needed {
         stale::refresh(&site, &state, &tools, 0..tools.len(), &untouched);
     }

@@ -1,9 +1,10 @@
 //! What the threads of a build share and none of them changes: the graph and the view of the disk.
 //! It also finds the programs that commands name, which count among a job's inputs.
 
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::OnceLock;
 
 use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
 
 use super::depfile::Depfile;
 use super::disk::Disk;
@@ -16,25 +17,32 @@ pub struct Site {
     pub root: Root,
     pub graph: Graph,
     pub disk: Disk,
-    on_path: Mutex<HashMap<String, Option<FileId>>>,
     output_folders: OnceLock<HashSet<String>>,
 }
 
 impl Site {
     pub fn new(root: Root, graph: Graph, disk: Disk) -> Self {
-        Self { root, graph, disk, on_path: Mutex::default(), output_folders: OnceLock::new() }
+        Self { root, graph, disk, output_folders: OnceLock::new() }
     }
 
-    /// The programs that a job's command names, beyond the files that it declares.
-    pub fn tools(&self, job: &Job) -> Vec<FileId> {
+    /// For each job, the programs that its command names, beyond the files that it declares.
+    pub fn tools(&self) -> Vec<Vec<FileId>> {
+        let jobs = self.graph.jobs().par_iter().with_min_len(1024);
+        jobs.map_init(HashMap::default, |on_path, job| self.tools_of(job, on_path)).collect()
+    }
+
+    fn tools_of(&self, job: &Job, on_path: &mut HashMap<String, Option<FileId>>) -> Vec<FileId> {
         let named = shell::programs(&job.command);
         let mut tools = Vec::new();
         for word in
             named.iter().map(AsRef::as_ref).chain(job.manner.tools.iter().map(String::as_str))
         {
-            let tool = match word.contains('/') {
-                true => Some(self.disk.intern(&self.root.join(&job.manner.dir, word))),
-                false => self.find_on_path(word),
+            let tool = match on_path.get(word) {
+                Some(&known) => known,
+                None if word.contains('/') => {
+                    Some(self.disk.intern(&self.root.join(&job.manner.dir, word)))
+                }
+                None => *on_path.entry(word.into()).or_insert(self.find_on_path(word)),
             };
             let is_new = |tool: &FileId| {
                 ![&tools, &job.inputs, &job.outputs].iter().any(|it| it.contains(tool))
@@ -45,17 +53,13 @@ impl Site {
     }
 
     fn find_on_path(&self, program: &str) -> Option<FileId> {
-        let mut found = self.on_path.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(&known) = found.get(program) {
-            return known;
-        }
         let folders = std::env::var("PATH").unwrap_or_default();
         let mut places =
             folders.split(':').map(|folder| self.root.join("", &format!("{folder}/{program}")));
         let place = places.find(|place| {
             Signature::of(place).is_some_and(|it| it.is_file() && it.is_executable())
         });
-        *found.entry(program.into()).or_insert(place.map(|place| self.disk.intern(&place)))
+        place.map(|place| self.disk.intern(&place))
     }
 
     /// The jobs that make what an earlier stage has found that `job` is going to read:

@@ -50,7 +50,7 @@ impl Content {
         for (line, number) in text.lines().zip(1..).skip(1) {
             let read = match line.split_once('\t') {
                 _ if line.trim().is_empty() || line.starts_with('#') => Some(()),
-                _ if line.contains(char::REPLACEMENT_CHARACTER) => None,
+                _ if !line.is_ascii() && line.contains(char::REPLACEMENT_CHARACTER) => None,
                 Some(("job", fields)) => job(fields).map(|job| jobs.push(job)),
                 Some(("edge", fields)) => edge(fields).map(|edge| edges.push(edge)),
                 _ => None,
@@ -59,8 +59,9 @@ impl Content {
                 damaged.push(number);
             }
         }
-        let history =
+        let mut history =
             History { jobs: jobs.into_iter().collect(), edges: edges.into_iter().collect() };
+        history.sort();
         Self::Ours(history, damaged)
     }
 

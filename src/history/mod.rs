@@ -4,9 +4,10 @@
 mod format;
 mod store;
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashSet};
 use std::str::FromStr;
 
+use indexmap::IndexMap;
 use jiff::civil::Date;
 
 use crate::error::Error;
@@ -48,7 +49,8 @@ impl FromStr for Mode {
 /// outlives a new makefile name and a moved checkout.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct History {
-    jobs: BTreeMap<String, Entry>,
+    /// Sorted by name.
+    jobs: IndexMap<String, Entry, foldhash::fast::RandomState>,
     edges: BTreeSet<Edge>,
 }
 
@@ -134,6 +136,7 @@ impl History {
             };
             self.jobs.insert(ran.name.clone(), entry);
         }
+        self.sort();
 
         let traced: HashSet<&String> = lessons.traced.iter().collect();
         self.edges.retain(|edge| !traced.contains(&edge.job));
@@ -153,6 +156,13 @@ impl History {
             }
             ours.peak_kib = ours.peak_kib.max(theirs.peak_kib);
             ours.retried |= theirs.retried;
+        }
+        self.sort();
+    }
+
+    fn sort(&mut self) {
+        if !self.jobs.keys().is_sorted() {
+            self.jobs.sort_unstable_keys();
         }
     }
 

@@ -1,62 +1,108 @@
 //! Reads a stage makefile back into a graph.
 //! It takes the subset that `write` gives, and names the line of anything else.
 
+use std::io::Read;
 use std::iter::Peekable;
 use std::sync::Arc;
 
+use memchr::memmem;
+
 use super::note::{Fields, MARK};
 use super::{ALWAYS, VERSION, name, recipe};
-use crate::error::{Error, Place, Result};
+use crate::error::{Error, IoContext, Place, Result};
 use crate::graph::{FileId, Graph, Job, Manner, Measure, Owner, Policy, Pool, ToolLog};
 
+/// How much is read at a time. A large makefile read whole would cost more in fresh memory.
+const CHUNK: u64 = 128 << 10;
+
 /// Adds the makefile's stage to the graph, after those that it has.
-pub fn read(graph: &mut Graph, text: &str, file: &str) -> Result<()> {
+pub fn read(graph: &mut Graph, mut source: impl Read, file: &str) -> Result<()> {
+    let (mut progress, mut bytes) = (Progress::default(), Vec::new());
+    progress.stage = graph.stages.len();
+    while progress.part != Part::Tail {
+        let known = bytes.len();
+        let more = (&mut source).take(CHUNK).read_to_end(&mut bytes).cannot("read", file)?;
+        // No rule reaches across an empty line.
+        let gap = memmem::rfind(&bytes[known..], b"\n\n").map_or(0, |gap| known + gap + 2);
+        let whole = if more == 0 { known } else { gap };
+        let read = match str::from_utf8(&bytes[..whole]) {
+            Ok(text) => read_lines(graph, text, &mut progress),
+            Err(_) => Err(Error::new("what follows is not UTF-8")),
+        };
+        let is_cut = more == 0 && progress.part != Part::Tail;
+        read.and_then(|()| if is_cut { Err(cut_short()) } else { Ok(()) })
+            .map_err(|error| error.at(&Place::Line(file.into(), progress.line.max(1))))?;
+        bytes.drain(..whole);
+    }
+    Ok(())
+}
+
+fn cut_short() -> Error {
+    Error::new("this makefile is cut short, or sbs did not write it")
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Part {
+    #[default]
+    Head,
+    Jobs,
+    /// It is only for make.
+    Tail,
+}
+
+/// What the lines so far mean for those to come.
+#[derive(Default)]
+struct Progress {
+    stage: usize,
+    part: Part,
+    line: u32,
+    owner: Arc<Owner>,
+    manner: Arc<Manner>,
+}
+
+fn read_lines(graph: &mut Graph, text: &str, progress: &mut Progress) -> Result<()> {
     let ends = memchr::memchr_iter(b'\n', text.as_bytes());
     let lines = ends.scan(0, |start, end| Some(&text[std::mem::replace(start, end + 1)..end]));
-    let (owner, manner, recipe) = Default::default();
-    let mut reader =
-        Reader { graph, lines: lines.peekable(), line: 0, owner, manner, job: Fields(""), recipe };
-    reader.read().map_err(|error| error.at(&Place::Line(file.into(), reader.line.max(1))))
+    let (recipe, names) = Default::default();
+    Reader { graph, lines: lines.peekable(), at: progress, job: Fields(""), recipe, names }.read()
 }
 
 struct Reader<'a, I: Iterator<Item = &'a str>> {
     graph: &'a mut Graph,
     lines: Peekable<I>,
-    line: u32,
-    owner: Arc<Owner>,
-    manner: Arc<Manner>,
+    at: &'a mut Progress,
     /// What a comment has said of the next rule.
     job: Fields<'a>,
     recipe: Vec<&'a str>,
+    /// The rule's outputs, its inputs, and what only comes first.
+    names: [Vec<FileId>; 3],
 }
 
 impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
     fn next(&mut self) -> Result<&'a str> {
-        self.line += 1;
-        self.lines
-            .next()
-            .ok_or_else(|| Error::new("this makefile is cut short, or sbs did not write it"))
+        self.at.line += 1;
+        self.lines.next().ok_or_else(cut_short)
     }
 
     fn read(&mut self) -> Result<()> {
-        let stage = self.graph.stages.len();
-        let mut in_jobs = false;
-        loop {
+        while self.at.part != Part::Tail && self.lines.peek().is_some() {
             let line = self.next()?;
             if let Some(note) = line.strip_prefix(MARK) {
+                let has_stage = self.graph.stages.len() == self.at.stage + 1;
                 match note.split_once(' ').unwrap_or((note, "")) {
-                    ("jobs", _) if self.graph.stages.len() == stage + 1 => in_jobs = true,
-                    ("end", _) if in_jobs => return Ok(()),
+                    ("jobs", _) if has_stage => self.at.part = Part::Jobs,
+                    ("end", _) if self.at.part == Part::Jobs => self.at.part = Part::Tail,
                     (kind, fields) => self.note(kind, Fields(fields))?,
                 }
-            } else if in_jobs
+            } else if self.at.part == Part::Jobs
                 && !line.is_empty()
                 && !line.starts_with('#')
                 && !self.skip_phony(line)?
             {
-                self.rule(line, stage)?;
+                self.rule(line)?;
             }
         }
+        Ok(())
     }
 
     /// `.PHONY` is for make; the step's comment says the same.
@@ -93,7 +139,7 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
                 graph.policies.push(Policy { pattern: fields.text("files"), measure });
             }
             "target" => {
-                self.owner = Arc::new(Owner {
+                self.at.owner = Arc::new(Owner {
                     target: fields.text("name"),
                     component: fields.text("component"),
                     config: fields.text("config"),
@@ -102,7 +148,7 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
                 });
             }
             "step" => {
-                self.manner = Arc::new(Manner {
+                self.at.manner = Arc::new(Manner {
                     rule: fields.text("rule"),
                     dir: fields.text("dir"),
                     phony: fields.get("phony").is_some(),
@@ -122,10 +168,9 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
         Ok(())
     }
 
-    fn rule(&mut self, mut rest: &'a str, stage: usize) -> Result<()> {
-        let line = self.line;
-        // The outputs, the inputs, and what only comes first.
-        let mut lists: [Vec<FileId>; 3] = Default::default();
+    fn rule(&mut self, mut rest: &'a str) -> Result<()> {
+        let Progress { line, stage, .. } = *self.at;
+        self.names.iter_mut().for_each(Vec::clear);
         let mut list = 0;
         loop {
             rest = rest.trim_start_matches(' ');
@@ -138,13 +183,13 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
                 (_, [b':', ..]) => return Err(Error::new("a rule has one colon")),
                 _ => {
                     let (path, after) = name::take(rest);
-                    lists[list].push(self.graph.files.intern(&path));
+                    self.names[list].push(self.graph.files.intern(&path));
                     rest = after;
                 }
             }
         }
-        let [outputs, mut inputs, after] = lists;
-        if self.manner.submake {
+        let [outputs, mut inputs, after] = self.names.clone();
+        if self.at.manner.submake {
             inputs.retain(|&file| &self.graph.files[file] != ALWAYS);
         }
         if list == 0 || outputs.is_empty() {
@@ -153,7 +198,7 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
         self.recipe.clear();
         while let Some(line) = self.lines.next_if(|line| line.starts_with('\t')) {
             self.recipe.push(&line[1..]);
-            self.line += 1;
+            self.at.line += 1;
         }
         let command = recipe::read(&self.recipe)
             .ok_or_else(|| Error::new("sbs did not write this recipe"))?;
@@ -161,7 +206,7 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
         let [depfile, order] =
             ["depfile", "order"].map(|key| Some(self.graph.files.intern(&fields.get(key)?)));
         let side_effects = fields.all("side").map(|path| self.graph.files.intern(&path)).collect();
-        let (owner, manner) = (self.owner.clone(), self.manner.clone());
+        let (owner, manner) = (self.at.owner.clone(), self.at.manner.clone());
         self.graph.add(Job {
             stage,
             owner,

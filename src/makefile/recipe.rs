@@ -66,7 +66,9 @@ pub fn write(out: &mut String, folders: &[&str], dir: &str, command: &str) {
 /// The command in a recipe's lines, which have lost their tabs.
 pub fn read(lines: &[&str]) -> Option<String> {
     match lines {
-        [start, command] if start.ends_with(START_END) => Some(command.replace("$$", "$")),
+        [start, command] if start.ends_with(START_END) => {
+            Some(if command.contains('$') { command.replace("$$", "$") } else { (*command).into() })
+        }
         [_, EVAL, parts @ ..] => parts.iter().map(|line| decode(line)).collect(),
         [_, parts @ .., _, _] if !parts.is_empty() => {
             parts.iter().map(|line| decode(line.strip_prefix(APPEND)?)).collect()

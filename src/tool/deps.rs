@@ -14,7 +14,7 @@ use crate::paths::{OWN_FOLDER, Root, on_disk};
 /// Writes the rules for the makefile at `path`, and gives the name of the file that holds them.
 pub fn write(path: &str) -> Result<String> {
     let (mut graph, root) = (Graph::default(), Root::new(Path::new("."))?);
-    makefile::read(&mut graph, &std::fs::read_to_string(path).cannot("read", path)?, path)?;
+    makefile::read(&mut graph, std::fs::File::open(path).cannot("read", path)?, path)?;
     let mut text = String::from(".PHONY: sbs-gone\n");
     for job in graph.jobs() {
         let mut rule = |side: Side, prerequisite: &str| {

@@ -132,8 +132,9 @@ fn any_graph_written_to_makefiles_reads_back_equal() {
     for seed in 0..200 {
         let graph = random_graph(&mut Rng::with_seed(seed));
         let mut read = Graph::with_files(graph.files.clone());
-        (0..2)
-            .for_each(|stage| makefile::read(&mut read, &stage_text(&graph, stage), "m").unwrap());
+        (0..2).for_each(|stage| {
+            makefile::read(&mut read, stage_text(&graph, stage).as_bytes(), "m").unwrap()
+        });
         read.ids().for_each(|job| read[job].line = 0);
         assert_eq!(format!("{read:?}"), format!("{graph:?}"), "seed {seed}");
     }

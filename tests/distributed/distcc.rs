@@ -98,7 +98,7 @@ fn killing_a_daemon_in_the_middle_of_a_compile_loses_nothing() {
         let build = scope.spawn(|| with_tools(&space, &hosts, "sbs -c release.distcc"));
         eventually("the daemon is compiling", || doomed.compiles() > 0);
         drop(doomed);
-        build.join().unwrap().ok().says("Warning: failed to distribute");
+        build.join().unwrap().ok().says("server provided no answer");
     });
     assert_eq!((objects_built(&space), jobs_on(&space, &lost)), (9, 0));
     is_as_a_local_build(&space, "release.distcc");

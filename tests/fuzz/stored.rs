@@ -42,9 +42,7 @@ fn written(args: &str, files: &[&str]) -> Vec<Vec<u8>> {
 #[test]
 fn makefiles() {
     let samples = || written("-n", &["build/Makefile.export", "build/Makefile.default"]);
-    fuzz(samples, |input| {
-        sbs::makefile::read(&mut Graph::default(), &String::from_utf8_lossy(input), "Makefile")
-    });
+    fuzz(samples, |input| sbs::makefile::read(&mut Graph::default(), input, "Makefile"));
 }
 
 #[test]

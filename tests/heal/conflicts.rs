@@ -142,3 +142,38 @@ fn a_job_that_reads_what_a_later_stage_writes_is_reported_with_both_names() {
         space.rebuilds(TRACED, &[]);
     }
 }
+
+#[test]
+fn a_header_heals_though_the_compiler_first_finds_no_folder_for_it() {
+    let write =
+        "sleep $(delay); mkdir -p $(build)/gen/deep; echo '#define N 3' > $(build)/gen/deep/n.h";
+    let (declared, undeclared) = ("$(build)/gen/deep/n.h", "$(build)/stamp");
+    for (output, delays) in [(declared, [0, 1]), (undeclared, [1, 0]), (undeclared, [1, 2])] {
+        // In the last, the compiler has missed the folder and ends after the header is written.
+        let [delay, linger] = delays;
+        let space = Space::project(&format!(
+            "vars: {{delay: {delay}, cc: ./cc}}
+targets:
+  slow: {{outputs: $(build)/slow, run: sleep 0.5; touch $(outputs)}}
+  header: {{needs: slow, outputs: {output}, run: \"{write}; touch $(outputs)\"}}
+  app: {{rule: exe, sources: main.c, vars: {{cflags: -I$(build)/gen}}}}"
+        ));
+        space.write("main.c", "#include <deep/n.h>\nint main(void) { return N; }");
+        space.script("cc", &format!("cc \"$@\" || {{ sleep {linger}; exit 1; }}"));
+        space.sbs(&format!("-j4 {TRACED}")).ok().says("add `needs: [header]` to target `app`");
+        space.run("build/debug/bin/app", &[]).exits(3);
+        let next = space.next_night();
+        next.sbs(&format!("-j4 {TRACED}")).ok().never_says("warning");
+        assert_eq!(next.conflicts(), 0);
+    }
+}
+
+#[test]
+fn jobs_that_each_make_one_folder_if_need_be_do_not_depend_on_each_other() {
+    let space = Space::project(
+        "targets: {t: {each: '*.in', outputs: $(build)/$(stem),
+          run: '[ -d d ] || { sleep 0.2; mkdir -p d; }; touch d/$(stem) $(outputs)'}}",
+    );
+    space.write("a.in", "").write("b.in", "").sbs("-j2 --strict-deps").ok();
+    assert_eq!(space.conflicts(), 0);
+}

@@ -1,6 +1,6 @@
 use std::fs;
 
-use crate::common::{SBS, Space};
+use crate::common::{SBS, Space, eventually};
 use crate::stale::chain;
 
 const STATE: &str = "build/.sbs/state";
@@ -70,4 +70,32 @@ fn a_write_that_fails_is_an_error_and_corrupts_nothing() {
             (0..60).all(|index| space.read(&format!("build/debug/{index}")) == blocks.to_string())
         );
     }
+}
+
+#[test]
+fn the_plan_is_kept_until_something_that_it_rests_on_changes() {
+    let space = Space::project(
+        "targets: {t: {each: 'in/*', outputs: $(build)/$(stem), run: cp $(source) $(outputs)}}",
+    );
+    space.write("in/a", "1").write("in/b", "1");
+    let replans = |args| {
+        let written = || fs::metadata(space.path("build/Makefile")).and_then(|it| it.modified());
+        let before = written().ok();
+        space.sbs(args).ok();
+        written().ok() != before
+    };
+    eventually("the project file is older than a build", || !replans(""));
+    for args in ["-j3 -k", "--explain", "export", "--mo=--annodetail=waiting"] {
+        assert!(!replans(args), "{args}");
+    }
+    space.sbs("--mo=--bogus").exits(2);
+    space.sbs("bogus").exits(2);
+
+    space.sh("sed -i s/1/2/ in/a").ok();
+    assert!(!replans(""));
+    assert_eq!(space.ran(), ["a"]);
+    space.sh("mv in/b in/c").ok();
+    assert!(replans(""));
+    assert_eq!(space.ran(), ["c"]);
+    assert!(replans("-c release"));
 }

@@ -36,7 +36,8 @@ pub fn record_size(record: &Record) -> usize {
 }
 
 pub fn stamp_size(stamp: &Stamp) -> usize {
-    stamp.extra.len() + stamp.seen.paths.keys().map(|path| file_size(path)).sum::<usize>()
+    let paths = stamp.seen.paths.keys().chain(stamp.seen.listings.keys());
+    stamp.extra.len() + paths.map(|path| file_size(path)).sum::<usize>()
 }
 
 pub struct Frame(Vec<u8>);
@@ -100,10 +101,12 @@ impl Frame {
             self.0.push(signature.is_some().into());
             signature.inspect(|signature| self.signature(signature));
         }
-        self.u32(stamp.seen.variables.len() as u32);
-        for (name, digest) in &stamp.seen.variables {
-            self.text(name);
-            self.u64(*digest);
+        for digests in [&stamp.seen.listings, &stamp.seen.variables] {
+            self.u32(digests.len() as u32);
+            for (name, digest) in digests {
+                self.text(name);
+                self.u64(*digest);
+            }
         }
     }
 
@@ -216,8 +219,10 @@ impl<'a> Reader<'a> {
                 .paths
                 .insert(path, if self.truth()? { Some(self.signature()?) } else { None });
         }
-        for _ in 0..self.u32()? {
-            stamp.seen.variables.insert(self.text()?.into(), self.u64()?);
+        for digests in [&mut stamp.seen.listings, &mut stamp.seen.variables] {
+            for _ in 0..self.u32()? {
+                digests.insert(self.text()?.into(), self.u64()?);
+            }
         }
         Some(stamp)
     }

@@ -81,7 +81,7 @@ pub struct Stamp {
 
 pub struct State {
     /// By the job's first output.
-    records: HashMap<FileId, Record>,
+    records: Vec<Option<Box<Record>>>,
     stamp: Option<Stamp>,
     journal: Option<File>,
     /// How much of the journal is sound; none of it, if it has no header yet.
@@ -102,7 +102,7 @@ fn header() -> String {
 impl State {
     /// Reads the journal. The last of the three is a warning, if some of it was damaged.
     pub fn open() -> Result<(Self, Table, Option<String>)> {
-        let (records, mut table) = (HashMap::default(), Table::default());
+        let (records, mut table) = (Vec::new(), Table::default());
         let mut state =
             Self { records, stamp: None, journal: None, length: 0, named: 0, has_grown: false };
         let file = match File::open(path()) {
@@ -138,18 +138,23 @@ impl State {
 
     fn replay(&mut self, entry: Entry) {
         match entry {
-            Entry::Record(key, record) => drop(self.records.insert(key, record)),
-            Entry::Forget(key) => drop(self.records.remove(&key)),
+            Entry::Record(key, record) => self.set(key, Some(record)),
+            Entry::Forget(key) => self.set(key, None),
             Entry::Stamp(stamp) => self.stamp = Some(stamp),
         }
     }
 
+    fn set(&mut self, key: FileId, record: Option<Record>) {
+        self.records.resize_with(self.records.len().max(key.index() + 1), || None);
+        self.records[key.index()] = record.map(Box::new);
+    }
+
     pub fn record(&self, key: FileId) -> Option<&Record> {
-        self.records.get(&key)
+        self.records.get(key.index())?.as_deref()
     }
 
     pub fn records(&self) -> impl Iterator<Item = (FileId, &Record)> {
-        self.records.iter().map(|(&key, record)| (key, record))
+        (0..).zip(&self.records).filter_map(|(key, record)| Some((FileId(key), record.as_deref()?)))
     }
 
     pub fn stamp(&self) -> Option<&Stamp> {
@@ -158,12 +163,12 @@ impl State {
 
     pub fn save(&mut self, table: &mut Table, key: FileId, record: Record) -> Result<()> {
         let saved = self.append(table, |frame| frame.record(key, &record));
-        self.records.insert(key, record);
+        self.set(key, Some(record));
         saved
     }
 
     pub fn forget(&mut self, table: &mut Table, keys: &[FileId]) -> Result<()> {
-        keys.iter().for_each(|key| drop(self.records.remove(key)));
+        keys.iter().for_each(|&key| self.set(key, None));
         self.append(table, |frame| keys.iter().for_each(|&key| frame.forget(key)))
     }
 
@@ -177,23 +182,28 @@ impl State {
     /// Nothing may be saved after this.
     pub fn close(&mut self, table: &mut Table) -> Result<()> {
         self.append(table, |_| {})?;
-        if !self.has_grown {
-            return Ok(());
+        if self.has_grown && self.is_mostly_dead(table) {
+            crate::atomic::write(&path(), |out| self.rewrite(table, out))?;
+        }
+        Ok(())
+    }
+
+    fn is_mostly_dead(&self, table: &Table) -> bool {
+        let dwarfs = |live: usize| self.length > 2 * live as u64 + SLACK;
+        let mut live = self.stamp.as_ref().map_or(0, codec::stamp_size);
+        live += self.records().map(|(_, record)| codec::record_size(record)).sum::<usize>();
+        if !dwarfs(live) {
+            return false;
         }
         let mut is_used = vec![false; table.files.count()];
-        let mut live = self.stamp.as_ref().map_or(0, codec::stamp_size);
-        for (key, record) in &self.records {
-            live += codec::record_size(record);
-            for file in record.known().map(|known| known.file).chain([*key]) {
+        for (key, record) in self.records() {
+            for file in record.known().map(|known| known.file).chain([key]) {
                 if !std::mem::replace(&mut is_used[file.index()], true) {
                     live += codec::file_size(&table.files[file]);
                 }
             }
         }
-        if self.length > 2 * live as u64 + SLACK {
-            crate::atomic::write(&path(), |out| self.rewrite(table, out))?;
-        }
-        Ok(())
+        dwarfs(live)
     }
 
     pub fn exists() -> bool {
@@ -242,7 +252,7 @@ impl State {
         Ok(())
     }
 
-    fn rewrite(&mut self, table: &Table, out: &mut impl Write) -> io::Result<()> {
+    fn rewrite(&self, table: &Table, out: &mut impl Write) -> io::Result<()> {
         out.write_all(header().as_bytes())?;
         let mut frame = Frame::new();
         let mut numbers: HashMap<FileId, FileId> = HashMap::default();
@@ -254,10 +264,8 @@ impl State {
                 next
             })
         };
-        // In the order of the graph, in which they are read back fastest.
-        let mut keys: Vec<FileId> = self.records.keys().copied().collect();
-        keys.sort_unstable();
-        for (key, mut record) in keys.iter().filter_map(|key| self.records.remove_entry(key)) {
+        for (key, record) in self.records() {
+            let mut record = record.clone();
             let key = renumber(key, &mut frame);
             for known in record.lists().into_iter().flatten() {
                 known.file = renumber(known.file, &mut frame);

@@ -13,6 +13,8 @@ use crate::engine::disk::Digest;
 use crate::engine::run::Finished;
 use crate::engine::session::Session;
 use crate::graph::{FileId, JobId};
+use crate::log::event::Op;
+use crate::paths;
 
 /// When a task first and last touched a file.
 #[derive(Clone, Copy)]
@@ -68,6 +70,8 @@ pub struct Healer {
     /// Who has touched the files that no job declares as an output.
     readers: HashMap<FileId, Vec<Span>>,
     writers: HashMap<FileId, Vec<Span>>,
+    /// For each folder, the tasks that have left an undeclared file somewhere in it, and one such.
+    fillers: HashMap<String, IndexMap<usize, (Span, FileId)>>,
     /// The undeclared files that later stages wrote last time.
     later: HashMap<FileId, JobId>,
     /// For each file, the tasks whose records hold it. It is made when first needed.
@@ -98,7 +102,18 @@ impl Healer {
         }
         let (ended, edges, readers, findings) =
             (vec![None; tasks.count()], BTreeSet::new(), HashMap::default(), Vec::new());
-        Self { tasks, foreseen, edges, ended, readers, writers, later, dependents: None, findings }
+        Self {
+            tasks,
+            foreseen,
+            edges,
+            ended,
+            readers,
+            writers,
+            fillers: HashMap::default(),
+            later,
+            dependents: None,
+            findings,
+        }
     }
 
     pub fn has_run(&self, task: usize) -> bool {
@@ -134,6 +149,7 @@ impl Healer {
                 Some(maker) => maker != id && self.read_output(schedule, read, maker, file),
                 None => {
                     session.used_earlier.entry(file).or_insert(id);
+                    self.missed_folder(schedule, read, &path);
                     self.read_other(schedule, read, file)
                 }
             };
@@ -155,7 +171,10 @@ impl Healer {
                 Some(maker) => {
                     self.findings.push(Finding::TwoWriters { first: maker, second: id, file })
                 }
-                None => self.write_other(session, schedule, write, file),
+                None => {
+                    self.write_other(session, schedule, write, file);
+                    self.fill_folders(session, schedule, write, file);
+                }
             }
         }
         std::mem::take(&mut self.findings)
@@ -192,6 +211,14 @@ impl Healer {
                     (known.first, known.last) =
                         (known.first.min(span.first), known.last.max(span.last));
                 }
+            }
+        }
+        // To look for a folder in order to write there is no use of what others put in it.
+        let table = session.site.disk.read();
+        for made in touches.iter().filter(|touch| touch.access.op == Op::Write) {
+            let path = made.access.file.as_str();
+            for folder in paths::ancestors(path).chain(made.is_dir.then_some(path)) {
+                table.files.find(folder).and_then(|folder| reads.shift_remove(&folder));
             }
         }
         // A file that is open may be written until the job ends.
@@ -269,6 +296,41 @@ impl Healer {
                 && schedule.learn(task, write.task)
             {
                 self.findings.push(Finding::Doubt(task));
+            }
+        }
+    }
+
+    /// A compiler that misses an include folder never looks for a file in it. So to miss a folder
+    /// is to miss all that earlier jobs leave there.
+    fn missed_folder(&mut self, schedule: &mut Schedule, read: Span, folder: &str) {
+        let fillers = self.fillers.get(folder).cloned().unwrap_or_default();
+        for (write, file) in fillers.into_values().filter(|(write, _)| write.task < read.task) {
+            self.relate(schedule, read, write, file);
+        }
+    }
+
+    fn fill_folders(
+        &mut self,
+        session: &Session,
+        schedule: &mut Schedule,
+        write: Span,
+        file: FileId,
+    ) {
+        let table = session.site.disk.read();
+        if table.digest(file) == Digest::ABSENT {
+            return;
+        }
+        for folder in paths::ancestors(&table.files[file]) {
+            let fillers = self.fillers.entry(folder.into()).or_default();
+            if fillers.get(&write.task).is_some_and(|(known, _)| known.last == write.last) {
+                return;
+            }
+            fillers.insert(write.task, (write, file));
+            let readers = table.files.find(folder).and_then(|folder| self.readers.get(&folder));
+            for read in readers.cloned().unwrap_or_default() {
+                if read.task > write.task && is_over(schedule, read.task) {
+                    self.relate(schedule, read, write, file);
+                }
             }
         }
     }

@@ -5,13 +5,13 @@ mod advice;
 pub mod dry;
 pub mod gate;
 mod heal;
+mod launch;
 mod ledger;
 mod results;
 pub mod schedule;
 mod survey;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::process::Command;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -26,13 +26,12 @@ use self::ledger::Ledger;
 use self::schedule::{Schedule, State};
 use self::survey::{Survey, Tasks};
 use super::disk::Untouched;
-use super::run::nest::Nest;
-use super::run::process::{self, Control, Order, Watching};
-use super::run::{Assignment, Finished};
+use super::run::Finished;
+use super::run::process::{Control, Order};
 use super::session::{Driver, Session, Stage, StageEnd};
 use super::stale;
 use super::trace::Scope;
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, Result};
 use crate::history::Ran;
 use crate::log::event::{self, Event, Reason};
 
@@ -128,6 +127,9 @@ pub async fn run(
     }
     let dropped = std::mem::take(&mut survey.dropped);
     let mut engine = Engine::new(session, stage, survey, sender);
+    if engine.scope.is_some() {
+        engine.make_folders();
+    }
     if let Driver::Wrapped(make) | Driver::Foreign(make) = driver {
         engine.start_make(make)?;
     }
@@ -285,111 +287,6 @@ impl<'a, 's> Engine<'a, 's> {
             _ => return,
         };
         self.askers.remove(&task).into_iter().flatten().for_each(|asker| asker.answer(exit_code));
-    }
-
-    fn start(&mut self, task: usize) {
-        self.schedule.start(task);
-        if let Some(held) = self.running.get_mut(&task) {
-            return held
-                .holds
-                .drain(..)
-                .for_each(|(file, _)| held.control.order(Order::Release(file)));
-        }
-        match Control::new().cannot("start", "a job") {
-            Ok(control) => self.launch(task, control),
-            Err(error) => {
-                self.schedule.fail(task);
-                self.give_up(error);
-            }
-        }
-    }
-
-    fn launch(&mut self, task: usize, control: Arc<Control>) {
-        let mut reason = self.reasons.remove(&task).unwrap_or(Reason::Forced);
-        if self.healer.has_run(task) && !matches!(reason, Reason::Conflict(_)) {
-            reason = self.cascade(task);
-        }
-        let job = self.ledger.open(self.session, task, reason);
-        let taken: HashSet<usize> = self.running.values().map(|running| running.slot).collect();
-        let slot = (0..).find(|slot| !taken.contains(slot)).unwrap_or(0);
-        let (session, id) = (&mut *self.session, self.tasks.job(task));
-        session.is_fresh = false;
-        session.log.send(Event::JobStarted {
-            job: job.clone(),
-            at: session.workshop.clock.now(),
-            slot,
-        });
-
-        let manner = &session.site.graph[id].manner;
-        let record = session.state.record(session.site.graph[id].key());
-        let assignment = Assignment {
-            site: session.site.clone(),
-            workshop: session.workshop.clone(),
-            job: id,
-            tools: session.tools[id.index()].clone(),
-            byproducts: record
-                .into_iter()
-                .flat_map(|it| &it.byproducts)
-                .map(|known| known.file)
-                .collect(),
-            tries: manner.tries.unwrap_or(session.settings.tries),
-            slot,
-            environment: self.environment.clone(),
-            scope: self.scope.clone().filter(|_| !manner.untraced),
-            control: control.clone(),
-            pool: session.pool_of(id),
-            nest: manner.submake.then(|| {
-                let sender = self.sender.clone();
-                let send = Box::new(move |event| drop(sender.send(Message::Log(event))));
-                Nest { parent: job.serial, numbers: session.numbers.clone(), send }
-            }),
-        };
-        self.running.insert(task, Running { job: job.clone(), control, slot, holds: Vec::new() });
-        let (sender, tasks, done) = (self.sender.clone(), self.tasks.clone(), self.done.clone());
-        // A held job would keep its place on a host, which the job that it waits for may need.
-        let may_hold = !self.schedule.is_remote(task);
-        tokio::task::spawn_blocking(move || {
-            let output =
-                |chunk| drop(sender.send(Message::Log(Event::JobOutput(job.clone(), chunk))));
-            let hold = |file: &str| {
-                let need = assignment.site.graph.maker(file).and_then(|maker| tasks.task(maker));
-                let need = need.filter(|&need| need != task && !done[need].load(Ordering::Acquire));
-                need.filter(|_| may_hold).is_some_and(|need| {
-                    sender.send(Message::Hold { task, need, file: file.into() }).is_ok()
-                })
-            };
-            let finished = assignment.run(output, hold);
-            // The build must not end while a worker still has a share in its process groups.
-            drop(assignment);
-            let _ = sender.send(Message::Finished(task, Box::new(finished)));
-        });
-    }
-
-    fn start_make(&mut self, mut command: Command) -> Result<()> {
-        let control = Control::new().cannot("start", "make")?;
-        self.make = Some(control.clone());
-        self.session.is_fresh = false;
-        let (workshop, sender, make) =
-            (self.session.workshop.clone(), self.sender.clone(), self.stage.make);
-        command.env_remove("MAKEFLAGS").env_remove("MFLAGS").env_remove("MAKELEVEL");
-        tokio::task::spawn_blocking(move || {
-            let program = command.get_program().to_owned();
-            let output =
-                &mut |chunk| drop(sender.send(Message::Log(Event::MakeOutput(make, chunk))));
-            let mut watching = Watching {
-                control: &control,
-                timeout: None,
-                scope: None,
-                wiring: None,
-                output,
-                hold: &mut |_| false,
-            };
-            let ended =
-                process::run(&workshop, command, &mut watching).cannot("run the engine", program);
-            drop(workshop);
-            let _ = sender.send(Message::MakeEnded(ended.map(|ended| ended.exit_code)));
-        });
-        Ok(())
     }
 
     fn on_message(&mut self, message: Message) {
