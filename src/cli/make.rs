@@ -63,7 +63,8 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
 
     let absolute = |file: PathBuf| std::path::absolute(&file).cannot("find", file);
     let history = args.historyfile.map(absolute).transpose()?;
-    let (mode, detail) = (args.history.parse::<history::Mode>()?, args.annodetail.parse()?);
+    let mode = args.history.parse::<history::Mode>()?;
+    let detail = Detail::default().and(&args.annodetail)?;
     let annotation = args.annofile.map(absolute).transpose()?;
     let root = std::env::current_dir().cannot("find", "the current folder")?;
     let slots = match Arguments::read(&args.args).jobs {

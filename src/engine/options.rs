@@ -10,7 +10,6 @@ use crate::log::event::Detail;
 pub const PLACEHOLDERS: [&str; 2] = ["#MAKEFILE#", "#STAGE#"];
 
 const OWN: &[&str] = &["--annofile", "--annodetail", "--historyfile", "--history"];
-const DETAILS: &[&str] = &["basic", "env", "file", "lookup", "history", "waiting"];
 
 /// Replaces the placeholders in one pass, so that a makefile's name may itself hold one.
 pub fn expand(value: &str, makefile: &str, stage: &str) -> String {
@@ -66,9 +65,7 @@ impl Options {
                 "--annofile" => options.annofile = Some(typed_in.join(argument)),
                 "--historyfile" => options.historyfile = Some(typed_in.join(argument)),
                 "--history" => options.mode = argument.parse()?,
-                _ => {
-                    argument.split(',').try_for_each(|detail| options.add_detail(detail.trim()))?
-                }
+                _ => options.detail = options.detail.and(argument)?,
             }
         }
         Ok(options)
@@ -85,20 +82,6 @@ impl Options {
         let name = value.split('=').next().unwrap_or(value);
         let known = OWN.iter().chain(&["--jobs", "--keep-going", "--always-make"]);
         Err(Error::unknown("wmake option", name, known).into_usage())
-    }
-
-    fn add_detail(&mut self, name: &str) -> Result<()> {
-        let detail = &mut self.detail;
-        match name {
-            "basic" => {}
-            "env" => detail.env = true,
-            "file" => detail.file = true,
-            "lookup" => (detail.file, detail.lookup) = (true, true),
-            "history" => detail.history = true,
-            "waiting" => detail.waiting = true,
-            _ => return Err(Error::unknown("annotation detail", name, DETAILS).into_usage()),
-        }
-        Ok(())
     }
 
     /// Takes note of make's own options, where they bear on how `sbs` runs the jobs.

@@ -3,7 +3,6 @@
 
 use std::fmt;
 use std::path::PathBuf;
-use std::str::FromStr;
 use std::sync::Arc;
 
 use super::spool::Chunk;
@@ -135,19 +134,22 @@ pub struct Detail {
     pub waiting: bool,
 }
 
-impl FromStr for Detail {
-    type Err = Error;
-
-    /// Reads a list such as `basic,file,waiting`.
-    fn from_str(list: &str) -> Result<Self, Error> {
+impl Detail {
+    /// With those of a list such as `basic,file,waiting`.
+    pub fn and(mut self, list: &str) -> Result<Self, Error> {
         const NAMES: [&str; 6] = ["basic", "env", "file", "lookup", "history", "waiting"];
-        let names: Vec<&str> =
-            list.split(',').map(str::trim).filter(|name| !name.is_empty()).collect();
-        if let Some(name) = names.iter().find(|name| !NAMES.contains(name)) {
-            return Err(Error::unknown("annotation detail", name, NAMES).into_usage());
+        for name in list.split(',').map(str::trim) {
+            match name {
+                "" | "basic" => {}
+                "env" => self.env = true,
+                "file" => self.file = true,
+                "lookup" => (self.file, self.lookup) = (true, true),
+                "history" => self.history = true,
+                "waiting" => self.waiting = true,
+                _ => return Err(Error::unknown("annotation detail", name, NAMES).into_usage()),
+            }
         }
-        let [_, env, file, lookup, history, waiting] = NAMES.map(|name| names.contains(&name));
-        Ok(Self { env, file, lookup, history, waiting })
+        Ok(self)
     }
 }
 

@@ -1,4 +1,4 @@
-//! The stage makefile: a flat subset of GNU make's syntax, which `docs/makefiles.md` sets out.
+//! The stage makefile: a flat subset of GNU make's syntax, which `docs/engines.md` sets out.
 //! It is all that an engine gets, so what is written here reads back as the same graph.
 
 mod base;

@@ -199,8 +199,7 @@ impl Wrap {
 
     fn traces(&self, context: &Context) -> bool {
         let warn = |why| context.warn(format!("cannot see which files jobs use: {why}"));
-        (self.history.is_some() || self.detail().file || self.detail().lookup)
-            && trace::available().map_err(warn).is_ok()
+        (self.history.is_some() || self.detail().file) && trace::available().map_err(warn).is_ok()
     }
 
     /// Where make's stdout leads, and its stderr if that is somewhere else.
