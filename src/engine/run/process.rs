@@ -108,7 +108,6 @@ pub fn run(
         }
         None => (command.spawn()?, None),
     };
-    drop(command);
 
     let process = pidfd_open(Pid::from_child(&child), PidfdFlags::empty()).ok();
     let (mut busy, mut last) = (Duration::ZERO, workshop.clock.working());
@@ -159,6 +158,8 @@ pub fn run(
         }
     };
 
+    // It has kept the pipes open till now: the end of each would have woken this thread for nothing.
+    drop(command);
     if cut.is_some() {
         group.destroy();
     }
@@ -167,7 +168,7 @@ pub fn run(
         for _ in 0..16 {
             let is_ready =
                 readable([pipe.as_ref().map(|(_, pipe)| pipe.as_fd())], Some(Duration::ZERO));
-            if pipe.is_none() || is_ready == [false] {
+            if is_ready == [false] {
                 break;
             }
             forward(workshop, pipe, watching.output);
