@@ -5,7 +5,8 @@ use std::borrow::Cow;
 
 /// Whether the shell takes this character as itself, wherever it stands in an argument.
 fn is_plain(c: char) -> bool {
-    c.is_alphanumeric() || matches!(c, '_' | '-' | '.' | '/' | '+' | ',' | ':' | '@' | '%')
+    matches!(c, 'a'..='z' | 'A'..='Z' | '0'..='9' | '_' | '-' | '.' | '/' | '+' | ',' | ':' | '@' | '%')
+        || !c.is_ascii() && c.is_alphanumeric()
 }
 
 /// `text` as one argument.

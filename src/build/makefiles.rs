@@ -59,8 +59,12 @@ pub fn prepare(request: &Request, goals: &Goals, lock: &Lock, news: &mut News) -
         // Only planning knows where the file was named.
         (state, table) = (prepared.state, prepared.site.disk.into_table());
     }
-    let (extra, table) = plan_and_write(request, goals, lock, &mut state, table, news)?;
+    let (mut extra, table) = plan_and_write(request, goals, lock, &mut state, table, news)?;
     news.warnings.extend(extra.warnings.iter().cloned());
+    if request.extent == Extent::Makefiles {
+        // Nothing will run, so none need be read.
+        extra.stages.clear();
+    }
     memory::release();
     read_back(request, lock, &extra, state, table)
 }

@@ -1,7 +1,11 @@
 //! Expands `$(name)` and the few functions that rules need, such as `$(prefix -I,$(dirs))`.
 //! `$$(` is a literal `$(`, and any other `$` is the shell's.
 
-use super::value::{self, Piece, Value};
+use std::cell::RefCell;
+
+use foldhash::HashMap;
+
+use super::value::{Kind, Value};
 use super::vars::{self, Layer};
 use crate::error::{Error, Result};
 use crate::glob;
@@ -19,83 +23,137 @@ const FUNCTIONS: &[&str] = &["filter", "foreach", "if", "paths", "prefix", "quot
 pub trait Given {
     fn value(&self, name: &str) -> Result<Option<Value>>;
     fn names(&self) -> Vec<String>;
+
+    /// Whether a name has one value for as long as a `Memo` is in use.
+    fn is_steady(&self, _name: &str) -> bool {
+        false
+    }
 }
+
+/// Variables that have been expanded under one set of layers, each with the references that took.
+/// Most of a command is the same for every file of a target.
+#[derive(Default)]
+pub struct Memo(RefCell<HashMap<String, (Value, usize)>>);
 
 pub struct Expander<'a> {
     root: &'a Root,
     layers: &'a [Layer<'a>],
     given: &'a dyn Given,
+    memo: Option<&'a Memo>,
     /// The variables of the `foreach` calls under way.
-    loops: Vec<(String, Value)>,
+    loops: Vec<(&'a str, Value)>,
     /// The references being expanded, outermost first.
-    open: Vec<String>,
+    open: Vec<&'a str>,
     steps: usize,
+    /// How many of those were to a name that is not steady.
+    unsteady: usize,
 }
 
 impl<'a> Expander<'a> {
     pub fn new(root: &'a Root, layers: &'a [Layer<'a>], given: &'a dyn Given) -> Self {
-        Self { root, layers, given, loops: Vec::new(), open: Vec::new(), steps: 0 }
+        let (memo, loops, open, steps, unsteady) = Default::default();
+        Self { root, layers, given, memo, loops, open, steps, unsteady }
     }
 
-    pub fn word(&mut self, word: &Word) -> Result<Value> {
-        self.text(word).map_err(|error| error.at(&word.place()))
+    pub fn with_memo(self, memo: Option<&'a Memo>) -> Self {
+        Self { memo, ..self }
     }
 
-    pub fn list(&mut self, words: &[Word]) -> Result<Value> {
-        words.iter().map(|word| self.word(word)).collect()
+    pub fn word(&mut self, word: &'a Word) -> Result<Value> {
+        self.list(std::slice::from_ref(word))
     }
 
-    fn text(&mut self, mut rest: &str) -> Result<Value> {
-        let mut pieces = Vec::new();
-        let text = |text: &str| (!text.is_empty()).then(|| Piece::Text(text.into()));
-        while let Some((before, after)) = rest.split_once("$(") {
-            if let Some(before) = before.strip_suffix('$') {
-                pieces.extend(text(&format!("{before}$(")));
+    pub fn list(&mut self, words: &'a [Word]) -> Result<Value> {
+        let mut value = Value::default();
+        self.words(words, &mut value).map(|()| value)
+    }
+
+    fn words(&mut self, words: impl IntoIterator<Item = &'a Word>, out: &mut Value) -> Result<()> {
+        let start = out.mark();
+        words.into_iter().try_for_each(|word| {
+            let added = out.try_add_word(start, |out| self.text(word, out));
+            added.map_err(|error| error.at(&word.place()))
+        })
+    }
+
+    fn apart(&mut self, text: &'a str) -> Result<Value> {
+        let mut value = Value::default();
+        self.text(text, &mut value).map(|()| value)
+    }
+
+    fn text(&mut self, mut rest: &'a str, out: &mut Value) -> Result<()> {
+        while let Some(at) = rest.as_bytes().windows(2).position(|pair| pair == b"$(") {
+            let (before, after) = (&rest[..at], &rest[at + 2..]);
+            out.push(Kind::Text, before);
+            if before.ends_with('$') {
+                out.push(Kind::Text, "(");
                 rest = after;
                 continue;
             }
             let end = outside_brackets(after, b')').ok_or_else(|| {
                 Error::new("this `$(` is never closed").help("write `$$(` for the shell's `$(`")
             })?;
-            pieces.extend(text(before));
-            pieces.extend(self.reference(&after[..end])?.0);
+            self.reference(&after[..end], out)?;
             rest = &after[end + 1..];
         }
-        pieces.extend(text(rest));
-        Ok(Value(pieces))
+        out.push(Kind::Text, rest);
+        Ok(())
     }
 
-    fn reference(&mut self, inner: &str) -> Result<Value> {
-        self.steps += 1;
+    fn count(&mut self, steps: usize) -> Result<()> {
+        self.steps += steps;
         if self.open.len() > MAX_DEPTH || self.steps > MAX_STEPS {
             let limit = format!("{MAX_DEPTH} levels or {MAX_STEPS} references");
             return Err(Error::new(format!("this expands past the limit of {limit}")));
         }
-        let call = inner.split_once(' ').filter(|(name, _)| FUNCTIONS.contains(name));
-        if let (None, Some(first)) = (call, self.open.iter().position(|open| open == inner)) {
+        Ok(())
+    }
+
+    fn reference(&mut self, inner: &'a str, out: &mut Value) -> Result<()> {
+        self.count(1)?;
+        let space = inner.bytes().position(|byte| byte == b' ');
+        let call = space.map(|at| inner.split_at(at)).filter(|(name, _)| FUNCTIONS.contains(name));
+        if let (None, Some(first)) = (call, self.open.iter().position(|open| *open == inner)) {
             let path = self.open[first..].join(" -> ");
             return Err(Error::new(format!(
                 "variable `{inner}` refers to itself: {path} -> {inner}"
             ))
             .help(format!("to add to it, write `{inner}+:`")));
         }
-        self.open.push(inner.into());
-        let value = match call {
-            Some((function, arguments)) => self.call(function, arguments),
-            None => self.variable(inner),
+        self.open.push(inner);
+        let result = match call {
+            Some((function, arguments)) => self.call(function, &arguments[1..], out),
+            None => self.variable(inner, out),
         };
         self.open.pop();
-        value
+        result
     }
 
-    fn variable(&mut self, name: &str) -> Result<Value> {
-        if let Some((_, value)) = self.loops.iter().rfind(|(known, _)| known == name) {
-            return Ok(value.clone());
+    fn variable(&mut self, name: &str, out: &mut Value) -> Result<()> {
+        if let Some((_, value)) = self.loops.iter().rfind(|(known, _)| *known == name) {
+            out.append(value.all());
+            return Ok(());
+        }
+        // Within a loop, any variable may refer to the loop's.
+        let memo = self.memo.filter(|_| self.loops.is_empty());
+        if let Some(Memo(memo)) = memo
+            && let Some((value, steps)) = memo.borrow().get(name)
+        {
+            out.append(value.all());
+            return self.count(*steps);
         }
         if let Some(value) = self.given.value(name)? {
-            return Ok(value);
+            self.unsteady += usize::from(!self.given.is_steady(name));
+            out.append(value.all());
+            return Ok(());
         }
-        self.bound(name)?.iter().map(|bound| self.word(bound.word)).collect()
+        let (start, steps, unsteady) = (out.mark(), self.steps, self.unsteady);
+        self.words(self.bound(name)?.iter().map(|bound| bound.word), out)?;
+        if let Some(Memo(memo)) = memo.filter(|_| self.unsteady == unsteady) {
+            let value = Value::from_iter([out.since(start)]);
+            memo.borrow_mut().insert(name.into(), (value, self.steps - steps));
+        }
+        Ok(())
     }
 
     fn bound(&self, name: &str) -> Result<Vec<vars::Bound<'a>>> {
@@ -114,58 +172,59 @@ impl<'a> Expander<'a> {
         })
     }
 
-    fn call(&mut self, function: &str, arguments: &str) -> Result<Value> {
-        let (first, rest) = split_argument(arguments);
+    fn call(&mut self, function: &str, arguments: &'a str, out: &mut Value) -> Result<()> {
+        let ((first, rest), start) = (split_argument(arguments), out.mark());
         match function {
             "if" => {
+                self.text(first, out)?;
+                let holds = !out.since(start).is_blank();
+                out.truncate(start);
                 let (then, otherwise) = split_argument(rest);
-                let holds = !self.text(first)?.is_empty();
-                self.text(if holds { then } else { otherwise })
+                self.text(if holds { then } else { otherwise }, out)?;
             }
             "foreach" => {
                 let (list, body) = split_argument(rest);
-                let list = self.text(list)?;
-                let each = list.words().map(|word| {
-                    self.loops.push((first.trim().into(), Value(word.to_vec())));
-                    let value = self.text(body);
+                for word in self.apart(list)?.words() {
+                    self.loops.push((first.trim(), Value::from_iter([word])));
+                    let added = out.try_add_word(start, |out| self.text(body, out));
                     self.loops.pop();
-                    value
-                });
-                each.collect()
+                    added?;
+                }
             }
             "prefix" => {
-                let (prefix, list) = (self.text(first)?, self.text(rest)?);
-                Ok(list.words().map(|word| Value([&prefix.0, word].concat())).collect())
+                let prefix = self.apart(first)?;
+                for word in self.apart(rest)?.words() {
+                    out.add_word(start, |out| {
+                        out.append(prefix.all());
+                        out.append(word);
+                    });
+                }
             }
             "filter" => {
-                let mut kept = Vec::new();
-                for word in self.text(rest)?.words() {
+                for word in self.apart(rest)?.words() {
                     for pattern in first.split_whitespace() {
-                        if glob::name_matches(pattern, &value::plain(word))? {
-                            kept.push(Value(word.to_vec()));
+                        if glob::name_matches(pattern, word.text)? {
+                            out.add_word(start, |out| out.append(word));
                             break;
                         }
                     }
                 }
-                Ok(kept.into_iter().collect())
             }
             "quote" => {
-                let pieces = self.text(arguments)?.0.into_iter().map(|piece| match piece {
-                    Piece::Text(text) => Piece::Literal(text),
-                    other => other,
-                });
-                Ok(Value(pieces.collect()))
+                self.text(arguments, out)?;
+                out.quote_from(start);
             }
             // `paths`: a variable's words as files, each relative to the folder that set it.
             _ => {
-                let mut paths = Vec::new();
                 for bound in self.bound(arguments.trim())? {
-                    let words = self.word(bound.word)?;
-                    paths.extend(words.words().map(|word| value::file(word, self.root, bound.dir)));
+                    for word in self.word(bound.word)?.words() {
+                        let path = word.file(self.root, bound.dir);
+                        out.add_word(start, |out| out.push(Kind::Path, &path));
+                    }
                 }
-                Ok(Value::paths(paths))
             }
         }
+        Ok(())
     }
 }
 

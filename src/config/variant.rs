@@ -64,11 +64,11 @@ pub struct Configuration {
 
 impl Configuration {
     pub fn default_layers(&self) -> impl Iterator<Item = Layer<'_>> {
-        self.defaults.iter().map(|vars| Layer { vars, dir: "", is_config: false })
+        self.defaults.iter().map(|vars| Layer::new(vars, ""))
     }
 
     pub fn layers(&self) -> impl Iterator<Item = Layer<'_>> {
-        self.settings.iter().map(|vars| Layer { vars, dir: "", is_config: true })
+        self.settings.iter().map(Layer::of_variant)
     }
 }
 

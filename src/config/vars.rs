@@ -1,13 +1,15 @@
 //! Variables as files set them, and which setting wins.
 //! A value is a list of words; `name+` appends to it.
 
+use std::cell::LazyCell;
+
 use indexmap::IndexMap;
 
 use crate::error::{Error, Result};
 use crate::yaml::Word;
 
 /// Settings in the order written. A key is `name` or `name+`.
-pub type Vars = IndexMap<Word, Vec<Word>>;
+pub type Vars = IndexMap<Word, Vec<Word>, foldhash::fast::RandomState>;
 
 /// Names without a dot that `sbs` gives a value itself.
 pub const RESERVED: &[&str] =
@@ -32,11 +34,22 @@ pub fn check(vars: &Vars) -> Result<()> {
 /// One source of settings. A later layer is nearer, and wins.
 #[derive(Clone, Copy)]
 pub struct Layer<'a> {
-    pub vars: &'a Vars,
+    vars: &'a Vars,
     /// The folder that paths in these settings are relative to.
-    pub dir: &'a str,
+    dir: &'a str,
     /// What a configuration appends outlasts a nearer setting: `-fsanitize` must reach every file.
-    pub is_config: bool,
+    is_config: bool,
+    appends: bool,
+}
+
+impl<'a> Layer<'a> {
+    pub fn new(vars: &'a Vars, dir: &'a str) -> Self {
+        Self { vars, dir, is_config: false, appends: vars.keys().any(|key| key.ends_with('+')) }
+    }
+
+    pub fn of_variant(vars: &'a Vars) -> Self {
+        Self { is_config: true, ..Self::new(vars, "") }
+    }
 }
 
 /// A word of a variable's value, not yet expanded.
@@ -49,16 +62,19 @@ pub struct Bound<'a> {
 
 pub fn lookup<'a>(layers: &[Layer<'a>], name: &str) -> Option<Vec<Bound<'a>>> {
     let mut value: Option<Vec<Bound>> = None;
-    let appending = format!("{name}+");
+    let appending = LazyCell::new(|| [name, "+"].concat());
     for layer in layers {
         let bind = |words: &'a [Word], lasting| {
             words.iter().map(move |word| Bound { word, dir: layer.dir, lasting })
         };
         if let Some(words) = layer.vars.get(name) {
-            let kept = value.into_iter().flatten().filter(|old| old.lasting && !layer.is_config);
-            value = Some(bind(words, false).chain(kept).collect());
+            let value = value.get_or_insert_default();
+            value.retain(|old| old.lasting && !layer.is_config);
+            value.splice(..0, bind(words, false));
         }
-        if let Some(words) = layer.vars.get(appending.as_str()) {
+        if layer.appends
+            && let Some(words) = layer.vars.get(appending.as_str())
+        {
             value.get_or_insert_default().extend(bind(words, layer.is_config));
         }
     }

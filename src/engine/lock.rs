@@ -51,6 +51,13 @@ impl Lock {
     }
 }
 
+/// Closing would not release it while any copy of the file is open.
+impl Drop for Lock {
+    fn drop(&mut self) {
+        let _ = self.file.unlock();
+    }
+}
+
 /// The value of `OWNERS` for this build's jobs.
 pub fn owners() -> String {
     format!("{} {}", std::env::var(OWNERS).unwrap_or_default(), std::process::id())

@@ -179,8 +179,8 @@ impl<'a> Session<'a> {
     pub fn close(self) -> Result<()> {
         let Self { site, mut state, tools, .. } = self;
         let closed = state.close(&mut site.disk.write());
-        // The process is about to end, and freeing these would take a tenth of an idle build.
-        std::mem::forget((site, state, tools));
+        // Freeing these would take a tenth of an idle build, and the process is most often about to end.
+        let _ = std::thread::Builder::new().spawn(move || drop((site, state, tools)));
         closed
     }
 

@@ -3,32 +3,34 @@
 
 use std::future::poll_fn;
 use std::io;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, LazyLock};
 use std::task::Poll;
 
 use libc::{SIGHUP, SIGINT, SIGTERM, SIGTSTP};
 use signal_hook::flag;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
+/// Set while there are no jobs to look after, and signals act as they usually do.
+/// Handlers outlive a build, and under `-o` one process runs several.
+static RELEASED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
 pub struct Signals {
     streams: Vec<(i32, Signal)>,
     ending: Arc<AtomicUsize>,
-    /// Set when there are no more jobs to look after, and signals act as they usually do.
-    released: Arc<AtomicBool>,
 }
 
 impl Signals {
     /// Must be called within the runtime.
     pub fn catch() -> io::Result<Self> {
-        let mut signals =
-            Self { streams: Vec::new(), ending: Arc::default(), released: Arc::default() };
+        let mut signals = Self { streams: Vec::new(), ending: Arc::default() };
+        RELEASED.store(false, Ordering::Relaxed);
         // A shell starts every background command ignoring SIGINT, though nobody has asked for that.
         for number in [SIGINT, SIGTERM, SIGHUP, SIGTSTP]
             .into_iter()
             .filter(|&n| n == SIGINT || !is_ignored(n))
         {
-            flag::register_conditional_default(number, signals.released.clone())?;
+            flag::register_conditional_default(number, RELEASED.clone())?;
             if number != SIGTSTP {
                 flag::register_usize(number, signals.ending.clone(), number as usize)?;
             }
@@ -56,7 +58,7 @@ impl Signals {
 
 impl Drop for Signals {
     fn drop(&mut self) {
-        self.released.store(true, Ordering::Relaxed);
+        RELEASED.store(true, Ordering::Relaxed);
     }
 }
 

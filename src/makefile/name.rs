@@ -55,6 +55,12 @@ pub fn spell(path: &str, side: Side, out: &mut String) {
     if KEYWORDS.contains(&path) || path.starts_with('-') {
         out.push_str("./");
     }
+    if !path
+        .bytes()
+        .any(|byte| matches!(byte, b'$' | b'=' | b';' | b' ' | b':' | b'#' | b'%' | b'|'))
+    {
+        return out.push_str(path);
+    }
     for c in path.chars() {
         match c {
             '$' => out.push_str("$$"),

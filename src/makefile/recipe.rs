@@ -39,8 +39,9 @@ pub fn write(out: &mut String, folders: &[&str], dir: &str, command: &str) {
         start = format!("mkdir -p {} && ", folders.join(" "));
     }
     let enter = format!("cd {}{START_END}", path(dir));
-    let is_plain = !command.contains(['\n', '\r']) && !command.ends_with('\\');
-    let quoted_len = command.len() + 4 * command.matches(['\'', '\\', '\n']).count();
+    let bytes = command.as_bytes();
+    let is_plain = memchr::memchr2(b'\n', b'\r', bytes).is_none() && !command.ends_with('\\');
+    let quoted_len = bytes.len() + 4 * memchr::memchr3_iter(b'\'', b'\\', b'\n', bytes).count();
     let _ = if quoted_len > LONG {
         let digest = xxhash_rust::xxh3::xxh3_64(format!("{dir}\0{command}").as_bytes());
         let script = format!("{}/{digest:016x}.sh", OWN_FOLDER);

@@ -3,6 +3,8 @@
 
 use std::io::{self, Write};
 
+use rayon::prelude::*;
+
 use super::name::{self, Side, spell};
 use super::note::Note;
 use super::{ALWAYS, GOAL, VERSION, recipe};
@@ -11,6 +13,9 @@ use crate::{paths, shell};
 
 /// Lists of names are folded at this width.
 const WIDTH: usize = 100;
+/// How many rules a thread spells in one go, and how many such batches are held at once.
+const BATCH: usize = 32;
+const BATCHES: usize = 32;
 
 /// Starts a sub-make's recipe. `+` gives it the jobserver. It must not inherit our `-r`, since it
 /// may rely on make's built-in rules.
@@ -20,23 +25,13 @@ const SUBMAKE: &str = r#"+MAKEFLAGS=$$(printf %s "$$MAKEFLAGS" | sed '1s/^\([a-z
 pub fn stage(graph: &Graph, stage: usize, sbs: &str, out: &mut impl Write) -> io::Result<()> {
     let jobs = &graph.jobs()[graph.stage(stage)];
     out.write_all(head(graph, stage).as_bytes())?;
-    let mut text = String::new();
-    let mut previous: Option<&Job> = None;
-    for job in jobs {
-        text.clear();
-        text.push('\n');
-        if previous.is_none_or(|previous| previous.owner != job.owner) {
-            text += &target_note(job);
-        }
-        if previous.is_none_or(|previous| previous.manner != job.manner) {
-            text += &step_note(&job.manner);
-        }
-        rule(graph, job, &mut text);
-        out.write_all(text.as_bytes())?;
-        previous = Some(job);
+    for first in (0..jobs.len()).step_by(BATCH * BATCHES) {
+        let starts = (first..jobs.len()).into_par_iter().step_by(BATCH).take(BATCHES);
+        let texts: Vec<String> = starts.map(|start| batch(graph, jobs, start)).collect();
+        texts.iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
     }
 
-    text = format!("\n{}{GOAL}:", Note::new("end").line());
+    let mut text = format!("\n{}{GOAL}:", Note::new("end").line());
     list(graph, jobs.iter().map(Job::key), Side::Prerequisite, &mut text);
     if jobs.iter().any(|job| job.depfile.is_some() || job.order.is_some()) {
         // Depfiles name files from their job's folder, and not always as make can read them.
@@ -47,6 +42,22 @@ pub fn stage(graph: &Graph, stage: usize, sbs: &str, out: &mut impl Write) -> io
         );
     }
     writeln!(out, "{text}")
+}
+
+fn batch(graph: &Graph, jobs: &[Job], start: usize) -> String {
+    let (mut text, mut previous) = (String::new(), jobs[..start].last());
+    for job in jobs[start..].iter().take(BATCH) {
+        text.push('\n');
+        if previous.is_none_or(|previous| previous.owner != job.owner) {
+            text += &target_note(job);
+        }
+        if previous.is_none_or(|previous| previous.manner != job.manner) {
+            text += &step_note(&job.manner);
+        }
+        rule(graph, job, &mut text);
+        previous = Some(job);
+    }
+    text
 }
 
 fn head(graph: &Graph, stage: usize) -> String {

@@ -4,7 +4,7 @@
 use super::draft::Draft;
 use super::scope::{self, Scope};
 use crate::config::expand::{Expander, Given};
-use crate::config::value::{self, Piece, Value};
+use crate::config::value::{Kind, Value};
 use crate::config::variant::Configuration;
 use crate::config::vars::Vars;
 use crate::error::{Error, Result};
@@ -19,7 +19,7 @@ struct AnyFile<'a>(Scope<'a>);
 impl Given for AnyFile<'_> {
     fn value(&self, name: &str) -> Result<Option<Value>> {
         match name {
-            "source" => Ok(Some(Value(vec![Piece::Text(r#""$1""#.into())]))),
+            "source" => Ok(Some(Value::of(Kind::Text, r#""$1""#))),
             _ => self.0.value(name),
         }
     }
@@ -30,7 +30,7 @@ impl Given for AnyFile<'_> {
 }
 
 pub fn plan(draft: &mut Draft, configuration: &Configuration, project: &Project) -> Result<()> {
-    let (root, no_rule) = (draft.root, Vars::new());
+    let (root, no_rule) = (draft.root, Vars::default());
     draft.sizes.extend(project.pools.clone());
     for component in project.components.iter().filter(|component| !component.changes.is_empty()) {
         let layers = scope::layers(configuration, project, component, &no_rule);
@@ -56,10 +56,9 @@ pub fn plan(draft: &mut Draft, configuration: &Configuration, project: &Project)
             let everything = [Word::from("*")];
             for written in if changes.files.is_empty() { &everything[..] } else { &changes.files } {
                 let anywhere = if written.contains(['/', '$']) { "" } else { "**/" };
-                let patterns =
-                    expander.word(&Word::new(format!("{anywhere}{written}"), &written.place()))?;
-                for word in patterns.words() {
-                    let pattern = value::file(word, root, &component.dir);
+                let patterns = Word::new(format!("{anywhere}{written}"), &written.place());
+                for word in Expander::new(root, &layers, &given).word(&patterns)?.words() {
+                    let pattern = word.file(root, &component.dir);
                     Glob::new(&pattern).map_err(|error| error.at(&written.place()))?;
                     let policy = Policy { pattern, measure: measure.clone() };
                     draft.graph.policies.retain(|known| *known != policy);

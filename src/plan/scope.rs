@@ -1,7 +1,7 @@
 //! The names that `sbs` gives a value while it plans a target: `$(build)`, `$(source)` and the like.
 //! `docs/rules.md` lists them.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use indexmap::IndexMap;
 
 use crate::config::expand::Given;
@@ -63,9 +63,9 @@ impl<'a> Scope<'a> {
     /// which is where a linker wants a library.
     pub fn needed(&self, name: &str) -> Value {
         let values = self.needs.iter().filter_map(|made| made.provides.get(name));
-        let mut seen = HashSet::default();
-        let words = values.flat_map(Value::words).rev().filter(|word| seen.insert(*word));
-        words.collect::<Vec<_>>().into_iter().rev().map(|word| Value(word.to_vec())).collect()
+        let words: Vec<_> = values.flat_map(Value::words).collect();
+        let last: HashMap<_, _> = words.iter().enumerate().map(|(at, word)| (word, at)).collect();
+        words.iter().enumerate().filter(|(at, word)| last[word] == *at).map(|it| *it.1).collect()
     }
 
     fn of_source(&self, name: &str) -> Result<Value> {
@@ -123,6 +123,10 @@ impl Given for Scope<'_> {
             ALWAYS.iter().chain(PER_FILE).chain(self.known.keys()).map(|name| name.to_string());
         fixed.chain(self.steps.keys().map(|step| format!("outputs.{step}"))).collect()
     }
+
+    fn is_steady(&self, name: &str) -> bool {
+        ALWAYS.contains(&name)
+    }
 }
 
 /// The settings that apply in a component, farthest first: the defaults, the rule's, the root
@@ -134,10 +138,10 @@ pub fn layers<'a>(
     rule: &'a Vars,
 ) -> Vec<Layer<'a>> {
     let parent = |component: &&Component| component.parent.map(|index| &project.components[index]);
-    let layer = |it: &'a Component| Layer { vars: &it.vars, dir: &it.dir, is_config: false };
+    let layer = |it: &'a Component| Layer::new(&it.vars, &it.dir);
     let mut family: Vec<_> = std::iter::successors(Some(component), parent).map(layer).collect();
     let mut layers: Vec<_> = configuration.default_layers().collect();
-    layers.push(Layer { vars: rule, dir: &component.dir, is_config: false });
+    layers.push(Layer::new(rule, &component.dir));
     layers.extend(family.pop());
     layers.extend(configuration.layers());
     layers.extend(family.into_iter().rev());

@@ -3,16 +3,14 @@
 
 use std::sync::Arc;
 
-use indexmap::IndexSet;
-
 use super::draft::Draft;
 use super::fallback;
 use super::names::Names;
 use super::scope::{self, Made, Scope, Stepped};
 use super::select::Goal;
-use crate::config::expand::Expander;
+use crate::config::expand::{Expander, Memo};
 use crate::config::rule::{Rule, Step};
-use crate::config::value::{self, Piece, Value};
+use crate::config::value::Value;
 use crate::config::variant::Configuration;
 use crate::config::vars::Layer;
 use crate::error::{Error, Result};
@@ -23,6 +21,8 @@ use crate::{glob, makefile, paths};
 
 /// The folder that the names of jobs with no output seem to be in.
 const PHONY: &str = "sbs-run";
+
+type FileSet = indexmap::IndexSet<FileId, foldhash::fast::RandomState>;
 
 pub fn plan_all(draft: &mut Draft, configuration: &Configuration, project: &Project) -> Result<()> {
     let targets = &project.targets;
@@ -40,7 +40,7 @@ pub fn plan_all(draft: &mut Draft, configuration: &Configuration, project: &Proj
         let component = &project.components[target.component];
         let rule = rule_of(target, draft)?.unwrap_or(&group);
         let mut layers = scope::layers(configuration, project, component, &rule.vars);
-        layers.push(Layer { vars: &target.vars, dir: &component.dir, is_config: false });
+        layers.push(Layer::new(&target.vars, &component.dir));
         let mut scope = Scope::new(&configuration.name, component, &target.name);
         scope.needs = needs[index].iter().map(|&need| &made[need]).collect();
         let owner = Arc::new(Owner {
@@ -50,7 +50,8 @@ pub fn plan_all(draft: &mut Draft, configuration: &Configuration, project: &Proj
             file: target.name.place().file().unwrap_or_default().into(),
             line: target.name.place().line().unwrap_or_default() as u32,
         });
-        let planner = Planner { draft, target, rule, layers, scope, owner: owner.clone() };
+        let planner =
+            Planner { draft, target, rule, layers, scope, owner: owner.clone(), memo: None };
         made[index] = planner.plan().map_err(|error| blame(error, target))?;
         draft.goals.push(Goal::new(owner, component, target, &made[index]));
         // What a target provides is kept only until the last that needs it is planned.
@@ -123,13 +124,15 @@ struct Planner<'a, 'd> {
     layers: Vec<Layer<'a>>,
     scope: Scope<'a>,
     owner: Arc<Owner>,
+    /// For a step of many jobs, with the number of layers that it holds for.
+    memo: Option<(Memo, usize)>,
 }
 
 impl<'a> Planner<'a, '_> {
     fn plan(mut self) -> Result<Made> {
         let Self { target, rule, .. } = self;
         self.scope.steps.extend(rule.steps.keys().map(|name| (name.as_ref(), Stepped::default())));
-        let sources: IndexSet<FileId> = self.files(&target.sources)?.into_iter().collect();
+        let sources: FileSet = self.files(&target.sources)?.into_iter().collect();
         self.check_sources(&sources)?;
         self.scope.known.insert("sources", self.paths(&sources));
         for pattern in target.file_vars.keys().filter(|_| target.each.is_none()) {
@@ -141,7 +144,7 @@ impl<'a> Planner<'a, '_> {
 
         let mut done: Vec<_> =
             self.scope.needs.iter().flat_map(|made| &made.done).copied().collect();
-        let (mut own, mut last) = (IndexSet::new(), None);
+        let (mut own, mut last) = (FileSet::default(), None);
         for (index, (name, step)) in rule.steps.iter().enumerate() {
             let is_last = index + 1 == rule.steps.len();
             let step = if is_last { &self.overlay(step) } else { step };
@@ -190,7 +193,7 @@ impl<'a> Planner<'a, '_> {
         own
     }
 
-    fn check_sources(&self, sources: &IndexSet<FileId>) -> Result<()> {
+    fn check_sources(&self, sources: &FileSet) -> Result<()> {
         let taken = self.rule.steps.values().filter_map(|step| step.matching.as_ref()).flatten();
         let patterns: Vec<Word> = taken.chain(&self.rule.accepts).cloned().collect();
         let Some(rule) = self.target.rule.as_ref().filter(|_| !patterns.is_empty()) else {
@@ -226,7 +229,7 @@ impl<'a> Planner<'a, '_> {
         self.scope.source = None;
         self.scope.known.retain(|name, _| *name == "sources");
         if let Some(condition) = &step.when
-            && self.expander().word(condition)?.is_empty()
+            && self.expander().word(condition)?.all().is_blank()
         {
             return Ok(Vec::new());
         }
@@ -234,7 +237,7 @@ impl<'a> Planner<'a, '_> {
         match &step.each {
             None => sources.push(None),
             Some(each) => {
-                for file in self.files(each)?.into_iter().collect::<IndexSet<_>>() {
+                for file in self.files(each)?.into_iter().collect::<FileSet>() {
                     let path = &self.draft.graph.files[file];
                     if step
                         .matching
@@ -249,6 +252,7 @@ impl<'a> Planner<'a, '_> {
         if sources.is_empty() {
             return Ok(Vec::new());
         }
+        self.memo = (sources.len() > 1).then(|| (Memo::default(), self.layers.len()));
         let manner = self.manner(name, step)?;
         let manner = self.draft.share(manner);
         let (mut keys, mut outputs) = (Vec::new(), Vec::new());
@@ -271,7 +275,7 @@ impl<'a> Planner<'a, '_> {
     fn add_file_vars(&mut self, source: Option<FileId>) -> Result<()> {
         for (pattern, vars) in &self.target.file_vars {
             if source.map_or(Ok(false), |file| self.is_meant(pattern, file))? {
-                self.layers.push(Layer { vars, dir: &self.scope.component.dir, is_config: false });
+                self.layers.push(Layer::new(vars, &self.scope.component.dir));
             }
         }
         Ok(())
@@ -290,15 +294,13 @@ impl<'a> Planner<'a, '_> {
 
     fn manner(&mut self, name: &str, step: &Step) -> Result<Manner> {
         let (target, root, dir) = (self.target, self.draft.root, &self.scope.component.dir);
-        let list =
-            |words: &Option<Vec<Word>>| self.expander().list(words.as_deref().unwrap_or_default());
+        let list = |list| self.expander().list(words(list));
         let tools = shlex::split(&list(&step.tools)?.command(root, dir)).unwrap_or_default();
-        let searches =
-            list(&step.searches)?.words().map(|word| value::file(word, root, dir)).collect();
+        let searches = list(&step.searches)?.words().map(|word| word.file(root, dir)).collect();
         let mut pool = None;
         if let Some(word) = target.pool.as_ref().or(step.pool.as_ref()) {
-            let name = value::plain(&self.expander().word(word)?.0);
-            pool = Some(Word::new(name, &word.place())).filter(|name| !name.is_empty());
+            let name = self.expander().word(word)?;
+            pool = Some(Word::new(name.all().text, &word.place())).filter(|name| !name.is_empty());
         }
         self.draft.pools.extend(pool.clone());
         Ok(Manner {
@@ -324,7 +326,6 @@ impl<'a> Planner<'a, '_> {
         needs: Option<&Vec<FileId>>,
     ) -> Result<Job> {
         let target = self.target;
-        let words = |list: &'_ Option<Vec<Word>>| list.clone().unwrap_or_default();
         self.scope.source = source.map(|file| self.draft.graph.files[file].into());
         self.scope.known.retain(|name, _| *name == "sources");
 
@@ -336,31 +337,30 @@ impl<'a> Planner<'a, '_> {
             Some(_) => reads = extra,
             None => after = extra,
         }
-        listed.extend(self.files(&words(&step.inputs))?);
-        reads.extend(self.files(&words(&step.reads))?);
-        after.extend(self.files(&words(&step.after))?);
+        listed.extend(self.files(words(&step.inputs))?);
+        reads.extend(self.files(words(&step.reads))?);
+        after.extend(self.files(words(&step.after))?);
         after.extend(self.files(&target.after)?);
         after.extend(needs.into_iter().flatten());
         self.scope.known.insert("inputs", self.paths(&listed));
 
-        let outputs: IndexSet<FileId> = self.outputs(&words(&step.outputs))?.into_iter().collect();
+        let outputs: FileSet = self.outputs(words(&step.outputs))?.into_iter().collect();
         self.scope.known.insert("outputs", self.paths(&outputs));
         let depfile = self.outputs(step.depfile.as_slice())?.pop();
         self.scope.known.extend(depfile.map(|file| ("depfile", self.paths(&[file]))));
-        let side_effects = self.outputs(&words(&step.side_effects))?;
+        let side_effects = self.outputs(words(&step.side_effects))?;
         let order = self.files(step.order.as_slice())?.pop();
 
         let no_command = || Error::new(format!("step `{}` has no `run`", manner.rule));
         let run = step.run.as_ref().ok_or_else(no_command)?;
         let command = self.command(run, manner, needs.is_some())?;
 
-        let mut inputs: IndexSet<FileId> = source.into_iter().chain(listed).chain(reads).collect();
+        let mut inputs: FileSet = source.into_iter().chain(listed).chain(reads).collect();
         // A make always runs, so there is no use in reading its whole folder for changes.
         if manner.submake {
             after.extend(inputs.drain(..));
         }
-        let after: IndexSet<FileId> =
-            after.into_iter().filter(|file| !inputs.contains(file)).collect();
+        let after: FileSet = after.into_iter().filter(|file| !inputs.contains(file)).collect();
         let stage = target.stage.as_ref().or(step.stage.as_ref()).unwrap_or(&target.name);
         let mut job = Job {
             stage: self.draft.loaded.library.stages.index(stage)?,
@@ -395,7 +395,7 @@ impl<'a> Planner<'a, '_> {
         let mut others = Vec::new();
         for (index, Short(other)) in self.target.fallbacks.iter().enumerate() {
             let dir = &self.scope.component.dir;
-            self.layers.push(Layer { vars: &other.vars, dir, is_config: false });
+            self.layers.push(Layer::new(&other.vars, dir));
             let command = expand(self, other.run.as_ref().filter(|_| is_last).unwrap_or(run))?;
             self.layers.pop();
             if command != first {
@@ -426,7 +426,8 @@ impl<'a> Planner<'a, '_> {
     }
 
     fn expander(&self) -> Expander<'_> {
-        Expander::new(self.draft.root, &self.layers, &self.scope)
+        let memo = self.memo.as_ref().filter(|(_, layers)| *layers == self.layers.len());
+        Expander::new(self.draft.root, &self.layers, &self.scope).with_memo(memo.map(|it| &it.0))
     }
 
     /// The files that a list names, with each pattern replaced by what it matches.
@@ -443,10 +444,8 @@ impl<'a> Planner<'a, '_> {
         for written in words {
             let place = &written.place();
             for word in self.expander().word(written)?.words() {
-                let path = value::file(word, self.draft.root, &self.scope.component.dir);
-                let is_wild =
-                    |piece: &Piece| matches!(piece, Piece::Text(text) if glob::is_pattern(text));
-                if !may_match || !word.iter().any(is_wild) {
+                let path = word.file(self.draft.root, &self.scope.component.dir);
+                if !may_match || !word.is_pattern() {
                     files.push(self.draft.file(&path, place)?);
                     continue;
                 }
@@ -474,4 +473,8 @@ fn matches_any(patterns: &[Word], path: &str) -> Result<bool> {
         }
     }
     Ok(false)
+}
+
+fn words(list: &Option<Vec<Word>>) -> &[Word] {
+    list.as_deref().unwrap_or_default()
 }

@@ -194,3 +194,19 @@ targets:
         assert!(!space.files("").iter().any(|name| name.ends_with("pwned")));
     }
 }
+
+#[test]
+fn a_variable_is_expanded_anew_wherever_it_can_differ() {
+    let space = Space::project(
+        "targets:
+  say:
+    each: [a.in, b.in, c.in]
+    outputs: [$(stem).out]
+    run: echo $(tagged) $(foreach it,x y,$(tagged)) $(own) > $(outputs)
+    vars: {it: usual, tagged: $(it)!, own: $(inner), inner: $(stem)}
+    file_vars: {b.in: {it: odd}}
+",
+    );
+    space.write("a.in", "").write("b.in", "").write("c.in", "").sbs("").ok();
+    assert_eq!(space.sh("cat *.out").stdout, "usual! x! y! a\nodd! x! y! b\nusual! x! y! c\n");
+}

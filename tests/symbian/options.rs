@@ -81,6 +81,18 @@ fn ordered_layers_are_each_finished_before_the_next() {
 }
 
 #[test]
+fn a_signal_in_a_later_layer_still_closes_the_logs() {
+    let kit = with_components();
+    kit.write("d.xml", SCHEMA_2).write("sf/b/Group/Bld.inf", "PRJ_MMPFILES\ngnumakefile slow.mk\n");
+    kit.write("sf/b/Group/slow.mk", "MAKMAKE:\n\techo > $(EPOCROOT)started; sleep 60\n");
+    let build = kit.start("-s d.xml -a sf -o -m night -c armv5_urel", "log");
+    kit.await_line("started");
+    build.signal(rustix::process::Signal::TERM);
+    assert_eq!(build.wait().code(), None);
+    assert_eq!(kit.xml("night_app.anno").tag, "build");
+}
+
+#[test]
 fn xml_configuration_defines_variants_aliases_and_groups() {
     let kit =
         Kit::with_mmp("TARGET a.lib\nTARGETTYPE lib\n#ifdef ACME\nMACRO SEEN\n#endif").and_tools();

@@ -289,7 +289,7 @@ impl Reader<'_> {
 
     fn variables(&self, program: &Program, work: &str) -> Result<Vars> {
         let (mmp, files, libraries) = (&program.mmp, &self.tree.files, &self.libraries);
-        let mut vars = Vars::new();
+        let mut vars = Vars::default();
         let mut editor = Editor { base: &self.settings.vars, own: &mut vars };
         mmp.set.iter().for_each(|(name, values)| editor.set(name, values));
         for (name, values) in &mmp.appended {

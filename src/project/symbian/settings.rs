@@ -5,7 +5,7 @@ use super::path;
 use super::tree::{Header, Platform};
 use super::variants::{Action, Edit, Edits};
 use crate::config::expand::{self, Expander, Given};
-use crate::config::value::{self, Piece, Value};
+use crate::config::value::{Part, Value};
 use crate::config::variant::Configuration;
 use crate::config::vars::{Layer, Vars};
 use crate::error::{Error, Result};
@@ -123,10 +123,10 @@ impl<'a> Settings<'a> {
         configuration: &Configuration,
         context: Context,
     ) -> Result<Self> {
-        let mut settings = Self { root, vars: Vars::new() };
+        let mut settings = Self { root, vars: Vars::default() };
         settings.set("EPOCROOT", [epocroot]);
         settings.set("HOST_ARCH", [std::env::consts::ARCH]);
-        let mut editor = Editor { base: &Vars::new(), own: &mut settings.vars };
+        let mut editor = Editor { base: &Vars::default(), own: &mut settings.vars };
         configuration.defaults.iter().for_each(|vars| editor.merge(vars));
         editor.apply(configuration, context)?;
         // Each may have come from the environment, and so from where the command was typed.
@@ -144,12 +144,12 @@ impl<'a> Settings<'a> {
 
     /// A variable's words, expanded. There are none if it is not set.
     pub fn list(&self, name: &str) -> Result<Vec<String>> {
-        let layers = [Layer { vars: &self.vars, dir: "", is_config: false }];
+        let layers = [Layer::new(&self.vars, "")];
         let words = self.vars.get(name).map_or(&[][..], Vec::as_slice);
         let value = Expander::new(self.root, &layers, &NothingGiven).list(words)?;
-        let spell = |word: &[Piece]| match word {
-            [Piece::Path(_), ..] => self.root.absolute(&value::file(word, self.root, "")),
-            _ => value::plain(word),
+        let spell = |word: Part| match word.starts_with_path() {
+            true => self.root.absolute(&word.file(self.root, "")),
+            false => word.text.into(),
         };
         Ok(value.words().map(spell).collect())
     }

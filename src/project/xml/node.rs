@@ -179,7 +179,7 @@ pub fn variables(element: &mut Element, known: &[&str]) -> Result<Vars> {
             .map(|word| Word::new(word.as_str(), &value.place()))
             .collect::<Vec<_>>()
     };
-    let mut vars = Vars::new();
+    let mut vars = Vars::default();
     for (name, value) in element.attributes.drain(..) {
         // Short names are all near each other.
         if name.len() > 3 && nearest(&name, known.iter().copied()).is_some() {
