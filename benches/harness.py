@@ -4,6 +4,7 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ class Cost:
     seconds: float
     cpu_seconds: float
     megabytes: float
+    # For a median: the seconds of each round.
+    rounds: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,16 @@ def sbs() -> str:
 
 
 def run(command: list[str], folder: Path) -> Cost:
-    """Runs a command that must succeed, with what it prints on stdout thrown away."""
-    start = time.perf_counter()
-    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - start
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode != 0:
-        sys.exit(f"{' '.join(command)} failed in {folder}")
+    """Runs a command that must succeed. What it prints on stderr is shown only if it does not."""
+    with tempfile.TemporaryFile("w+", errors="replace") as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=errors)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode != 0:
+            errors.seek(0)
+            sys.exit(f"{errors.read()}{' '.join(command)} failed in {folder}")
     return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
@@ -61,9 +66,17 @@ def race(contenders: dict[str, Contender], rounds: int) -> dict[str, Cost]:
             statistics.median(cost.seconds for cost in runs),
             statistics.median(cost.cpu_seconds for cost in runs),
             max(cost.megabytes for cost in runs),
+            tuple(cost.seconds for cost in runs),
         )
         for name, runs in costs.items()
     }
+
+
+def ratio(ours: Cost, theirs: Cost) -> str:
+    """The median of the rounds' ratios, which drift affects least, and their middle half."""
+    ratios = sorted(a / b for a, b in zip(ours.rounds, theirs.rounds))
+    low, high = ratios[len(ratios) // 4], ratios[-1 - len(ratios) // 4]
+    return f"{statistics.median(ratios):.3f}x ({low:.3f} to {high:.3f})"
 
 
 def show(case: str, costs: dict[str, Cost]) -> None:
@@ -71,5 +84,5 @@ def show(case: str, costs: dict[str, Cost]) -> None:
     ours = next(iter(costs))
     print(case)
     for name, cost in costs.items():
-        ratio = "" if name == ours else f"  {ours} takes {costs[ours].seconds / cost.seconds:.3f}x"
-        print(f"  {name:<12}{cost.seconds:9.3f} s {cost.megabytes:6.0f} MB{ratio}", flush=True)
+        share = "" if name == ours else f"  {ours} takes {ratio(costs[ours], cost)}"
+        print(f"  {name:<12}{cost.seconds:9.3f} s {cost.megabytes:6.0f} MB{share}", flush=True)

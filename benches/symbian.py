@@ -83,7 +83,7 @@ def generate(root: Path, projects: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--projects", type=int, default=500)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=9)
     args = parser.parse_args()
     command = [sbs(), "-s", "system.xml", "-c", "armv5_urel", "-n", "-q"]
     with tempfile.TemporaryDirectory() as folder:

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from bzip2 import sources
-from harness import Contender, Cost, race, sbs
+from harness import Contender, Cost, race, ratio, sbs
 
 
 def compare(binary: str, source: Path, jobs: int, targets: int, rounds: int) -> tuple[Cost, Cost]:
@@ -36,12 +36,13 @@ def report(case: str, plain: Cost, wrapped: Cost, recipes: int | None = None) ->
     for kind, (a, b) in times.items():
         extra = f"{(b - a) / recipes * 1000:+.2f} ms a recipe" if recipes else f"{b / a - 1:+.1%}"
         print(f"  {kind:4}  make {a:6.2f} s   sbs make {b:6.2f} s   {extra}", flush=True)
+    print(f"  round by round, sbs make takes {ratio(wrapped, plain)}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["bzip2", "trivial"])
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=11)
     parser.add_argument("--recipes", type=int, default=5000)
     parser.add_argument("-j", "--jobs", type=int, default=2)
     options = parser.parse_args()

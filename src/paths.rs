@@ -28,15 +28,16 @@ impl Root {
         match path {
             _ if path.starts_with('/') => path.into(),
             "" if !self.0.is_empty() => self.0.clone(),
-            _ => format!("{}/{path}", self.0),
+            _ => [&self.0, "/", path].concat(),
         }
     }
 
     /// The spelling of `name` as seen from the folder `dir`. It does not look at the disk.
     pub fn join(&self, dir: &str, name: &str) -> String {
-        let plain = name.split('/').all(|part| !matches!(part, "" | "." | ".."));
+        let plain =
+            name.as_bytes().split(|&it| it == b'/').all(|it| !matches!(it, b"" | b"." | b".."));
         if plain && !dir.starts_with('/') {
-            return if dir.is_empty() { name.into() } else { format!("{dir}/{name}") };
+            return if dir.is_empty() { name.into() } else { [dir, "/", name].concat() };
         }
         let base = if name.starts_with('/') { String::new() } else { self.absolute(dir) };
         let mut whole = String::with_capacity(base.len() + name.len() + 1);

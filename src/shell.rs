@@ -5,13 +5,18 @@ use std::borrow::Cow;
 
 /// Whether the shell takes this character as itself, wherever it stands in an argument.
 fn is_plain(c: char) -> bool {
-    matches!(c, 'a'..='z' | 'A'..='Z' | '0'..='9' | '_' | '-' | '.' | '/' | '+' | ',' | ':' | '@' | '%')
-        || !c.is_ascii() && c.is_alphanumeric()
+    c.is_alphanumeric() || matches!(c, '_' | '-' | '.' | '/' | '+' | ',' | ':' | '@' | '%')
+}
+
+/// Enough for most paths, and with no branch in it, so that it looks at many bytes at once.
+fn is_plain_ascii(text: &str) -> bool {
+    let is_plain = |byte| matches!(byte, b'+'..=b':' | b'@'..=b'Z' | b'_' | b'a'..=b'z');
+    text.bytes().fold(true, |all, byte| all & is_plain(byte))
 }
 
 /// `text` as one argument.
 pub fn quote(text: &str) -> Cow<'_, str> {
-    if !text.is_empty() && text.chars().all(is_plain) {
+    if !text.is_empty() && (is_plain_ascii(text) || text.chars().all(is_plain)) {
         return text.into();
     }
     format!("'{}'", text.replace('\'', r"'\''")).into()

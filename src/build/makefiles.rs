@@ -22,6 +22,9 @@ use crate::stat::{Moment, Signature};
 use crate::watch::Watch;
 use crate::{atomic, makefile, plan};
 
+/// With fewer, what the readers used is not worth the time that it takes to hand back.
+const MANY_JOBS: usize = 20_000;
+
 /// A graph, and a disk that has just been observed.
 pub struct Prepared {
     pub site: Site,
@@ -64,8 +67,9 @@ pub fn prepare(request: &Request, goals: &Goals, lock: &Lock, news: &mut News) -
     if request.extent == Extent::Makefiles {
         // Nothing will run, so none need be read.
         extra.stages.clear();
+    } else {
+        memory::release();
     }
-    memory::release();
     read_back(request, lock, &extra, state, table)
 }
 
@@ -105,7 +109,9 @@ fn plan_and_write(
     let mut plan = plan::plan(&loaded, &request.root, &watch, &table.files)?;
     let claims = clean::claims(&loaded);
     drop(loaded);
-    memory::release();
+    if plan.graph.jobs().len() > MANY_JOBS {
+        memory::release();
+    }
     plan.check_sources()?;
 
     request.recipe.iter().try_for_each(|path| recipe::check_name(path, &plan.graph, &watch))?;

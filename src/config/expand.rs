@@ -51,8 +51,8 @@ pub struct Expander<'a> {
 
 impl<'a> Expander<'a> {
     pub fn new(root: &'a Root, layers: &'a [Layer<'a>], given: &'a dyn Given) -> Self {
-        let (memo, loops, open, steps, unsteady) = Default::default();
-        Self { root, layers, given, memo, loops, open, steps, unsteady }
+        let (memo, loops, steps, unsteady) = Default::default();
+        Self { root, layers, given, memo, loops, open: Vec::with_capacity(16), steps, unsteady }
     }
 
     pub fn with_memo(self, memo: Option<&'a Memo>) -> Self {
@@ -64,7 +64,7 @@ impl<'a> Expander<'a> {
     }
 
     pub fn list(&mut self, words: &'a [Word]) -> Result<Value> {
-        let mut value = Value::default();
+        let mut value = Value::roomy();
         self.words(words, &mut value).map(|()| value)
     }
 
@@ -77,7 +77,7 @@ impl<'a> Expander<'a> {
     }
 
     fn apart(&mut self, text: &'a str) -> Result<Value> {
-        let mut value = Value::default();
+        let mut value = Value::roomy();
         self.text(text, &mut value).map(|()| value)
     }
 
@@ -150,7 +150,7 @@ impl<'a> Expander<'a> {
         let (start, steps, unsteady) = (out.mark(), self.steps, self.unsteady);
         self.words(self.bound(name)?.iter().map(|bound| bound.word), out)?;
         if let Some(Memo(memo)) = memo.filter(|_| self.unsteady == unsteady) {
-            let value = Value::from_iter([out.since(start)]);
+            let value = out.since(start).into();
             memo.borrow_mut().insert(name.into(), (value, self.steps - steps));
         }
         Ok(())
@@ -185,7 +185,7 @@ impl<'a> Expander<'a> {
             "foreach" => {
                 let (list, body) = split_argument(rest);
                 for word in self.apart(list)?.words() {
-                    self.loops.push((first.trim(), Value::from_iter([word])));
+                    self.loops.push((first.trim(), word.into()));
                     let added = out.try_add_word(start, |out| self.text(body, out));
                     self.loops.pop();
                     added?;

@@ -44,6 +44,11 @@ pub struct Mark {
 }
 
 impl Value {
+    /// Empty, with room for most commands.
+    pub fn roomy() -> Self {
+        Self { text: String::with_capacity(1000), pieces: Vec::with_capacity(60) }
+    }
+
     pub fn of(kind: Kind, text: impl Into<String>) -> Self {
         let text = text.into();
         Self { pieces: vec![(kind, text.len())], text }
@@ -153,6 +158,12 @@ impl Value {
             }
         }
         command
+    }
+}
+
+impl From<Part<'_>> for Value {
+    fn from(Part { text, pieces }: Part) -> Self {
+        Self { text: text.into(), pieces: pieces.into() }
     }
 }
 

@@ -162,7 +162,7 @@ impl<'a> Planner<'a, '_> {
         made.provides
             .extend(last.map(|step| ("outputs".into(), self.scope.steps[step].outputs.clone())));
         for (name, words) in &rule.provides {
-            made.provides.insert(name.to_string(), self.expander().list(words)?);
+            made.provides.insert(name.to_string(), self.expander().list(words)?.all().into());
         }
         for name in self.scope.needs.iter().flat_map(|need| need.provides.keys()) {
             if !made.provides.contains_key(name) {
@@ -443,6 +443,12 @@ impl<'a> Planner<'a, '_> {
         let mut files = Vec::with_capacity(words.len());
         for written in words {
             let place = &written.place();
+            // Most names in a large project are only that.
+            if !written.is_empty() && !written.contains(['$', '*', '?', '[']) {
+                let path = self.draft.root.join(&self.scope.component.dir, written);
+                files.push(self.draft.file(&path, place)?);
+                continue;
+            }
             for word in self.expander().word(written)?.words() {
                 let path = word.file(self.draft.root, &self.scope.component.dir);
                 if !may_match || !word.is_pattern() {

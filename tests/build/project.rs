@@ -202,8 +202,8 @@ fn a_variable_is_expanded_anew_wherever_it_can_differ() {
   say:
     each: [a.in, b.in, c.in]
     outputs: [$(stem).out]
-    run: echo $(tagged) $(foreach it,x y,$(tagged)) $(own) > $(outputs)
-    vars: {it: usual, tagged: $(it)!, own: $(inner), inner: $(stem)}
+    run: echo $(tagged) $(foreach it,$(list),$(tagged)) $(own) > $(outputs)
+    vars: {list: [x, y], it: usual, tagged: $(it)!, own: $(inner), inner: $(stem)}
     file_vars: {b.in: {it: odd}}
 ",
     );

@@ -167,10 +167,11 @@ impl Survey {
                 .filter(|fact| fact.signature.is_file())
                 .map_or(0, |it| it.signature.size)
         };
+        // Sources of one size differ tenfold in their time to compile. So a size is rounded down to
+        // a power of four, and among jobs that are about as large the written order stands.
         let guess = |task| {
-            START_SECONDS
-                + BYTE_SECONDS
-                    * graph[self.tasks.job(task)].inputs.iter().map(size).sum::<u64>() as f64
+            let bytes: u64 = graph[self.tasks.job(task)].inputs.iter().map(size).sum();
+            START_SECONDS + BYTE_SECONDS * 4f64.powi(bytes.max(1).ilog(4) as i32)
         };
         let doubted = || (0..self.tasks.count()).filter(|&task| self.in_doubt[task]);
 
