@@ -13,7 +13,8 @@ use crate::engine::state::{self, Known, Record, State};
 use crate::error::{IoContext, Result};
 use crate::graph::{FileId, Graph};
 use crate::paths::{self, OWN_FOLDER};
-use crate::plan::{self, Loaded};
+use crate::plan;
+use crate::project::Loaded;
 use crate::watch::Watch;
 
 /// Files to remove if they are unchanged, and records to forget.

@@ -18,7 +18,7 @@ use crate::error::{Error, IoContext, Result};
 use crate::log::event::{Build, Ending, Event, Severity};
 use crate::log::{self, Log};
 use crate::paths::{OWN_FOLDER, Root};
-use crate::plan::Loaded;
+use crate::project::Loaded;
 use crate::watch::Watch;
 
 pub const WMAKE: &str = "wmake";

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use crate::error::{Error, IoContext, Result};
 use crate::log::{self, Destination};
 use crate::paths::{self, Root};
-use crate::plan::Loaded;
+use crate::project::Loaded;
 use crate::project::symbian::{self, Goal, Purpose, Request, path};
 use crate::watch::Watch;
 

@@ -8,13 +8,13 @@ use foldhash::{HashMap, HashSet};
 use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
 
-use super::Loaded;
 use super::select::Goal;
 use crate::error::{Error, Place, Result};
 use crate::glob::{self, Glob, Wanted};
 use crate::graph::{FileId, Files, Graph, Job, JobId, Manner, Owner};
 use crate::makefile;
 use crate::paths::Root;
+use crate::project::Loaded;
 use crate::stat::Signature;
 use crate::watch::Watch;
 use crate::yaml::Word;

@@ -3,13 +3,13 @@
 
 use std::sync::Arc;
 
+use super::Plan;
 use super::names::Names;
 use super::scope::Made;
-use super::{Part, Plan};
 use crate::error::{Error, Result};
 use crate::graph::{FileId, JobId, Owner, dependencies_first};
 use crate::paths::{self, BUILD};
-use crate::project::{Component, Target};
+use crate::project::{Component, Part, Target};
 
 /// A planned target.
 pub struct Goal {

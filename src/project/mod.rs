@@ -2,6 +2,7 @@
 //! A reader reads; it writes nothing, and nothing after it knows which format it read.
 
 pub mod guess;
+mod loaded;
 pub mod script;
 pub mod symbian;
 pub mod xml;
@@ -11,6 +12,7 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use self::loaded::{Loaded, Part};
 use crate::config::vars::{self, Vars};
 use crate::error::{Error, Result};
 use crate::yaml::{Short, Word};

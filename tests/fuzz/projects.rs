@@ -7,7 +7,7 @@ use sbs::config::Library;
 use sbs::error::Result;
 use sbs::graph::Files;
 use sbs::paths::Root;
-use sbs::plan::Loaded;
+use sbs::project::Loaded;
 use sbs::project::{xml, yaml};
 use sbs::tool::table::Destination;
 use sbs::watch::Watch;

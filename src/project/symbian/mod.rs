@@ -35,7 +35,7 @@ use crate::config::Library;
 use crate::config::variant::{Configuration, DEFAULT};
 use crate::error::{Error, Result};
 use crate::paths::Root;
-use crate::plan::{Loaded, Part};
+use crate::project::{Loaded, Part};
 use crate::watch::Watch;
 
 const STAGES: &[(&str, &str)] = built_in![
