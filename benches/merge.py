@@ -26,13 +26,13 @@ def plain(number: int, _: random.Random) -> str:
 
 def traced(number: int, dice: random.Random) -> str:
     """A long command, some output and the files it used, as a cluster build's jobs have."""
-    folder = f"/work/platform/component{number // LIBRARY}"
-    includes = " ".join(f"-I/work/platform/include/area{dice.randrange(90)}" for _ in range(10))
+    folder = f"/src/platform/component{number // LIBRARY}"
+    includes = " ".join(f"-I/src/platform/include/area{dice.randrange(90)}" for _ in range(10))
     command = f"armcc -O2 -DNDEBUG {includes} -c {folder}/src/part{number}.c"
     warning = f"{folder}/src/part{number}.c:{dice.randrange(900)}:5: warning: x &lt; 0 is never true\n"
     output = f"+ {command}\n" + (warning if dice.random() < 0.05 else "")
     reads = "".join(
-        f'<op type="read" file="/work/platform/include/area{dice.randrange(90)}/api{n}.h"/>\n'
+        f'<op type="read" file="/src/platform/include/area{dice.randrange(90)}/api{n}.h"/>\n'
         for n in range(12)
     )
     return (
