@@ -9,9 +9,7 @@ use crate::config::Library;
 use crate::config::variant::{Configuration, DEFAULT};
 use crate::error::{Error, IoContext, Result};
 use crate::paths::{self, Root};
-use crate::project::Loaded;
-use crate::project::symbian;
-use crate::project::{script, xml, yaml};
+use crate::project::{Loaded, script, symbian, xml, yaml};
 use crate::watch::Watch;
 
 /// The project files that are looked for, in this order.
