@@ -4,28 +4,18 @@
 // The command line and the files are the interface. These modules are open only to the tests.
 #![doc(hidden)]
 
-pub mod atomic;
-pub mod build;
 pub mod cli;
 pub mod config;
+pub mod driver;
 pub mod engine;
-pub mod error;
+pub mod exec;
 pub mod export;
-pub mod glob;
+pub mod frontend;
 pub mod graph;
-pub mod history;
-mod intern;
 pub mod log;
-pub mod makefile;
-pub mod paths;
-pub mod plan;
-pub mod project;
 pub mod report;
-pub mod shell;
-pub mod stat;
-pub mod text;
+pub mod schedule;
+pub mod store;
+pub mod support;
 pub mod tool;
 pub mod tree;
-pub mod watch;
-pub mod xml;
-pub mod yaml;

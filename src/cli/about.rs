@@ -8,9 +8,9 @@ use clap::{Command, ValueEnum};
 
 use crate::config::ConfigFile;
 use crate::config::rule::StageFile;
-use crate::error::{IoContext, Result};
-use crate::project::yaml::ProjectFile;
-use crate::yaml::schema;
+use crate::frontend::project::yaml::ProjectFile;
+use crate::support::error::{IoContext, Result};
+use crate::support::yaml::schema;
 
 #[derive(clap::Args)]
 pub struct Completions {

@@ -5,13 +5,13 @@ use std::process::ExitCode;
 
 use super::raptor::{Intent, Tree};
 use super::{init, load, log, query};
-use crate::build::{self, DEFAULT_BASE, Extent, Request, WMAKE};
-use crate::engine::jobserver::Style;
+use crate::driver::{self, DEFAULT_BASE, Extent, Request, WMAKE};
 use crate::engine::session::Settings;
-use crate::error::{Error, Result};
+use crate::exec::jobserver::Style;
 use crate::log::event::Ending;
-use crate::paths::BUILD;
-use crate::stat::Signature;
+use crate::support::error::{Error, Result};
+use crate::support::paths::BUILD;
+use crate::support::stat::Signature;
 
 #[derive(clap::Args)]
 #[group(id = "build")]
@@ -168,7 +168,7 @@ pub fn run(mut args: Args, words: &[String]) -> Result<ExitCode> {
     let request = Request {
         root: located.root.clone(),
         typed_in: located.typed_in.clone(),
-        command_line: crate::shell::join(words),
+        command_line: crate::support::shell::join(words),
         load: &|watch| located.load(watch),
         fingerprint,
         base,
@@ -195,7 +195,7 @@ pub fn run(mut args: Args, words: &[String]) -> Result<ExitCode> {
         },
         log,
     };
-    let ending = build::run(&request)?;
+    let ending = driver::run(&request)?;
     if let Ending::Interrupted { signal } = ending {
         // A shell stops its own script only if the child died of the signal.
         let _ = signal_hook::low_level::emulate_default_handler(signal);

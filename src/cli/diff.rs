@@ -6,8 +6,8 @@ use std::process::ExitCode;
 use clap::ValueEnum;
 
 use super::report::collect;
-use crate::error::{Error, Result};
 use crate::report::{deliver, diff};
+use crate::support::error::{Error, Result};
 use crate::tree::analysis::compare::{Changes, Noise, compare};
 use crate::tree::analysis::{Outcome, Summary};
 use crate::tree::{Inputs, Keep};

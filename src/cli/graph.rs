@@ -7,10 +7,11 @@ use std::sync::Arc;
 use clap::ValueEnum;
 
 use super::load;
-use crate::error::Result;
+use crate::export;
+use crate::frontend::plan;
 use crate::graph::Files;
-use crate::watch::Watch;
-use crate::{export, plan};
+use crate::support::error::Result;
+use crate::support::watch::Watch;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,7 +35,8 @@ enum Format {
 }
 
 pub fn run(Args { format, project }: Args) -> Result<ExitCode> {
-    let (located, watch) = (project.locate()?, Watch::default());
+    let located = project.locate()?;
+    let watch = Watch::new(&located.root);
     let mut loaded = located.load(&watch)?;
     // An editor wants one command for a file, and every file, whatever is built by default.
     if format == Format::CompileCommands {

@@ -7,8 +7,8 @@ use std::process::ExitCode;
 
 use clap::Subcommand;
 
-use crate::error::Result;
-use crate::history::{self, Edge, History};
+use crate::store::history::{self, Edge, History};
+use crate::support::error::Result;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -7,13 +7,13 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use super::load::{self, Located};
-use crate::error::{Error, IoContext, Result};
+use crate::frontend::guess::{self, Guess, Survey, adopt};
+use crate::frontend::plan;
+use crate::frontend::project::yaml::{self, FILE_NAME};
 use crate::graph::Files;
-use crate::paths::{self, Root};
-use crate::plan;
-use crate::project::guess::{self, Guess, Survey, adopt};
-use crate::project::yaml::{self, FILE_NAME};
-use crate::watch::Watch;
+use crate::support::error::{Error, IoContext, Result};
+use crate::support::paths::{self, Root};
+use crate::support::watch::Watch;
 
 #[derive(clap::Args, Default)]
 pub struct Args {
@@ -109,7 +109,7 @@ pub fn auto(args: load::Args) -> Result<Located> {
 }
 
 fn adopt(located: &Located, path: &str) -> Result<()> {
-    let (root, watch) = (&located.root, Watch::default());
+    let (root, watch) = (&located.root, Watch::new(&located.root));
     let graph = plan::plan(&located.load(&watch)?, root, &watch, &Files::default())?.graph;
     // As it is written, before any script has changed it.
     let project = yaml::read(root, path, &watch)?;

@@ -7,10 +7,11 @@ use std::sync::Arc;
 use super::raptor;
 use crate::config::Library;
 use crate::config::variant::{Configuration, DEFAULT};
-use crate::error::{Error, IoContext, Result};
-use crate::paths::{self, Root};
-use crate::project::{Loaded, script, symbian, xml, yaml};
-use crate::watch::Watch;
+use crate::frontend::project::{Loaded, script, xml, yaml};
+use crate::frontend::symbian;
+use crate::support::error::{Error, IoContext, Result};
+use crate::support::paths::{self, Root};
+use crate::support::watch::Watch;
 
 /// The project files that are looked for, in this order.
 const FILE_NAMES: &[&str] = &[yaml::FILE_NAME, xml::FILE_NAME];

@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use crate::error::{Error, IoContext, Result};
 use crate::log::makelog::{self, Defined, Format};
 use crate::log::{Console, Destination, Listener, Mode, Options, explain};
-use crate::xml::Text;
+use crate::support::error::{Error, IoContext, Result};
+use crate::support::xml::Text;
 
 #[derive(clap::Args, Default)]
 #[group(id = "log")]

@@ -10,12 +10,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Instant;
 
-use crate::engine::wrap::{self, Arguments, Context, Output, Wrap, signals};
-use crate::error::{Error, IoContext, Result};
-use crate::history;
+use crate::engine::gnumake::{self, Arguments, Context, Output, Wrap, signals};
 use crate::log::Log;
 use crate::log::event::*;
 use crate::log::spool::Spool;
+use crate::store::history;
+use crate::support::error::{Error, IoContext, Result};
 
 #[derive(clap::Args)]
 #[command(
@@ -102,7 +102,7 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
     let started = Instant::now();
     send(Event::BuildStarted(Arc::new(Build {
         started: jiff::Timestamp::now(),
-        command_line: wrap::command_line(&std::env::args_os().collect::<Vec<_>>()),
+        command_line: gnumake::command_line(&std::env::args_os().collect::<Vec<_>>()),
         root: root.clone(),
         host: rustix::system::uname().nodename().to_string_lossy().into(),
         slots,

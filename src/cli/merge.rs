@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use crate::error::Result;
 use crate::report::deliver;
+use crate::support::error::Result;
 use crate::tree::Inputs;
 
 #[derive(clap::Args)]

@@ -24,7 +24,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::error::{IoContext, Kind, Result};
+use crate::support::error::{IoContext, Kind, Result};
 
 /// A multi-stage build orchestrator for large nightly builds
 #[derive(Parser)]
@@ -87,7 +87,7 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    if let Some(code) = crate::engine::wrap::stand_in() {
+    if let Some(code) = crate::engine::gnumake::stand_in() {
         return code;
     }
     run().unwrap_or_else(|error| {

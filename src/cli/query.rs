@@ -7,19 +7,18 @@ use std::process::ExitCode;
 use indexmap::IndexSet;
 
 use super::load::Located;
-use crate::config::Library;
 use crate::config::variant::{Configuration, Meaning};
-use crate::config::vars;
-use crate::error::{Error, Result};
+use crate::config::{Library, vars};
+use crate::frontend::plan;
 use crate::graph::Files;
-use crate::paths::{BUILD, on_disk};
-use crate::plan;
-use crate::watch::Watch;
-use crate::xml::Attr;
+use crate::support::error::{Error, Result};
+use crate::support::paths::{BUILD, on_disk};
+use crate::support::watch::Watch;
+use crate::support::xml::Attr;
 
 /// Lists the releasable files, or only those that are missing.
 pub fn releases(located: &Located, only_missing: bool) -> Result<ExitCode> {
-    let watch = Watch::default();
+    let watch = Watch::new(&located.root);
     let loaded = located.load(&watch)?;
     loaded.errors.iter().for_each(|error| eprintln!("sbs: error: {error}"));
     let mut plan = plan::plan(&loaded, &located.root, &watch, &Files::default())?;
@@ -38,7 +37,7 @@ pub fn releases(located: &Located, only_missing: bool) -> Result<ExitCode> {
 }
 
 pub fn answer(located: &Located, queries: &[String]) -> Result<ExitCode> {
-    let watch = Watch::default();
+    let watch = Watch::new(&located.root);
     let mut library = located.library(&watch)?;
     let mut lines = Vec::new();
     for query in queries {
@@ -55,11 +54,14 @@ pub fn answer(located: &Located, queries: &[String]) -> Result<ExitCode> {
                 element("stage", &[("name", stage), ("rules", &rules.join(" "))])
             })),
             ("engines", _) => {
-                lines.push(element("engine", &[("name", crate::build::WMAKE)]));
+                lines.push(element("engine", &[("name", crate::driver::WMAKE)]));
                 lines.extend(library.engines.iter().map(|(name, engine)| {
                     element(
                         "engine",
-                        &[("name", name), ("command", &crate::shell::join(&engine.command))],
+                        &[
+                            ("name", name),
+                            ("command", &crate::support::shell::join(&engine.command)),
+                        ],
                     )
                 }));
             }
@@ -79,7 +81,7 @@ pub fn answer(located: &Located, queries: &[String]) -> Result<ExitCode> {
 }
 
 fn aliases(library: &Library) -> impl Iterator<Item = String> {
-    let list = |words: &[crate::yaml::Word]| {
+    let list = |words: &[crate::support::yaml::Word]| {
         words.iter().map(AsRef::as_ref).collect::<Vec<&str>>().join(" ")
     };
     library.variants.names.iter().map(move |(name, meaning)| match meaning {

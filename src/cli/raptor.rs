@@ -6,12 +6,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use crate::error::{Error, IoContext, Result};
+use crate::frontend::project::Loaded;
+use crate::frontend::symbian::{self, Goal, Purpose, Request, path};
 use crate::log::{self, Destination};
-use crate::paths::{self, Root};
-use crate::project::Loaded;
-use crate::project::symbian::{self, Goal, Purpose, Request, path};
-use crate::watch::Watch;
+use crate::support::error::{Error, IoContext, Result};
+use crate::support::paths::{self, Root};
+use crate::support::watch::Watch;
 
 const DEFINITION: &str = "system_definition.xml";
 

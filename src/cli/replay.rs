@@ -3,8 +3,8 @@
 
 use std::process::{Command, ExitCode};
 
-use crate::error::{Error, IoContext, Result};
 use crate::export::recipe::{self, Recipe};
+use crate::support::error::{Error, IoContext, Result};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -8,9 +8,9 @@ use clap::ValueEnum;
 use clap::builder::PossibleValuesParser;
 
 use super::merge::warn;
-use crate::error::{Error, IoContext, Result};
-use crate::report::text::SECTIONS;
-use crate::report::{deliver, dot, html, json, junit, makelog, questions, table, text, trace};
+use crate::report::text::{self, SECTIONS};
+use crate::report::{deliver, dot, html, json, junit, makelog, questions, table, trace};
+use crate::support::error::{Error, IoContext, Result};
 use crate::tree::analysis::Analysis;
 use crate::tree::{Inputs, Keep, Tree};
 

@@ -6,8 +6,8 @@ use std::process::ExitCode;
 
 use clap::Subcommand;
 
-use crate::engine::trace;
-use crate::error::Result;
+use crate::exec::trace;
+use crate::support::error::Result;
 use crate::tool::table::Destination;
 use crate::tool::{bitmap, includes, resource, spellings, unzip};
 

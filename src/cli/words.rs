@@ -5,8 +5,8 @@ use std::path::Path;
 
 use regex::{Captures, Regex};
 
-use crate::error::{Error, Place, Result};
-use crate::text;
+use crate::support::error::{Error, Place, Result};
+use crate::support::text;
 
 /// How deep command files may name each other.
 const MAX_DEPTH: usize = 16;

@@ -7,10 +7,10 @@ use foldhash::HashMap;
 
 use super::value::{Kind, Value};
 use super::vars::{self, Layer};
-use crate::error::{Error, Result};
-use crate::glob;
-use crate::paths::Root;
-use crate::yaml::Word;
+use crate::support::error::{Error, Result};
+use crate::support::glob;
+use crate::support::paths::Root;
+use crate::support::yaml::Word;
 
 /// How deep variables and functions may nest.
 const MAX_DEPTH: usize = 64;
@@ -163,7 +163,7 @@ impl<'a> Expander<'a> {
             known.sort();
             known.dedup();
             let error = Error::unknown("variable", name, &known);
-            match crate::error::nearest(name, known.iter().map(String::as_str)) {
+            match crate::support::error::nearest(name, known.iter().map(String::as_str)) {
                 Some(_) => error,
                 None => {
                     error.help(format!("set it under `vars`, or write `$$({name})` for the shell"))

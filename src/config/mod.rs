@@ -17,10 +17,10 @@ use serde::Deserialize;
 use self::rule::Stages;
 use self::variant::{Configuration, DEFAULT, Meaning, Variant, Variants};
 use self::vars::Vars;
-use crate::error::{Error, Place, Result, Source};
-use crate::paths::{self, Root};
-use crate::watch::Watch;
-use crate::yaml::{self, Short, Word};
+use crate::support::error::{Error, Place, Result, Source};
+use crate::support::paths::{self, Root};
+use crate::support::watch::Watch;
+use crate::support::yaml::{self, Short, Word};
 
 /// Files compiled into the binary, as pairs of name and text.
 #[macro_export]

@@ -5,9 +5,9 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::error::{Error, Result};
 use crate::graph::{Pool, ToolLog};
-use crate::yaml::Word;
+use crate::support::error::{Error, Result};
+use crate::support::yaml::Word;
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]

@@ -6,8 +6,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::vars::{self, Vars};
-use crate::error::{Error, Result};
-use crate::yaml::Word;
+use crate::support::error::{Error, Result};
+use crate::support::yaml::Word;
 
 /// `stages/NAME.yaml`.
 #[derive(Debug, Default, Deserialize, JsonSchema)]

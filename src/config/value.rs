@@ -3,8 +3,8 @@
 
 use std::convert::Infallible;
 
-use crate::paths::Root;
-use crate::{glob, shell};
+use crate::support::paths::Root;
+use crate::support::{glob, shell};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {

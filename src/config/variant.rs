@@ -7,9 +7,9 @@ use serde::Deserialize;
 
 use super::expand;
 use super::vars::{Layer, Vars};
-use crate::error::{Error, Result};
-use crate::watch::Watch;
-use crate::yaml::Word;
+use crate::support::error::{Error, Result};
+use crate::support::watch::Watch;
+use crate::support::yaml::Word;
 
 /// The name that is built when none is given.
 pub const DEFAULT: &str = "default";

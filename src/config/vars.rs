@@ -5,8 +5,8 @@ use std::cell::LazyCell;
 
 use indexmap::IndexMap;
 
-use crate::error::{Error, Result};
-use crate::yaml::Word;
+use crate::support::error::{Error, Result};
+use crate::support::yaml::Word;
 
 /// Settings in the order written. A key is `name` or `name+`.
 pub type Vars = IndexMap<Word, Vec<Word>, foldhash::fast::RandomState>;

@@ -3,9 +3,9 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result};
-use crate::history::Mode;
 use crate::log::event::Detail;
+use crate::store::history::Mode;
+use crate::support::error::{Error, Result};
 
 pub const PLACEHOLDERS: [&str; 2] = ["#MAKEFILE#", "#STAGE#"];
 

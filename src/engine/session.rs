@@ -9,23 +9,25 @@ use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use tokio::runtime::Runtime;
 
-use super::disk::Untouched;
-use super::jobserver::{Jobserver, Style};
+use super::context::BuildContext;
+use super::job::ProcessEnv;
+use super::job::nest::Numbers;
 use super::options::Options;
-use super::run::Workshop;
-use super::run::nest::Numbers;
-use super::signals::Signals;
-use super::site::Site;
-use super::state::{Known, Record, State};
-use super::trace::{self, Scope};
-use super::wmake::schedule::PoolLimit;
-use super::{lock, memory, pool, stale, wmake};
-use crate::error::{IoContext, Result};
+use super::wmake;
+use crate::exec::jobserver::{Jobserver, Style};
+use crate::exec::signals::Signals;
+use crate::exec::trace::{self, Scope};
+use crate::exec::{memory, pool};
 use crate::graph::{FileId, JobId};
-use crate::history::{History, Lessons};
 use crate::log::Log;
 use crate::log::event::{Event, MakeId, Reason, Serial, Severity};
-use crate::paths::BUILD;
+use crate::schedule::PoolLimit;
+use crate::store::disk::Untouched;
+use crate::store::history::{History, HistoryUpdate};
+use crate::store::state::{FileDigest, Record, State};
+use crate::store::{lock, stale};
+use crate::support::error::{IoContext, Result};
+use crate::support::paths::BUILD;
 
 /// What the command line asks of every stage.
 #[derive(Clone, Debug, Default)]
@@ -59,17 +61,17 @@ pub struct Stage<'a> {
 #[derive(Default)]
 pub struct StageEnd {
     pub exit_code: i32,
-    pub lessons: Lessons,
+    pub lessons: HistoryUpdate,
     /// How many jobs were up to date, and are not in the annotation.
     pub unlisted: usize,
 }
 
 pub struct Session<'a> {
-    pub site: Arc<Site>,
+    pub context: Arc<BuildContext>,
     pub state: State,
     pub settings: Settings,
     pub slots: usize,
-    pub(super) workshop: Arc<Workshop>,
+    pub(super) process_env: Arc<ProcessEnv>,
     pub(super) log: &'a Log,
     pub(super) jobserver: Jobserver,
     pub(super) signals: Signals,
@@ -91,8 +93,8 @@ pub struct Session<'a> {
 impl<'a> Session<'a> {
     /// The disk must have been observed since the last job ran: see `stale::refresh`.
     pub fn new(
-        (site, state, tools): (Site, State, Vec<Vec<FileId>>),
-        workshop: Workshop,
+        (context, state, tools): (BuildContext, State, Vec<Vec<FileId>>),
+        process_env: ProcessEnv,
         settings: Settings,
         log: &'a Log,
     ) -> Result<Self> {
@@ -109,12 +111,12 @@ impl<'a> Session<'a> {
             None => Jobserver::serve(slots, settings.jobserver)?,
         };
         Ok(Self {
-            numbers: Numbers::after(&site.graph),
-            site: Arc::new(site),
+            numbers: Numbers::after(&context.graph),
+            context: Arc::new(context),
             state,
             settings,
             slots,
-            workshop: Arc::new(workshop),
+            process_env: Arc::new(process_env),
             log,
             jobserver,
             signals,
@@ -139,11 +141,11 @@ impl<'a> Session<'a> {
     }
 
     pub fn run_stage(&mut self, stage: &Stage, driver: Driver) -> Result<StageEnd> {
-        let jobs = self.site.graph.stage(stage.index);
+        let jobs = self.context.graph.stage(stage.index);
         let is_foreign = matches!(driver, Driver::Foreign(_));
         if !self.is_fresh && !is_foreign {
             stale::refresh(
-                &self.site,
+                &self.context,
                 &self.state,
                 &self.tools,
                 jobs.clone(),
@@ -154,18 +156,23 @@ impl<'a> Session<'a> {
         if is_foreign {
             self.adopt(jobs)?;
         }
-        self.site.disk.complaints().into_iter().take(1).for_each(|complaint| self.warn(complaint));
+        self.context
+            .disk
+            .complaints()
+            .into_iter()
+            .take(1)
+            .for_each(|complaint| self.warn(complaint));
         end
     }
 
     /// Notes what a foreign make has made, for the clean goals. It vouches for none of it.
     fn adopt(&mut self, jobs: Range<usize>) -> Result<()> {
-        let Site { graph, disk, .. } = &*self.site;
+        let BuildContext { graph, disk, .. } = &*self.context;
         for job in &graph.jobs()[jobs] {
             let outputs = job
                 .products()
                 .iter()
-                .map(|&file| Known { file, digest: disk.observe(file) })
+                .map(|&file| FileDigest { file, digest: disk.observe(file) })
                 .collect();
             let record = Record { outputs, ..Record::of(graph, job) };
             if self.state.record(job.key()).is_none_or(|old| old.outputs != record.outputs) {
@@ -177,10 +184,10 @@ impl<'a> Session<'a> {
 
     /// Saves the state, and lets signals act as they usually do.
     pub fn close(self) -> Result<()> {
-        let Self { site, mut state, tools, .. } = self;
-        let closed = state.close(&mut site.disk.write());
+        let Self { context, mut state, tools, .. } = self;
+        let closed = state.close(&mut context.disk.write());
         // Freeing these would take a tenth of an idle build, and the process is most often about to end.
-        let _ = std::thread::Builder::new().spawn(move || drop((site, state, tools)));
+        let _ = std::thread::Builder::new().spawn(move || drop((context, state, tools)));
         closed
     }
 
@@ -194,14 +201,14 @@ impl<'a> Session<'a> {
     }
 
     pub fn say(&self, severity: Severity, text: String) {
-        self.log.send(Event::Message { severity, text, at: self.workshop.clock.now() });
+        self.log.send(Event::Message { severity, text, at: self.process_env.clock.now() });
     }
 
     /// Why the job must run, going by the files as they were last observed.
     pub(super) fn verdict(&self, id: JobId) -> Reason {
-        let job = &self.site.graph[id];
+        let job = &self.context.graph[id];
         stale::verdict(
-            &self.site.disk.read(),
+            &self.context.disk.read(),
             job,
             &self.tools[id.index()],
             self.state.record(job.key()),
@@ -210,7 +217,7 @@ impl<'a> Session<'a> {
 
     /// For each of these jobs, whether it must run.
     pub(super) fn staleness(&self, jobs: Range<usize>) -> Vec<bool> {
-        let (graph, table) = (&self.site.graph, self.site.disk.read());
+        let (graph, table) = (&self.context.graph, self.context.disk.read());
         let (state, tools) = (&self.state, &self.tools);
         let is_stale = |index: usize| {
             let job = &graph.jobs()[index];
@@ -231,7 +238,7 @@ impl<'a> Session<'a> {
 
     /// Readies the pools of these jobs, each once in a build.
     pub(super) fn open_pools(&mut self, jobs: Range<usize>) {
-        let graph = &self.site.graph;
+        let graph = &self.context.graph;
         for index in jobs.filter_map(|job| graph.pool_of(JobId::new(job))) {
             if !self.pools.contains_key(&index) {
                 let (opened, warning) = pool::open(&graph.pools[index]);
@@ -242,28 +249,28 @@ impl<'a> Session<'a> {
     }
 
     pub(super) fn pool_of(&self, job: JobId) -> Option<Arc<pool::Opened>> {
-        self.pools.get(&self.site.graph.pool_of(job)?).cloned()
+        self.pools.get(&self.context.graph.pool_of(job)?).cloned()
     }
 
     /// A pool that is not open has no job that will run.
     pub(super) fn pool_limits(&self) -> Vec<PoolLimit> {
         let closed = PoolLimit { size: 1, is_remote: false };
         let limit = |index| self.pools.get(&index).map_or(closed, |pool| pool.limit);
-        (0..self.site.graph.pools.len()).map(limit).collect()
+        (0..self.context.graph.pools.len()).map(limit).collect()
     }
 
     /// The folders to trace, or none where this system cannot, which is said once.
     pub(super) fn scope(&mut self) -> Option<Arc<Scope>> {
         if self.scope.is_none() {
-            let graph = &self.site.graph;
+            let graph = &self.context.graph;
             let dirs = graph
                 .jobs()
                 .iter()
-                .map(|job| job.manner.dir.as_str())
+                .map(|job| job.run_options.dir.as_str())
                 .filter(|dir| dir.starts_with('/'));
             let folders: HashSet<&str> = dirs.chain([BUILD]).collect();
-            let scope =
-                trace::available().map(|()| Arc::new(Scope::new(self.site.root.path(), folders)));
+            let scope = trace::available()
+                .map(|()| Arc::new(Scope::new(self.context.root.path(), folders)));
             let complain = |cause| {
                 self.warn(format!(
                     "jobs are not traced, so only depfiles show what they use: {cause}"

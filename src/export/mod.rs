@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 pub use self::xml::xml;
 use crate::graph::{FileId, Graph, Job};
-use crate::paths::Root;
+use crate::support::paths::Root;
 
 const JSON_VERSION: u32 = 1;
 
@@ -20,18 +20,18 @@ const JSON_VERSION: u32 = 1;
 pub fn json(graph: &Graph, root: &Root) -> String {
     let names = |files: &[FileId]| files.iter().map(|&file| &graph.files[file]).collect::<Value>();
     let jobs = graph.ids().map(|id| {
-        let job @ Job { owner, manner, .. } = &graph[id];
+        let job @ Job { owner, run_options, .. } = &graph[id];
         let needs: BTreeSet<_> = graph.needs(id).collect();
         json!({
             "name": graph.name(id),
             "stage": graph.stages[job.stage],
-            "rule": manner.rule,
+            "rule": run_options.rule,
             "component": owner.component,
             "target": owner.target,
             "config": owner.config,
             "file": owner.file,
             "line": owner.line,
-            "dir": if manner.dir.is_empty() { "." } else { &manner.dir },
+            "dir": if run_options.dir.is_empty() { "." } else { &run_options.dir },
             "command": job.command,
             "inputs": names(&job.inputs),
             "after": names(&job.after),
@@ -40,10 +40,10 @@ pub fn json(graph: &Graph, root: &Root) -> String {
             "depfile": job.depfile.map(|file| &graph.files[file]),
             "order": job.order.map(|file| &graph.files[file]),
             "needs": needs.into_iter().map(|need| graph.name(need)).collect::<Value>(),
-            "release": manner.release,
-            "tries": manner.tries,
-            "timeout": manner.timeout,
-            "pool": manner.pool,
+            "release": run_options.release,
+            "tries": run_options.tries,
+            "timeout": run_options.timeout,
+            "pool": run_options.pool,
         })
     });
     let (root, jobs) = (root.absolute(""), jobs.collect::<Value>());
@@ -97,7 +97,7 @@ pub fn compile_commands(graph: &Graph, root: &Root) -> String {
         let mut commands = words.split(|word| ["&&", "||", ";", "|"].contains(&word.as_str()));
         let arguments = commands.find(|words| is_compile(words))?;
         Some(json!({
-            "directory": root.absolute(&job.manner.dir),
+            "directory": root.absolute(&job.run_options.dir),
             "file": root.absolute(source),
             "output": root.absolute(&graph.files[job.key()]),
             "arguments": arguments,
@@ -118,5 +118,5 @@ fn printable(command: &str) -> String {
         false => c.to_string(),
     };
     let spelled: String = command.chars().map(spell).collect();
-    format!("eval \"$(printf %b {})\"", crate::shell::quote(&spelled))
+    format!("eval \"$(printf %b {})\"", crate::support::shell::quote(&spelled))
 }

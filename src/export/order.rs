@@ -3,15 +3,15 @@
 
 use indexmap::IndexSet;
 
-use crate::engine::site::Site;
+use crate::engine::context::BuildContext;
 use crate::graph::{Graph, Job, JobId, dependencies_first};
-use crate::paths::{self, Root};
+use crate::support::paths::{self, Root};
 use crate::tool::includes;
 
 /// `jobs` stay as they come, but that each follows those that it is likely to read from.
 pub fn arrange(graph: &Graph, root: &Root, jobs: &[JobId]) -> Vec<JobId> {
     let likely = |job: &Job| {
-        let [sure, _] = Site::foreseen(root, graph, job);
+        let [sure, _] = BuildContext::foreseen(root, graph, job);
         let written = job.order.map(|_| included(graph, root, job));
         written.into_iter().flatten().chain(sure).collect()
     };
@@ -60,7 +60,7 @@ fn included(graph: &Graph, root: &Root, job: &Job) -> Vec<JobId> {
         let bytes = std::fs::read(paths::on_disk(&file)).unwrap_or_default();
         for name in includes::written(&String::from_utf8_lossy(&bytes)) {
             let folders = std::iter::once(paths::parent(&file))
-                .chain(job.manner.searches.iter().map(String::as_str));
+                .chain(job.run_options.searches.iter().map(String::as_str));
             let mut places = folders.map(|folder| root.join(folder, name));
             files.extend(
                 places.find(|path| graph.maker(path).is_some() || paths::on_disk(path).is_file()),

@@ -11,13 +11,13 @@ use std::process::{Command, Stdio};
 use indexmap::IndexSet;
 
 use super::order;
-use crate::error::{Error, IoContext, Place, Result};
 use crate::graph::{Graph, JobId};
-use crate::paths::{self, Root};
-use crate::shell::{self, quote};
-use crate::watch::Watch;
-use crate::xml::document::{self, Element};
-use crate::xml::{Attr, Text};
+use crate::support::error::{Error, IoContext, Place, Result};
+use crate::support::paths::{self, Root};
+use crate::support::shell::{self, quote};
+use crate::support::watch::Watch;
+use crate::support::xml::document::{self, Element};
+use crate::support::xml::{Attr, Text};
 
 const VERSION: &str = "1";
 
@@ -75,9 +75,13 @@ pub fn write<'a>(
         Step {
             name: graph.name(id).into(),
             stage: graph.stages[job.stage].clone(),
-            remove: made.filter(|_| !job.manner.submake).map(String::from).collect(),
+            remove: made.filter(|_| !job.run_options.submake).map(String::from).collect(),
             folders: folders.into_iter().map(String::from).collect(),
-            dir: if job.manner.dir.is_empty() { ".".into() } else { job.manner.dir.clone() },
+            dir: if job.run_options.dir.is_empty() {
+                ".".into()
+            } else {
+                job.run_options.dir.clone()
+            },
             command: variables(job.stage).iter().map(export).collect::<String>() + &job.command,
             place: Place::Nowhere,
         }

@@ -7,9 +7,9 @@ use indexmap::IndexMap;
 
 use crate::config::expand::escape;
 use crate::graph::{FileId, Graph, Job, Pool};
-use crate::paths::Root;
-use crate::shell::quote;
-use crate::xml::{Attr, Text};
+use crate::support::paths::Root;
+use crate::support::shell::quote;
+use crate::support::xml::{Attr, Text};
 
 fn attribute(name: &str, value: Option<impl Display>) -> String {
     value.map(|value| format!(" {name}=\"{}\"", Attr(&value.to_string()))).unwrap_or_default()
@@ -54,28 +54,28 @@ fn group(name: &str, members: impl Iterator<Item = String>) -> String {
 /// The slash keeps it apart from the names of targets.
 fn id(job: &Job, graph: &Graph) -> String {
     match &graph.files[job.key()] {
-        name if name.contains('/') && !job.manner.phony => name.into(),
+        name if name.contains('/') && !job.run_options.phony => name.into(),
         name => format!("./{name}"),
     }
 }
 
 fn target(job: &Job, graph: &Graph, root: &Root) -> String {
-    let manner = &job.manner;
-    let path = |path: &str| escape(&root.relative(&manner.dir, path));
+    let run_options = &job.run_options;
+    let path = |path: &str| escape(&root.relative(&run_options.dir, path));
     let file = |file: &FileId| path(&graph.files[*file]);
     let attributes = [
         attribute("id", Some(id(job, graph))),
         attribute("filename", job.products().first().map(file)),
         attribute("stage", Some(&graph.stages[job.stage])),
-        attribute("dir", Some(&manner.dir).filter(|dir| !dir.is_empty())),
+        attribute("dir", Some(&run_options.dir).filter(|dir| !dir.is_empty())),
         attribute("depfile", job.depfile.as_ref().map(file)),
         attribute("order", job.order.as_ref().map(file)),
-        attribute("release", Some(manner.release)),
-        attribute("trace", manner.untraced.then_some(false)),
-        attribute("submake", manner.submake.then_some(true)),
-        attribute("tries", manner.tries),
-        attribute("timeout", manner.timeout),
-        attribute("pool", manner.pool.as_ref()),
+        attribute("release", Some(run_options.release)),
+        attribute("trace", run_options.untraced.then_some(false)),
+        attribute("submake", run_options.submake.then_some(true)),
+        attribute("tries", run_options.tries),
+        attribute("timeout", run_options.timeout),
+        attribute("pool", run_options.pool.as_ref()),
     ];
     let mut text = format!("  <target{}>\n", attributes.concat());
     let mut child = |name: &str, key: &str, value: String| {
@@ -84,15 +84,15 @@ fn target(job: &Job, graph: &Graph, root: &Root) -> String {
     for (name, files) in [("source", &job.inputs), ("after", &job.after)] {
         for needed in files {
             match graph.producer(*needed).map(|maker| &graph[maker]) {
-                Some(maker) if maker.manner.phony => child(name, "idref", id(maker, graph)),
+                Some(maker) if maker.run_options.phony => child(name, "idref", id(maker, graph)),
                 _ => child(name, "filename", file(needed)),
             }
         }
     }
     job.products().iter().skip(1).for_each(|it| child("output", "filename", file(it)));
     job.side_effects.iter().for_each(|it| child("sideeffect", "filename", file(it)));
-    manner.searches.iter().for_each(|it| child("search", "filename", path(it)));
-    manner.tools.iter().for_each(|it| child("tool", "filename", escape(&quote(it))));
+    run_options.searches.iter().for_each(|it| child("search", "filename", path(it)));
+    run_options.tools.iter().for_each(|it| child("tool", "filename", escape(&quote(it))));
     let command = escape(&super::printable(&job.command));
     format!("{text}    <derivation>{}</derivation>\n  </target>\n", Text(command.as_bytes()))
 }

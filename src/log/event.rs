@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::spool::Chunk;
-use crate::error::Error;
 pub use crate::graph::Owner;
+use crate::support::error::Error;
 
 /// Numbers a make within one build: a stage's engine, or a recursive make.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

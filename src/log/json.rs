@@ -17,7 +17,7 @@ use super::output::{Mender, Out, buffered, push_bytes};
 use super::spool::{Chunk, Stream};
 use super::worker::Sink;
 use super::{Destination, Listener, Options, explain};
-use crate::error::Result;
+use crate::support::error::Result;
 
 /// Goes up only if a reader of the last version would misread this one.
 const VERSION: u32 = 1;

@@ -17,10 +17,10 @@ mod worker;
 use std::io::{self, Write};
 use std::sync::Arc;
 
-use crate::error::Result;
-use event::Event;
-pub use options::{Console, Destination, Listener, Mode, Options};
-use worker::Worker;
+use self::event::Event;
+pub use self::options::{Console, Destination, Listener, Mode, Options};
+use self::worker::Worker;
+use crate::support::error::Result;
 
 /// Every sink that the user asked for, each on a thread of its own.
 pub struct Log {

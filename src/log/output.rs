@@ -12,7 +12,7 @@ use rustix::io::Errno;
 
 use super::options::Destination;
 use super::spool::{Chunk, Stream};
-use crate::error::{IoContext, Result};
+use crate::support::error::{IoContext, Result};
 
 /// The most bytes in one piece. Escaping makes at most five of each, which is under a megabyte.
 pub(super) const PIECE: usize = 190_000;

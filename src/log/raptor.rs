@@ -11,8 +11,8 @@ use super::output::{self, Breaks, Mender, Out};
 use super::spool::Stream;
 use super::worker::Sink;
 use super::{Destination, Options};
-use crate::error::Result;
-use crate::xml::{Attr, Text};
+use crate::support::error::Result;
+use crate::support::xml::{Attr, Text};
 
 const NAMESPACE: &str = "http://symbian.com/xml/build/log";
 

@@ -8,7 +8,7 @@ use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
 use super::event::{Event, Reason};
-use crate::error::{Error, IoContext, Result};
+use crate::support::error::{Error, IoContext, Result};
 
 /// How long events gather after a flush. Waking a thread for each would cost more than its work.
 const GATHER: Duration = Duration::from_millis(4);

@@ -8,8 +8,8 @@ use std::path::Path;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use crate::atomic;
-use crate::error::{IoContext, Result};
+use crate::store::guard::Permit;
+use crate::support::error::{IoContext, Result};
 
 /// The inner result of `write` is that of the writing.
 pub fn deliver(
@@ -37,7 +37,7 @@ pub fn deliver(
         return fill(&mut File::create(path).cannot("write", path)?);
     }
     let mut filled = Ok(());
-    let replaced = atomic::write(&path.canonicalize().unwrap_or(path.into()), |draft| {
+    let replaced = Permit::requested(path, &Default::default())?.write(|draft| {
         filled = fill(draft);
         filled.as_ref().map_err(|_| io::ErrorKind::Other.into()).copied()
     });

@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use indexmap::IndexMap;
 
 use super::words;
+use crate::support::xml::{Attr, Text};
 use crate::tree::analysis::{Analysis, Outcome};
 use crate::tree::diagnostics::without_colours;
 use crate::tree::{JobId, Severity, Status, Tree};
-use crate::xml::{Attr, Text};
 
 pub fn write(tree: &Tree, analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
     let mut suites: IndexMap<_, Vec<JobId>> = IndexMap::new();

@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 
 use crate::log::explain;
+use crate::support::xml::{Attr, Text};
 use crate::tree::analysis::graph::Lists;
 use crate::tree::analysis::{Outcome, Summary};
 use crate::tree::{JobId, Kind, MakeId, Status, Tree, clock};
-use crate::xml::{Attr, Text};
 
 pub fn write(tree: &Tree, out: &mut dyn Write) -> io::Result<()> {
     let parents = tree.makes.iter().zip(0..).filter_map(|(make, id)| Some((make.parent?, id)));

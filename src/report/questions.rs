@@ -2,7 +2,7 @@
 
 use super::screen::Screen;
 use super::words::{count, duration};
-use crate::error::Result;
+use crate::support::error::Result;
 use crate::tree::analysis::files;
 use crate::tree::{JobId, Status, Tree};
 

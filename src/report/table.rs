@@ -10,7 +10,7 @@ use rusqlite::{Connection, TransactionBehavior, params, params_from_iter};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::json::{micros, started};
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 use crate::tree::analysis::Analysis;
 use crate::tree::{JobId, Name, Severity, Status, Tree};
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use image::{ImageError, ImageReader, RgbaImage};
 
 use super::table::{Destination, Table, literal};
-use crate::error::{Error, IoContext, Place, Result};
+use crate::support::error::{Error, IoContext, Place, Result};
 
 const TYPES: &str = "\
 #ifndef SBS_BITMAP_TYPE

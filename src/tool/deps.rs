@@ -1,15 +1,14 @@
 //! Turns a stage's depfiles into rules for a make that runs its makefile without `sbs`.
 //! Make could not include them itself: they name files from their job's folder.
 
-use std::io::Write;
 use std::path::Path;
 
-use crate::engine::depfile::Depfile;
-use crate::engine::site::Site;
-use crate::error::{IoContext, Result};
+use crate::engine::context::BuildContext;
 use crate::graph::Graph;
-use crate::makefile::{self, Side, spell};
-use crate::paths::{OWN_FOLDER, Root, on_disk};
+use crate::graph::makefile::{self, Side, spell};
+use crate::store::depfile::Depfile;
+use crate::support::error::{IoContext, Result};
+use crate::support::paths::{OWN_FOLDER, Root, on_disk};
 
 /// Writes the rules for the makefile at `path`, and gives the name of the file that holds them.
 pub fn write(path: &str) -> Result<String> {
@@ -25,8 +24,9 @@ pub fn write(path: &str) -> Result<String> {
         };
         let depfile =
             job.depfile.and_then(|file| Depfile::read(&graph.files[file]).ok()).unwrap_or_default();
-        for input in
-            depfile.paths(&root, &job.manner.dir).filter(|path| makefile::check_name(path).is_ok())
+        for input in depfile
+            .paths(&root, &job.run_options.dir)
+            .filter(|path| makefile::check_name(path).is_ok())
         {
             rule(
                 Side::Prerequisite,
@@ -37,11 +37,11 @@ pub fn write(path: &str) -> Result<String> {
                 },
             );
         }
-        for need in Site::foreseen(&root, &graph, job).concat() {
+        for need in BuildContext::foreseen(&root, &graph, job).concat() {
             rule(Side::After, graph.name(need));
         }
     }
     let rules = format!("{OWN_FOLDER}/{}.deps", graph.stages.concat());
-    crate::atomic::write(rules.as_ref(), |out| out.write_all(text.as_bytes()))?;
+    crate::store::guard::Permit::of_this_job(&rules).write_bytes(text)?;
     Ok(rules)
 }

@@ -10,8 +10,8 @@ use indexmap::IndexSet;
 use regex::Regex;
 
 use super::table::BANNER;
-use crate::engine::depfile::Depfile;
-use crate::error::{Error, IoContext, Place, Result};
+use crate::store::depfile::Depfile;
+use crate::support::error::{Error, IoContext, Place, Result};
 
 const HEADER_SUFFIX: &str = "_resource.h";
 

@@ -9,7 +9,7 @@ use regex::Regex;
 use regex::bytes::{Captures, Regex as ByteRegex};
 
 use super::table::{Destination, Table, literal};
-use crate::error::{Error, IoContext, Place, Result};
+use crate::support::error::{Error, IoContext, Place, Result};
 
 static LINE_MARKER: LazyLock<ByteRegex> =
     LazyLock::new(|| ByteRegex::new(r#"(?-u)^#(?:line)? (\d+) "(.*)""#).unwrap());

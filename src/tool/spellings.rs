@@ -7,9 +7,9 @@ use std::fs;
 use indexmap::IndexSet;
 
 use super::includes::list;
-use crate::error::{IoContext, Result};
-use crate::project::symbian::files::{Files, Origin};
-use crate::project::symbian::path;
+use crate::frontend::symbian::files::{Files, Origin};
+use crate::frontend::symbian::path;
+use crate::support::error::{IoContext, Result};
 
 pub struct Search {
     /// Where to write `header.gcc` and its depfile.
@@ -84,5 +84,5 @@ fn included(line: &str) -> Option<(&str, bool)> {
 
 /// A space in a folder that the map and the file share drops out of the way from one to the other.
 fn without_spaces(folder: &str, file: &str) -> String {
-    if file.contains(' ') { crate::paths::between(folder, file) } else { file.into() }
+    if file.contains(' ') { crate::support::paths::between(folder, file) } else { file.into() }
 }

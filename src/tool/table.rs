@@ -6,7 +6,7 @@ use std::fmt::Write;
 use std::fs;
 use std::path::PathBuf;
 
-use crate::error::{Error, IoContext, Place, Result};
+use crate::support::error::{Error, IoContext, Place, Result};
 
 /// The first line of every file written here.
 pub const BANNER: &str = "/* Written by sbs. Edits will be lost. */\n";

@@ -6,8 +6,8 @@ use std::io;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
-use crate::error::{IoContext, Result};
-use crate::project::symbian::archive;
+use crate::frontend::symbian::archive;
+use crate::support::error::{IoContext, Result};
 
 pub fn extract(archive: &str, folder: &Path) -> Result<()> {
     let mut opened = archive::open(archive)?;

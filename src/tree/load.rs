@@ -8,8 +8,8 @@ use super::merge::{self, Branch, Header};
 use super::model::Tree;
 use super::read::{Log, Opened};
 use super::sink::{Sink, Writer};
-use crate::error::Result;
-use crate::history::History;
+use crate::store::history::History;
+use crate::support::error::Result;
 
 /// The stages that a foreign engine's log, or a history file, can be told by. Longest first.
 const STAGES: [&str; 5] = ["resource_deps", "resource", "default", "bitmap", "export"];

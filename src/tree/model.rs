@@ -6,7 +6,7 @@ use std::ops::Index;
 use indexmap::IndexMap;
 
 pub use super::names::{Name, Names};
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 
 /// A place in [`Tree::jobs`], which is in the order of the log.
 pub type JobId = u32;

@@ -2,7 +2,7 @@
 
 use std::ops::Index;
 
-use crate::intern::Interner;
+use crate::support::intern::Interner;
 
 /// A string in [`Names`]. The default is the empty string.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]

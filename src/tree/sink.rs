@@ -5,7 +5,7 @@ use std::fmt::{Display, Write as _};
 use std::io::{self, Write};
 use std::ops::Range;
 
-use crate::xml;
+use crate::support::xml;
 
 /// Takes balanced elements, whose text may come in several pieces.
 pub(crate) trait Sink {

@@ -8,8 +8,8 @@ pub use super::merge::Header;
 use super::merge::{self, Branch};
 use super::read::Log;
 use super::sink::Writer;
-use crate::error::{IoContext, Result};
-use crate::history::History;
+use crate::store::history::History;
+use crate::support::error::{IoContext, Result};
 
 /// One stage that was started.
 pub struct Part {

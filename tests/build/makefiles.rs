@@ -1,8 +1,9 @@
 use std::sync::Arc;
 
 use fastrand::Rng;
-use sbs::graph::{FileId, Graph, Job, Manner, Measure, Owner, Policy, Pool, ToolLog};
-use sbs::makefile;
+use sbs::graph::{
+    ChangePolicy, FileId, Graph, Job, Measure, Owner, Pool, RunOptions, ToolLog, makefile,
+};
 
 use crate::common::{ENGINES, Space};
 
@@ -79,7 +80,7 @@ fn random_graph(rng: &mut Rng) -> Graph {
             show: maybe(rng),
         }),
     });
-    graph.policies.push(Policy {
+    graph.policies.push(ChangePolicy {
         pattern: anything(rng),
         measure: Measure::Digest { command: anything(rng), dir: anything(rng) },
     });
@@ -88,7 +89,7 @@ fn random_graph(rng: &mut Rng) -> Graph {
             |least| (0..rng.usize(least..4)).map(|_| file(rng, &mut graph)).collect::<Vec<_>>();
         let (outputs, inputs, after, side_effects, mut others) =
             (files(1), files(0), files(0), files(0), files(0));
-        let manner = Manner {
+        let run_options = RunOptions {
             rule: anything(rng),
             dir: text(rng, "a $'#", 4),
             phony: outputs.len() == 1 && rng.bool(),
@@ -99,7 +100,7 @@ fn random_graph(rng: &mut Rng) -> Graph {
             pool: rng.bool().then(|| anything(rng)),
             tools: vec![anything(rng), anything(rng)],
             searches: vec![anything(rng)],
-            ..Manner::default()
+            ..RunOptions::default()
         };
         let [component, target, config, file] = [0; 4].map(|_| anything(rng));
         let command =
@@ -107,7 +108,7 @@ fn random_graph(rng: &mut Rng) -> Graph {
         graph.add(Job {
             stage: index / 4,
             owner: Arc::new(Owner { component, target, config, file, line: rng.u32(..) }),
-            manner: Arc::new(manner),
+            run_options: Arc::new(run_options),
             outputs,
             inputs,
             after,
@@ -147,13 +148,15 @@ fn gnu_make_takes_any_name_that_is_accepted() {
         let mut expected = Vec::new();
         for id in graph.ids() {
             let job = &mut graph[id];
-            (job.stage, job.depfile, job.order, job.manner) = (0, None, None, Arc::default());
+            (job.stage, job.depfile, job.order, job.run_options) = (0, None, None, Arc::default());
             let (job, files) = (&graph[id], &graph.files);
             job.prerequisites().for_each(|file| _ = space.write(&files[file], ""));
             expected.extend(job.outputs.iter().map(|&file| files[file].to_owned()));
             graph[id].command = format!(
                 "touch -- {}",
-                sbs::shell::join(job.outputs.iter().map(|&it| format!("./{}", &files[it])))
+                sbs::support::shell::join(
+                    job.outputs.iter().map(|&it| format!("./{}", &files[it]))
+                )
             );
         }
         space.write("Makefile", stage_text(&graph, 0)).run("make", &[]).ok();

@@ -11,7 +11,7 @@ use std::{env, fs, thread};
 use fastrand::Rng;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use rustix::time::{ClockId, clock_gettime};
-use sbs::error::Result;
+use sbs::support::error::Result;
 
 use crate::common::{Ran, Space};
 

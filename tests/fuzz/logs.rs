@@ -7,8 +7,8 @@ mod samples;
 use std::fs;
 use std::io::{self, Write};
 
-use sbs::error::Result;
 use sbs::report::{diff, dot, html, json, junit, makelog, questions, table, text, trace};
+use sbs::support::error::Result;
 use sbs::tree::analysis::Analysis;
 use sbs::tree::analysis::compare::{Noise, compare};
 use sbs::tree::{Inputs, Keep};

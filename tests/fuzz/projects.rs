@@ -4,13 +4,12 @@
 use std::sync::{Arc, LazyLock};
 
 use sbs::config::Library;
-use sbs::error::Result;
+use sbs::frontend::project::{Loaded, xml, yaml};
 use sbs::graph::Files;
-use sbs::paths::Root;
-use sbs::project::Loaded;
-use sbs::project::{xml, yaml};
+use sbs::support::error::Result;
+use sbs::support::paths::Root;
+use sbs::support::watch::Watch;
 use sbs::tool::table::Destination;
-use sbs::watch::Watch;
 
 use crate::fuzzer::{fuzz, put};
 
@@ -119,7 +118,8 @@ fn fuzz_plan(file: &str, sample: &str) {
     };
     fuzz(samples, |input| {
         put(file, input);
-        let (root, watch) = (Root::new(".".as_ref())?, Watch::default());
+        let root = Root::new(".".as_ref())?;
+        let watch = Watch::new(&root);
         let mut library = BUILT_IN.clone();
         library.add_beside(&root, "", &watch)?;
         let project = Arc::new(match file {
@@ -133,7 +133,7 @@ fn fuzz_plan(file: &str, sample: &str) {
 }
 
 pub fn plan(loaded: &Loaded, root: &Root, watch: &Watch) -> Result<()> {
-    sbs::plan::plan(loaded, root, watch, &Files::default()).map(drop)
+    sbs::frontend::plan::plan(loaded, root, watch, &Files::default()).map(drop)
 }
 
 #[test]

@@ -3,12 +3,12 @@
 
 use std::fs;
 
-use sbs::engine::depfile::Depfile;
-use sbs::engine::state::State;
-use sbs::error::Error;
 use sbs::export::recipe::Recipe;
 use sbs::graph::Graph;
-use sbs::history::History;
+use sbs::store::depfile::Depfile;
+use sbs::store::history::History;
+use sbs::store::state::State;
+use sbs::support::error::Error;
 
 use crate::common::Space;
 use crate::fuzzer::{fuzz, put};
@@ -42,7 +42,7 @@ fn written(args: &str, files: &[&str]) -> Vec<Vec<u8>> {
 #[test]
 fn makefiles() {
     let samples = || written("-n", &["build/Makefile.export", "build/Makefile.default"]);
-    fuzz(samples, |input| sbs::makefile::read(&mut Graph::default(), input, "Makefile"));
+    fuzz(samples, |input| sbs::graph::makefile::read(&mut Graph::default(), input, "Makefile"));
 }
 
 #[test]
@@ -80,7 +80,7 @@ fn recipes() {
     );
 }
 
-fn open_state(journal: &[u8]) -> sbs::error::Result<()> {
+fn open_state(journal: &[u8]) -> sbs::support::error::Result<()> {
     put("build/.sbs/state", journal);
     let (mut state, mut table, damage) = State::open()?;
     let keys: Vec<_> = state.records().map(|(key, _)| key).collect();

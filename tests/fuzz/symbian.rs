@@ -1,11 +1,11 @@
 //! Symbian metadata: the preprocessor alone, and each kind of file as part of a tree.
 //! The tree is planned as for a build, which runs no makefile.
 
-use sbs::paths::Root;
-use sbs::project::symbian::cpp::Preprocessed;
-use sbs::project::symbian::files::Files;
-use sbs::project::symbian::{self, Request};
-use sbs::watch::Watch;
+use sbs::frontend::symbian::cpp::Preprocessed;
+use sbs::frontend::symbian::files::Files;
+use sbs::frontend::symbian::{self, Request};
+use sbs::support::paths::Root;
+use sbs::support::watch::Watch;
 
 use crate::fuzzer::{fuzz, put};
 
@@ -184,7 +184,8 @@ fn fuzz_tree(file: &str, samples: &[&str]) {
     fuzz(samples, |input| {
         put(file, input);
         let cwd = std::env::current_dir().unwrap().display().to_string();
-        let (root, watch) = (Root::new("epoc32".as_ref())?, Watch::default());
+        let root = Root::new("epoc32".as_ref())?;
+        let watch = Watch::new(&root);
         let (epocroot, definition) = (cwd.clone(), Some("system.xml".into()));
         let request = Request { cwd, epocroot, definition, ..Request::default() };
         crate::projects::plan(&symbian::read(&request, &root, &watch)?.loaded, &root, &watch)

@@ -63,5 +63,11 @@ fn history_remembers_a_retry() {
     let space =
         Space::project("targets: {t: {outputs: [o], run: test -e once && touch o; touch once}}");
     space.sbs(&format!("-t2 {TRACED}")).ok();
-    assert!(sbs::history::History::load(space.path("default.history")).0.job("o").unwrap().retried);
+    assert!(
+        sbs::store::history::History::load(space.path("default.history"))
+            .0
+            .job("o")
+            .unwrap()
+            .retried
+    );
 }

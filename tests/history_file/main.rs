@@ -4,18 +4,21 @@
 mod common;
 
 use common::Space;
-use sbs::history::{History, Lessons, Mode, Ran, today, update};
+use sbs::store::history::{History, HistoryUpdate, Mode, Ran, today, update};
 
-fn ran(name: &str, seconds: f64, peak_kib: u64) -> Lessons {
+fn ran(name: &str, seconds: f64, peak_kib: u64) -> HistoryUpdate {
     let ran = vec![Ran { name: name.into(), seconds, peak_kib, retried: false }];
-    Lessons { ran, ..Lessons::default() }
+    HistoryUpdate { ran, ..HistoryUpdate::default() }
 }
 
-fn saw(job: &str, needs: &str, file: &str) -> Lessons {
-    Lessons { seen: vec![(job.into(), needs.into(), file.into())], ..Lessons::default() }
+fn saw(job: &str, needs: &str, file: &str) -> HistoryUpdate {
+    HistoryUpdate {
+        seen: vec![(job.into(), needs.into(), file.into())],
+        ..HistoryUpdate::default()
+    }
 }
 
-fn after(space: &Space, mode: Mode, lessons: &Lessons) -> History {
+fn after(space: &Space, mode: Mode, lessons: &HistoryUpdate) -> History {
     assert_eq!(update(space.path("h"), mode, lessons).unwrap().warning, None);
     let (history, warning) = History::load(space.path("h"));
     assert_eq!(warning, None);
@@ -31,7 +34,7 @@ fn merge_adds_create_replaces_and_read_leaves_alone() {
     let space = Space::new();
     after(&space, Mode::Read, &ran("a", 1.0, 0));
     assert!(!space.exists("h"));
-    after(&space, Mode::Merge, &Lessons::default());
+    after(&space, Mode::Merge, &HistoryUpdate::default());
     assert_eq!(space.read("h"), "sbs history 1\n");
     after(&space, Mode::Merge, &ran("b", 1.0, 0));
     assert_eq!(names(&after(&space, Mode::Merge, &ran("a", 1.0, 0))), ["a", "b"]);
@@ -55,15 +58,18 @@ fn durations_are_smoothed_and_memory_rises_at_once_but_falls_slowly() {
 #[test]
 fn an_edge_lasts_until_a_traced_run_does_without_it_or_it_forms_a_cycle() {
     let space = Space::new();
-    let edges = |lessons: &Lessons| after(&space, Mode::Merge, lessons).edges().len();
-    let traced = |lessons| Lessons { traced: vec!["a".into()], ..lessons };
+    let edges = |lessons: &HistoryUpdate| after(&space, Mode::Merge, lessons).edges().len();
+    let traced = |lessons| HistoryUpdate { traced: vec!["a".into()], ..lessons };
     assert_eq!(edges(&saw("a", "b", "f")), 1);
     assert_eq!(edges(&ran("a", 1.0, 0)), 1);
     assert_eq!(edges(&traced(saw("a", "b", "f"))), 1);
-    assert_eq!(edges(&traced(Lessons::default())), 0);
+    assert_eq!(edges(&traced(HistoryUpdate::default())), 0);
     assert_eq!(edges(&saw("a", "b", "f")), 1);
     assert_eq!(
-        edges(&Lessons { dropped: vec![("a".into(), "b".into())], ..Lessons::default() }),
+        edges(&HistoryUpdate {
+            dropped: vec![("a".into(), "b".into())],
+            ..HistoryUpdate::default()
+        }),
         0
     );
 }

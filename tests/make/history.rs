@@ -109,7 +109,7 @@ fn an_edge_that_no_longer_fits_the_makefile_does_no_harm() {
 fn an_edge_expires_once_the_makefile_has_it_and_read_mode_changes_nothing() {
     let space = makefile(PLANTED);
     space.sbs(SERIAL).ok();
-    let edges = || sbs::history::History::load(space.path("history")).0.edges().len();
+    let edges = || sbs::store::history::History::load(space.path("history")).0.edges().len();
     assert_eq!(edges(), 1);
     space.edit("Makefile", "user:", "user: gen.h");
     for (mode, left) in [("read", 1), ("merge", 0)] {
@@ -122,11 +122,11 @@ fn an_edge_expires_once_the_makefile_has_it_and_read_mode_changes_nothing() {
 #[test]
 fn a_history_file_cannot_run_a_command() {
     let space = makefile(PLANTED);
-    let mut lessons = sbs::history::Lessons::default();
+    let mut lessons = sbs::store::history::HistoryUpdate::default();
     for needs in ["$(shell touch pwned)", "x; touch pwned", "x\n\ttouch pwned", ".IGNORE"] {
         lessons.seen.push(("user".into(), needs.into(), "file".into()));
     }
-    sbs::history::update(space.path("history"), Default::default(), &lessons).unwrap();
+    sbs::store::history::update(space.path("history"), Default::default(), &lessons).unwrap();
     space.sbs(SERIAL).ok();
     assert!(!space.exists("pwned"));
 }

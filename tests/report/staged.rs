@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use roxmltree::{Document, Node};
-use sbs::history::History;
+use sbs::store::history::History;
 use sbs::tree::staged::{Header, Part, merge};
 
 use crate::common::Space;

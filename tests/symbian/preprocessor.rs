@@ -1,8 +1,8 @@
 //! The preprocessor against the C compiler's own, on chosen and on random input.
 //! Lines are compared as words, since that is how metadata is read.
 
-use sbs::project::symbian::cpp::Preprocessed;
-use sbs::project::symbian::files::Files;
+use sbs::frontend::symbian::cpp::Preprocessed;
+use sbs::frontend::symbian::files::Files;
 
 use crate::common::Space;
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use common::{SBS, Space, eventually};
 use rustix::event::{PollFd, PollFlags, poll};
-use sbs::engine::trace::{self, Scope, Tracer};
+use sbs::exec::trace::{self, Scope, Tracer};
 use sbs::log::event::Op;
 
 fn start(space: &Space, root: &str, extra: &[&str], script: &str) -> (Child, Tracer) {
@@ -22,7 +22,7 @@ fn start(space: &Space, root: &str, extra: &[&str], script: &str) -> (Child, Tra
 /// Each access as a line, such as `Read a.h`, `Lookup b.h missing` or `Write out/`.
 fn finish((mut child, mut tracer): (Child, Tracer)) -> Vec<String> {
     assert!(tracer.serve_until_exit(&mut child).unwrap().success());
-    let line = |touch: trace::Touch| {
+    let line = |touch: trace::TimedAccess| {
         let missing =
             if touch.access.op == Op::Lookup && !touch.access.found { " missing" } else { "" };
         let slash = if touch.is_dir { "/" } else { "" };

@@ -16,8 +16,9 @@ fn remedy(graph: &Graph, job: JobId, need: JobId, file: &str) -> String {
     let is_ambiguous = own.component != other.component && graph.jobs().iter().any(is_namesake);
     let component = if is_ambiguous { format!("{}:", other.component) } else { String::new() };
     let line = if own == other || other.target == "exports" {
-        let in_build = file.strip_prefix(&format!("{}/{}", crate::paths::BUILD, own.config));
-        let from_dir = || crate::paths::between(&graph[job].manner.dir, file);
+        let in_build =
+            file.strip_prefix(&format!("{}/{}", crate::support::paths::BUILD, own.config));
+        let from_dir = || crate::support::paths::between(&graph[job].run_options.dir, file);
         format!("inputs: [{}]", in_build.map_or_else(from_dir, |rest| format!("$(build){rest}")))
     } else {
         format!("needs: [{component}{}]", other.target)

@@ -6,13 +6,13 @@ use foldhash::HashSet;
 use super::ledger::Ledger;
 use super::survey::{Survey, Tasks};
 use crate::engine::session::{Session, Stage};
-use crate::error::Result;
 use crate::graph::JobId;
 use crate::log::event::Reason;
+use crate::support::error::Result;
 
 /// Adds the stage's jobs that would run to `listed`, which holds the earlier stages', and logs them.
 pub fn run(session: &Session, stage: &Stage, listed: &mut Vec<JobId>) -> Result<()> {
-    let graph = &session.site.graph;
+    let graph = &session.context.graph;
     let tasks = Tasks(graph.stage(stage.index));
     let Survey { schedule, .. } =
         Survey::new(session, stage, tasks.clone(), vec![true; tasks.count()])?;

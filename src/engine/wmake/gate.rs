@@ -14,10 +14,10 @@ use tokio::task::JoinHandle;
 use super::Message;
 use super::survey::Survey;
 use crate::engine::session::Session;
-use crate::error::{IoContext, Result};
 use crate::graph::JobId;
-use crate::makefile::{Side, spell};
-use crate::paths::OWN_FOLDER;
+use crate::graph::makefile::{Side, spell};
+use crate::support::error::{IoContext, Result};
+use crate::support::paths::OWN_FOLDER;
 
 const SOCKET: &str = "SBS_SOCKET";
 const TARGET: &str = "SBS_TARGET";
@@ -58,7 +58,7 @@ impl Gate {
         to: UnboundedSender<Message>,
     ) -> Result<Self> {
         let extra = Path::new(OWN_FOLDER).join("wrapper.mk");
-        crate::atomic::write(&extra, |out| out.write_all(makefile(session, survey).as_bytes()))?;
+        crate::store::guard::Permit::private(&extra).write_bytes(makefile(session, survey))?;
         let name = format!("sbs-{}-{}", std::process::id(), jiff::Timestamp::now().as_nanosecond());
         // `SBS` is what reads depfiles for a make that runs alone.
         make.arg("-f").arg(extra).args(["--no-print-directory", "SBS=:"]).env(SOCKET, &name);
@@ -100,7 +100,7 @@ impl Drop for Gate {
 /// What make is to know beyond the stage's makefile: its shell, what may be stale whatever
 /// the dates say, and the order that nothing declares.
 fn makefile(session: &Session, survey: &Survey) -> String {
-    let graph = &session.site.graph;
+    let graph = &session.context.graph;
     // Make cannot take a shell whose path has a space in it.
     let mut text = format!(
         "override SHELL := /proc/{}/exe\noverride .SHELLFLAGS := tool ask --\nexport {TARGET} = $@\n.SILENT:\n",

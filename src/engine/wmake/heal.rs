@@ -7,14 +7,14 @@ use std::time::Instant;
 use foldhash::{HashMap, HashSet};
 use indexmap::IndexMap;
 
-use super::schedule::{Schedule, State};
 use super::survey::Tasks;
-use crate::engine::disk::Digest;
-use crate::engine::run::Finished;
+use crate::engine::job::Finished;
 use crate::engine::session::Session;
 use crate::graph::{FileId, JobId};
 use crate::log::event::Op;
-use crate::paths;
+use crate::schedule::{Schedule, State};
+use crate::store::disk::Digest;
+use crate::support::paths;
 
 /// When a task first and last touched a file.
 #[derive(Clone, Copy)]
@@ -81,7 +81,7 @@ pub struct Healer {
 
 impl Healer {
     pub fn new(session: &Session, tasks: Tasks, foreseen: HashSet<(usize, usize)>) -> Self {
-        let (graph, now) = (&session.site.graph, Instant::now());
+        let (graph, now) = (&session.context.graph, Instant::now());
         let (mut writers, mut later) = (HashMap::<_, Vec<_>>::default(), HashMap::default());
         for id in graph.ids().skip(tasks.0.start) {
             let byproducts =
@@ -133,8 +133,8 @@ impl Healer {
         task: usize,
         run: &mut Finished,
     ) -> Vec<Finding> {
-        let site = session.site.clone();
-        let (graph, id) = (&site.graph, self.tasks.job(task));
+        let context = session.context.clone();
+        let (graph, id) = (&context.graph, self.tasks.job(task));
         self.ended[task] = Some(run.ended);
         let stale: Vec<Edge> = self.edges_of(task).filter(|edge| edge.is_use).collect();
         for edge in &stale {
@@ -144,7 +144,7 @@ impl Healer {
         let (reads, writes) = self.touches(session, task, run);
         let mut settled = HashSet::default();
         for (&file, &read) in reads.iter().filter(|(file, _)| !writes.contains_key(*file)) {
-            let path = site.disk.name(file);
+            let path = context.disk.name(file);
             let is_settled = match graph.maker(&path) {
                 Some(maker) => maker != id && self.read_output(schedule, read, maker, file),
                 None => {
@@ -160,11 +160,11 @@ impl Healer {
         for known in
             known.filter(|known| known.digest == Digest::UNKNOWN && settled.contains(&known.file))
         {
-            known.digest = site.disk.read().digest(known.file);
+            known.digest = context.disk.read().digest(known.file);
         }
 
         for (&file, &write) in &writes {
-            let path = site.disk.name(file);
+            let path = context.disk.name(file);
             match graph.maker(&path) {
                 _ if Some(file) == graph[id].depfile => {}
                 Some(maker) if maker == id => {}
@@ -194,7 +194,7 @@ impl Healer {
                 .record
                 .discovered
                 .iter()
-                .filter(|known| session.site.graph.producer(known.file).is_some());
+                .filter(|known| session.context.graph.producer(known.file).is_some());
             return (made.map(|known| (known.file, whole)).collect(), writes);
         };
         for touch in touches {
@@ -207,14 +207,14 @@ impl Healer {
             for (path, spans) in [(touch.used(), &mut reads), (touch.changed(), &mut writes)] {
                 if let Some(path) = path {
                     let known: &mut Span =
-                        spans.entry(session.site.disk.intern(path)).or_insert(span);
+                        spans.entry(session.context.disk.intern(path)).or_insert(span);
                     (known.first, known.last) =
                         (known.first.min(span.first), known.last.max(span.last));
                 }
             }
         }
         // To look for a folder in order to write there is no use of what others put in it.
-        let table = session.site.disk.read();
+        let table = session.context.disk.read();
         for made in touches.iter().filter(|touch| touch.access.op == Op::Write) {
             let path = made.access.file.as_str();
             for folder in paths::ancestors(path).chain(made.is_dir.then_some(path)) {
@@ -272,7 +272,7 @@ impl Healer {
         file: FileId,
     ) {
         let writer = self.tasks.job(write.task);
-        session.site.disk.observe(file);
+        session.context.disk.observe(file);
         if let Some(&reader) =
             session.used_earlier.get(&file).filter(|&&job| self.tasks.task(job).is_none())
         {
@@ -316,7 +316,7 @@ impl Healer {
         write: Span,
         file: FileId,
     ) {
-        let table = session.site.disk.read();
+        let table = session.context.disk.read();
         if table.digest(file) == Digest::ABSENT {
             return;
         }
@@ -407,7 +407,8 @@ impl Healer {
         let index = self.dependents.get_or_insert_with(|| {
             let mut index = HashMap::<_, Vec<_>>::default();
             for task in 0..self.tasks.count() {
-                let record = session.state.record(session.site.graph[self.tasks.job(task)].key());
+                let record =
+                    session.state.record(session.context.graph[self.tasks.job(task)].key());
                 let known = record
                     .into_iter()
                     .flat_map(|record| record.inputs.iter().chain(&record.discovered));

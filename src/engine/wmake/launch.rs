@@ -7,18 +7,18 @@ use std::sync::atomic::Ordering;
 use foldhash::HashSet;
 
 use super::{Engine, Message, Running};
-use crate::engine::run::Assignment;
-use crate::engine::run::nest::Nest;
-use crate::engine::run::process::{self, Control, Order, Watching};
-use crate::error::{IoContext, Result};
+use crate::engine::job::JobRun;
+use crate::engine::job::nest::Nest;
+use crate::exec::process::{self, Control, Order, Watching};
 use crate::log::event::{Event, Reason};
-use crate::paths;
+use crate::support::error::{IoContext, Result};
+use crate::support::paths;
 
 impl Engine<'_, '_> {
     /// A compiler passes over an include folder that is not there, and so would never make the call
     /// that is to be held. A folder that cannot be made is its own job's failure.
     pub(super) fn make_folders(&self) {
-        let graph = &self.session.site.graph;
+        let graph = &self.session.context.graph;
         let doubted = (0..self.tasks.count()).filter(|&task| self.in_doubt[task]);
         let outputs = doubted.flat_map(|task| graph[self.tasks.job(task)].products());
         let folders: HashSet<_> = outputs.map(|&file| paths::parent(&graph.files[file])).collect();
@@ -54,29 +54,25 @@ impl Engine<'_, '_> {
         session.is_fresh = false;
         session.log.send(Event::JobStarted {
             job: job.clone(),
-            at: session.workshop.clock.now(),
+            at: session.process_env.clock.now(),
             slot,
         });
 
-        let manner = &session.site.graph[id].manner;
-        let record = session.state.record(session.site.graph[id].key());
-        let assignment = Assignment {
-            site: session.site.clone(),
-            workshop: session.workshop.clone(),
+        let run_options = &session.context.graph[id].run_options;
+        let record = session.state.record(session.context.graph[id].key());
+        let assignment = JobRun {
+            context: session.context.clone(),
+            process_env: session.process_env.clone(),
             job: id,
             tools: session.tools[id.index()].clone(),
-            byproducts: record
-                .into_iter()
-                .flat_map(|it| &it.byproducts)
-                .map(|known| known.file)
-                .collect(),
-            tries: manner.tries.unwrap_or(session.settings.tries),
+            previous: record.cloned(),
+            tries: run_options.tries.unwrap_or(session.settings.tries),
             slot,
             environment: self.environment.clone(),
-            scope: self.scope.clone().filter(|_| !manner.untraced),
+            scope: self.scope.clone().filter(|_| !run_options.untraced),
             control: control.clone(),
             pool: session.pool_of(id),
-            nest: manner.submake.then(|| {
+            nest: run_options.submake.then(|| {
                 let sender = self.sender.clone();
                 let send = Box::new(move |event| drop(sender.send(Message::Log(event))));
                 Nest { parent: job.serial, numbers: session.numbers.clone(), send }
@@ -90,7 +86,7 @@ impl Engine<'_, '_> {
             let output =
                 |chunk| drop(sender.send(Message::Log(Event::JobOutput(job.clone(), chunk))));
             let hold = |file: &str| {
-                let need = assignment.site.graph.maker(file).and_then(|maker| tasks.task(maker));
+                let need = assignment.context.graph.maker(file).and_then(|maker| tasks.task(maker));
                 let need = need.filter(|&need| need != task && !done[need].load(Ordering::Acquire));
                 need.filter(|_| may_hold).is_some_and(|need| {
                     sender.send(Message::Hold { task, need, file: file.into() }).is_ok()
@@ -107,8 +103,8 @@ impl Engine<'_, '_> {
         let control = Control::new().cannot("start", "make")?;
         self.make = Some(control.clone());
         self.session.is_fresh = false;
-        let (workshop, sender, make) =
-            (self.session.workshop.clone(), self.sender.clone(), self.stage.make);
+        let (process_env, sender, make) =
+            (self.session.process_env.clone(), self.sender.clone(), self.stage.make);
         command.env_remove("MAKEFLAGS").env_remove("MFLAGS").env_remove("MAKELEVEL");
         tokio::task::spawn_blocking(move || {
             let program = command.get_program().to_owned();
@@ -122,9 +118,9 @@ impl Engine<'_, '_> {
                 output,
                 hold: &mut |_| false,
             };
-            let ended =
-                process::run(&workshop, command, &mut watching).cannot("run the engine", program);
-            drop(workshop);
+            let ended = process::run(&process_env, command, &mut watching)
+                .cannot("run the engine", program);
+            drop(process_env);
             let _ = sender.send(Message::MakeEnded(ended.map(|ended| ended.exit_code)));
         });
         Ok(())

@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::schedule::Schedule;
 use super::survey::Tasks;
 use crate::engine::session::Session;
 use crate::log::event::{self, Event, MakeId, Outcome, Reason, Serial, Status};
+use crate::schedule::Schedule;
 
 /// How long a success is kept back. A conflict that shows after that gets a record of its own.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -78,13 +78,13 @@ impl Ledger {
         reason: Reason,
         runs: bool,
     ) -> Arc<event::Job> {
-        let (graph, id) = (&session.site.graph, self.tasks.job(task));
+        let (graph, id) = (&session.context.graph, self.tasks.job(task));
         let job = &graph[id];
         Arc::new(event::Job {
             serial: self.serial(task),
             make: self.make,
             name: graph.name(id).into(),
-            rule: job.manner.rule.clone(),
+            rule: job.run_options.rule.clone(),
             owner: job.owner.clone(),
             source: job.inputs.first().map(|&file| graph.files[file].into()),
             line: job.line,

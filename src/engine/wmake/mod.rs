@@ -8,7 +8,6 @@ mod heal;
 mod launch;
 mod ledger;
 mod results;
-pub mod schedule;
 mod survey;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -23,17 +22,17 @@ use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use self::gate::{Asker, Gate};
 use self::heal::Healer;
 use self::ledger::Ledger;
-use self::schedule::{Schedule, State};
 use self::survey::{Survey, Tasks};
-use super::disk::Untouched;
-use super::run::Finished;
-use super::run::process::{Control, Order};
+use super::job::Finished;
 use super::session::{Driver, Session, Stage, StageEnd};
-use super::stale;
-use super::trace::Scope;
-use crate::error::{Error, Result};
-use crate::history::Ran;
+use crate::exec::process::{Control, Order};
+use crate::exec::trace::Scope;
 use crate::log::event::{self, Event, Reason};
+use crate::schedule::{Schedule, State};
+use crate::store::disk::Untouched;
+use crate::store::history::Ran;
+use crate::store::stale;
+use crate::support::error::{Error, Result};
 
 /// How often the time that is left is worked out again.
 const FORECAST_EVERY: Duration = Duration::from_millis(500);
@@ -102,7 +101,7 @@ pub async fn run(
     stage: &Stage<'_>,
     mut driver: Driver,
 ) -> Result<StageEnd> {
-    let graph = &session.site.graph;
+    let graph = &session.context.graph;
     let tasks =
         Tasks(if matches!(driver, Driver::Foreign(_)) { 0..0 } else { graph.stage(stage.index) });
     let mut stale = session.staleness(tasks.0.clone());
@@ -236,16 +235,16 @@ impl<'a, 's> Engine<'a, 's> {
 
     /// Decides about a task whose needs are done.
     fn judge(&mut self, task: usize) {
-        let (id, site) = (self.tasks.job(task), self.session.site.clone());
+        let (id, context) = (self.tasks.job(task), self.session.context.clone());
         let unbuilt = &self.session.unbuilt;
-        let lacking =
-            self.in_doubt[task].then(|| site.graph.needs(id).find(|need| unbuilt.contains(need)));
+        let lacking = self.in_doubt[task]
+            .then(|| context.graph.needs(id).find(|need| unbuilt.contains(need)));
         if let Some(need) = lacking.flatten() {
             self.ledger.pass(
                 self.session,
                 &self.schedule,
                 task,
-                Reason::Blocked(site.graph.name(need).into()),
+                Reason::Blocked(context.graph.name(need).into()),
             );
             return self.abandon(task);
         }
@@ -256,10 +255,10 @@ impl<'a, 's> Engine<'a, 's> {
         };
         // The jobs before it may have written more than they declare.
         if reason == Reason::UpToDate && self.in_doubt[task] {
-            let (job, tools) = (&site.graph[id], &self.session.tools[id.index()]);
+            let (job, tools) = (&context.graph[id], &self.session.tools[id.index()]);
             let files: Vec<_> =
                 stale::evidence(job, tools, self.session.state.record(job.key())).collect();
-            site.disk.refresh(&files, &Untouched::default());
+            context.disk.refresh(&files, &Untouched::default());
             reason = self.session.verdict(id);
         }
         if reason == Reason::UpToDate {
@@ -295,7 +294,7 @@ impl<'a, 's> Engine<'a, 's> {
             Message::Hold { task, need, file } => self.on_hold(task, need, file),
             Message::Finished(task, finished) => self.on_finished(task, *finished),
             Message::Asked(target, asker) => {
-                match self.tasks.named(&self.session.site.graph, &target) {
+                match self.tasks.named(&self.session.context.graph, &target) {
                     Some(task) => {
                         self.askers.entry(task).or_default().push(asker);
                         self.schedule.summon(task);
@@ -338,9 +337,9 @@ impl<'a, 's> Engine<'a, 's> {
 
     fn on_signal(&mut self, number: i32) {
         if number == libc::SIGTSTP {
-            let workshop = &self.session.workshop;
+            let process_env = &self.session.process_env;
             let pause = || drop(signal_hook::low_level::raise(libc::SIGSTOP));
-            return workshop.groups.suspend(|| workshop.clock.suspend(pause));
+            return process_env.groups.suspend(|| process_env.clock.suspend(pause));
         }
         self.stop();
         let signal = Signal::from_named_raw(number).unwrap_or(Signal::TERM);

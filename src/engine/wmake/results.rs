@@ -6,21 +6,21 @@ use std::sync::atomic::Ordering;
 use rustix::process::Signal;
 
 use super::heal::{Edge, Finding};
-use super::schedule::State;
 use super::{Engine, advice};
-use crate::engine::run::process::Order;
-use crate::engine::run::{self, Finished};
+use crate::engine::job::{self, Finished};
 use crate::engine::session::StageEnd;
-use crate::engine::state::Record;
-use crate::error::Result;
+use crate::exec::process::Order;
 use crate::graph::{FileId, JobId};
-use crate::history::{Lessons, Ran};
 use crate::log::event::{Reason, Severity, Status};
+use crate::schedule::State;
+use crate::store::history::{HistoryUpdate, Ran};
+use crate::store::state::Record;
+use crate::support::error::Result;
 
 impl Engine<'_, '_> {
     pub(super) fn on_finished(&mut self, task: usize, mut run: Finished) {
         let Some(running) = self.running.remove(&task) else { return };
-        let (site, id) = (self.session.site.clone(), self.tasks.job(task));
+        let (context, id) = (self.session.context.clone(), self.tasks.job(task));
         // It may have given up on a call, and ended while it was still held.
         let is_tainted = self.schedule.is_tainted(task) || !self.schedule.is_clear(task);
         match run.status {
@@ -33,9 +33,12 @@ impl Engine<'_, '_> {
             false => self.healer.review(self.session, &mut self.schedule, task, &mut run),
         };
         self.save(id, run.record);
+        for warning in run.warnings {
+            self.session.warn(warning);
+        }
 
         let mut outcome = self.ledger.outcome(&self.schedule, task, running.job, run.status);
-        let name = |file: FileId| site.disk.name(file);
+        let name = |file: FileId| context.disk.name(file);
         outcome.undeclared = self
             .healer
             .edges_of(task)
@@ -47,7 +50,7 @@ impl Engine<'_, '_> {
             Status::Succeeded => {
                 let (seconds, retried) = (run.busy.as_secs_f64(), run.runs.len() > 1);
                 let ran = Ran {
-                    name: site.graph.name(id).into(),
+                    name: context.graph.name(id).into(),
                     seconds,
                     peak_kib: run.peak_kib,
                     retried,
@@ -81,13 +84,14 @@ impl Engine<'_, '_> {
     }
 
     fn save(&mut self, job: JobId, record: Record) {
-        let site = &self.session.site;
-        let saved = self.session.state.save(&mut site.disk.write(), site.graph[job].key(), record);
+        let context = &self.session.context;
+        let saved =
+            self.session.state.save(&mut context.disk.write(), context.graph[job].key(), record);
         saved.unwrap_or_else(|error| self.give_up(error));
     }
 
     fn amend(&mut self, job: JobId, change: impl FnOnce(&mut Record)) {
-        if let Some(old) = self.session.state.record(self.session.site.graph[job].key()) {
+        if let Some(old) = self.session.state.record(self.session.context.graph[job].key()) {
             let mut record = old.clone();
             change(&mut record);
             if record != *old {
@@ -97,8 +101,8 @@ impl Engine<'_, '_> {
     }
 
     fn act_on(&mut self, finding: Finding) {
-        let site = self.session.site.clone();
-        let name = |file: FileId| site.disk.name(file);
+        let context = self.session.context.clone();
+        let name = |file: FileId| context.disk.name(file);
         match finding {
             Finding::Conflict { task, other, file }
                 if !self.reasons.contains_key(&task) && !self.running.contains_key(&task) =>
@@ -108,15 +112,15 @@ impl Engine<'_, '_> {
             }
             Finding::Conflict { .. } => {}
             Finding::Doubt(task) => self.reopen(task),
-            Finding::Undo(file) => drop(run::remove(&name(file))),
+            Finding::Undo(file) => drop(job::remove(&name(file))),
             Finding::TooEarly { reader, writer, file } => {
                 // Or the next build would find it changed, and differ from a clean one.
                 self.amend(reader, |record| record.discovered.retain(|known| known.file != file));
-                self.complain(advice::too_early(&site.graph, reader, writer, &name(file)));
+                self.complain(advice::too_early(&context.graph, reader, writer, &name(file)));
             }
             Finding::TwoWriters { first, second, file } => {
                 self.complain(advice::two_writers(
-                    &site.graph,
+                    &context.graph,
                     first.min(second),
                     first.max(second),
                     &name(file),
@@ -132,7 +136,7 @@ impl Engine<'_, '_> {
             .awaited(task)
             .max_by_key(|&need| self.ledger.serial(need))
             .unwrap_or(task);
-        let file = self.session.site.graph.name(self.tasks.job(culprit)).to_owned();
+        let file = self.session.context.graph.name(self.tasks.job(culprit)).to_owned();
         self.ledger.conflict(self.session, &self.schedule, task, culprit, &file);
         Reason::Conflict(file)
     }
@@ -198,7 +202,7 @@ impl Engine<'_, '_> {
 
     /// Gives up on a task, and on all that waits for it.
     pub(super) fn abandon(&mut self, task: usize) {
-        let site = self.session.site.clone();
+        let context = self.session.context.clone();
         self.exit_code = self.exit_code.max(1);
         self.session.unbuilt.insert(self.tasks.job(task));
         let lost = self.schedule.abandon(task);
@@ -209,7 +213,7 @@ impl Engine<'_, '_> {
                 continue;
             }
             self.session.unbuilt.insert(self.tasks.job(waiter));
-            let reason = Reason::Blocked(site.graph.name(self.tasks.job(need)).into());
+            let reason = Reason::Blocked(context.graph.name(self.tasks.job(need)).into());
             self.ledger.pass(self.session, &self.schedule, waiter, reason);
             self.answer(waiter);
         }
@@ -231,9 +235,9 @@ impl Engine<'_, '_> {
             self.ledger.release(self.session, task);
             self.ledger.pass(self.session, &self.schedule, task, Reason::NotReached);
         }
-        let site = self.session.site.clone();
-        let name = |task| site.graph.name(self.tasks.job(task)).to_owned();
-        let spell = |edge: &Edge| (name(edge.task), name(edge.need), site.disk.name(edge.file));
+        let context = self.session.context.clone();
+        let name = |task| context.graph.name(self.tasks.job(task)).to_owned();
+        let spell = |edge: &Edge| (name(edge.task), name(edge.need), context.disk.name(edge.file));
         let seen = self.healer.edges.iter().map(spell).collect();
         let traced = self
             .ran
@@ -243,7 +247,7 @@ impl Engine<'_, '_> {
             .collect();
         let ran = std::mem::take(&mut self.ran).into_values().map(|(ran, _)| ran).collect();
         self.advise();
-        let lessons = Lessons { ran, seen, traced, dropped };
+        let lessons = HistoryUpdate { ran, seen, traced, dropped };
         self.error.map_or(
             Ok(StageEnd { exit_code: self.exit_code, lessons, unlisted: self.ledger.unlisted() }),
             Err,
@@ -252,8 +256,9 @@ impl Engine<'_, '_> {
 
     /// Tells of each missing dependency that is news, or under `--strict-deps` of them all.
     fn advise(&mut self) {
-        let (site, is_strict) = (self.session.site.clone(), self.session.settings.strict_deps);
-        let (graph, table) = (&site.graph, site.disk.read());
+        let (context, is_strict) =
+            (self.session.context.clone(), self.session.settings.strict_deps);
+        let (graph, table) = (&context.graph, context.disk.read());
         let find = |name| self.tasks.named(graph, name);
         let known = self.stage.history.edges().filter_map(|edge| {
             Some(Edge {

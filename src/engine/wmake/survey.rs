@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 
-use super::schedule::{Limits, Schedule, Task};
+use crate::engine::context::BuildContext;
 use crate::engine::session::{Session, Stage};
-use crate::engine::site::Site;
-use crate::error::{Error, Result};
 use crate::graph::{FileId, Graph, JobId};
+use crate::schedule::{Limits, Schedule, Task};
+use crate::support::error::{Error, Result};
 
 /// For a job that history has not seen: the time to start it, and to work through a byte of input.
 const START_SECONDS: f64 = 0.01;
@@ -53,7 +53,7 @@ pub struct Survey {
 impl Survey {
     /// `stale` says of each task whether it must run as things stand.
     pub fn new(session: &Session, stage: &Stage, tasks: Tasks, stale: Vec<bool>) -> Result<Self> {
-        let graph = &session.site.graph;
+        let graph = &session.context.graph;
         let task = |task| {
             let id = tasks.job(task);
             let mut needs: Vec<usize> =
@@ -70,7 +70,7 @@ impl Survey {
         let mut survey =
             Self { tasks, schedule, in_doubt: stale, foreseen, dropped, is_timed: false };
 
-        survey.add_foreseen(&session.site)?;
+        survey.add_foreseen(&session.context)?;
         survey.add_history(graph, stage);
         survey.add_remembered(session);
         for task in survey.schedule.order() {
@@ -81,11 +81,11 @@ impl Survey {
         Ok(survey)
     }
 
-    fn add_foreseen(&mut self, Site { root, graph, .. }: &Site) -> Result<()> {
+    fn add_foreseen(&mut self, BuildContext { root, graph, .. }: &BuildContext) -> Result<()> {
         let ordered =
             (0..self.tasks.count()).filter(|&task| graph[self.tasks.job(task)].order.is_some());
         let found: Vec<_> = ordered
-            .map(|task| (task, Site::foreseen(root, graph, &graph[self.tasks.job(task)])))
+            .map(|task| (task, BuildContext::foreseen(root, graph, &graph[self.tasks.job(task)])))
             .collect();
         for (kind, is_sure) in [(0, true), (1, false)] {
             for (task, needs) in &found {
@@ -128,7 +128,7 @@ impl Survey {
 
     /// What each job used when it last ran is likely to be wanted again.
     fn add_remembered(&mut self, session: &Session) {
-        let graph = &session.site.graph;
+        let graph = &session.context.graph;
         let record = |task| session.state.record(graph[self.tasks.job(task)].key());
         let left_by = |task| {
             record(task).into_iter().flat_map(|it| &it.byproducts).map(move |it| (it.file, task))
@@ -158,7 +158,7 @@ impl Survey {
     }
 
     fn weigh(&mut self, session: &Session, stage: &Stage) {
-        let (graph, table) = (&session.site.graph, session.site.disk.read());
+        let (graph, table) = (&session.context.graph, session.context.disk.read());
         let remembered =
             |task| stage.history.job(graph.name(self.tasks.job(task))).map(|entry| entry.seconds);
         let size = |file: &FileId| {

@@ -14,7 +14,7 @@ use crate::log::explain;
 use crate::log::nest::Nest;
 use crate::log::output::{self, Out, Seconds};
 use crate::log::spool::{Chunk, Stream};
-use crate::xml::{Attr, Text};
+use crate::support::xml::{Attr, Text};
 
 /// Ids from here up are for the jobs that stand for a make's own work.
 const OWN_JOBS: u32 = 0x8000_0000;

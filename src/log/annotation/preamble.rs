@@ -9,7 +9,7 @@ use regex::bytes::Regex;
 
 use crate::log::event::{Annotation, Build, Detail, Make};
 use crate::log::output::Out;
-use crate::xml::{Attr, Text};
+use crate::support::xml::{Attr, Text};
 
 /// Goes up only if a reader of the last version would misread this one.
 const VERSION: u32 = 1;

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::sync::{Arc, OnceLock};
 
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 
 pub const BUILT_IN: [&str; 5] = ["nm", "st", "hn", "ec", "et"];
 /// How many of the users' commands run at once.

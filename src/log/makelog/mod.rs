@@ -10,15 +10,15 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use jiff::tz::TimeZone;
 
+use self::format::{Answer, Asker};
+pub use self::format::{Defined, Format};
 use super::event::*;
 use super::nest::{Held, Nest};
 use super::output::{self, Breaks, Mender, Out};
 use super::worker::Sink;
 use super::{Destination, explain};
-use crate::error::Result;
-use crate::xml::{Attr, Text};
-use format::{Answer, Asker};
-pub use format::{Defined, Format};
+use crate::support::error::Result;
+use crate::support::xml::{Attr, Text};
 
 #[derive(Clone, Debug)]
 pub struct Options {

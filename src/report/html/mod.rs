@@ -10,11 +10,11 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use super::{diff, json, words};
+use crate::support::xml::Text;
 use crate::tree::analysis::compare::{Noise, compare};
 use crate::tree::analysis::{Analysis, files, load};
 use crate::tree::diagnostics::without_colours;
 use crate::tree::{Fact, Job, Names, Tree};
-use crate::xml::Text;
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPTS: [&str; 7] = [
@@ -87,7 +87,7 @@ impl Page {
         self.block("index", &index)?;
         writeln!(out, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">")?;
         writeln!(out, "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">")?;
-        writeln!(out, "<meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">")?;
+        writeln!(out, "<meta http-equiv=\"Content-Security-ChangePolicy\" content=\"{POLICY}\">")?;
         writeln!(
             out,
             "<link rel=\"icon\" href=\"data:,\">\n<title>{}</title>",

@@ -4,7 +4,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::graph::Lists;
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 use crate::tree::model::{
     Job, JobId, Kind, Name, Status, Tree, is_absolute, is_same_file, last_part,
 };
@@ -80,7 +80,7 @@ pub fn rebuilt_by(tree: &Tree, file: &str) -> Result<Rebuild> {
             tree.reads.iter().map(|&(_, file)| file).chain(tree.jobs.iter().map(|job| job.source));
         let read: HashSet<&str> =
             read.map(|name| &tree[name]).filter(|name| !name.is_empty()).collect();
-        let near = crate::error::nearest(last_part(file), read.into_iter().map(last_part));
+        let near = crate::support::error::nearest(last_part(file), read.into_iter().map(last_part));
         let error = Error::new(format!("no job in this log uses {file}"));
         return Err(match near {
             _ if tree.reads.is_empty() => error.help(

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::graph::{Graph, Step};
-use crate::engine::wmake::schedule::{Limits, Schedule, Task};
+use crate::schedule::{Limits, Schedule, Task};
 use crate::tree::model::Tree;
 
 const HUGE: usize = 20_000;

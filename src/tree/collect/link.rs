@@ -4,7 +4,7 @@
 use foldhash::HashSet;
 
 use super::{Collector, MAX_JOBS};
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 use crate::tree::model::*;
 use crate::tree::read::CUT_SHORT;
 use crate::tree::sink::{Attrs, Sink, number};

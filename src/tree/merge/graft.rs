@@ -2,8 +2,8 @@
 //! to the place that the tree has for it.
 
 use super::totals::Totals;
-use crate::error::Result;
 use crate::log::output::Seconds;
+use crate::support::error::Result;
 use crate::tree::read::Log;
 use crate::tree::sink::{Attrs, Sink, number};
 

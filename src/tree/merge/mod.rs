@@ -11,9 +11,9 @@ use self::totals::Totals;
 use super::clock;
 use super::read::Log;
 use super::sink::{Attrs, Sink};
-use crate::error::{Error, Result};
-use crate::history::History;
 use crate::log::output::Seconds;
+use crate::store::history::History;
+use crate::support::error::{Error, Result};
 
 /// The version of what `sbs` adds to emake's format.
 pub(super) const VERSION: u32 = 1;

@@ -6,9 +6,9 @@ use std::io::Seek;
 use foldhash::HashMap;
 use tempfile::SpooledTempFile;
 
-use crate::error::{IoContext, Result};
-use crate::history::History;
 use crate::log::output::Seconds;
+use crate::store::history::History;
+use crate::support::error::{IoContext, Result};
 use crate::tree::read::annotation;
 use crate::tree::sink::{Attrs, Sink, Writer};
 

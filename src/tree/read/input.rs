@@ -13,7 +13,7 @@ use flate2::read::MultiGzDecoder;
 use memchr::{memchr, memchr2, memmem};
 
 use super::{FREE_EXPANSION, Limit, MAX_EXPANSION};
-use crate::error::{IoContext, Result};
+use crate::support::error::{IoContext, Result};
 
 /// Enough to hold any log's properties and environment.
 const START_BYTES: u64 = 512 << 10;

@@ -13,13 +13,12 @@ mod scan;
 use std::io::Read;
 use std::path::Path;
 
-pub(super) use head::Head;
-
+pub(super) use self::head::Head;
 use self::input::Input;
 use self::scan::{Scanner, Token};
 use super::sink::{Attrs, Sink};
-use crate::error::{Error, IoContext, Place, Result};
-use crate::history::{self, History};
+use crate::store::history::{self, History};
+use crate::support::error::{Error, IoContext, Place, Result};
 
 /// In the warning about a log that ends too soon, which merged trees keep.
 pub(super) const CUT_SHORT: &str = "is cut short";

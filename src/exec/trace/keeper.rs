@@ -1,0 +1,44 @@
+//! Looks after processes that outlive their job, such as a compiler cache's server.
+//! A filter cannot be taken off, so somebody must answer it for as long as they live.
+
+use std::io;
+use std::os::fd::AsFd;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use super::listener::{Listener, State};
+use crate::support::error::{Error, IoContext, Result};
+
+/// Starts `sbs tool keeper`, out of reach of the terminal's signals and holding no pipe open.
+pub(super) fn start(sbs: &Path, listener: &Listener) -> io::Result<()> {
+    let mut keeper = Command::new(sbs)
+        .arg0("sbs")
+        .args(["tool", "keeper"])
+        .current_dir("/")
+        .process_group(0)
+        .stdin(listener.0.try_clone()?)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()?;
+    std::thread::Builder::new().spawn(move || keeper.wait()).map(drop)
+}
+
+/// Lets every call through, until the last process with the filter on standard input has ended.
+pub fn keep() -> Result<()> {
+    let stdin = "/proc/self/fd/0";
+    if std::fs::read_link(stdin).cannot("read", stdin)? != Path::new("anon_inode:seccomp notify") {
+        return Err(Error::usage("`sbs tool keeper` is started by traced builds, not by hand"));
+    }
+    // SAFETY: this process has opened nothing yet. What it inherited, such as a jobserver's
+    // pipe, would keep others waiting.
+    unsafe { libc::syscall(libc::SYS_close_range, 3, u32::MAX, 0) };
+    let listener = Listener(io::stdin().as_fd().try_clone_to_owned().cannot("read", stdin)?);
+    loop {
+        match listener.wait(None) {
+            State::Calling => listener.receive().iter().for_each(|notice| listener.resume(notice)),
+            State::Quiet => {}
+            State::Deserted => return Ok(()),
+        }
+    }
+}

@@ -1,0 +1,251 @@
+//! Takes new sources into a project that has its `sbs.yaml` files already.
+//! It only ever inserts text, so the user's layout and comments stay as they are.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::de::IgnoredAny;
+
+use super::survey::{Paths, Survey};
+use super::{Guess, Names, indent, scalar};
+use crate::config::expand::escape;
+use crate::frontend::project::{Project, Target};
+use crate::graph::Graph;
+use crate::support::error::{Error, Result, Source};
+use crate::support::paths;
+use crate::support::yaml::{self, Word};
+
+#[derive(Default)]
+pub struct Adoption {
+    /// What was decided, in words.
+    pub news: Vec<String>,
+    /// The new text of each project file that changes.
+    pub files: Vec<(String, String)>,
+}
+
+/// A program or library of the project, and the sources that it compiles.
+struct Built<'a> {
+    target: &'a Target,
+    sources: Vec<&'a str>,
+    is_library: bool,
+}
+
+/// A file, and what to insert at which offset.
+type Insertions = (Arc<Source>, Vec<(usize, String)>);
+
+struct Adopter<'a> {
+    survey: &'a Survey,
+    project: &'a Project,
+    built: Vec<Built<'a>>,
+    /// By the file's name.
+    edits: BTreeMap<String, Insertions>,
+    news: Vec<String>,
+}
+
+/// A source is new if no job uses it and no project file names it, even in a comment.
+/// `file` is the root's project file.
+pub fn adopt(
+    survey: &Survey,
+    project: &Project,
+    graph: &Graph,
+    file: &Arc<Source>,
+) -> Result<Adoption> {
+    let written = project.targets.iter().filter_map(|target| target.name.span());
+    let texts: BTreeMap<_, _> =
+        written.map(|it| it.0).chain([file]).map(|it| (&it.name, it)).collect();
+    let is_named = |path: &str| {
+        texts.iter().any(|(name, source)| {
+            let (text, name) = (&source.text, paths::between(paths::parent(name), path));
+            let is_part = |c: char| c.is_alphanumeric() || "_-./".contains(c);
+            let is_whole = |at: usize| {
+                !text[..at].ends_with(is_part) && !text[at + name.len()..].starts_with(is_part)
+            };
+            text.match_indices(&name).any(|(at, _)| is_whole(at))
+        })
+    };
+    let included = survey.included();
+    let is_new = |path: &&str| {
+        graph.files.find(path).is_none() && !included.contains(path) && !is_named(path)
+    };
+    let documents = survey.documents.iter().map(String::as_str);
+    let mut new: Paths = survey.sources().chain(documents).filter(is_new).collect();
+    if new.is_empty() {
+        return Ok(Adoption::default());
+    }
+
+    let built = built(project, graph);
+    let mut adopter = Adopter { survey, project, built, edits: BTreeMap::new(), news: Vec::new() };
+    let mut placed = adopter.extend_targets(&new);
+    placed.extend(adopter.add_targets(&new, file)?);
+    new.retain(|source| !placed.contains(source));
+    adopter.place_spares(new);
+    adopter.finish()
+}
+
+/// Libraries first, so that a source that both need goes into the library alone.
+fn built<'a>(project: &'a Project, graph: &'a Graph) -> Vec<Built<'a>> {
+    let mut inputs = BTreeMap::<_, Paths>::new();
+    for job in graph.jobs() {
+        let sources = inputs.entry((&job.owner.component, &*job.owner.target)).or_default();
+        sources.extend(job.inputs.first().map(|&file| &graph.files[file]));
+    }
+    let built = project.targets.iter().filter_map(|target| {
+        let rule =
+            target.rule.as_deref().filter(|it| ["exe", "lib", "dll", "objects"].contains(it))?;
+        let owner = (&project.components[target.component].name, target.name.as_str());
+        let sources = inputs.remove(&owner)?.into_iter().collect();
+        Some(Built { target, sources, is_library: rule != "exe" })
+    });
+    let mut built: Vec<_> = built.collect();
+    built.sort_by_key(|built| !built.is_library);
+    built
+}
+
+impl<'a> Adopter<'a> {
+    fn insert(&mut self, file: &Arc<Source>, at: usize, text: String) {
+        self.edits
+            .entry(file.name.clone())
+            .or_insert_with(|| (file.clone(), vec![]))
+            .1
+            .push((at, text));
+    }
+
+    fn library_with(&self, source: &str) -> Option<&'a Target> {
+        let has = |built: &&Built| built.is_library && built.sources.contains(&source);
+        self.built.iter().find(has).map(|built| built.target)
+    }
+
+    /// Gives each target the new sources that it uses.
+    fn extend_targets(&mut self, new: &Paths<'a>) -> Paths<'a> {
+        let mut placed = Paths::new();
+        for index in 0..self.built.len() {
+            let Built { target, ref sources, .. } = self.built[index];
+            let mut wanted = self.survey.needed_by(sources);
+            wanted.retain(|source| {
+                let is_linked = |library: &Target| target.needs.contains(&library.name);
+                new.contains(source) && !self.library_with(source).is_some_and(is_linked)
+            });
+            self.add_sources(index, wanted.iter().copied().collect());
+            placed.extend(wanted);
+        }
+        placed
+    }
+
+    /// Makes a target of each new program and document, in the root's project file.
+    fn add_targets(&mut self, new: &Paths<'a>, file: &Arc<Source>) -> Result<Paths<'a>> {
+        let survey = self.survey;
+        let is_document = |path: &str| survey.documents.iter().any(|it| it == path);
+        let mains = Vec::from_iter(
+            new.iter().copied().filter(|it| survey.is_program(it) || is_document(it)),
+        );
+        let mut names = Names(self.project.targets.iter().map(|it| it.name.to_string()).collect());
+        let (mut text, mut placed) = (String::new(), Paths::new());
+        for (&main, name) in mains.iter().zip(names.for_files(mains.clone())) {
+            let rule = if is_document(main) { "latex" } else { "exe" };
+            let mut guess = Guess { name, rule, sources: vec![main], needs: Vec::new() };
+            for source in survey.needed_by(&[main]) {
+                match self.library_with(source).map(|library| library.name.to_string()) {
+                    Some(library) if guess.needs.contains(&library) => {}
+                    Some(library) => guess.needs.push(library),
+                    None => guess.sources.push(source),
+                }
+            }
+            text += &guess.yaml(survey, "");
+            self.news.push(format!("{}: adding {}", file.name, guess.describe()));
+            placed.extend(guess.sources);
+        }
+        if !text.is_empty() {
+            let (at, text) = end_of_targets(&file.text, &text).ok_or_else(|| cannot_edit(file))?;
+            self.insert(file, at, text);
+        }
+        Ok(placed)
+    }
+
+    /// A source that nothing uses joins a library in its folder, or waits until something does.
+    fn place_spares(&mut self, spares: Paths<'a>) {
+        for source in spares {
+            let is_near = |other: &&str| paths::parent(other) == paths::parent(source);
+            let near =
+                self.built.iter().position(|it| it.is_library && it.sources.iter().any(is_near));
+            match near.filter(|_| self.survey.defines_something(source)) {
+                Some(library) => self.add_sources(library, vec![source]),
+                None => self.news.push(format!("no program uses {source}: leaving it out")),
+            }
+        }
+    }
+
+    /// Inserts them after the target's last source, whichever way its list is written.
+    fn add_sources(&mut self, index: usize, sources: Vec<&'a str>) {
+        let target = self.built[index].target;
+        if sources.is_empty() {
+            return;
+        }
+        let Some((file, mut start, mut end)) = target.sources.iter().rev().find_map(Word::span)
+        else {
+            let (name, sources) = (&target.name, sources.join(", "));
+            return self.news.push(format!("{}: please add {sources} to {name}", name.place()));
+        };
+        if file.text[..start].ends_with(['"', '\'']) {
+            (start, end) = (start - 1, end + 1);
+        }
+        let dir = &self.project.components[target.component].dir;
+        let words = sources.iter().map(|source| scalar(&escape(&paths::between(dir, source))));
+        let before = &file.text[..start];
+        let lead = before.rsplit('\n').next().unwrap_or("");
+        if lead.trim() == "-" {
+            let line_end = file.text[end..].find('\n').map_or(file.text.len(), |at| end + at);
+            self.insert(file, line_end, words.map(|word| format!("\n{lead}{word}")).collect());
+        } else {
+            self.insert(file, end, words.map(|word| format!(", {word}")).collect());
+            if before.trim_end().ends_with(':') {
+                self.insert(file, start, "[".into());
+                self.insert(file, end, "]".into());
+            }
+        }
+        self.news.push(format!("{}: adding {} to {}", file.name, sources.join(", "), target.name));
+        self.built[index].sources.extend(sources);
+    }
+
+    fn finish(self) -> Result<Adoption> {
+        let mut files = Vec::new();
+        for (name, (file, mut insertions)) in self.edits {
+            insertions.sort_by_key(|(at, _)| *at);
+            let mut text = file.text.clone();
+            for (at, insertion) in insertions.into_iter().rev() {
+                text.insert_str(at, &insertion);
+            }
+            yaml::parse::<IgnoredAny>(&Source::new(&name, &text))
+                .map_err(|_| cannot_edit(&file))?;
+            files.push((name, text));
+        }
+        Ok(Adoption { news: self.news, files })
+    }
+}
+
+fn cannot_edit(file: &Source) -> Error {
+    Error::new(format!(
+        "there are new sources, but {} is laid out in a way that --auto cannot add to",
+        file.name
+    ))
+    .help("write `targets:` on a line of its own, or add them by hand")
+}
+
+/// Where new entries go under `targets:`, and their text as it must be there.
+fn end_of_targets(text: &str, entries: &str) -> Option<(usize, String)> {
+    let lines: Vec<&str> = text.split_inclusive('\n').collect();
+    let is_content = |line: &&str| !matches!(line.trim_start().chars().next(), None | Some('#'));
+    let Some(key) = lines.iter().position(|line| line.starts_with("targets:")) else {
+        return Some((text.len(), format!("\ntargets:\n{}", indent(entries, "  "))));
+    };
+    if is_content(&&lines[key]["targets:".len()..]) {
+        return None;
+    }
+    let block = lines[key + 1..].split(|line| is_content(line) && !line.starts_with(' ')).next()?;
+    let first = block.iter().copied().find(is_content);
+    let lead = first.map_or("  ", |line| &line[..line.len() - line.trim_start().len()]);
+    let kept =
+        key + 1 + block.iter().rposition(|line| line.starts_with(' ')).map_or(0, |at| at + 1);
+    let at = lines[..kept].iter().map(|line| line.len()).sum();
+    let newline = if text[..at].ends_with('\n') { "" } else { "\n" };
+    Some((at, format!("{newline}{}", indent(entries, lead))))
+}

@@ -1,0 +1,149 @@
+//! The names that `sbs` gives a value while it plans a target: `$(build)`, `$(source)` and the like.
+//! `docs/rules.md` lists them.
+
+use foldhash::HashMap;
+use indexmap::IndexMap;
+
+use crate::config::expand::Given;
+use crate::config::value::Value;
+use crate::config::variant::Configuration;
+use crate::config::vars::{Layer, Vars};
+use crate::frontend::project::{Component, Project};
+use crate::graph::FileId;
+use crate::support::error::{Error, Result};
+use crate::support::paths::{self, BUILD};
+
+/// What a planned target hands to those that need it.
+#[derive(Default)]
+pub struct Made {
+    pub provides: HashMap<String, Value>,
+    /// The jobs whose end is the target's.
+    pub done: Vec<FileId>,
+}
+
+/// What a step's jobs make, and what they are known by.
+#[derive(Default)]
+pub struct Stepped {
+    pub outputs: Value,
+    pub jobs: Value,
+}
+
+pub struct Scope<'a> {
+    pub config: &'a str,
+    pub component: &'a Component,
+    pub target: &'a str,
+    pub needs: Vec<&'a Made>,
+    pub steps: IndexMap<&'a str, Stepped>,
+    /// The file that the job in hand is for.
+    pub source: Option<String>,
+    /// `sources`, `inputs`, `outputs` and `depfile`, as each becomes known.
+    pub known: HashMap<&'static str, Value>,
+}
+
+const ALWAYS: &[&str] = &[
+    "build",
+    "sbs",
+    "config.name",
+    "project.root",
+    "project.shared",
+    "component.name",
+    "component.dir",
+    "target.name",
+    "target.work",
+];
+const PER_FILE: &[&str] = &["source", "stem", "source.dir", "source.name", "source.path"];
+
+impl<'a> Scope<'a> {
+    pub fn new(config: &'a str, component: &'a Component, target: &'a str) -> Self {
+        let (needs, steps, known) = Default::default();
+        Self { config, component, target, needs, steps, source: None, known }
+    }
+
+    /// What the needed targets provide. A word that comes twice stays where it came last,
+    /// which is where a linker wants a library.
+    pub fn needed(&self, name: &str) -> Value {
+        let values = self.needs.iter().filter_map(|made| made.provides.get(name));
+        let words: Vec<_> = values.flat_map(Value::words).collect();
+        let last: HashMap<_, _> = words.iter().enumerate().map(|(at, word)| (word, at)).collect();
+        words.iter().enumerate().filter(|(at, word)| last[word] == *at).map(|it| *it.1).collect()
+    }
+
+    fn of_source(&self, name: &str) -> Result<Value> {
+        let Some(source) = &self.source else {
+            return Err(Error::new(format!("`$({name})` has a value only in a job for one file"))
+                .help("list the files under `each`, or use `$(inputs)`"));
+        };
+        Ok(match name {
+            "source" => Value::path(source),
+            "source.dir" => Value::path(paths::parent(source)),
+            "stem" => Value::literal(paths::stem(source)),
+            "source.name" => Value::literal(paths::file_name(source)),
+            // A name that no other source of the target has, and that stays below a folder.
+            _ => match paths::below(&self.component.dir, source) {
+                Some(inside) => Value::literal(inside),
+                None => Value::literal(&format!("__/{}", source.trim_start_matches('/'))),
+            },
+        })
+    }
+}
+
+impl Given for Scope<'_> {
+    fn value(&self, name: &str) -> Result<Option<Value>> {
+        let Self { config, component, target, .. } = self;
+        Ok(Some(match name {
+            "build" => Value::path(format!("{BUILD}/{config}")),
+            "sbs" => Value::literal(&paths::own_program()?),
+            "config.name" => Value::literal(config),
+            "project.root" => Value::path(""),
+            "project.shared" => Value::path(format!("{BUILD}/shared")),
+            "component.name" => Value::literal(&component.name),
+            "component.dir" => Value::path(&component.dir),
+            "target.name" => Value::literal(target),
+            "target.work" => {
+                let parts = [BUILD, config, "work", component.dir.trim_start_matches('/'), target];
+                let parts: Vec<_> = parts.into_iter().filter(|part| !part.is_empty()).collect();
+                Value::path(parts.join("/").replace("../", "__/") + ".dir")
+            }
+            _ if PER_FILE.contains(&name) => self.of_source(name)?,
+            _ => {
+                return Ok(match name.split_once('.') {
+                    Some(("needs", name)) => Some(self.needed(name)),
+                    Some(("outputs", step)) => {
+                        self.steps.get(step).map(|step| step.outputs.clone())
+                    }
+                    Some(("jobs", step)) => self.steps.get(step).map(|step| step.jobs.clone()),
+                    _ => self.known.get(name).cloned(),
+                });
+            }
+        }))
+    }
+
+    fn names(&self) -> Vec<String> {
+        let fixed =
+            ALWAYS.iter().chain(PER_FILE).chain(self.known.keys()).map(|name| name.to_string());
+        fixed.chain(self.steps.keys().map(|step| format!("outputs.{step}"))).collect()
+    }
+
+    fn is_steady(&self, name: &str) -> bool {
+        ALWAYS.contains(&name)
+    }
+}
+
+/// The settings that apply in a component, farthest first: the defaults, the rule's, the root
+/// project's, the configuration's, and then each component's on the way down.
+pub fn layers<'a>(
+    configuration: &'a Configuration,
+    project: &'a Project,
+    component: &'a Component,
+    rule: &'a Vars,
+) -> Vec<Layer<'a>> {
+    let parent = |component: &&Component| component.parent.map(|index| &project.components[index]);
+    let layer = |it: &'a Component| Layer::new(&it.vars, &it.dir);
+    let mut family: Vec<_> = std::iter::successors(Some(component), parent).map(layer).collect();
+    let mut layers: Vec<_> = configuration.default_layers().collect();
+    layers.push(Layer::new(rule, &component.dir));
+    layers.extend(family.pop());
+    layers.extend(configuration.layers());
+    layers.extend(family.into_iter().rev());
+    layers
+}

@@ -1,0 +1,36 @@
+//! What the readers hand to planning: the projects, with the rules and configurations for them.
+
+use std::sync::Arc;
+
+use super::Project;
+use crate::config::Library;
+use crate::config::variant::Configuration;
+use crate::support::error::Error;
+
+/// Everything that was read.
+#[derive(Default)]
+pub struct Loaded {
+    /// Tells this project's outputs from another's in the same build folder.
+    pub identity: String,
+    pub library: Library,
+    /// A reader may give each configuration a project of its own.
+    pub builds: Vec<(Configuration, Arc<Project>)>,
+    pub warnings: Vec<String>,
+    /// What a reader has left out so that `-k` can build the rest. The build fails for them.
+    pub errors: Vec<Error>,
+    /// Whether targets were left out, so that a file which no job makes may still be wanted.
+    pub is_partial: bool,
+    /// For trees written for a make that checked nothing: the first job to claim an output has it,
+    /// and an input that is nowhere to be found is left for the command to miss.
+    pub is_tolerant: bool,
+    pub part: Part,
+}
+
+/// The jobs to keep, with what they need. All are kept if it names none.
+#[derive(Default)]
+pub struct Part {
+    /// Those of these steps, and every job of the stages before the last.
+    pub steps: Vec<String>,
+    /// Those whose first input is one of these.
+    pub sources: Vec<String>,
+}

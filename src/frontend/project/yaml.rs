@@ -1,0 +1,177 @@
+//! Reads `sbs.yaml`, and those of the components that it names, into the project model.
+//! Sibling components are parsed in parallel.
+
+use indexmap::IndexMap;
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{Changes, Component, Project, Target};
+use crate::config::vars::{self, Vars};
+use crate::support::error::{Error, IoContext, Result};
+use crate::support::glob::{self, Wanted};
+use crate::support::paths::{self, Root};
+use crate::support::watch::Watch;
+use crate::support::yaml::{self, Short, Word};
+
+pub const FILE_NAME: &str = "sbs.yaml";
+
+/// How many files are parsed at once. Each takes twice the memory until it has been added.
+const BATCH: usize = 64;
+
+/// A project, or a component of one.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ProjectFile {
+    /// What logs call it. The default is its folder.
+    name: Option<Word>,
+    /// Folders that have an `sbs.yaml` of their own, or patterns for them.
+    components: Vec<Word>,
+    /// Variables, which components and targets inherit. `name+` appends.
+    vars: Vars,
+    changes: Vec<Short<Changes>>,
+    /// How many jobs of each pool may run at once.
+    pools: IndexMap<Word, u32>,
+    /// A program that changes the project before it is planned.
+    script: Option<Word>,
+    /// Files to copy in the export stage, by default to `$(build)/include`.
+    exports: Vec<Short<Export>>,
+    targets: IndexMap<Word, Target>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Export {
+    from: Vec<Word>,
+    /// Relative to `$(build)`; a folder if it ends in `/`.
+    to: Option<Word>,
+}
+
+impl From<Word> for Export {
+    fn from(from: Word) -> Self {
+        Self { from: vec![from], to: None }
+    }
+}
+
+impl Export {
+    fn into_target(self) -> Option<Target> {
+        let place = self.from.first()?.place();
+        let to = self.to.unwrap_or_else(|| Word::new("include/", &place));
+        let anchored = ["/", "$(build)", "$(project."].iter().any(|start| to.starts_with(start));
+        let base = if anchored { "" } else { "$(build)/" };
+        let is_folder = matches!(paths::file_name(&to), "" | "." | ".." | "$(build)");
+        let name = if is_folder { "/$(source.name)" } else { "" };
+        Some(Target {
+            name: Word::new("exports", &place),
+            is_export: true,
+            rule: Some(Word::new("export", &place)),
+            sources: self.from,
+            outputs: Some(vec![Word::new(format!("{base}{to}{name}"), &to.place())]),
+            ..Target::default()
+        })
+    }
+}
+
+/// Reads the project whose file, spelled from the root, is `path`.
+pub fn read(root: &Root, path: &str, watch: &Watch) -> Result<Project> {
+    let mut reader = Reader { root, watch, project: Project::default(), listed: IndexMap::new() };
+    reader.listed.insert(paths::parent(path).into(), Word::default());
+    reader.add(paths::parent(path).into(), None, yaml::parse(&watch.read(path)?)?)?;
+    Ok(reader.project)
+}
+
+struct Reader<'a> {
+    root: &'a Root,
+    watch: &'a Watch,
+    project: Project,
+    /// Each component's folder, and the entry that named it.
+    listed: IndexMap<String, Word>,
+}
+
+impl Reader<'_> {
+    fn add(&mut self, dir: String, parent: Option<usize>, file: ProjectFile) -> Result<()> {
+        vars::check(&file.vars)?;
+        let index = self.project.components.len();
+        if let Some(first) = file.components.first() {
+            let family = std::iter::successors(parent, |&it| self.project.components[it].parent);
+            super::check_depth(family.count() + 1, "components")
+                .map_err(|it| it.at(&first.place()))?;
+        }
+        let folders = self.folders(&dir, &file.components)?;
+        let name = match file.name {
+            Some(name) => name.to_string(),
+            None if dir.is_empty() => paths::file_name(&self.root.absolute("")).into(),
+            None => dir.clone(),
+        };
+        self.project.pools.extend(file.pools);
+        self.project.scripts.extend(file.script.map(|script| (script, dir.clone())));
+        let changes = file.changes.into_iter().map(|Short(changes)| changes).collect();
+        self.project.components.push(Component { name, dir, parent, vars: file.vars, changes });
+
+        let start = |word: &Word| word.place().offset();
+        let targets_first =
+            file.targets.keys().next().map(start) < file.components.first().map(start);
+        let exports = file.exports.into_iter().filter_map(|Short(export)| export.into_target());
+        let named = file.targets.into_iter().map(|(name, target)| Target { name, ..target });
+        let mut own: Vec<_> =
+            exports.chain(named).map(|it| Target { component: index, ..it }).collect();
+        own.iter().try_for_each(Target::check_vars)?;
+        if targets_first {
+            self.project.targets.append(&mut own);
+        }
+        let (root, watch) = (self.root, self.watch);
+        let parse = |folder: &String| yaml::parse(&watch.read(&root.join(folder, FILE_NAME))?);
+        for batch in folders.chunks(BATCH) {
+            let files: Vec<Result<ProjectFile>> = batch.par_iter().map(parse).collect();
+            for (folder, file) in batch.iter().zip(files) {
+                self.add(folder.clone(), Some(index), file?)?;
+            }
+        }
+        self.project.targets.append(&mut own);
+        Ok(())
+    }
+
+    /// The folders that a `components` list names. A pattern passes over those with no project file.
+    fn folders(&mut self, dir: &str, entries: &[Word]) -> Result<Vec<String>> {
+        let mut folders = Vec::new();
+        for entry in entries {
+            let path = self.root.join(dir, entry);
+            let has_file =
+                |folder: &String| self.watch.stat(&self.root.join(folder, FILE_NAME)).is_some();
+            let mut found = match glob::is_pattern(entry) {
+                true => glob::find(self.watch, &path, Wanted::Folders)
+                    .map_err(|e| e.at(&entry.place()))?,
+                false if has_file(&path) => vec![path],
+                false => {
+                    return Err(Error::new(format!("component `{entry}` has no {FILE_NAME}"))
+                        .at(&entry.place()));
+                }
+            };
+            found.retain(has_file);
+            for folder in found {
+                // Commands start here and name files by `..`, so links must not be in the way.
+                let real = paths::on_disk(&folder).canonicalize().cannot("find", &folder)?;
+                let folder = self.root.join("", paths::utf8(&real)?);
+                match self.listed.get(&folder) {
+                    None => folders.push(folder.clone()),
+                    Some(_) if folders.contains(&folder) || glob::is_pattern(entry) => continue,
+                    Some(first) => return Err(listed_twice(entry, first)),
+                }
+                self.listed.insert(folder, entry.clone());
+            }
+        }
+        Ok(folders)
+    }
+}
+
+fn listed_twice(entry: &Word, first: &Word) -> Error {
+    if first.is_empty() {
+        return Error::new(format!(
+            "component `{entry}` is the project itself, which makes a cycle"
+        ))
+        .at(&entry.place());
+    }
+    Error::new(format!("component `{entry}` is already part of the project"))
+        .at(&entry.place())
+        .note("first named here", &first.place())
+}

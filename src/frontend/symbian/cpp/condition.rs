@@ -1,0 +1,174 @@
+//! Evaluates the expression of an `#if` whose macros are already expanded.
+//! Arithmetic is C's: 64 bits, wrapping, and unsigned if either side is.
+
+use super::scan::{Kind, Token};
+use crate::support::error::{Error, Result};
+
+const NESTING_LIMIT: usize = 200;
+
+/// Binary operators, loosest first.
+const LEVELS: [&[&str]; 10] = [
+    &["||"],
+    &["&&"],
+    &["|"],
+    &["^"],
+    &["&"],
+    &["==", "!="],
+    &["<", ">", "<=", ">="],
+    &["<<", ">>"],
+    &["+", "-"],
+    &["*", "/", "%"],
+];
+
+pub fn holds(tokens: &[Token]) -> Result<bool> {
+    let mut parser = Parser { rest: tokens, depth: 0 };
+    let value = parser.choice(true)?;
+    match parser.rest.first() {
+        Some(extra) => Err(unexpected(Some(extra))),
+        None => Ok(value.bits != 0),
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Value {
+    bits: i64,
+    unsigned: bool,
+}
+
+impl Value {
+    fn truth(holds: bool) -> Self {
+        Self { bits: holds.into(), unsigned: false }
+    }
+}
+
+/// Where `live` is false the value is not wanted, and dividing by zero is no error.
+struct Parser<'a> {
+    rest: &'a [Token],
+    depth: usize,
+}
+
+impl Parser<'_> {
+    fn take(&mut self, mark: &str) -> bool {
+        let found = self.rest.first().is_some_and(|token| token.is(mark));
+        self.rest = &self.rest[usize::from(found)..];
+        found
+    }
+
+    fn expect(&mut self, mark: &str) -> Result<()> {
+        if self.take(mark) { Ok(()) } else { Err(unexpected(self.rest.first())) }
+    }
+
+    fn nested(&mut self, parse: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
+        self.depth += 1;
+        if self.depth > NESTING_LIMIT {
+            return Err(Error::new("this condition is nested too deeply"));
+        }
+        let value = parse(self);
+        self.depth -= 1;
+        value
+    }
+
+    fn choice(&mut self, live: bool) -> Result<Value> {
+        let test = self.binary(0, live)?;
+        if !self.take("?") {
+            return Ok(test);
+        }
+        let yes = self.nested(|parser| parser.choice(live && test.bits != 0))?;
+        self.expect(":")?;
+        let no = self.nested(|parser| parser.choice(live && test.bits == 0))?;
+        let bits = if test.bits != 0 { yes.bits } else { no.bits };
+        Ok(Value { bits, unsigned: yes.unsigned || no.unsigned })
+    }
+
+    fn binary(&mut self, loosest: usize, live: bool) -> Result<Value> {
+        let mut left = self.nested(|parser| parser.operand(live))?;
+        while let Some((operator, rest)) = self.rest.split_first()
+            && let Some(level) = LEVELS.iter().position(|level| level.contains(&&*operator.text))
+            && level >= loosest
+        {
+            self.rest = rest;
+            let decided = operator.is(if left.bits == 0 { "&&" } else { "||" });
+            let right = self.binary(level + 1, live && !decided)?;
+            left = match apply(&operator.text, left, right) {
+                None if live => return Err(Error::new("this condition divides by zero")),
+                value => value.unwrap_or(left),
+            };
+        }
+        Ok(left)
+    }
+
+    fn operand(&mut self, live: bool) -> Result<Value> {
+        let (token, rest) = self.rest.split_first().ok_or_else(|| unexpected(None))?;
+        self.rest = rest;
+        match (token.kind, &*token.text) {
+            (Kind::Name | Kind::Spent, _) => Ok(Value::truth(false)),
+            (Kind::Number | Kind::Literal, text) => {
+                constant(text).ok_or_else(|| unexpected(Some(token)))
+            }
+            (_, "(") => self.choice(live).and_then(|value| self.expect(")").map(|()| value)),
+            (_, sign @ ("!" | "-" | "+" | "~")) => {
+                let value = self.nested(|parser| parser.operand(live))?;
+                Ok(match sign {
+                    "!" => Value::truth(value.bits == 0),
+                    "-" => Value { bits: value.bits.wrapping_neg(), ..value },
+                    "~" => Value { bits: !value.bits, ..value },
+                    _ => value,
+                })
+            }
+            _ => Err(unexpected(Some(token))),
+        }
+    }
+}
+
+fn unexpected(token: Option<&Token>) -> Error {
+    match token {
+        Some(token) => Error::new(format!("`{}` makes no sense in this condition", token.text)),
+        None => Error::new("this condition ends too soon"),
+    }
+}
+
+fn constant(text: &str) -> Option<Value> {
+    if let [b'\'', character, b'\''] = *text.as_bytes() {
+        return Some(Value { bits: character.into(), unsigned: false });
+    }
+    let text = text.to_ascii_lowercase();
+    let digits = text.trim_end_matches(['u', 'l']);
+    let number = match digits.strip_prefix("0x") {
+        Some(hex) => u64::from_str_radix(hex, 16),
+        None => u64::from_str_radix(digits, if digits.starts_with('0') { 8 } else { 10 }),
+    };
+    let bits = number.ok()? as i64;
+    Some(Value { bits, unsigned: bits < 0 || text.contains('u') })
+}
+
+/// `None` is a division by zero.
+fn apply(operator: &str, left: Value, right: Value) -> Option<Value> {
+    let shifts = matches!(operator, "<<" | ">>");
+    let unsigned = left.unsigned || (right.unsigned && !shifts);
+    let widen = |value: Value| match unsigned {
+        true => i128::from(value.bits as u64),
+        false => i128::from(value.bits),
+    };
+    let (a, b) = (widen(left), widen(right));
+    let number = |wide: i128| Value { bits: wide as i64, unsigned };
+    Some(match operator {
+        "||" => Value::truth(a != 0 || b != 0),
+        "&&" => Value::truth(a != 0 && b != 0),
+        "==" => Value::truth(a == b),
+        "!=" => Value::truth(a != b),
+        "<" => Value::truth(a < b),
+        ">" => Value::truth(a > b),
+        "<=" => Value::truth(a <= b),
+        ">=" => Value::truth(a >= b),
+        "|" => number(a | b),
+        "^" => number(a ^ b),
+        "&" => number(a & b),
+        "<<" => number(a << b.clamp(0, 64)),
+        ">>" => number(a >> b.clamp(0, 64)),
+        "+" => number(a + b),
+        "-" => number(a - b),
+        "*" => number(a.wrapping_mul(b)),
+        "/" => number(a.checked_div(b)?),
+        _ => number(a.checked_rem(b)?),
+    })
+}

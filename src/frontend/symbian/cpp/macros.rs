@@ -1,0 +1,299 @@
+//! Macro definitions and their expansion, by the rules of C.
+//! All work is counted, so that a macro that multiplies itself ends in an error.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::scan::{self, Kind, Token};
+use crate::support::error::{Error, Result};
+
+/// How many tokens the macros of one file may produce; real files stay under a hundredth of it.
+const TOKEN_LIMIT: usize = 2_000_000;
+const NESTING_LIMIT: usize = 100;
+
+#[derive(Debug)]
+struct Macro {
+    /// `None` for a macro that takes no parentheses.
+    parameters: Option<Vec<Arc<str>>>,
+    variadic: bool,
+    body: Vec<Token>,
+}
+
+/// The macros in force. Those of the kit's header are shared by every file, not copied.
+#[derive(Clone, Debug, Default)]
+pub struct Macros {
+    shared: Arc<HashMap<Arc<str>, Arc<Macro>>>,
+    /// `None` hides a shared macro.
+    own: HashMap<Arc<str>, Option<Arc<Macro>>>,
+    produced: usize,
+}
+
+impl Macros {
+    /// Makes everything defined so far cheap to clone.
+    pub fn share(&mut self) {
+        let shared = Arc::make_mut(&mut self.shared);
+        for (name, definition) in self.own.drain() {
+            match definition {
+                Some(definition) => shared.insert(name, definition),
+                None => shared.remove(&name),
+            };
+        }
+        self.produced = 0;
+    }
+
+    fn get(&self, name: &str) -> Option<&Arc<Macro>> {
+        self.own.get(name).map_or_else(|| self.shared.get(name), Option::as_ref)
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.get(name).is_some()
+    }
+
+    /// Takes what follows `#define`.
+    pub fn define(&mut self, definition: &str) -> Result<()> {
+        let mut tokens = scan::tokens(definition).into_iter().peekable();
+        let name = tokens.next().filter(|name| name.kind == Kind::Name);
+        let name = name.ok_or_else(|| Error::new("`#define` needs a macro's name"))?.text;
+        let (mut parameters, mut variadic) = (None, false);
+        if tokens.next_if(|open| open.is("(") && !open.spaced).is_some() {
+            let names: &mut Vec<Arc<str>> = parameters.insert(Vec::new());
+            let mut after_name = false;
+            loop {
+                match tokens.next() {
+                    Some(token) if token.is(")") => break,
+                    Some(token) if token.is(",") && after_name => after_name = false,
+                    Some(token) if token.is("...") => {
+                        variadic = true;
+                        names.extend((!after_name).then(|| "__VA_ARGS__".into()));
+                    }
+                    Some(token) if token.kind == Kind::Name && !after_name => {
+                        names.push(token.text);
+                        after_name = true;
+                    }
+                    _ => {
+                        return Err(Error::new(format!(
+                            "the parameters of `{name}` are malformed"
+                        )));
+                    }
+                }
+            }
+        }
+        let body = tokens.collect();
+        self.own.insert(name, Some(Arc::new(Macro { parameters, variadic, body })));
+        Ok(())
+    }
+
+    pub fn undefine(&mut self, name: &str) {
+        self.own.insert(name.into(), None);
+    }
+
+    /// Whether expanding `line` could change it. Most lines of metadata name no macro.
+    pub fn occur_in(&self, line: &str) -> bool {
+        scan::pieces(line).any(|(kind, text, _)| kind == Kind::Name && self.has(text))
+    }
+
+    /// Whether `line` ends in a macro that would take arguments from the next.
+    pub fn awaits_arguments(&self, line: &str) -> bool {
+        let last = scan::pieces(line).last().and_then(|(_, name, _)| self.get(name));
+        last.is_some_and(|last| last.parameters.is_some())
+    }
+
+    /// `None` if the line ends inside a macro's arguments. In a `condition`, `defined` works.
+    pub fn expand(&mut self, line: &str, condition: bool) -> Result<Option<Vec<Token>>> {
+        let produced = self.produced;
+        let mut expansion = Expansion { macros: self, condition, active: Vec::new(), produced };
+        let tokens = expansion.run(scan::tokens(line), 0);
+        self.produced = expansion.produced;
+        tokens
+    }
+}
+
+enum Pending {
+    Token(Token),
+    /// The innermost active macro's tokens end here.
+    Leave,
+}
+
+struct Expansion<'a> {
+    macros: &'a Macros,
+    condition: bool,
+    active: Vec<Arc<str>>,
+    produced: usize,
+}
+
+impl Expansion<'_> {
+    fn run(&mut self, tokens: Vec<Token>, depth: usize) -> Result<Option<Vec<Token>>> {
+        let mut pending: Vec<Pending> = tokens.into_iter().rev().map(Pending::Token).collect();
+        let mut out = Vec::new();
+        // The blank before a macro passes to whatever comes next, even if the macro is empty.
+        let mut spaced = false;
+        while let Some(mut token) = self.next(&mut pending) {
+            token.spaced |= std::mem::take(&mut spaced);
+            if self.condition && token.is("defined") {
+                out.push(self.defined(&mut pending)?);
+                continue;
+            }
+            let found = self.macros.get(&token.text).filter(|_| token.kind == Kind::Name);
+            let Some(definition) = found.filter(|it| it.parameters.is_none() || opens(&pending))
+            else {
+                out.push(token);
+                continue;
+            };
+            let arguments = match definition.parameters {
+                Some(_) => self.arguments(&token.text, definition, &mut pending)?,
+                None => Some(Vec::new()),
+            };
+            let Some(arguments) = arguments else { return Ok(None) };
+            self.count(&token.text, arguments.iter().map(Vec::len).sum(), depth)?;
+            let mut body = self.substitute(&token.text, definition, &arguments, depth)?;
+            if let Some(first) = body.first_mut() {
+                first.spaced = false;
+            }
+            spaced = token.spaced;
+            self.active.push(token.text);
+            pending.push(Pending::Leave);
+            pending.extend(body.into_iter().rev().map(Pending::Token));
+        }
+        Ok(Some(out))
+    }
+
+    fn count(&mut self, name: &str, tokens: usize, depth: usize) -> Result<()> {
+        self.produced += tokens + 1;
+        if self.produced > TOKEN_LIMIT || depth.max(self.active.len() / 10) > NESTING_LIMIT {
+            let name = self.active.first().map_or(name, |outermost| outermost);
+            return Err(Error::new(format!("the expansion of macro `{name}` runs away")));
+        }
+        Ok(())
+    }
+
+    fn next(&mut self, pending: &mut Vec<Pending>) -> Option<Token> {
+        loop {
+            match pending.pop()? {
+                Pending::Leave => drop(self.active.pop()),
+                Pending::Token(mut token) => {
+                    if token.kind == Kind::Name && self.active.contains(&token.text) {
+                        token.kind = Kind::Spent;
+                    }
+                    return Some(token);
+                }
+            }
+        }
+    }
+
+    fn defined(&mut self, pending: &mut Vec<Pending>) -> Result<Token> {
+        let mut name = self.next(pending);
+        if name.as_ref().is_some_and(|open| open.is("(")) {
+            name = self.next(pending).filter(|_| self.next(pending).is_some_and(|it| it.is(")")));
+        }
+        let name = name.filter(|name| matches!(name.kind, Kind::Name | Kind::Spent));
+        let name = name.ok_or_else(|| Error::new("`defined` needs one macro's name"))?;
+        let text = if self.macros.has(&name.text) { "1" } else { "0" };
+        Ok(Token { kind: Kind::Number, text: text.into(), spaced: true })
+    }
+
+    fn arguments(
+        &mut self,
+        name: &str,
+        definition: &Macro,
+        pending: &mut Vec<Pending>,
+    ) -> Result<Option<Vec<Vec<Token>>>> {
+        let wanted = definition.parameters.as_ref().map_or(0, Vec::len);
+        let (mut arguments, mut current, mut depth) = (Vec::new(), Vec::new(), 0usize);
+        self.next(pending);
+        loop {
+            let Some(token) = self.next(pending) else {
+                return self.count(name, current.len(), 0).map(|()| None);
+            };
+            let takes_the_rest = definition.variadic && arguments.len() + 1 == wanted;
+            match &*token.text {
+                ")" if depth == 0 => break,
+                "," if depth == 0 && !takes_the_rest => {
+                    arguments.push(std::mem::take(&mut current));
+                    continue;
+                }
+                "(" => depth += 1,
+                ")" => depth -= 1,
+                _ => {}
+            }
+            current.push(token);
+        }
+        if wanted > 0 || !current.is_empty() || !arguments.is_empty() {
+            arguments.push(current);
+        }
+        if definition.variadic && arguments.len() + 1 == wanted {
+            arguments.push(Vec::new());
+        }
+        if arguments.len() != wanted {
+            let given = arguments.len();
+            return Err(Error::new(format!(
+                "macro `{name}` takes {wanted} arguments, not {given}"
+            )));
+        }
+        Ok(Some(arguments))
+    }
+
+    /// The macro's body with its arguments put in, and `#` and `##` applied.
+    fn substitute(
+        &mut self,
+        name: &str,
+        definition: &Macro,
+        arguments: &[Vec<Token>],
+        depth: usize,
+    ) -> Result<Vec<Token>> {
+        let argument = |token: &Token| {
+            let parameters = definition.parameters.as_ref()?;
+            parameters.iter().position(|name| *name == token.text).map(|at| &arguments[at])
+        };
+        let mut out: Vec<Token> = Vec::new();
+        let mut body = definition.body.iter().peekable();
+        let (mut pasting, mut left_is_empty, mut spaced) = (false, true, false);
+        while let Some(token) = body.next() {
+            if token.is("##") {
+                pasting = true;
+                continue;
+            }
+            let quoted = body.next_if(|next| token.is("#") && argument(next).is_some());
+            let mut tokens = match (quoted.and_then(argument), argument(token)) {
+                (Some(raw), _) => vec![quote(raw)],
+                (_, Some(raw)) if pasting || body.peek().is_some_and(|it| it.is("##")) => {
+                    raw.clone()
+                }
+                (_, Some(raw)) => self.run(raw.clone(), depth + 1)?.ok_or_else(|| {
+                    Error::new(format!("a macro in the arguments of `{name}` lacks its `)`"))
+                })?,
+                _ => vec![token.clone()],
+            };
+            self.count(name, tokens.iter().map(|token| 1 + token.text.len() / 16).sum(), depth)?;
+            spaced |= token.spaced && !pasting;
+            let is_empty = tokens.is_empty();
+            if let Some(first) = tokens.first_mut() {
+                first.spaced = std::mem::take(&mut spaced);
+                // Kits paste a folder to a file name, which C forbids; both tokens are kept.
+                if let Some(left) = out.pop_if(|_| pasting && !left_is_empty) {
+                    let blank = if left.spaced { " " } else { "" };
+                    let pasted = scan::tokens(&format!("{blank}{}{}", left.text, first.text));
+                    tokens.splice(..1, pasted);
+                }
+            }
+            out.append(&mut tokens);
+            left_is_empty = is_empty && (left_is_empty || !pasting);
+            pasting = false;
+        }
+        Ok(out)
+    }
+}
+
+fn opens(pending: &[Pending]) -> bool {
+    let next = pending.iter().rev().find(|item| matches!(item, Pending::Token(_)));
+    matches!(next, Some(Pending::Token(token)) if token.is("("))
+}
+
+fn quote(argument: &[Token]) -> Token {
+    let mut escaped = argument.to_vec();
+    for token in escaped.iter_mut().filter(|token| token.kind == Kind::Literal) {
+        token.text = token.text.replace('\\', "\\\\").replace('"', "\\\"").into();
+    }
+    let text = format!("\"{}\"", scan::spell(&escaped));
+    Token { kind: Kind::Literal, text: text.into(), spaced: false }
+}

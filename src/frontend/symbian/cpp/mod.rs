@@ -1,0 +1,265 @@
+//! A C preprocessor for metadata, run in process: starting `cpp` costs more than all the rest.
+//! It gives lines that remember their file, since paths are relative to where they are written.
+
+mod condition;
+mod macros;
+pub(super) mod scan;
+
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+
+use self::macros::Macros;
+use self::scan::{Kind, Logical};
+use super::files::Files;
+use super::path;
+use crate::frontend::project::check_depth;
+use crate::support::error::{Error, Place, Result};
+
+/// Files that each include the next twice multiply without ever forming a cycle.
+const MAX_BYTES: usize = 128 << 20;
+/// What a line or a file counts for beyond its text.
+const OVERHEAD: usize = 64;
+
+#[derive(Clone, Debug)]
+pub struct Line {
+    pub text: String,
+    pub file: Arc<str>,
+    pub number: u32,
+}
+
+impl Line {
+    pub fn place(&self) -> Place {
+        Place::Line(self.file.clone(), self.number)
+    }
+
+    pub fn folder(&self) -> &str {
+        path::folder(&self.file)
+    }
+
+    pub fn words(&self) -> Vec<&str> {
+        self.text.split_ascii_whitespace().collect()
+    }
+
+    pub fn error(&self, message: impl Into<String>) -> Error {
+        Error::new(message).at(&self.place())
+    }
+}
+
+/// Everything that preprocessing has given so far. A clone carries on from the same point.
+#[derive(Clone, Debug, Default)]
+pub struct Preprocessed {
+    pub lines: Vec<Line>,
+    pub warnings: Vec<Error>,
+    /// The includes that were not found. Reading goes on past them: they may yet be exported.
+    pub missing: Vec<Error>,
+    macros: Macros,
+    once: Vec<Arc<str>>,
+}
+
+impl Preprocessed {
+    /// The state in which every file starts: `definitions`, as `#define` takes them, then `header`.
+    pub fn prelude(
+        files: &Files,
+        definitions: &[String],
+        header: Option<&str>,
+        search: &[&str],
+    ) -> Result<Self> {
+        let mut prelude = Self::default();
+        definitions.iter().try_for_each(|definition| prelude.macros.define(definition))?;
+        if let Some(header) = header {
+            prelude = prelude.then(files, header, search)?;
+        }
+        prelude.macros.share();
+        Ok(prelude)
+    }
+
+    /// The result of going on to read `file`, with includes looked for in `search`.
+    pub fn then(&self, files: &Files, file: &str, search: &[&str]) -> Result<Self> {
+        let state = Self { warnings: Vec::new(), ..self.clone() };
+        let mut run = Run { files, search, state, open: Vec::new(), read: 0 };
+        match run.file(file.into()) {
+            // What follows a missing header usually fails for want of its macros.
+            Err(error) if run.state.missing.is_empty() => Err(error),
+            _ => Ok(run.state),
+        }
+    }
+
+    /// Fails if an include was not found.
+    pub fn complete(mut self) -> Result<Self> {
+        if self.missing.is_empty() { Ok(self) } else { Err(self.missing.swap_remove(0)) }
+    }
+}
+
+/// An `#if` and its branches.
+struct Group {
+    line: u32,
+    reading: bool,
+    /// No later branch may be read: one has been, or the whole group is being skipped.
+    settled: bool,
+    after_else: bool,
+}
+
+struct Run<'a> {
+    files: &'a Files,
+    search: &'a [&'a str],
+    state: Preprocessed,
+    open: Vec<Arc<str>>,
+    read: usize,
+}
+
+impl Run<'_> {
+    fn file(&mut self, file: Arc<str>) -> Result<()> {
+        let lines = self.files.lines(&file)?;
+        self.read += OVERHEAD + lines.iter().map(|line| OVERHEAD + line.text.len()).sum::<usize>();
+        if self.read > MAX_BYTES {
+            return Err(Error::new(format!("includes add up to over {} MiB", MAX_BYTES >> 20)));
+        }
+        self.open.push(file.clone());
+        let mut groups: Vec<Group> = Vec::new();
+        let mut rest = &lines[..];
+        while let Some((line, after)) = rest.split_first() {
+            rest = after;
+            let done = match line.text.strip_prefix('#') {
+                Some(directive) => self.directive(directive, &file, line.number, &mut groups),
+                None if is_reading(&groups) => self.text(line, &mut rest, &file),
+                None => Ok(()),
+            };
+            done.map_err(|error| error.at(&Place::Line(file.clone(), line.number)))?;
+        }
+        self.open.pop();
+        groups.last().map_or(Ok(()), |group| {
+            Err(Error::new("this `#if` has no `#endif`").at(&Place::Line(file, group.line)))
+        })
+    }
+
+    fn text(&mut self, line: &Logical, rest: &mut &[Logical], file: &Arc<str>) -> Result<()> {
+        let macros = &mut self.state.macros;
+        let mut text = line.text.clone();
+        while macros.occur_in(&text) {
+            let next = rest.split_first().filter(|(next, _)| !next.text.starts_with('#'));
+            let called = next.is_some_and(|(next, _)| next.text.starts_with('('));
+            if !(called && macros.awaits_arguments(&text))
+                && let Some(tokens) = macros.expand(&text, false)?
+            {
+                text = scan::spell(&tokens);
+                break;
+            }
+            let (next, after) = next.ok_or_else(unclosed)?;
+            text = format!("{text} {}", next.text);
+            *rest = after;
+        }
+        if !text.is_empty() {
+            self.state.lines.push(Line { text, file: file.clone(), number: line.number });
+        }
+        Ok(())
+    }
+
+    fn directive(
+        &mut self,
+        text: &str,
+        file: &Arc<str>,
+        line: u32,
+        groups: &mut Vec<Group>,
+    ) -> Result<()> {
+        let text = text.trim_start();
+        let Some((kind, name, _)) = scan::pieces(text).next() else { return Ok(()) };
+        let rest = text[name.len()..].trim_start();
+        let place = || Place::Line(file.clone(), line);
+        let stray = || Error::new(format!("this `#{name}` has no `#if`"));
+        match name {
+            "if" | "ifdef" | "ifndef" => {
+                let skipped = !is_reading(groups);
+                let reading = !skipped && self.test(name, rest)?;
+                groups.push(Group {
+                    line,
+                    reading,
+                    settled: skipped || reading,
+                    after_else: false,
+                });
+            }
+            "elif" | "else" => {
+                let group = groups.last_mut().ok_or_else(stray)?;
+                if group.after_else {
+                    return Err(Error::new(format!("this `#{name}` comes after `#else`")));
+                }
+                group.after_else = name == "else";
+                group.reading = !group.settled && (group.after_else || self.test(name, rest)?);
+                group.settled |= group.reading;
+            }
+            "endif" => _ = groups.pop().ok_or_else(stray)?,
+            _ if !is_reading(groups) => {}
+            "define" => self.state.macros.define(rest)?,
+            "undef" => self.state.macros.undefine(macro_name(name, rest)?),
+            "include" => self.include(rest, file, &place())?,
+            "error" => return Err(Error::new(format!("#error {rest}"))),
+            "warning" => {
+                self.state.warnings.push(Error::new(format!("#warning {rest}")).at(&place()))
+            }
+            "pragma" if rest == "once" => self.state.once.push(file.clone()),
+            "pragma" | "line" | "ident" => {}
+            _ if kind == Kind::Number => {}
+            _ => {
+                let known = ["if", "ifdef", "ifndef", "elif", "else", "endif", "define", "include"];
+                return Err(Error::unknown("directive", name, known));
+            }
+        }
+        Ok(())
+    }
+
+    fn test(&mut self, directive: &str, rest: &str) -> Result<bool> {
+        let macros = &mut self.state.macros;
+        match directive {
+            "ifdef" => Ok(macros.has(macro_name(directive, rest)?)),
+            "ifndef" => Ok(!macros.has(macro_name(directive, rest)?)),
+            _ => condition::holds(&macros.expand(rest, true)?.ok_or_else(unclosed)?),
+        }
+    }
+
+    fn include(&mut self, written: &str, from: &str, place: &Place) -> Result<()> {
+        let written = match written.starts_with(['"', '<']) {
+            true => written.to_owned(),
+            false => scan::spell(&self.state.macros.expand(written, false)?.ok_or_else(unclosed)?),
+        };
+        let between = |open, close| Some(written.strip_prefix(open)?.split_once(close)?.0);
+        let (name, beside) = match (between('"', '"'), between('<', '>')) {
+            (Some(name), _) => (name, Some(path::folder(from))),
+            (_, Some(name)) => (name, None),
+            _ => return Err(Error::new("`#include` needs \"FILE\" or <FILE>")),
+        };
+        let folders: Vec<&str> = beside.into_iter().chain(self.search.iter().copied()).collect();
+        let Some(found) = self.files.search(&folders, name)? else {
+            let error = Error::new(format!("cannot find the included file `{name}`")).at(place);
+            let folders: IndexSet<&str> = folders.into_iter().collect();
+            let folders = Vec::from_iter(folders).join(", ");
+            self.state.missing.push(error.help(format!("looked in {folders}")));
+            return Ok(());
+        };
+        let found: Arc<str> = found.into();
+        if self.state.once.contains(&found) {
+            return Ok(());
+        }
+        if let Err(too_deep) = check_depth(self.open.len(), "includes") {
+            let start = self.open.iter().rposition(|open| *open == found).ok_or(too_deep)?;
+            let cycle: Vec<&str> = self.open[start..].iter().map(|it| path::name(it)).collect();
+            let (cycle, again) = (cycle.join(" -> "), path::name(&found));
+            return Err(Error::new(format!("these files include each other: {cycle} -> {again}")));
+        }
+        self.file(found)
+    }
+}
+
+fn is_reading(groups: &[Group]) -> bool {
+    groups.last().is_none_or(|group| group.reading)
+}
+
+fn macro_name<'a>(directive: &str, rest: &'a str) -> Result<&'a str> {
+    match scan::pieces(rest).next() {
+        Some((Kind::Name, name, _)) => Ok(name),
+        _ => Err(Error::new(format!("`#{directive}` needs a macro's name"))),
+    }
+}
+
+fn unclosed() -> Error {
+    Error::new("a macro's arguments begin here and have no `)`")
+}

@@ -1,0 +1,169 @@
+//! Reads every `bld.inf` of a build for one platform, in parallel, and plans their exports.
+//! A file may include what another exports, so reading repeats until the plan stops changing.
+
+use rayon::prelude::*;
+
+use super::bldinf::{BldInf, ProjectKind, Section};
+use super::cpp::Preprocessed;
+use super::exports::{Export, Exporter};
+use super::files::Files;
+use super::sysdef::Unit;
+use super::{kit, path};
+use crate::support::error::{Error, Result};
+
+/// Each round can only uncover what the last one exported, so real trees take two or three.
+const ROUND_LIMIT: usize = 16;
+
+/// All that decides what metadata says. Configurations that agree on it are read once.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Platform {
+    /// As `PRJ_PLATFORMS` has it.
+    pub name: String,
+    pub epocroot: String,
+    pub cwd: String,
+    pub macros: Vec<String>,
+    pub system_includes: Vec<String>,
+    pub header: Header,
+    pub feature_variant: bool,
+    pub test: bool,
+    /// Without this, includes see the kit as it is.
+    pub exports: bool,
+}
+
+/// Where the variant header comes from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Header {
+    NamedIn(String),
+    File(String),
+    None,
+}
+
+pub struct Component {
+    pub unit: Unit,
+    pub bld_inf: BldInf,
+    pub exports: Vec<Export>,
+    /// What a test build's metadata may include, though another build exports it.
+    assumed: Vec<Export>,
+    /// Exports that cannot be made. The rest of the component still can.
+    pub faults: Vec<Error>,
+}
+
+pub struct Tree {
+    pub platform: Platform,
+    pub files: Files,
+    pub header: Option<String>,
+    pub components: Vec<Result<Component>>,
+    pub warnings: Vec<Error>,
+    prelude: Preprocessed,
+    search: Vec<String>,
+}
+
+impl Tree {
+    pub fn read(platform: Platform, units: &[Unit]) -> Result<Self> {
+        let mut files = Files::default();
+        files.anchor(&platform.cwd);
+        units.iter().for_each(|unit| files.anchor(path::folder(&unit.file)));
+        let mut tree = Self {
+            platform,
+            files,
+            header: None,
+            components: Vec::new(),
+            warnings: Vec::new(),
+            prelude: Preprocessed::default(),
+            search: Vec::new(),
+        };
+        let mut count_before = usize::MAX;
+        for _ in 0..ROUND_LIMIT {
+            tree.read_header()?;
+            let round: Vec<_> = units.par_iter().map(|unit| tree.component(unit)).collect();
+            let exports = round.iter().flatten().filter(|_| tree.platform.exports);
+            let exports = exports.flat_map(|(it, _)| it.exports.iter().chain(&it.assumed));
+            let planned: Vec<_> = exports.flat_map(Export::made).collect();
+            let count = planned.len();
+            let stale = tree.files.plan(planned);
+            let complete = round.iter().flatten().all(|(_, missing)| missing.is_none());
+            if !stale && (complete || count == count_before) {
+                let settle =
+                    |(component, missing): (_, Option<Error>)| missing.map_or(Ok(component), Err);
+                tree.components = round.into_iter().map(|it| it.and_then(settle)).collect();
+                return Ok(tree);
+            }
+            count_before = count;
+        }
+        Err(Error::new("the exports keep changing the metadata that lists them"))
+    }
+
+    fn read_header(&mut self) -> Result<()> {
+        let Platform { epocroot, cwd, .. } = &self.platform;
+        self.warnings.clear();
+        self.header = match &self.platform.header {
+            Header::NamedIn(file) => {
+                Some(kit::variant_header(&self.files, epocroot, file, &mut self.warnings)?)
+            }
+            Header::File(file) => Some(self.files.respell(path::join(cwd, file))?),
+            Header::None => None,
+        };
+        self.search = vec![cwd.clone()];
+        self.search.extend(self.platform.system_includes.iter().map(|it| path::join(cwd, it)));
+        self.search.extend(self.header_folder().map(str::to_owned));
+        self.search.push(path::join(epocroot, "epoc32/include"));
+        // Each is defined as itself: `ARMV5` can be tested for, and is still a word in a path.
+        let names = self.platform.macros.iter().map(String::as_str).chain(["SBSV2"]);
+        let definitions = names.map(|name| match name.split_once('=') {
+            Some((name, value)) => format!("{name} {value}"),
+            None => format!("{name} {name}"),
+        });
+        let definitions: Vec<String> = definitions.chain(["__GNUC__ 3".into()]).collect();
+        let search: Vec<&str> = self.search.iter().map(String::as_str).collect();
+        let header = self.header.as_deref();
+        self.prelude = Preprocessed::prelude(&self.files, &definitions, header, &search)?;
+        self.warnings.append(&mut self.prelude.warnings);
+        Ok(())
+    }
+
+    /// The header's folder is on every include path, but for a feature variant, which lists its own.
+    pub fn header_folder(&self) -> Option<&str> {
+        self.header.as_deref().filter(|_| !self.platform.feature_variant).map(path::folder)
+    }
+
+    pub fn has_extensions(&self) -> bool {
+        let test = self.platform.test;
+        self.components.iter().flatten().any(|Component { bld_inf, .. }| {
+            bld_inf.section(Section::Extensions { test }).next().is_some()
+                || bld_inf.projects(test).flatten().any(|entry| entry.kind != ProjectKind::Mmp)
+        })
+    }
+
+    /// Preprocesses `file`, which belongs to the component `unit`.
+    pub fn preprocess(&self, unit: &Unit, file: &str) -> Result<Preprocessed> {
+        let own = [path::folder(&unit.file), path::folder(file)];
+        let search: Vec<&str> = self.search.iter().map(String::as_str).chain(own).collect();
+        self.prelude.then(&self.files, file, &search)
+    }
+
+    /// The component as far as it can be read, and the first include that was not found.
+    fn component(&self, unit: &Unit) -> Result<(Component, Option<Error>)> {
+        let read = self.preprocess(unit, &unit.file).map_err(|error| error.at(&unit.place))?;
+        let missing = read.missing.into_iter().next();
+        let mut bld_inf = match BldInf::parse(read.lines, read.warnings) {
+            Err(_) if missing.is_some() => BldInf::default(),
+            parsed => parsed?,
+        };
+        let (mut warnings, mut faults) = (Vec::new(), Vec::new());
+        let mut exports = |test, faults: &mut Vec<Error>| {
+            let exporter = Exporter { files: &self.files, epocroot: &self.platform.epocroot, test };
+            let mut exports = Vec::new();
+            for line in bld_inf.section(Section::Exports { test }) {
+                match exporter.read(line, &mut warnings) {
+                    Ok(more) => exports.extend(more),
+                    Err(error) => faults.push(error.at(&line.place())),
+                }
+            }
+            exports
+        };
+        let assumed = if self.platform.test { exports(false, &mut Vec::new()) } else { Vec::new() };
+        let exports = exports(self.platform.test, &mut faults);
+        bld_inf.warnings.append(&mut warnings);
+        Ok((Component { unit: unit.clone(), bld_inf, exports, assumed, faults }, missing))
+    }
+}

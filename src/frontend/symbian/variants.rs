@@ -1,0 +1,122 @@
+//! Reads Raptor's XML configuration files: aliases, groups, and variants that edit variables.
+//! Their names join the library's; their edits are kept here, since YAML has no `prepend`.
+
+use std::path::Path;
+
+use foldhash::HashMap;
+
+use super::files::Files;
+use super::path;
+use crate::config::variant::{Meaning, Variant, Variants};
+use crate::support::error::Result;
+use crate::support::xml::document::Element;
+use crate::support::yaml::Word;
+
+#[derive(Clone, Debug)]
+pub struct Edit {
+    pub name: Word,
+    pub action: Action,
+}
+
+#[derive(Clone, Debug)]
+pub enum Action {
+    Set(String),
+    Append { value: String, separator: String },
+    Prepend { value: String, separator: String },
+    Environment { default: Option<String>, is_path: bool },
+}
+
+/// The edits of each variant that XML defines.
+pub type Edits = HashMap<String, Vec<Edit>>;
+
+/// Adds an XML file, or every one under a folder. A later definition replaces an earlier one.
+pub fn add(variants: &mut Variants, edits: &mut Edits, files: &Files, at: &str) -> Result<()> {
+    if Path::new(at).is_dir() {
+        let children = files.children(at)?.into_iter();
+        let mut children =
+            children.filter(|it| !Path::new(it).is_symlink() || Path::new(it).is_file());
+        return children.try_for_each(|child| add(variants, edits, files, &child));
+    }
+    if !is_xml(at) {
+        return Ok(());
+    }
+    let root = files.xml(at)?;
+    // Kits keep other XML files in the same folders.
+    if root.name.as_str() != "build" {
+        return Ok(());
+    }
+    for mut element in applying(root.children) {
+        let name = element.require("name").map(undotted);
+        let meaning = match element.name.as_str() {
+            "alias" => Meaning::Alias(element.require("meaning")?),
+            "group" => {
+                Meaning::Group(applying(element.children).map(reference).collect::<Result<_>>()?)
+            }
+            "var" => {
+                let (variant, own) = variant(element)?;
+                edits.insert(name.clone()?.to_string(), own);
+                Meaning::Variant(variant)
+            }
+            _ => continue,
+        };
+        variants.names.insert(name?, meaning);
+    }
+    Ok(())
+}
+
+/// Adds those in the kit's folder of templates, exported yet or not, which only `APPLY` may name.
+pub fn add_exported(
+    variants: &mut Variants,
+    edits: &mut Edits,
+    files: &Files,
+    folder: &str,
+) -> Result<()> {
+    add(variants, edits, files, folder)?;
+    files.planned_under(folder).into_iter().try_for_each(|file| add(variants, edits, files, file))
+}
+
+pub fn is_xml(file: &str) -> bool {
+    path::split_extension(file).1.eq_ignore_ascii_case("xml")
+}
+
+fn variant(mut element: Element) -> Result<(Variant, Vec<Edit>)> {
+    let (mut variant, mut edits) = (Variant::default(), Vec::new());
+    variant.extends.extend(element.take("extends").filter(|base| !base.is_empty()).map(undotted));
+    for mut child in applying(element.children) {
+        let text = |name| child.get(name).map(ToString::to_string);
+        let value = text("value").unwrap_or_default();
+        let separator = text("separator").unwrap_or(" ".into());
+        let action = match child.name.as_str() {
+            "varRef" => {
+                variant.extends.push(reference(child)?);
+                continue;
+            }
+            "set" => Action::Set(value),
+            "append" => Action::Append { value, separator },
+            "prepend" => Action::Prepend { value, separator },
+            "env" => Action::Environment {
+                default: text("default"),
+                is_path: text("type").is_some_and(|kind| kind.ends_with("path")),
+            },
+            _ => return Err(child.unknown(&["set", "append", "prepend", "env", "varRef"])),
+        };
+        edits.push(Edit { name: child.require("name")?, action });
+    }
+    Ok((variant, edits))
+}
+
+/// Those that are not meant for Windows alone.
+fn applying(elements: Vec<Element>) -> impl Iterator<Item = Element> {
+    elements.into_iter().filter(|it| it.get("host").is_none_or(|host| !host.starts_with("win")))
+}
+
+/// `<aliasRef ref="a" mod="b.c"/>` as `a.b.c`.
+fn reference(mut element: Element) -> Result<Word> {
+    let more = element.take("mod").filter(|it| !it.is_empty()).map(|it| format!(".{it}"));
+    Ok(undotted(element.require("ref")?).followed_by(&more.unwrap_or_default()))
+}
+
+/// A dot joins the parts of a chain, so `root.changes` is known as `root-changes`.
+fn undotted(name: Word) -> Word {
+    Word::new(name.replace('.', "-"), &name.place())
+}

@@ -1,0 +1,72 @@
+//! Structured comments, for what make has no syntax for: `#sbs job rule=link pool=heavy`.
+//! Values are percent-encoded, so that a comment is one line and its fields split at spaces.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+use std::str::FromStr;
+
+use percent_encoding::percent_decode_str;
+
+use crate::support::error::{Error, Result};
+
+pub const MARK: &str = "#sbs ";
+
+/// A comment being written.
+pub struct Note(String);
+
+impl Note {
+    pub fn new(kind: &str) -> Self {
+        Self(format!("{MARK}{kind}"))
+    }
+
+    /// Adds a field for each of the values; an `Option` has one or none.
+    pub fn each<T: Display>(self, key: &str, values: impl IntoIterator<Item = T>) -> Self {
+        values.into_iter().fold(self, |note, value| note.with(key, value))
+    }
+
+    pub fn flag(self, key: &str, is_set: bool) -> Self {
+        self.each(key, is_set.then_some("yes"))
+    }
+
+    pub fn with(mut self, key: &str, value: impl Display) -> Self {
+        self.0.extend([" ", key, "="]);
+        for c in value.to_string().chars() {
+            match c {
+                ..=' ' | '%' | '\\' => self.0 += &format!("%{:02X}", c as u8),
+                _ => self.0.push(c),
+            }
+        }
+        self
+    }
+
+    pub fn line(self) -> String {
+        self.0 + "\n"
+    }
+}
+
+/// The fields of a comment that is being read.
+#[derive(Clone, Copy)]
+pub struct Fields<'a>(pub &'a str);
+
+impl<'a> Fields<'a> {
+    pub fn all(self, key: &str) -> impl Iterator<Item = Cow<'a, str>> {
+        let values =
+            self.0.split(' ').filter_map(move |field| field.strip_prefix(key)?.strip_prefix('='));
+        values.map(|value| percent_decode_str(value).decode_utf8_lossy())
+    }
+
+    pub fn get(self, key: &str) -> Option<Cow<'a, str>> {
+        self.all(key).next()
+    }
+
+    pub fn text(self, key: &str) -> String {
+        self.get(key).unwrap_or_default().into_owned()
+    }
+
+    pub fn number<T: FromStr>(self, key: &str) -> Result<Option<T>> {
+        let parse = |value: Cow<str>| {
+            value.parse().map_err(|_| Error::new(format!("`{key}` is not a number")))
+        };
+        self.get(key).map(parse).transpose()
+    }
+}

@@ -1,0 +1,327 @@
+//! The graph of jobs: what planning makes, a makefile holds, and an engine runs.
+//! Paths are interned once; everything else is an index into a vector.
+
+pub mod makefile;
+
+use std::ops::{Index, Range};
+use std::sync::Arc;
+
+use crate::support::intern::Interner;
+use crate::support::paths;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FileId(pub u32);
+
+/// Jobs are numbered in serial order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct JobId(pub u32);
+
+impl FileId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl JobId {
+    pub fn new(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Files(Interner);
+
+impl Files {
+    pub fn intern(&mut self, path: &str) -> FileId {
+        FileId(self.0.intern(path))
+    }
+
+    pub fn find(&self, path: &str) -> Option<FileId> {
+        self.0.find(path).map(FileId)
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.count()
+    }
+}
+
+impl Index<FileId> for Files {
+    type Output = str;
+
+    #[inline]
+    fn index(&self, file: FileId) -> &str {
+        self.0.get(file.0)
+    }
+}
+
+/// The target that a job works for. Each part is empty where it is not known.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Owner {
+    pub component: String,
+    pub target: String,
+    pub config: String,
+    /// The project file that declares the target, and the line in it.
+    pub file: String,
+    pub line: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Job {
+    /// An index into `Graph::stages`.
+    pub stage: usize,
+    pub owner: Arc<Owner>,
+    pub run_options: Arc<RunOptions>,
+    /// Never empty: a job that makes no file has a name here instead, and `RunOptions::phony`.
+    pub outputs: Vec<FileId>,
+    pub inputs: Vec<FileId>,
+    /// Made first, though a change to them is no reason to run.
+    pub after: Vec<FileId>,
+    /// Files that it may leave behind, which nothing needs and `CLEAN` removes.
+    pub side_effects: Vec<FileId>,
+    /// Where the job lists the other files that it read.
+    pub depfile: Option<FileId>,
+    /// A depfile from an earlier stage that lists what the job is going to read.
+    pub order: Option<FileId>,
+    pub command: String,
+    /// The line of its rule in the stage's makefile, once it has been read from there.
+    pub line: u32,
+}
+
+/// How a job is run. The jobs of one step share it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct RunOptions {
+    /// The kind of step: `compile`, `link`.
+    pub rule: String,
+    /// The folder in which the command starts.
+    pub dir: String,
+    pub phony: bool,
+    /// Whether the outputs are what the project delivers.
+    pub release: bool,
+    /// Whether the command is a make of its own. That decides what is stale, so the job always
+    /// runs and its outputs are left in place.
+    pub submake: bool,
+    pub untraced: bool,
+    pub tries: Option<u32>,
+    pub timeout: Option<f64>,
+    pub pool: Option<String>,
+    /// Programs that the command uses though they do not lead it, as `gcc` in `ccache gcc`.
+    pub tools: Vec<String>,
+    /// Folders in which to look for the names in `Job::order`, after the job's own.
+    pub searches: Vec<String>,
+}
+
+impl Job {
+    /// The file that the job is known by.
+    pub fn key(&self) -> FileId {
+        self.outputs[0]
+    }
+
+    /// The outputs that are files.
+    pub fn products(&self) -> &[FileId] {
+        if self.run_options.phony { &[] } else { &self.outputs }
+    }
+
+    /// The files in which it lists what else it read.
+    pub fn depfiles(&self) -> impl Iterator<Item = FileId> {
+        self.depfile.into_iter()
+    }
+
+    /// Whether the job is known to leave this file, and nothing needs it.
+    pub fn is_incidental(&self, file: FileId) -> bool {
+        self.depfile == Some(file) || self.side_effects.contains(&file)
+    }
+
+    pub fn prerequisites(&self) -> impl Iterator<Item = FileId> + '_ {
+        self.inputs.iter().chain(&self.after).chain(&self.order).copied()
+    }
+}
+
+/// Jobs of which only so many may run at once. `config::pool` says what each field means.
+#[derive(Clone, Debug, Default)]
+pub struct Pool {
+    pub name: String,
+    pub size: u32,
+    pub size_from: Option<String>,
+    pub setup: Option<String>,
+    pub is_remote: bool,
+    pub log: Option<ToolLog>,
+}
+
+#[derive(Clone, Debug)]
+pub struct ToolLog {
+    pub variable: String,
+    pub env: Vec<(String, String)>,
+    pub host: String,
+    pub show: Option<String>,
+}
+
+/// What counts as a change to the files that match `pattern`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ChangePolicy {
+    pub pattern: String,
+    pub measure: Measure,
+}
+
+#[derive(Clone, Debug, PartialEq, Hash)]
+pub enum Measure {
+    Content,
+    Timestamp,
+    /// What this prints when run in `dir` with the file as `$1`.
+    Digest {
+        command: String,
+        dir: String,
+    },
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Graph {
+    /// Tells this project's outputs from another's in the same build folder.
+    pub project: String,
+    pub files: Files,
+    pub stages: Vec<String>,
+    pub pools: Vec<Pool>,
+    /// The last that matches a file applies.
+    pub policies: Vec<ChangePolicy>,
+    jobs: Vec<Job>,
+    producers: Vec<Option<JobId>>,
+}
+
+impl Graph {
+    /// An index into `pools`.
+    pub fn pool_of(&self, job: JobId) -> Option<usize> {
+        let name = self[job].run_options.pool.as_ref()?;
+        self.pools.iter().position(|pool| pool.name == *name)
+    }
+
+    pub fn with_files(files: Files) -> Self {
+        Self { files, ..Self::default() }
+    }
+
+    pub fn add(&mut self, job: Job) -> JobId {
+        let id = JobId::new(self.jobs.len());
+        self.producers.resize(self.files.count(), None);
+        for output in &job.outputs {
+            self.producers[output.index()] = Some(id);
+        }
+        self.jobs.push(job);
+        id
+    }
+
+    /// Keeps only the jobs in `order`, and numbers them so.
+    pub fn arrange(&mut self, order: impl IntoIterator<Item = JobId>) {
+        let mut jobs: Vec<_> = std::mem::take(&mut self.jobs).into_iter().map(Some).collect();
+        self.producers.clear();
+        for job in order.into_iter().filter_map(|id| jobs[id.index()].take()) {
+            self.add(job);
+        }
+    }
+
+    pub fn jobs(&self) -> &[Job] {
+        &self.jobs
+    }
+
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = JobId> + use<> {
+        (0..self.jobs.len()).map(JobId::new)
+    }
+
+    /// The numbers of a stage's jobs.
+    pub fn stage(&self, stage: usize) -> Range<usize> {
+        let start = |stage| self.jobs.partition_point(|job| job.stage < stage);
+        start(stage)..start(stage + 1)
+    }
+
+    pub fn name(&self, job: JobId) -> &str {
+        &self.files[self[job].key()]
+    }
+
+    pub fn producer(&self, file: FileId) -> Option<JobId> {
+        self.producers.get(file.index()).copied().flatten()
+    }
+
+    /// The job that makes `path`, or a folder that holds it.
+    pub fn maker(&self, path: &str) -> Option<JobId> {
+        let mut names = std::iter::once(path).chain(paths::ancestors(path));
+        names.find_map(|name| self.producer(self.files.find(name)?))
+    }
+
+    pub fn is_export(&self, job: &Job) -> bool {
+        self.stages[job.stage] == "export"
+    }
+
+    /// The files that the project delivers.
+    pub fn releases(&self) -> impl Iterator<Item = (&Job, &str)> {
+        let jobs = self.jobs.iter().filter(|job| job.run_options.release);
+        jobs.flat_map(move |job| job.products().iter().map(move |&file| (job, &self.files[file])))
+    }
+
+    /// The files that jobs need and no job makes, in the order first needed.
+    pub fn sources(&self) -> Vec<FileId> {
+        let mut seen = vec![false; self.files.count()];
+        let needed = self.jobs.iter().flat_map(Job::prerequisites);
+        let first = needed.filter(|file| !std::mem::replace(&mut seen[file.index()], true));
+        first.filter(|&file| self.producer(file).is_none()).collect()
+    }
+
+    /// The jobs that `job` is declared to need. One may come up more than once.
+    pub fn needs(&self, job: JobId) -> impl Iterator<Item = JobId> + '_ {
+        self[job].prerequisites().filter_map(|file| self.producer(file))
+    }
+}
+
+impl Index<JobId> for Graph {
+    type Output = Job;
+
+    fn index(&self, job: JobId) -> &Job {
+        &self.jobs[job.index()]
+    }
+}
+
+impl std::ops::IndexMut<JobId> for Graph {
+    fn index_mut(&mut self, job: JobId) -> &mut Job {
+        &mut self.jobs[job.index()]
+    }
+}
+
+/// Orders nodes so that each follows those that it needs, and otherwise as `roots` has them.
+/// Only what the roots reach is listed. The error is a cycle, each node needing the next.
+pub fn dependencies_first<I: Iterator<Item = usize>>(
+    count: usize,
+    roots: impl IntoIterator<Item = usize>,
+    needs: impl Fn(usize) -> I,
+) -> Result<Vec<usize>, Vec<usize>> {
+    #[derive(Clone, Copy, PartialEq)]
+    enum Mark {
+        New,
+        Open,
+        Listed,
+    }
+    let mut marks = vec![Mark::New; count];
+    let mut order = Vec::new();
+    let mut path: Vec<(usize, I)> = Vec::new();
+    let mut roots = roots.into_iter();
+    loop {
+        let next = match path.last_mut() {
+            Some((_, rest)) => rest.next(),
+            None => roots.next(),
+        };
+        match next.map(|node| (node, marks[node])) {
+            Some((_, Mark::Listed)) => {}
+            Some((node, Mark::New)) => {
+                marks[node] = Mark::Open;
+                path.push((node, needs(node)));
+            }
+            Some((node, Mark::Open)) => {
+                return Err(path.iter().map(|step| step.0).skip_while(|&n| n != node).collect());
+            }
+            None => {
+                let Some((node, _)) = path.pop() else { return Ok(order) };
+                marks[node] = Mark::Listed;
+                order.push(node);
+            }
+        }
+    }
+}

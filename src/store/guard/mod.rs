@@ -1,0 +1,119 @@
+//! The one way to remove or replace a file: a `Permit`, which only proof of ownership gives.
+//! Each way to get one is a kind of proof that the file holds nothing of the user's.
+
+mod requested;
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, BufWriter, ErrorKind, Read, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+pub use self::requested::Protected;
+use crate::support::error::{Error, IoContext, Result};
+
+/// How much of a file tells its format.
+const HEAD: u64 = 1024;
+
+/// Leave to remove or replace one path.
+#[derive(Clone, Debug)]
+pub struct Permit(PathBuf);
+
+impl Permit {
+    /// For a file in a folder that only `sbs` uses: its own in the build folder, or a temporary one.
+    pub fn private(path: impl Into<PathBuf>) -> Self {
+        Self(path.into())
+    }
+
+    /// For `sbs tool`, which writes the files of the job that runs it.
+    /// The build has already cleared those through this guard.
+    pub fn of_this_job(path: impl Into<PathBuf>) -> Self {
+        Self(path.into())
+    }
+
+    /// For a file that `sbs` has read whole, and writes back with all that it held.
+    pub fn edited(path: impl Into<PathBuf>) -> Self {
+        Self(path.into())
+    }
+
+    /// For a file that is absent or empty, or whose start `is_ours` knows as written by `sbs`.
+    pub fn in_format(path: impl Into<PathBuf>, is_ours: impl Fn(&[u8]) -> bool) -> Result<Self> {
+        let path = path.into();
+        let is_free = match path.metadata() {
+            Ok(found) if found.is_file() => {
+                let head = head(&path).cannot("read", &path)?;
+                head.is_empty() || is_ours(&head)
+            }
+            Ok(_) => false,
+            Err(_) => true,
+        };
+        if !is_free {
+            let name = path.display();
+            return Err(Error::usage(format!("{name} is there already, and sbs did not write it")));
+        }
+        Ok(Self(path))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+
+    /// Removes a file or a link, and says whether it was there.
+    pub fn remove(&self) -> Result<bool> {
+        match fs::remove_file(&self.0) {
+            Err(error) if is_absent(&error) => Ok(false),
+            removed => removed.map(|()| true).cannot("remove", &self.0),
+        }
+    }
+
+    /// Starts the file afresh, for a log that is read while it grows. Creates its folder too.
+    pub fn create(&self) -> io::Result<File> {
+        // A new file, so that a hard link to the old one keeps what it held.
+        if self.0.symlink_metadata().is_ok_and(|found| found.is_file()) {
+            let _ = fs::remove_file(&self.0);
+        }
+        File::create(&self.0).or_else(|error| match (error.kind(), self.0.parent()) {
+            (ErrorKind::NotFound, Some(folder)) => {
+                fs::create_dir_all(folder).and_then(|()| File::create(&self.0))
+            }
+            _ => Err(error),
+        })
+    }
+
+    /// Writes the file so that a reader, or a crash, sees the old one or the new one and never a
+    /// part. A link stays a link, and the file keeps its permissions. Creates its folder too.
+    pub fn write(&self, fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>) -> Result<()> {
+        let attempt = || -> io::Result<()> {
+            let real = self.0.canonicalize().or_else(|_| std::path::absolute(&self.0))?;
+            let folder = real.parent().unwrap_or(&real);
+            fs::create_dir_all(folder)?;
+            let draft = tempfile::Builder::new()
+                .prefix(".sbs-draft-")
+                .permissions(Permissions::from_mode(0o666))
+                .tempfile_in(folder)?;
+            if let Ok(old) = real.metadata() {
+                draft.as_file().set_permissions(old.permissions())?;
+            }
+            let mut out = BufWriter::with_capacity(64 << 10, draft.as_file());
+            fill(&mut out)?;
+            out.flush()?;
+            drop(out);
+            draft.persist(&real)?;
+            Ok(())
+        };
+        attempt().cannot("write", &self.0)
+    }
+
+    pub fn write_bytes(&self, bytes: impl AsRef<[u8]>) -> Result<()> {
+        self.write(|out| out.write_all(bytes.as_ref()))
+    }
+}
+
+fn head(path: &Path) -> io::Result<Vec<u8>> {
+    let mut head = Vec::new();
+    File::open(path)?.take(HEAD).read_to_end(&mut head)?;
+    Ok(head)
+}
+
+fn is_absent(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory)
+}

@@ -1,0 +1,150 @@
+//! Reads and replaces history files. A reader never sees half a file, and writers take turns,
+//! each adding to what the one before it left.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use super::format::Content;
+use super::{History, HistoryUpdate, Mode, is_history, today};
+use crate::support::error::{IoContext, Result};
+
+impl History {
+    /// What the file holds, with a warning if any of it cannot be used. No file is no history.
+    pub fn load(path: impl AsRef<Path>) -> (Self, Option<String>) {
+        let path = path.as_ref();
+        if !path.exists() || is_device(path) {
+            return (Self::default(), None);
+        }
+        Self::read(path).unwrap_or_else(|error| {
+            (Self::default(), Some(format!("{error}; building without its history")))
+        })
+    }
+
+    /// As `load`, but a file that is missing or of no use is an error.
+    pub fn read(path: &Path) -> Result<(Self, Option<String>)> {
+        Self::parse(&fs::read(path).cannot("read", path)?, &path.display().to_string())
+    }
+}
+
+/// What `update` did.
+#[derive(Debug, Default)]
+pub struct Updated {
+    /// What the file now holds, if it was written.
+    pub history: Option<History>,
+    /// Set if the file was not what it should be.
+    pub warning: Option<String>,
+}
+
+/// Records what a build has learnt.
+pub fn update(path: impl AsRef<Path>, mode: Mode, lessons: &HistoryUpdate) -> Result<Updated> {
+    let path = path.as_ref();
+    if mode == Mode::Read
+        || is_device(path)
+        || mode == Mode::Merge && lessons.is_empty() && starts_as_history(path)
+    {
+        return Ok(Updated::default());
+    }
+    let locked = Locked::open(path)?;
+    let (mut history, warning) = match locked.content()? {
+        Content::Ours(history, _) if mode == Mode::Merge => (history, None),
+        Content::Ours(..) => (History::default(), None),
+        Content::Newer(_) => {
+            let warning = format!("{} is from a newer sbs: left untouched", path.display());
+            return Ok(Updated { history: None, warning: Some(warning) });
+        }
+        // It may be another tool's history, or a slip of the keyboard that named a source.
+        Content::Foreign => {
+            let kept = path.with_file_name(format!(
+                "{}.damaged",
+                path.file_name().unwrap_or_default().display()
+            ));
+            fs::copy(path, &kept).cannot("write", &kept)?;
+            let warning = format!("starting a new history; the old file is now {}", kept.display());
+            (History::default(), Some(warning))
+        }
+    };
+    history.learn(lessons, today());
+    locked.replace(&history)?;
+    Ok(Updated { history: Some(history), warning })
+}
+
+/// Changes the history at `path`, or a new one, while no build can. Returns the result, and a
+/// warning if damaged lines were left out.
+pub fn edit(path: &Path, change: impl FnOnce(&mut History)) -> Result<(History, Option<String>)> {
+    let locked = Locked::open(path)?;
+    let (mut history, warning) = locked.content()?.into_history(&path.display().to_string())?;
+    change(&mut history);
+    locked.replace(&history)?;
+    Ok((history, warning))
+}
+
+/// `/dev/null` is a fair way to ask for no history, and must not be replaced by a file.
+fn is_device(path: &Path) -> bool {
+    path.metadata().is_ok_and(|meta| !meta.is_file() && !meta.is_dir())
+}
+
+fn starts_as_history(path: &Path) -> bool {
+    let mut start = [0; 64];
+    let read = File::open(path).and_then(|mut file| file.read(&mut start));
+    read.is_ok_and(|len| is_history(&start[..len]))
+}
+
+/// A history file that no other writer has. The lock is on the file itself, so there is no lock
+/// file to leave behind, and it ends with the process.
+struct Locked<'a> {
+    file: File,
+    path: &'a Path,
+}
+
+impl<'a> Locked<'a> {
+    fn open(path: &'a Path) -> Result<Self> {
+        let attempt = || -> io::Result<Option<File>> {
+            if is_device(path) {
+                return Err(io::Error::other("it is not a regular file"));
+            }
+            path.parent().map_or(Ok(()), fs::create_dir_all)?;
+            let file = File::options().read(true).append(true).create(true).open(path)?;
+            file.lock()?;
+            // The writer that we waited for has put another file under the name.
+            let held = file.metadata()?;
+            match path.metadata() {
+                Ok(named) => Ok((named.ino() == held.ino()).then_some(file)),
+                Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+                Err(error) => Err(error),
+            }
+        };
+        loop {
+            if let Some(file) = attempt().cannot("write", path)? {
+                return Ok(Self { file, path });
+            }
+        }
+    }
+
+    fn content(&self) -> Result<Content> {
+        let mut bytes = Vec::new();
+        (&self.file).read_to_end(&mut bytes).cannot("read", self.path)?;
+        Ok(Content::of(&bytes))
+    }
+
+    fn replace(self, history: &History) -> Result<()> {
+        let write = || -> io::Result<()> {
+            // A link to a shared history stays a link.
+            let real: PathBuf = self.path.canonicalize()?;
+            let mut draft = tempfile::NamedTempFile::new_in(real.parent().unwrap_or(&real))?;
+            draft.as_file().set_permissions(self.file.metadata()?.permissions())?;
+            draft.as_file_mut().write_all(history.to_string().as_bytes())?;
+            draft.persist(&real)?;
+            Ok(())
+        };
+        write().cannot("write", self.path)
+    }
+}
+
+/// Closing is not enough: a child that is between fork and exec shares the lock.
+impl Drop for Locked<'_> {
+    fn drop(&mut self) {
+        let _ = self.file.unlock();
+    }
+}

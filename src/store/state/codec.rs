@@ -1,0 +1,265 @@
+//! The bytes of the journal: frames, each a length, a checksum and some tagged entries.
+//! Numbers are little-endian. A frame whose checksum fails does not count.
+
+use std::io::{self, Read};
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{FileDigest, PlanStamp, Record};
+use crate::graph::FileId;
+use crate::store::disk::{Digest, Fact, Table};
+use crate::support::stat::Signature;
+
+const HEAD: usize = 16;
+
+/// The file with the next number.
+const NAME: u8 = 1;
+const FACT: u8 = 2;
+const RECORD: u8 = 3;
+const FORGET: u8 = 4;
+const STAMP: u8 = 5;
+
+/// What a frame holds beside names and facts.
+pub enum Entry {
+    Record(FileId, Record),
+    Forget(FileId),
+    PlanStamp(PlanStamp),
+}
+
+// Near enough to tell when a journal is worth rewriting.
+pub fn file_size(name: &str) -> usize {
+    name.len() + 64
+}
+
+pub fn record_size(record: &Record) -> usize {
+    40 + 12 * record.known().count()
+}
+
+pub fn stamp_size(stamp: &PlanStamp) -> usize {
+    let paths = stamp.seen.paths.keys().chain(stamp.seen.listings.keys());
+    stamp.extra.len() + paths.map(|path| file_size(path)).sum::<usize>()
+}
+
+pub struct Frame(Vec<u8>);
+
+impl Frame {
+    pub fn new() -> Self {
+        Self(vec![0; HEAD])
+    }
+
+    pub fn size(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        let (head, body) = self.0.split_at_mut(HEAD);
+        head[..8].copy_from_slice(&(body.len() as u64).to_le_bytes());
+        head[8..].copy_from_slice(&xxh3_64(body).to_le_bytes());
+        self.0
+    }
+
+    pub fn name(&mut self, name: &str) {
+        self.0.push(NAME);
+        self.text(name);
+    }
+
+    pub fn fact(&mut self, file: FileId, fact: &Fact) {
+        self.0.push(FACT);
+        self.u32(file.0);
+        self.signature(&fact.signature);
+        self.u32(fact.measure);
+        self.u64(fact.digest.0);
+    }
+
+    pub fn record(&mut self, key: FileId, record: &Record) {
+        self.0.push(RECORD);
+        self.u32(key.0);
+        self.u64(record.claim);
+        self.0.extend([u8::from(record.is_export), u8::from(record.succeeded)]);
+        self.u64(record.command);
+        for list in [&record.outputs, &record.inputs, &record.discovered, &record.byproducts] {
+            self.u32(list.len() as u32);
+            for known in list {
+                self.u32(known.file.0);
+                self.u64(known.digest.0);
+            }
+        }
+    }
+
+    pub fn forget(&mut self, key: FileId) {
+        self.0.push(FORGET);
+        self.u32(key.0);
+    }
+
+    pub fn stamp(&mut self, stamp: &PlanStamp) {
+        self.0.push(STAMP);
+        self.u64(stamp.request);
+        self.text(&stamp.extra);
+        self.u32(stamp.seen.paths.len() as u32);
+        for (path, signature) in &stamp.seen.paths {
+            self.text(path);
+            self.0.push(signature.is_some().into());
+            signature.inspect(|signature| self.signature(signature));
+        }
+        for digests in [&stamp.seen.listings, &stamp.seen.variables] {
+            self.u32(digests.len() as u32);
+            for (name, digest) in digests {
+                self.text(name);
+                self.u64(*digest);
+            }
+        }
+    }
+
+    fn signature(&mut self, signature: &Signature) {
+        let Signature { modified, changed, size, inode, mode } = *signature;
+        [modified as u64, changed as u64, size, inode]
+            .into_iter()
+            .for_each(|number| self.u64(number));
+        self.u32(mode);
+    }
+
+    fn text(&mut self, text: &str) {
+        self.u32(text.len() as u32);
+        self.0.extend(text.as_bytes());
+    }
+
+    fn u32(&mut self, number: u32) {
+        self.0.extend(number.to_le_bytes());
+    }
+
+    fn u64(&mut self, number: u64) {
+        self.0.extend(number.to_le_bytes());
+    }
+}
+
+/// Takes in the next frame, and gives its size. There is none if what follows is not sound.
+/// `body` is only a buffer.
+pub fn read(
+    journal: &mut impl Read,
+    body: &mut Vec<u8>,
+    table: &mut Table,
+    mut replay: impl FnMut(Entry),
+) -> io::Result<Option<u64>> {
+    let mut next = |size: u64, bytes: &mut Vec<u8>| {
+        bytes.clear();
+        journal.take(size).read_to_end(bytes).map(drop)
+    };
+    next(HEAD as u64, body)?;
+    let mut head = Reader { rest: body, table };
+    let Some((length, checksum)) = head.u64().zip(head.u64()) else { return Ok(None) };
+    next(length, body)?;
+    if body.len() as u64 != length || xxh3_64(body) != checksum {
+        return Ok(None);
+    }
+    let mut reader = Reader { rest: body, table };
+    while !reader.rest.is_empty() {
+        if reader.entry(&mut replay).is_none() {
+            return Ok(None);
+        }
+    }
+    Ok(Some(HEAD as u64 + length))
+}
+
+struct Reader<'a> {
+    rest: &'a [u8],
+    table: &'a mut Table,
+}
+
+impl<'a> Reader<'a> {
+    fn entry(&mut self, replay: &mut impl FnMut(Entry)) -> Option<()> {
+        match self.bytes()? {
+            [NAME] => {
+                let (name, next) = (self.text()?, self.table.files.count());
+                return (self.table.files.intern(name).index() == next).then_some(());
+            }
+            [FACT] => {
+                let file = self.file()?;
+                let fact = Fact::settled(self.signature()?, self.u32()?, Digest(self.u64()?));
+                self.table.recall(file, fact);
+            }
+            [RECORD] => replay(Entry::Record(self.file()?, self.record()?)),
+            [FORGET] => replay(Entry::Forget(self.file()?)),
+            [STAMP] => replay(Entry::PlanStamp(self.stamp()?)),
+            _ => return None,
+        }
+        Some(())
+    }
+
+    fn record(&mut self) -> Option<Record> {
+        Some(Record {
+            claim: self.u64()?,
+            is_export: self.truth()?,
+            succeeded: self.truth()?,
+            command: self.u64()?,
+            outputs: self.list()?,
+            inputs: self.list()?,
+            discovered: self.list()?,
+            byproducts: self.list()?,
+        })
+    }
+
+    fn list(&mut self) -> Option<Vec<FileDigest>> {
+        let count = self.u32()? as usize;
+        let (items, _) = self.rest.split_off(..count.checked_mul(12)?)?.as_chunks::<12>();
+        let known = |&[a, b, c, d, ref digest @ ..]: &[u8; 12]| FileDigest {
+            file: FileId(u32::from_le_bytes([a, b, c, d])),
+            digest: Digest(u64::from_le_bytes(*digest)),
+        };
+        let list: Vec<FileDigest> = items.iter().map(known).collect();
+        list.iter().all(|known| known.file.index() < self.table.files.count()).then_some(list)
+    }
+
+    fn stamp(&mut self) -> Option<PlanStamp> {
+        let mut stamp =
+            PlanStamp { request: self.u64()?, extra: self.text()?.into(), ..PlanStamp::default() };
+        for _ in 0..self.u32()? {
+            let path = self.text()?.into();
+            stamp
+                .seen
+                .paths
+                .insert(path, if self.truth()? { Some(self.signature()?) } else { None });
+        }
+        for digests in [&mut stamp.seen.listings, &mut stamp.seen.variables] {
+            for _ in 0..self.u32()? {
+                digests.insert(self.text()?.into(), self.u64()?);
+            }
+        }
+        Some(stamp)
+    }
+
+    fn signature(&mut self) -> Option<Signature> {
+        let (modified, changed) = (self.u64()? as i64, self.u64()? as i64);
+        Some(Signature {
+            modified,
+            changed,
+            size: self.u64()?,
+            inode: self.u64()?,
+            mode: self.u32()?,
+        })
+    }
+
+    fn file(&mut self) -> Option<FileId> {
+        self.u32().map(FileId).filter(|file| file.index() < self.table.files.count())
+    }
+
+    fn text(&mut self) -> Option<&'a str> {
+        let length = self.u32()? as usize;
+        str::from_utf8(self.rest.split_off(..length)?).ok()
+    }
+
+    fn truth(&mut self) -> Option<bool> {
+        self.bytes().map(|[byte]| byte != 0)
+    }
+
+    fn u32(&mut self) -> Option<u32> {
+        self.bytes().map(u32::from_le_bytes)
+    }
+
+    fn u64(&mut self) -> Option<u64> {
+        self.bytes().map(u64::from_le_bytes)
+    }
+
+    fn bytes<const N: usize>(&mut self) -> Option<[u8; N]> {
+        self.rest.split_off(..N)?.try_into().ok()
+    }
+}

@@ -1,0 +1,13 @@
+//! Paths, text, shell words, YAML, XML and errors: what every other folder uses.
+//! Nothing here knows about builds.
+
+pub mod error;
+pub mod glob;
+pub mod intern;
+pub mod paths;
+pub mod shell;
+pub mod stat;
+pub mod text;
+pub mod watch;
+pub mod xml;
+pub mod yaml;

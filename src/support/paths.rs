@@ -1,0 +1,204 @@
+//! The one spelling of each path: relative to the project's root, or absolute if outside it.
+//! It has no `.`, `..` or doubled slash, and the root itself is the empty string.
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+
+use super::error::{Error, IoContext, Result};
+
+/// Where everything that a build makes goes, unless a rule says otherwise.
+pub const BUILD: &str = "build";
+/// Where `sbs` keeps what it knows of the build folder.
+pub const OWN_FOLDER: &str = "build/.sbs";
+
+/// Where a project lies: its root folder, and its build folder.
+#[derive(Clone, Debug)]
+pub struct Root {
+    /// Absolute, and free of symbolic links.
+    path: String,
+    /// Spelled from the root.
+    build: String,
+    /// Whether the process is in the root. Paths can then stay short, which the kernel finds sooner.
+    is_current: bool,
+}
+
+impl Root {
+    pub fn new(folder: &Path) -> Result<Self> {
+        let folder = folder.canonicalize().cannot("find", folder)?;
+        Ok(Self {
+            path: utf8(&folder)?.trim_end_matches('/').into(),
+            build: BUILD.into(),
+            is_current: std::env::current_dir().is_ok_and(|current| current == folder),
+        })
+    }
+
+    /// The top of the file system.
+    pub fn file_system() -> Self {
+        Self { path: String::new(), build: BUILD.into(), is_current: false }
+    }
+
+    /// Where everything that a build makes goes, unless a rule says otherwise.
+    pub fn build_folder(&self) -> &str {
+        &self.build
+    }
+
+    pub fn in_build(&self, path: &str) -> bool {
+        below(&self.build, path).is_some()
+    }
+
+    /// Where `sbs` keeps what it knows of the build folder.
+    pub fn own_folder(&self) -> String {
+        format!("{}/.sbs", self.build)
+    }
+
+    /// A path as the system takes it.
+    pub fn on_disk<'a>(&self, path: &'a str) -> Cow<'a, Path> {
+        match path {
+            "" if self.is_current => Path::new(".").into(),
+            _ if self.is_current || path.starts_with('/') => Path::new(path).into(),
+            _ => PathBuf::from(self.absolute(path)).into(),
+        }
+    }
+
+    pub fn path(&self) -> PathBuf {
+        self.absolute("").into()
+    }
+
+    pub fn absolute(&self, path: &str) -> String {
+        match path {
+            _ if path.starts_with('/') => path.into(),
+            "" if !self.path.is_empty() => self.path.clone(),
+            _ => [&self.path, "/", path].concat(),
+        }
+    }
+
+    /// The spelling of `name` as seen from the folder `dir`. It does not look at the disk.
+    pub fn join(&self, dir: &str, name: &str) -> String {
+        let plain =
+            name.as_bytes().split(|&it| it == b'/').all(|it| !matches!(it, b"" | b"." | b".."));
+        if plain && !dir.starts_with('/') {
+            return if dir.is_empty() { name.into() } else { [dir, "/", name].concat() };
+        }
+        let base = if name.starts_with('/') { String::new() } else { self.absolute(dir) };
+        let mut whole = String::with_capacity(base.len() + name.len() + 1);
+        for part in base.split('/').chain(name.split('/')) {
+            match part {
+                "" | "." => {}
+                ".." => whole.truncate(whole.rfind('/').unwrap_or(0)),
+                _ => whole.extend(["/", part]),
+            }
+        }
+        match whole.strip_prefix(&self.path) {
+            Some("") => String::new(),
+            Some(inside) if inside.starts_with('/') => inside[1..].into(),
+            _ if whole.is_empty() => "/".into(),
+            _ => whole,
+        }
+    }
+
+    /// As `join`, but right where a `..` follows a symbolic link.
+    pub fn resolve(&self, dir: &str, name: &str) -> String {
+        let climbs = name.trim_start_matches(['.', '/']).rfind("/../");
+        let real = climbs.and_then(|_| {
+            let (folder, rest) = name.rsplit_once("/../")?;
+            let folder = Path::new(&self.absolute(dir)).join(folder).join("..");
+            Some(format!("{}/{rest}", folder.canonicalize().ok()?.to_str()?))
+        });
+        self.join(dir, real.as_deref().unwrap_or(name))
+    }
+
+    /// The spelling of an absolute path whose folder may be reached through symbolic links.
+    pub fn spell(&self, path: &Path) -> Result<String> {
+        let folder = path.parent().and_then(|folder| folder.canonicalize().ok());
+        let real = folder.zip(path.file_name()).map(|(folder, name)| folder.join(name));
+        Ok(self.join("", utf8(real.as_deref().unwrap_or(path))?))
+    }
+
+    /// How a command that runs in `dir` names `path`.
+    pub fn relative(&self, dir: &str, path: &str) -> String {
+        if path.starts_with('/') || dir.starts_with('/') {
+            return self.absolute(path);
+        }
+        between(dir, path)
+    }
+}
+
+/// The way from the folder `dir` to `path`; both are absolute, or neither is.
+pub fn between(dir: &str, path: &str) -> String {
+    let mut from = dir.split('/').filter(|part| !part.is_empty()).peekable();
+    let mut to = path.split('/').filter(|part| !part.is_empty()).peekable();
+    while from.peek().is_some() && from.peek() == to.peek() {
+        from.next();
+        to.next();
+    }
+    let way: Vec<&str> = from.map(|_| "..").chain(to).collect();
+    if way.is_empty() { ".".into() } else { way.join("/") }
+}
+
+pub fn utf8(path: &Path) -> Result<&str> {
+    path.to_str().ok_or_else(|| Error::new(format!("the name {path:?} is not valid UTF-8")))
+}
+
+/// This program, for the jobs that call it.
+pub fn own_program() -> Result<String> {
+    utf8(&std::env::current_exe().cannot("find", "sbs itself")?).map(String::from)
+}
+
+/// A path as the system takes it, from the root.
+pub fn on_disk(path: &str) -> &Path {
+    Path::new(if path.is_empty() { "." } else { path })
+}
+
+pub fn parent(path: &str) -> &str {
+    match path.rfind('/') {
+        Some(0) => "/",
+        Some(slash) => &path[..slash],
+        None => "",
+    }
+}
+
+/// The folders that hold `path`, nearest first, short of the root.
+pub fn ancestors(path: &str) -> impl Iterator<Item = &str> {
+    path.rmatch_indices('/').map(|(slash, _)| &path[..slash]).filter(|folder| !folder.is_empty())
+}
+
+pub fn file_name(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or(path)
+}
+
+/// The file's name without its last extension.
+pub fn stem(path: &str) -> &str {
+    let name = file_name(path);
+    name.rfind('.').filter(|&dot| dot > 0).map_or(name, |dot| &name[..dot])
+}
+
+/// What is left of `path` below `folder`, if it lies there.
+pub fn below<'a>(folder: &str, path: &'a str) -> Option<&'a str> {
+    match folder {
+        "" => Some(path).filter(|path| !path.starts_with('/')),
+        "/" => path.strip_prefix('/'),
+        _ => path.strip_prefix(folder)?.strip_prefix('/'),
+    }
+}
+
+pub fn in_build(path: &str) -> bool {
+    below(BUILD, path).is_some()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_of_a_path_gives_the_same_one() {
+        let root = Root { path: "/p/q".into(), build: BUILD.into(), is_current: false };
+        for name in ["x.c", "./x.c", "../a//x.c", "/p/q/a/x.c", "../../q/a/x.c"] {
+            assert_eq!(root.join("a", name), "a/x.c");
+        }
+        assert_eq!(root.join("a", ".."), "");
+        assert_eq!(root.join("", "../qq/x"), "/p/qq/x");
+        assert_eq!(root.join("", "/.."), "/");
+        assert_eq!(root.relative("a/b", "a/c/x"), "../c/x");
+        assert_eq!(root.relative("/else", "x"), "/p/q/x");
+    }
+}

@@ -1,0 +1,296 @@
+//! Parses YAML into a tree of text with places.
+//! The parser types scalars before a visitor sees them, so it runs twice: for shape, then for text.
+
+use std::cell::Cell;
+use std::fmt;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use serde::de::{self, DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess, Visitor};
+
+use crate::support::error::{Error, Place, Result, Source};
+
+/// How many values a file may hold once its aliases are expanded, beyond one per byte.
+const MAX_ALIASED: usize = 1_000_000;
+/// Text counts as one more value for each so many bytes.
+const BYTES_PER_VALUE: usize = 64;
+/// The parser's time grows with the square of the nesting, so depth is checked before it runs.
+const MAX_BRACKETS: usize = 1000;
+
+/// The parser's own words for aliases that multiply.
+const TOO_MANY: &str = "repetition limit exceeded";
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub place: Place,
+    pub value: Value,
+}
+
+#[derive(Clone, Debug)]
+pub enum Value {
+    /// Nothing was written, or `~` or `null`, whose spelling is kept for where text is wanted.
+    Null(String),
+    Text(String),
+    List(Vec<Node>),
+    Map(Vec<(Node, Node)>),
+}
+
+pub fn parse(source: &Arc<Source>) -> Result<Node> {
+    check_nesting(source)?;
+    let yaml = || serde_yaml::Deserializer::from_str(&source.text);
+    let budget = Cell::new(source.text.len() + MAX_ALIASED);
+    let shape = Shaper(&budget).deserialize(yaml()).map_err(|error| explain(&error, source))?;
+    let start = Place::span(source, 0, 0);
+    let filler = Filler { shape: &shape, source, near: &start };
+    let node = match shape {
+        Shape::Null => Node { place: start.clone(), value: Value::Null(String::new()) },
+        _ => filler.deserialize(yaml()).map_err(|error| explain(&error, source))?,
+    };
+    settle_keys(node)
+}
+
+fn check_nesting(source: &Arc<Source>) -> Result<()> {
+    let mut depth = 0usize;
+    let bytes = source.text.as_bytes();
+    for (at, byte) in bytes.iter().enumerate() {
+        match byte {
+            // One within a word, as in a command's `\e[1m`, opens nothing.
+            b'[' | b'{' if bytes[..at].last().is_none_or(|it| b" \t\n[{,:".contains(it)) => {
+                depth += 1
+            }
+            b']' | b'}' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        if depth > MAX_BRACKETS {
+            return Err(Error::new(format!("over {MAX_BRACKETS} brackets are open here"))
+                .at(&Place::span(source, at, 1)));
+        }
+    }
+    Ok(())
+}
+
+/// Puts the parser's complaint in our form, with the usual cause where there is one.
+fn explain(error: &serde_yaml::Error, source: &Arc<Source>) -> Error {
+    let text = error.to_string();
+    let message = text.split(" at line ").next().unwrap_or(&text);
+    let at = error.location().map_or(0, |location| {
+        let lines = source.text.split_inclusive('\n');
+        let start: usize = lines.take(location.line().saturating_sub(1)).map(str::len).sum();
+        let before = source.text[start..].chars().take(location.column().saturating_sub(1));
+        start + before.map(char::len_utf8).sum::<usize>()
+    });
+    let (before, after) = source.text.split_at(at);
+    let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+    let indent = source.text[line_start..].split(|c| c != ' ' && c != '\t').next().unwrap_or("");
+    let error =
+        Error::new(format!("this is not valid YAML: {message}")).at(&Place::span(source, at, 1));
+    if text.contains(TOO_MANY) {
+        error.help("its aliases expand to too much; keep what is shared in a variable")
+    } else if text.contains("recursion limit") {
+        error.help("values may be nested 128 deep, and an alias cannot lie within its own anchor")
+    } else if text.contains("alias") || text.contains("anchor") {
+        let start = before.rfind([' ', '[', ',', '\n']).map_or(0, |gap| gap + 1);
+        let word = source.text[start..].split([' ', ']', ',', '}', '\n']).next().unwrap_or("");
+        error.help(format!("YAML reads a leading `*` as an alias; quote the pattern: '{word}'"))
+    } else if indent.contains('\t') || after.starts_with('\t') {
+        error.help("this line has a tab; YAML is indented with spaces")
+    } else if after.starts_with("```") {
+        error.help("this is a fence from Markdown; remove it and the one that closes it")
+    } else if message.contains("mapping values are not allowed") {
+        error.help("text that holds `: ` must be quoted")
+    } else {
+        error
+    }
+}
+
+/// Refuses duplicate keys, and carries out `<<` merges.
+fn settle_keys(node: Node) -> Result<Node> {
+    let value = match node.value {
+        Value::List(items) => {
+            Value::List(items.into_iter().map(settle_keys).collect::<Result<_>>()?)
+        }
+        Value::Map(written) => {
+            let mut seen: HashMap<String, Place> = HashMap::default();
+            let (mut entries, mut merged) = (Vec::with_capacity(written.len()), Vec::new());
+            for (key, value) in written {
+                let value = settle_keys(value)?;
+                match (key.key()?, value.value) {
+                    ("<<", Value::List(maps)) => merged.extend(maps),
+                    ("<<", other) => merged.push(Node { place: value.place, value: other }),
+                    (name, other) => {
+                        if let Some(first) = seen.insert(name.into(), key.place.clone()) {
+                            return Err(Error::new(format!("duplicate key `{name}`"))
+                                .at(&key.place)
+                                .note("first written here", &first));
+                        }
+                        entries.push((key, Node { place: value.place, value: other }));
+                    }
+                }
+            }
+            for map in merged {
+                let Value::Map(inherited) = map.value else {
+                    return Err(Error::new("`<<` merges only mappings").at(&map.place));
+                };
+                for (key, value) in inherited {
+                    if seen.insert(key.key()?.into(), key.place.clone()).is_none() {
+                        entries.push((key, value));
+                    }
+                }
+            }
+            Value::Map(entries)
+        }
+        scalar => scalar,
+    };
+    Ok(Node { place: node.place, value })
+}
+
+impl Node {
+    fn key(&self) -> Result<&str> {
+        match &self.value {
+            Value::Null(text) | Value::Text(text) => Ok(text),
+            _ => Err(Error::new("a key must be text").at(&self.place)),
+        }
+    }
+}
+
+enum Shape {
+    Null,
+    Text,
+    List(Vec<Shape>),
+    Map(Vec<(Shape, Shape)>),
+}
+
+/// The first pass. It holds the number of values that may still be read.
+#[derive(Clone, Copy)]
+struct Shaper<'a>(&'a Cell<usize>);
+
+impl Shaper<'_> {
+    fn spend<E: de::Error>(self, values: usize) -> Result<(), E> {
+        let left = self.0.get().checked_sub(values);
+        self.0.set(left.ok_or_else(|| E::custom(TOO_MANY))?);
+        Ok(())
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Shaper<'_> {
+    type Value = Shape;
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Shape, D::Error> {
+        self.spend(1)?;
+        deserializer.deserialize_any(self)
+    }
+}
+
+macro_rules! scalars {
+    ($($visit:ident $kind:ty),*) => {
+        $(fn $visit<E>(self, _: $kind) -> Result<Shape, E> { Ok(Shape::Text) })*
+    };
+}
+
+impl<'de> Visitor<'de> for Shaper<'_> {
+    type Value = Shape;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("text, a list or a mapping")
+    }
+
+    scalars!(visit_bool bool, visit_i64 i64, visit_u64 u64, visit_i128 i128, visit_u128 u128);
+    scalars!(visit_f64 f64);
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Shape, E> {
+        self.spend(text.len() / BYTES_PER_VALUE).map(|()| Shape::Text)
+    }
+
+    fn visit_unit<E>(self) -> Result<Shape, E> {
+        Ok(Shape::Null)
+    }
+
+    fn visit_none<E>(self) -> Result<Shape, E> {
+        Ok(Shape::Null)
+    }
+
+    fn visit_enum<A: EnumAccess<'de>>(self, _: A) -> Result<Shape, A::Error> {
+        Err(de::Error::custom("a leading `!` starts a tag, so text that has one must be quoted"))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut seq: A) -> Result<Shape, A::Error> {
+        let items = std::iter::from_fn(|| seq.next_element_seed(self).transpose());
+        items.collect::<Result<_, _>>().map(Shape::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Shape, A::Error> {
+        let entries = std::iter::from_fn(|| map.next_entry_seed(self, self).transpose());
+        entries.collect::<Result<_, _>>().map(Shape::Map)
+    }
+}
+
+/// The second pass. Text that the parser lends from the source shows its place by its address.
+#[derive(Clone, Copy)]
+struct Filler<'a> {
+    shape: &'a Shape,
+    source: &'a Arc<Source>,
+    /// The place for a value that has none of its own: its key's.
+    near: &'a Place,
+}
+
+impl Filler<'_> {
+    fn scalar(self, text: &str, place: Place) -> Node {
+        match self.shape {
+            Shape::Null => Node { place, value: Value::Null(text.into()) },
+            _ => Node { place, value: Value::Text(text.into()) },
+        }
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Filler<'_> {
+    type Value = Node;
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Node, D::Error> {
+        match self.shape {
+            Shape::Null | Shape::Text => deserializer.deserialize_str(self),
+            Shape::List(_) => deserializer.deserialize_seq(self),
+            Shape::Map(_) => deserializer.deserialize_map(self),
+        }
+    }
+}
+
+impl<'de> Visitor<'de> for Filler<'_> {
+    type Value = Node;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("what the first pass found")
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Node, E> {
+        Ok(self.scalar(text, self.near.clone()))
+    }
+
+    fn visit_borrowed_str<E>(self, text: &'de str) -> Result<Node, E> {
+        let start = text.as_ptr().addr().wrapping_sub(self.source.text.as_ptr().addr());
+        let inside = !text.is_empty() && start < self.source.text.len();
+        let place =
+            if inside { Place::span(self.source, start, text.len()) } else { self.near.clone() };
+        Ok(self.scalar(text, place))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut seq: A) -> Result<Node, A::Error> {
+        let Shape::List(shapes) = self.shape else { return Err(de::Error::custom("not a list")) };
+        let mut items = Vec::with_capacity(shapes.len());
+        for shape in shapes {
+            items.extend(seq.next_element_seed(Self { shape, ..self })?);
+        }
+        Ok(Node { place: self.near.clone(), value: Value::List(items) })
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Node, A::Error> {
+        let Shape::Map(shapes) = self.shape else { return Err(de::Error::custom("not a mapping")) };
+        let mut entries = Vec::with_capacity(shapes.len());
+        for (key, shape) in shapes {
+            if let Some(key) = map.next_key_seed(Self { shape: key, ..self })? {
+                let value = map.next_value_seed(Filler { shape, near: &key.place, ..self })?;
+                entries.push((key, value));
+            }
+        }
+        Ok(Node { place: self.near.clone(), value: Value::Map(entries) })
+    }
+}
