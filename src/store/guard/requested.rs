@@ -30,3 +30,12 @@ impl Permit {
         Ok(Self(path))
     }
 }
+
+impl Permit {
+    /// For a log's writer. The driver has removed whatever else the user gave leave to replace,
+    /// so the file is absent, empty, a device or a pipe, or else a log that `is_log` knows.
+    pub fn for_log(path: impl Into<PathBuf>, is_log: impl Fn(&[u8]) -> bool) -> Result<Self> {
+        let path = path.into();
+        if path.is_file() { Self::in_format(path, is_log) } else { Ok(Self(path)) }
+    }
+}
