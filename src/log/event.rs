@@ -205,6 +205,8 @@ pub enum Reason {
     NeverBuilt,
     /// Its last run failed or was killed.
     Unfinished,
+    /// It last ran untraced, so its hidden inputs are unknown, and this build traces.
+    Untraced,
     OutputMissing(String),
     OutputEdited(String),
     CommandChanged,
@@ -245,6 +247,7 @@ impl fmt::Display for Reason {
             Self::Forced => write!(f, "every job was asked to run"),
             Self::NeverBuilt => write!(f, "it has not been built before"),
             Self::Unfinished => write!(f, "its last run did not succeed"),
+            Self::Untraced => write!(f, "it last ran untraced, and this build traces"),
             Self::OutputMissing(file) => write!(f, "output {file} is missing"),
             Self::OutputEdited(file) => write!(f, "output {file} was edited"),
             Self::CommandChanged => write!(f, "its command changed"),

@@ -4,7 +4,7 @@
 use super::event::Reason;
 
 /// Goes up when a message is added.
-pub const VERSION: &str = "sbs-v1";
+pub const VERSION: &str = "sbs-v2";
 
 /// Numbers under 100 are nmake's, and 17 is the one that it has published.
 pub const MAP: &[(u32, &str)] = &[
@@ -26,6 +26,7 @@ pub const MAP: &[(u32, &str)] = &[
     (WORDS, "%s"),
     (115, "the build ended before its turn"),
     (116, "it is a make, which decides for itself what is stale"),
+    (117, "it last ran untraced, and this build traces"),
 ];
 
 /// The message for a reason that another tool gave in words.
@@ -50,6 +51,7 @@ pub fn spelling(reason: &Reason) -> Spelling {
         Reason::Forced => (103, "forced", "always-make"),
         Reason::NeverBuilt => (104, "never-built", "target-absent"),
         Reason::Unfinished => (105, "unfinished", "ledger"),
+        Reason::Untraced => (117, "untraced", "ledger"),
         Reason::OutputMissing(_) => (106, "output-missing", "target-absent"),
         Reason::OutputEdited(_) => (107, "output-edited", "ledger"),
         Reason::CommandChanged => (108, "command-changed", "ledger"),
@@ -78,7 +80,8 @@ mod tests {
     #[test]
     fn the_map_says_what_the_console_says() {
         use Reason::*;
-        let plain = [UpToDate, Always, Submake, Forced, NeverBuilt, Unfinished, CommandChanged];
+        let plain =
+            [UpToDate, Always, Submake, Forced, NeverBuilt, Unfinished, Untraced, CommandChanged];
         let inputs = [InputChanged, InputAdded, InputRemoved, InputRebuilt];
         let others = [Blocked, OutputMissing, OutputEdited, Conflict];
         let named = inputs.into_iter().chain(others).map(|reason| reason("%s.c".into()));

@@ -35,14 +35,14 @@ pub struct Lines {
 }
 
 impl Lines {
-    pub fn open(listener: &Listener, options: &Options) -> Result<Self> {
+    pub fn open(listener: &Listener, options: &Options, files: &super::LogFiles) -> Result<Self> {
         let out = match listener {
             Listener::Plain(Destination::File(path))
                 if path.metadata().is_ok_and(|file| file.file_type().is_fifo()) =>
             {
                 None
             }
-            Listener::Plain(to) => Some(to.open()?),
+            Listener::Plain(to) => Some(to.open(files)?),
             _ => None,
         };
         Ok(Self {
@@ -60,7 +60,9 @@ impl Lines {
             (Some(out), _) => out,
             (None, Listener::Unix(path)) => buffered(UnixStream::connect(path)?),
             (None, Listener::Tcp(address)) => buffered(TcpStream::connect(address)?),
-            (None, Listener::Plain(Destination::File(path))) => buffered(File::create(path)?),
+            (None, Listener::Plain(Destination::File(path))) => {
+                buffered(File::options().write(true).open(path)?)
+            }
             (None, Listener::Plain(Destination::Stdout)) => buffered(io::stdout()),
         };
         let fields = fields.to_string();

@@ -5,6 +5,7 @@ mod annotation;
 mod console;
 pub mod event;
 pub mod explain;
+mod files;
 mod json;
 pub mod makelog;
 mod nest;
@@ -18,6 +19,7 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use self::event::Event;
+pub use self::files::{LogFiles, is_log};
 pub use self::options::{Console, Destination, Listener, Mode, Options};
 use self::worker::Worker;
 use crate::support::error::Result;
@@ -29,22 +31,36 @@ pub struct Log {
 }
 
 impl Log {
-    /// Creates the log files, so that a bad name is an error before anything is built.
     pub fn open(options: &Options, makefile_base: &str) -> Result<Self> {
+        let permit = |path: &std::path::Path| Ok(crate::store::guard::Permit::edited(path));
+        Self::create(
+            options,
+            makefile_base,
+            LogFiles { permit: Arc::new(permit), known_warnings: None },
+        )
+    }
+
+    /// Creates the log files, so that a bad name is an error before anything is built.
+    pub fn create(options: &Options, makefile_base: &str, files: LogFiles) -> Result<Self> {
         let mut others = Vec::new();
         if let Some(to) = &options.raptor {
-            others.push(Worker::start(raptor::Raptor::open(to, options, makefile_base)?)?);
+            others.push(Worker::start(raptor::Raptor::open(to, options, makefile_base, &files)?)?);
         }
         if let Some(makelog) = &options.makelog {
-            others.push(Worker::start(makelog::Makelog::open(makelog, options, makefile_base)?)?);
+            others.push(Worker::start(makelog::Makelog::open(
+                makelog,
+                options,
+                makefile_base,
+                &files,
+            )?)?);
         }
         if let Some(console) = &options.console {
             others.push(Worker::start(console::Printer::new(console, options))?);
         }
         for listener in &options.events {
-            others.push(Worker::start(json::Lines::open(listener, options)?)?);
+            others.push(Worker::start(json::Lines::open(listener, options, &files)?)?);
         }
-        Ok(Self { annotations: Worker::start(annotation::Annotator::new(options))?, others })
+        Ok(Self { annotations: Worker::start(annotation::Annotator::new(options, files))?, others })
     }
 
     /// Never blocks, however far behind a sink is.

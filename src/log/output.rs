@@ -2,14 +2,13 @@
 //! A piece never ends inside a character or a colour code, wherever the pipe cut it.
 
 use std::fmt;
-use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::os::fd::AsFd;
-use std::path::Path;
 
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 
+use super::files::LogFiles;
 use super::options::Destination;
 use super::spool::{Chunk, Stream};
 use crate::support::error::{IoContext, Result};
@@ -25,25 +24,11 @@ pub(super) fn buffered(to: impl Write + Send + 'static) -> Out {
     BufWriter::with_capacity(BUFFER, Box::new(to))
 }
 
-/// Creates a file, and its folder if need be.
-pub(super) fn create(path: &Path) -> io::Result<File> {
-    // Truncating a file makes ext4 write it out on close; a new file waits its turn.
-    if path.symlink_metadata().is_ok_and(|old| old.is_file()) {
-        let _ = fs::remove_file(path);
-    }
-    File::create(path).or_else(|error| match (error.kind(), path.parent()) {
-        (io::ErrorKind::NotFound, Some(folder)) => {
-            fs::create_dir_all(folder).and_then(|()| File::create(path))
-        }
-        _ => Err(error),
-    })
-}
-
 impl Destination {
-    pub(super) fn open(&self) -> Result<Out> {
+    pub(super) fn open(&self, files: &LogFiles) -> Result<Out> {
         match self {
             Self::Stdout => Ok(buffered(Shared(io::stdout()))),
-            Self::File(path) => create(path).map(buffered).cannot("create", path),
+            Self::File(path) => (files.permit)(path)?.create().map(buffered).cannot("create", path),
         }
     }
 

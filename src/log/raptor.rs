@@ -30,9 +30,14 @@ pub struct Raptor {
 }
 
 impl Raptor {
-    pub fn open(to: &Destination, options: &Options, base: &str) -> Result<Self> {
+    pub fn open(
+        to: &Destination,
+        options: &Options,
+        base: &str,
+        files: &super::LogFiles,
+    ) -> Result<Self> {
         Ok(Self {
-            out: to.open()?,
+            out: to.open(files)?,
             name: to.name(),
             base: base.into(),
             info: options.info.clone(),

@@ -1,7 +1,6 @@
 //! Sends a report or a merged tree where it was asked for: stdout, a file, or a gzipped file.
 //! A file is replaced only once the new one is whole, so a failure leaves last night's in place.
 
-use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
@@ -11,12 +10,20 @@ use flate2::write::GzEncoder;
 use crate::store::guard::Permit;
 use crate::support::error::{IoContext, Result};
 
-/// The inner result of `write` is that of the writing.
 pub fn deliver(
     path: Option<&Path>,
     write: impl FnOnce(&mut dyn Write) -> Result<io::Result<()>>,
 ) -> Result<()> {
     let path = path.filter(|path| path.as_os_str() != "-");
+    write_output(path.map(Permit::edited).as_ref(), write)
+}
+
+/// Writes to the permit's file, or with none to stdout. The inner result of `write` is that of the writing.
+pub fn write_output(
+    file: Option<&Permit>,
+    write: impl FnOnce(&mut dyn Write) -> Result<io::Result<()>>,
+) -> Result<()> {
+    let path = file.map(Permit::path);
     let name = path.unwrap_or(Path::new("the standard output"));
     let fill = |to: &mut dyn Write| -> Result<()> {
         let mut to = BufWriter::with_capacity(64 << 10, to);
@@ -32,12 +39,13 @@ pub fn deliver(
             written => written.cannot("write", name),
         }
     };
-    let Some(path) = path else { return fill(&mut io::stdout().lock()) };
+    let Some(file) = file else { return fill(&mut io::stdout().lock()) };
+    let path = file.path();
     if path.symlink_metadata().is_ok() && !path.is_file() || path.starts_with("/dev") {
-        return fill(&mut File::create(path).cannot("write", path)?);
+        return fill(&mut file.create().cannot("write", path)?);
     }
     let mut filled = Ok(());
-    let replaced = Permit::requested(path, &Default::default())?.write(|draft| {
+    let replaced = file.write(|draft| {
         filled = fill(draft);
         filled.as_ref().map_err(|_| io::ErrorKind::Other.into()).copied()
     });

@@ -15,4 +15,4 @@ pub mod text;
 pub mod trace;
 mod words;
 
-pub use deliver::deliver;
+pub use deliver::{deliver, write_output};

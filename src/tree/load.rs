@@ -4,10 +4,11 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::collect::{Collector, Keep};
-use super::merge::{self, Branch, Header};
+use super::merge::{self, Branch, Extras, Header};
 use super::model::Tree;
 use super::read::{Log, Opened};
 use super::sink::{Sink, Writer};
+use super::unfinished;
 use crate::store::history::History;
 use crate::support::error::Result;
 
@@ -27,7 +28,7 @@ impl Inputs {
         let mut inputs = Self::default();
         for path in paths {
             match Opened::new(path)? {
-                Opened::Log(log) => inputs.logs.push(*log),
+                Opened::Log(log) => inputs.logs.push(unfinished::complete(*log, path)),
                 Opened::History(history, warning) => {
                     inputs.histories.push((label(&path.display().to_string()), history));
                     inputs.warnings.extend(warning);
@@ -109,7 +110,13 @@ impl Inputs {
                 (STAGES.into_iter().find(|stage| name.contains(stage)).unwrap_or(name), history)
             })
             .collect();
-        self.warnings.extend(merge::merge(&header, branches, &histories, sink, Err)?);
+        self.warnings.extend(merge::merge(
+            &header,
+            branches,
+            &Extras { histories, ..Extras::default() },
+            sink,
+            Err,
+        )?);
         Ok(self.warnings)
     }
 }

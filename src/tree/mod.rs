@@ -13,6 +13,7 @@ mod read;
 mod sink;
 pub mod staged;
 mod text;
+mod unfinished;
 
 pub use collect::Keep;
 pub use load::Inputs;

@@ -5,9 +5,10 @@ use std::io::Write;
 use std::path::PathBuf;
 
 pub use super::merge::Header;
-use super::merge::{self, Branch};
+use super::merge::{self, Branch, Extras};
 use super::read::Log;
-use super::sink::Writer;
+use super::sink::{Attrs, Writer};
+pub use super::unfinished::{StageFile, write_unfinished};
 use crate::store::history::History;
 use crate::support::error::{IoContext, Result};
 
@@ -23,8 +24,29 @@ pub struct Part {
     pub history: Option<History>,
 }
 
-/// Returns warnings; the only error is that `out` cannot be written. `out` needs no buffer.
+/// What no stage's file says of a build that is over.
+#[derive(Default)]
+pub struct Conclusion {
+    /// Seconds on the build's clock.
+    pub end: f64,
+    pub exit_code: i32,
+    /// Those that came while no stage was running, such as a bad project's.
+    pub errors: Vec<String>,
+    /// As in `LogFiles`.
+    pub known_warnings: Option<PathBuf>,
+}
+
 pub fn merge(header: &Header, parts: &[Part], out: &mut dyn Write) -> Result<Vec<String>> {
+    write_finished(header, parts, &Conclusion::default(), out)
+}
+
+/// Returns warnings; the only error is that `out` cannot be written. `out` needs no buffer.
+pub fn write_finished(
+    header: &Header,
+    parts: &[Part],
+    conclusion: &Conclusion,
+    out: &mut dyn Write,
+) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     let branches = parts.iter().map(|part| Branch {
         label: part.stage.clone(),
@@ -42,9 +64,17 @@ pub fn merge(header: &Header, parts: &[Part], out: &mut dyn Write) -> Result<Vec
         .iter()
         .filter_map(|part| Some((part.stage.as_str(), part.history.as_ref()?)))
         .collect();
+    let error = Attrs::of("severity", "error");
+    let extras = Extras {
+        histories,
+        messages: conclusion.errors.iter().map(|text| (error.clone(), text.clone())).collect(),
+        exit_code: Some(conclusion.exit_code),
+        end: conclusion.end,
+        ..Extras::default()
+    };
     let mut writer = Writer::document(out);
     let tolerate = |error| Ok(format!("{error}"));
-    warnings.extend(merge::merge(header, branches, &histories, &mut writer, tolerate)?);
+    warnings.extend(merge::merge(header, branches, &extras, &mut writer, tolerate)?);
     writer.finish().cannot("write", "the build tree")?;
     Ok(warnings)
 }

@@ -56,6 +56,7 @@ struct Level {
 
 impl Document {
     pub fn begin(
+        file: std::fs::File,
         build: &Build,
         make: &Make,
         annotation: &Annotation,
@@ -63,7 +64,7 @@ impl Document {
         strip_colour: bool,
     ) -> io::Result<Self> {
         let mut document = Self {
-            out: output::buffered(output::create(&annotation.file)?),
+            out: output::buffered(file),
             file: annotation.file.clone(),
             make: make.id,
             host: build.host.clone(),

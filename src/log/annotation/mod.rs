@@ -17,6 +17,7 @@ use document::Document;
 pub struct Annotator {
     info: Vec<(String, String)>,
     strip_colour: bool,
+    files: super::LogFiles,
     build: Option<Arc<Build>>,
     open: Vec<Document>,
     nest: Nest,
@@ -26,10 +27,11 @@ pub struct Annotator {
 }
 
 impl Annotator {
-    pub fn new(options: &Options) -> Self {
+    pub fn new(options: &Options, files: super::LogFiles) -> Self {
         Self {
             info: options.info.clone(),
             strip_colour: options.strips_colour(),
+            files,
             build: None,
             open: Vec::new(),
             nest: Nest::default(),
@@ -40,7 +42,17 @@ impl Annotator {
 
     fn begin(&mut self, make: &Arc<Make>) {
         let (Some(annotation), Some(build)) = (&make.annotation, &self.build) else { return };
-        let begun = Document::begin(build, make, annotation, &self.info, self.strip_colour);
+        let permit = (self.files.permit)(&annotation.file).map_err(io::Error::other);
+        let begun = permit.and_then(|permit| {
+            Document::begin(
+                permit.create()?,
+                build,
+                make,
+                annotation,
+                &self.info,
+                self.strip_colour,
+            )
+        });
         match begun {
             Ok(document) => self.open.push(document),
             Err(error) => self.fail(annotation.file.clone(), error),

@@ -60,9 +60,14 @@ struct Target<'a> {
 }
 
 impl Makelog {
-    pub fn open(makelog: &Options, options: &super::Options, base: &str) -> Result<Self> {
+    pub fn open(
+        makelog: &Options,
+        options: &super::Options,
+        base: &str,
+        files: &super::LogFiles,
+    ) -> Result<Self> {
         Ok(Self {
-            out: makelog.to.open()?,
+            out: makelog.to.open(files)?,
             options: makelog.clone(),
             base: base.into(),
             info: options.info.clone(),

@@ -45,20 +45,32 @@ pub(super) struct Branch {
     pub outcome: Option<(f64, i32)>,
 }
 
-/// Each history comes with its stage, which may be empty.
-///
+/// What the tree says that is in none of its logs.
+#[derive(Default)]
+pub(super) struct Extras<'a> {
+    /// Each with its stage, which may be empty.
+    pub histories: Vec<(&'a str, &'a History)>,
+    pub properties: Vec<(Attrs, String)>,
+    pub messages: Vec<(Attrs, String)>,
+    /// Counts unless a branch has failed.
+    pub exit_code: Option<i32>,
+    /// The build lasted until this time at least.
+    pub end: f64,
+}
+
 /// Returns warnings. A log that is past a limit goes to `refused`, and the merge goes on
 /// with what it gave if that returns `Ok`.
 pub(super) fn merge(
     header: &Header,
     branches: Vec<Branch>,
-    histories: &[(&str, &History)],
+    extras: &Extras,
     sink: &mut dyn Sink,
     refused: fn(Error) -> Result<String>,
 ) -> Result<Vec<String>> {
     let ids = Ids::for_branches(branches.len());
-    write_head(header, &branches, &ids, sink);
-    let mut totals = Totals::new(histories);
+    write_head(header, extras, &branches, &ids, sink);
+    let mut totals = Totals::new(&extras.histories);
+    totals.reach(extras.end);
     let mut warnings = Vec::new();
     let mut exit_code = None;
     let count = branches.len();
@@ -79,8 +91,12 @@ pub(super) fn merge(
         }
         sink.close();
     }
+    for (attrs, text) in &extras.messages {
+        sink.leaf("message", attrs, text);
+    }
     sink.close();
     totals.jobs += count;
+    let exit_code = exit_code.filter(|&code| code != 0).or(extras.exit_code).or(exit_code);
     totals.write(exit_code, sink)?;
     sink.close();
     Ok(warnings)
@@ -105,7 +121,13 @@ impl Ids {
     }
 }
 
-fn write_head(header: &Header, branches: &[Branch], ids: &Ids, sink: &mut dyn Sink) {
+fn write_head(
+    header: &Header,
+    extras: &Extras,
+    branches: &[Branch],
+    ids: &Ids,
+    sink: &mut dyn Sink,
+) {
     let mut build = Attrs::of("id", "local-build-id").with("start", clock::emake(header.start));
     build.set("epoch", Seconds(header.start));
     sink.open("build", &build);
@@ -128,6 +150,9 @@ fn write_head(header: &Header, branches: &[Branch], ids: &Ids, sink: &mut dyn Si
     }
     sink.open("properties", Attrs::NONE);
     own.iter().for_each(|(name, value)| sink.leaf("property", &Attrs::of("name", name), value));
+    for (attrs, value) in &extras.properties {
+        sink.leaf("property", attrs, value);
+    }
     for (head, owner) in heads() {
         for (attrs, value) in &head.properties {
             if attrs.get("job").is_some() || !own.contains(&(attrs.text("name"), value)) {

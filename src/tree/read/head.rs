@@ -22,6 +22,11 @@ enum Inside {
 }
 
 impl Head {
+    pub fn property(&self, name: &str) -> Option<&str> {
+        let found = self.properties.iter().find(|(attrs, _)| attrs.text("name") == name);
+        found.map(|(_, value)| value.as_str())
+    }
+
     /// When the build began, in seconds since 1970.
     pub fn start(&self) -> Option<f64> {
         let start = self.build.number("epoch").or_else(|| clock::parse(self.build.get("start")?));

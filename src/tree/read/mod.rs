@@ -160,16 +160,18 @@ fn damage(input: Input, name: &str) -> Result<Option<String>> {
 pub(super) struct Log {
     pub name: String,
     pub head: Head,
-    format: Format,
-    input: Input,
+    pub play: Box<Play>,
 }
+
+/// Sends a whole log to a sink, and returns warnings.
+type Play = dyn FnOnce(&mut dyn Sink) -> Result<Vec<String>>;
 
 impl Log {
     pub fn open(path: &Path) -> Result<Self> {
         Self::new(path.display().to_string(), Input::open(path)?)
     }
 
-    fn new(name: String, input: Input) -> Result<Self> {
+    fn new(name: String, mut input: Input) -> Result<Self> {
         let Some(format) = Format::of(input.start()) else {
             let packed = [&b"BZh"[..], b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03"];
             return Err(match input.start() {
@@ -190,14 +192,18 @@ impl Log {
         let mut head = Head::default();
         // Whatever is wrong with the start is reported when the whole is read.
         let _ = format.read(&mut input.start(), &mut head);
-        Ok(Self { name, head, format, input })
+        let file = name.clone();
+        let play = move |sink: &mut dyn Sink| {
+            let flaws = format.read(&mut input, sink);
+            let damage = damage(input, &file)?;
+            let flaws = flaws.map_err(|limit| limit.into_error(&file))?;
+            Ok(damage.into_iter().chain(flaws.warnings(&file)).collect())
+        };
+        Ok(Self { name, head, play: Box::new(play) })
     }
 
     /// Returns warnings. After an error the sink may be left with open elements.
-    pub fn read(mut self, sink: &mut dyn Sink) -> Result<Vec<String>> {
-        let flaws = self.format.read(&mut self.input, sink);
-        let damage = damage(self.input, &self.name)?;
-        let flaws = flaws.map_err(|limit| limit.into_error(&self.name))?;
-        Ok(damage.into_iter().chain(flaws.warnings(&self.name)).collect())
+    pub fn read(self, sink: &mut dyn Sink) -> Result<Vec<String>> {
+        (self.play)(sink)
     }
 }
