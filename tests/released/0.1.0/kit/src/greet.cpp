@@ -1,0 +1,3 @@
+#include <stdio.h>
+#include "inc\word.h"
+int main() { puts(WORD); }
