@@ -107,8 +107,17 @@ impl<'a> Session<'a> {
         let signals = runtime.block_on(async { Signals::catch() }).cannot("catch", "signals")?;
         let slots = Self::slots(&settings);
         let jobserver = match Jobserver::join() {
-            Some((outer, _)) => outer,
-            None => Jobserver::serve(slots, settings.jobserver)?,
+            Some(outer) => outer,
+            None => {
+                if Jobserver::is_offered() {
+                    let text = "the jobserver that MAKEFLAGS names is closed, so this build has a \
+                                budget of its own; start the recipe line that runs sbs with `+`";
+                    let (severity, at) = (Severity::Warning, process_env.clock.now());
+                    log.send(Event::Message { severity, text: text.into(), at });
+                }
+                let own_folder = context.root.absolute(&context.root.own_folder());
+                Jobserver::serve(slots, settings.jobserver, own_folder.as_ref())?
+            }
         };
         Ok(Self {
             numbers: Numbers::after(&context.graph),
@@ -132,7 +141,7 @@ impl<'a> Session<'a> {
 
     /// How many jobs may run at once: as asked, or as the make above allows, or one for each CPU.
     pub fn slots(settings: &Settings) -> usize {
-        let outer = || Jobserver::join().and_then(|(_, jobs)| jobs);
+        let outer = || Jobserver::join().and_then(|outer| outer.jobs());
         settings
             .slots
             .or_else(outer)
@@ -142,6 +151,7 @@ impl<'a> Session<'a> {
 
     pub fn run_stage(&mut self, stage: &Stage, driver: Driver) -> Result<StageEnd> {
         let jobs = self.context.graph.stage(stage.index);
+        self.slots = stage.options.slots.unwrap_or(self.slots);
         let is_foreign = matches!(driver, Driver::Foreign(_));
         if !self.is_fresh && !is_foreign {
             stale::refresh(
@@ -152,7 +162,10 @@ impl<'a> Session<'a> {
                 &Untouched::default(),
             );
         }
-        let end = self.runtime.clone().block_on(wmake::run(self, stage, driver));
+        let mut end = self.runtime.clone().block_on(wmake::run(self, stage, driver));
+        if let Ok(end) = &mut end {
+            end.lessons.repairs = stage.history.is_damaged();
+        }
         if is_foreign {
             self.adopt(jobs)?;
         }
@@ -282,12 +295,17 @@ impl<'a> Session<'a> {
     }
 
     pub(super) fn environment(&self, options: &Options) -> Vec<(String, String)> {
-        let own = [
-            ("MAKEFLAGS".into(), self.jobserver.flags.clone()),
-            (lock::OWNERS.into(), lock::owners()),
-        ];
-        let cargo = std::env::var_os("CARGO_MAKEFLAGS")
-            .map(|_| ("CARGO_MAKEFLAGS".into(), own[0].1.clone()));
+        let mut flags = self.jobserver.flags();
+        let cargo =
+            std::env::var_os("CARGO_MAKEFLAGS").map(|_| ("CARGO_MAKEFLAGS".into(), flags.text()));
+        if options.always {
+            flags.letters.push('B');
+        }
+        if (self.settings.keep_going || options.keep_going) && !self.settings.fail_fast {
+            flags.letters.push('k');
+        }
+        flags.assignments = options.assignments.clone();
+        let own = [("MAKEFLAGS".into(), flags.text()), (lock::OWNERS.into(), lock::owners())];
         options.variables.iter().cloned().chain(own).chain(cargo).collect()
     }
 }

@@ -113,6 +113,21 @@ fn damaged_lines_cost_a_warning_and_only_themselves() {
 }
 
 #[test]
+fn one_build_repairs_a_damaged_history_though_it_has_nothing_to_do() {
+    let space = Space::project("targets: {t: {outputs: [out], run: touch out}}");
+    space.write("Makefile", "made:\n\t@touch $@\n");
+    let builds = [("", "build/default.history"), ("make --historyfile=h", "h")];
+    for (args, file) in builds {
+        space.sbs(args).ok();
+        let sound = space.read(file);
+        space.write(file, format!("{sound}job\tcut sho"));
+        space.sbs(args).ok().says("damaged line");
+        assert_eq!(space.read(file), sound);
+        space.sbs(args).ok().never_says("warning");
+    }
+}
+
+#[test]
 fn a_file_that_is_no_history_is_kept_and_a_newer_one_is_untouched() {
     let space = Space::new();
     space.write("main.c", "int main;").write("h", "sbs history 2\nnews\n");

@@ -125,8 +125,11 @@ impl<'a> Tutor<'a> {
             makes.iter().map(|(id, pupil)| (*id, self.prefix(pupil))).collect();
         let key =
             |make, name: &str| format!("{}{name}", prefixes.get(&make).map_or("", |prefix| prefix));
-        let mut lessons =
-            HistoryUpdate { dropped: lock(&self.dropped).clone(), ..HistoryUpdate::default() };
+        let mut lessons = HistoryUpdate {
+            dropped: lock(&self.dropped).clone(),
+            repairs: self.history.is_damaged(),
+            ..HistoryUpdate::default()
+        };
         let known: HashSet<_> = self.history.edges().map(|edge| (&edge.job, &edge.needs)).collect();
         let mut told = HashSet::default();
         for missing in &found {

@@ -150,7 +150,7 @@ impl<'a, 's> Engine<'a, 's> {
         let listed = in_doubt.iter().map(|&in_doubt| in_doubt || stage.options.detail.waiting);
         let forced =
             (0..tasks.count()).filter(|_| stage.options.always).map(|task| (task, Reason::Forced));
-        session.jobserver.restock();
+        session.jobserver.reset(session.slots);
         Self {
             ledger: Ledger::new(tasks.clone(), stage.make, listed),
             healer: Healer::new(session, tasks.clone(), foreseen),
@@ -211,12 +211,12 @@ impl<'a, 's> Engine<'a, 's> {
             self.forecast();
             while let Some(task) = self.schedule.next() {
                 let here = self.schedule.running_here();
-                if !self.schedule.is_remote(task) && !self.session.jobserver.afford(here + 1) {
+                if !self.schedule.is_remote(task) && !self.session.jobserver.acquire_for(here + 1) {
                     return true;
                 }
                 self.start(task);
             }
-            self.session.jobserver.keep_for(self.schedule.running_here());
+            self.session.jobserver.release_beyond(self.schedule.running_here());
             if self.schedule.running() > 0 || !self.break_deadlock() {
                 return false;
             }

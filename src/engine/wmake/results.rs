@@ -247,7 +247,7 @@ impl Engine<'_, '_> {
             .collect();
         let ran = std::mem::take(&mut self.ran).into_values().map(|(ran, _)| ran).collect();
         self.advise();
-        let lessons = HistoryUpdate { ran, seen, traced, dropped };
+        let lessons = HistoryUpdate { ran, seen, traced, dropped, repairs: false };
         self.error.map_or(
             Ok(StageEnd { exit_code: self.exit_code, lessons, unlisted: self.ledger.unlisted() }),
             Err,

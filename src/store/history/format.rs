@@ -59,8 +59,11 @@ impl Content {
                 damaged.push(number);
             }
         }
-        let mut history =
-            History { jobs: jobs.into_iter().collect(), edges: edges.into_iter().collect() };
+        let mut history = History {
+            jobs: jobs.into_iter().collect(),
+            edges: edges.into_iter().collect(),
+            is_damaged: false,
+        };
         history.sort();
         Self::Ours(history, damaged)
     }
@@ -68,7 +71,8 @@ impl Content {
     /// The history, with a warning if some of it is damaged.
     pub fn into_history(self, name: &str) -> Result<(History, Option<String>)> {
         match self {
-            Self::Ours(history, damaged) => {
+            Self::Ours(mut history, damaged) => {
+                history.is_damaged = !damaged.is_empty();
                 let warning = damaged.first().map(|&first| {
                     let place = Place::Line(name.into(), first);
                     match damaged.len() - 1 {

@@ -51,6 +51,7 @@ pub struct History {
     /// Sorted by name.
     jobs: IndexMap<String, Entry, foldhash::fast::RandomState>,
     edges: BTreeSet<Edge>,
+    is_damaged: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -83,6 +84,8 @@ pub struct HistoryUpdate {
     pub traced: Vec<String>,
     /// The edges that would form a cycle: job, needs.
     pub dropped: Vec<(String, String)>,
+    /// Whether the file has damaged lines, and is to be written anew even with nothing to add.
+    pub repairs: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -99,10 +102,16 @@ impl HistoryUpdate {
             && self.seen.is_empty()
             && self.traced.is_empty()
             && self.dropped.is_empty()
+            && !self.repairs
     }
 }
 
 impl History {
+    /// Whether lines of its file had to be left out.
+    pub fn is_damaged(&self) -> bool {
+        self.is_damaged
+    }
+
     pub fn job(&self, name: &str) -> Option<&Entry> {
         self.jobs.get(name)
     }
