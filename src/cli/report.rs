@@ -122,7 +122,7 @@ fn report(args: &Args) -> Result<()> {
     if let (Format::Sqlite, Some(database)) = (format, output) {
         for night in nights(inputs) {
             let (analysis, tree) = analyse(night)?;
-            if !table::sqlite(&tree, &analysis, database)? {
+            if !table::sqlite(&tree, &analysis, &crate::store::guard::Permit::edited(database))? {
                 warn(&[format!("{} is already in {}", tree.title(), database.display())]);
             }
         }

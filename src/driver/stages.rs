@@ -182,7 +182,14 @@ pub fn run(
                 let setup = setups.iter().find(|setup| setup.index == stage);
                 setup.map_or(&[][..], |setup| &setup.options.variables)
             };
-            recipe::write(path, &context.graph, &context.root, &listed, variables)?;
+            recipe::write(
+                &Permit::edited(path),
+                path,
+                &context.graph,
+                &context.root,
+                &listed,
+                variables,
+            )?;
             run.session.say(Severity::Info, format!("wrote the recipe {path}"));
         }
         return Ok(Ending::Succeeded);

@@ -12,6 +12,7 @@ use indexmap::IndexSet;
 
 use super::order;
 use crate::graph::{Graph, JobId};
+use crate::store::guard::Permit;
 use crate::support::error::{Error, IoContext, Place, Result};
 use crate::support::paths::{self, Root};
 use crate::support::shell::{self, quote};
@@ -43,6 +44,12 @@ pub fn is_script(path: &str) -> bool {
     path.ends_with(".sh")
 }
 
+/// Whether a file that starts so is a recipe, in either form.
+pub fn is_ours(start: &[u8]) -> bool {
+    let second_line = start.split(|&byte| byte == b'\n').nth(1).unwrap_or_default();
+    second_line.starts_with(b"<recipe version=") || second_line.starts_with(b"# A recipe (version ")
+}
+
 /// Fails if writing a recipe to `path` would destroy something.
 pub fn check_name(path: &str, graph: &Graph, watch: &Watch) -> Result<()> {
     let is_used = graph
@@ -60,6 +67,7 @@ pub fn check_name(path: &str, graph: &Graph, watch: &Watch) -> Result<()> {
 /// Writes to `path` the recipe for the jobs that a dry run has listed.
 /// `variables` gives what a stage adds to its jobs' environment.
 pub fn write<'a>(
+    file: &Permit,
     path: &str,
     graph: &Graph,
     root: &Root,
@@ -91,15 +99,18 @@ pub fn write<'a>(
         root: root.relative(folder, ""),
         steps: order::arrange(graph, root, jobs).iter().map(step).collect(),
     };
-    fs::create_dir_all(paths::on_disk(folder)).cannot("create", folder)?;
-    fs::write(path, if is_script(path) { recipe.script() } else { recipe.xml() })
-        .cannot("write", path)?;
-    if is_script(path) {
-        let mode = fs::metadata(path).cannot("read", path)?.permissions().mode();
-        let executable = fs::Permissions::from_mode(mode | (mode & 0o444) >> 2);
-        fs::set_permissions(path, executable).cannot("write", path)?;
-    }
-    Ok(())
+    let text = if is_script(path) { recipe.script() } else { recipe.xml() };
+    let write = || -> std::io::Result<()> {
+        let mut out = file.create()?;
+        out.write_all(text.as_bytes())?;
+        let found = out.metadata()?;
+        if is_script(path) && found.is_file() {
+            let mode = found.permissions().mode();
+            out.set_permissions(fs::Permissions::from_mode(mode | (mode & 0o444) >> 2))?;
+        }
+        Ok(())
+    };
+    write().cannot("write", path)
 }
 
 impl Recipe {

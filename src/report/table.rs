@@ -10,6 +10,7 @@ use rusqlite::{Connection, TransactionBehavior, params, params_from_iter};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::json::{micros, started};
+use crate::store::guard::Permit;
 use crate::support::error::{Error, Result};
 use crate::tree::analysis::Analysis;
 use crate::tree::{JobId, Name, Severity, Status, Tree};
@@ -121,7 +122,8 @@ CREATE TABLE learned (build INTEGER REFERENCES builds, name TEXT, needs TEXT, fi
 ";
 
 /// Adds a build, whole or not at all. Returns false if it is already there.
-pub fn sqlite(tree: &Tree, analysis: &Analysis, path: &Path) -> Result<bool> {
+pub fn sqlite(tree: &Tree, analysis: &Analysis, file: &Permit) -> Result<bool> {
+    let path = file.path();
     let failed =
         |error: rusqlite::Error| Error::new(format!("cannot add to {}: {error}", path.display()));
     // Names such as `:memory:` and `file:x` mean something else to SQLite.

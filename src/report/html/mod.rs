@@ -87,7 +87,7 @@ impl Page {
         self.block("index", &index)?;
         writeln!(out, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">")?;
         writeln!(out, "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">")?;
-        writeln!(out, "<meta http-equiv=\"Content-Security-ChangePolicy\" content=\"{POLICY}\">")?;
+        writeln!(out, "<meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">")?;
         writeln!(
             out,
             "<link rel=\"icon\" href=\"data:,\">\n<title>{}</title>",

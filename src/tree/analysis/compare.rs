@@ -36,6 +36,14 @@ pub struct Changes {
     /// Each log leaves out no job, so one that is absent does not exist.
     pub old_is_complete: bool,
     pub new_is_complete: bool,
+    pub build_broke: bool,
+}
+
+impl Changes {
+    /// Whether `--fail-on failures` minds.
+    pub fn has_new_failure(&self) -> bool {
+        self.build_broke || !self.new_failures.is_empty()
+    }
 }
 
 pub struct Slower {
@@ -173,6 +181,7 @@ fn label((config, name, _): &Key) -> String {
 
 pub fn compare(old: &Tree, new: &Tree, noise: Noise) -> Changes {
     let (old, new) = (Side::of(old), Side::of(new));
+    let is_good = |tree| super::Summary::of(tree).outcome == super::Outcome::Succeeded;
     let new_is_complete = new.is_complete();
     let failures = |side: &Side| side.tree.with_status(Status::Failed).collect::<Vec<_>>();
     let (still_failing, new_failures) =
@@ -203,6 +212,7 @@ pub fn compare(old: &Tree, new: &Tree, noise: Noise) -> Changes {
         gone: old.absent_from(&new),
         slower,
         drift,
+        build_broke: new.tree.cut_short || is_good(old.tree) && !is_good(new.tree),
         old_is_complete: old.is_complete(),
         new_is_complete,
     }
