@@ -30,13 +30,15 @@ pools:
   icecc:
     remote: true
     # Only the scheduler has the list of hosts.
-    size_from: echo "${ICECC_JOBS:-$((4 * $(nproc)))}"
+    size_from: echo "${ICECC_JOBS:-$((4 * $(OMP_NUM_THREADS= OMP_THREAD_LIMIT= nproc)))}"
     log:
       variable: ICECC_LOGFILE
       env: {ICECC_DEBUG: debug}
       host: 'Have to use host ([^\s:]+)'
-      show: '(?i)error|failed|no local daemon'
+      # It logs its arguments too, so these words count only if no option comes before them.
+      show: '(?i)^(?:[^-\s]\S*\s+|-\s+)*\(?(?:error|failed|no local daemon)(?:[\s:,]|$)'
   sccache:
-    size_from: nproc
+    # Left to itself, `nproc` gives the limit that a site has set for OpenMP.
+    size_from: OMP_NUM_THREADS= OMP_THREAD_LIMIT= nproc
     # A server that a traced job had started would do every later compile in that job's name.
     setup: sccache --start-server

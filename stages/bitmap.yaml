@@ -14,6 +14,7 @@ rules:
         stage: default
         inputs: $(filter *.c,$(outputs.decode))
         outputs: $(target.work)/bitmap.o
+        kind: compile
         tools: $(cc)
         run: $(launcher) $(cc) $(pic) $(cflags) -c $(inputs) -o $(outputs)
     provides:

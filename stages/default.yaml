@@ -11,7 +11,7 @@ rules:
       headers: $(jobs.run)
       libraries: ["$(filter *.o *.a *.so,$(outputs.run))"]
 
-  # Object files, which a program or shared library that needs them links whole.
+  # Object files. A program or shared library that needs them links them; a library holds them.
   objects:
     vars:
       objects:
@@ -19,7 +19,7 @@ rules:
         - $(outputs.compile_cxx)
         - $(filter *.o,$(sources))
       libraries: ["$(filter *.a *.so,$(sources))", $(needs.libraries)]
-      all_ldlibs: [$(ldlibs), $(needs.ldlibs)]
+      all_ldlibs: [$(ldlibs), $(linked.ldlibs)]
       uses_cxx: ["$(if $(outputs.compile_cxx),yes)", $(needs.uses_cxx)]
       compile_c: [$(launcher), $(cc), $(optimize), $(pic), $(preprocess), $(cflags), $(conlyflags)]
       compile_cxx: [$(launcher), $(cxx), $(optimize), $(pic), $(preprocess), $(cflags), $(cxxflags)]
@@ -31,6 +31,7 @@ rules:
         after: ["$(filter *.h *.hh *.hpp *.hxx *.inc *.inl,$(sources))", $(needs.headers)]
         outputs: $(target.work)/$(source.path).o
         depfile: $(target.work)/$(source.path).d
+        kind: compile
         pool: $(compile_pool)
         tools: $(cc)
         run: $(compile_c) -MD -MF $(depfile) -c $(source) -o $(outputs)
@@ -49,15 +50,16 @@ rules:
     extends: objects
     steps:
       archive:
-        inputs: $(objects)
+        inputs: [$(objects), "$(filter *.o,$(libraries))"]
         outputs: $(build)/lib/lib$(target.name).a
+        response_file: $(target.work)/archive.rsp
         tools: $(ar)
         # `ar` adds to an archive that is there, so an object that was dropped would stay.
         run: rm -f $(outputs) && $(ar) qcsD $(outputs) $(inputs)
         release: true
     provides:
       outputs: $(outputs.archive)
-      libraries: [$(outputs.archive), $(libraries)]
+      libraries: [$(outputs.archive), "$(filter-out *.o,$(libraries))"]
 
   exe:
     extends: objects
@@ -67,12 +69,17 @@ rules:
       # Shared libraries are found beside the program, wherever the build folder is moved.
       rpath: -Wl,-rpath,'$ORIGIN/../lib'
       link_flags: [$(optimize), $(cflags), $(ldflags), "$(if $(filter *.so,$(libraries)),$(rpath))"]
+      link_report: $(if $(linker-reports $(linker),$(link_flags) $(ldlibs)),-Xlinker --dependency-file=$(depfile))
     steps:
       link:
-        inputs: [$(objects), $(libraries)]
+        # An archive may hold one of these objects too, and must come too late to supply it.
+        inputs: [$(objects), "$(filter *.o,$(libraries))", "$(filter-out *.o,$(libraries))"]
         outputs: $(build)/bin/$(target.name)
+        depfile: $(target.work)/link.d
+        response_file: $(target.work)/link.rsp
+        kind: link
         tools: $(linker)
-        run: $(linker) $(link_flags) -o $(outputs) $(inputs) $(all_ldlibs)
+        run: $(linker) $(link_report) $(link_flags) -o $(outputs) $(inputs) $(all_ldlibs)
         release: true
     provides:
       outputs: $(outputs.link)
@@ -127,18 +134,17 @@ rules:
     vars:
       latex: pdflatex
       bibtex: bibtex
-      notes: $(target.work)/$(source.path).notes
     accepts: "*.tex"
     steps:
       latex:
         each: $(sources)
         outputs: $(build)/doc/$(stem).pdf
-        side_effects: $(notes)
+        side_effects: $(target.work)/$(source.path).notes
         depfile: $(target.work)/$(source.path).d
         tools: $(latex)
         release: true
         run: |
-          set -e; notes=$(notes); from=`dirname $(source)`
+          set -e; notes=$(target.work)/$(source.path).notes; from=`dirname $(source)`
           export TEXINPUTS="$from:$TEXINPUTS" BIBINPUTS="$from:$BIBINPUTS" openout_any=a
           rm -rf "$notes"; mkdir -p "$notes"
           sed -n 's,^[^%]*\\include{\([^}]*\)/.*,\1,p' $(source) | while read -r part; do mkdir -p "$notes/$part"; done

@@ -11,6 +11,7 @@ rules:
         searches: [$(paths includes), $(build)/include]
         outputs: $(target.work)/$(source.path).i
         depfile: $(target.work)/$(source.path).d
+        kind: compile
         tools: $(cc)
         run: $(resource_cpp) -MD -MF $(depfile) $(source) -o $(outputs)
       resource:
@@ -23,6 +24,7 @@ rules:
         stage: default
         inputs: $(filter *.c,$(outputs.resource))
         outputs: $(target.work)/resource.o
+        kind: compile
         tools: $(cc)
         run: $(launcher) $(cc) $(pic) $(cflags) -c $(inputs) -o $(outputs)
     provides:

@@ -14,6 +14,7 @@ rules:
         each: $(sources)
         outputs: $(target.work)/$(source.path).order
         depfile: $(target.work)/$(source.path).order.d
+        kind: compile
         tools: $(cc)
         # It looks at the next stage's headers, but only to keep them from the preprocessor.
         trace: false

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 
 use foldhash::HashMap;
 
-use super::value::{Kind, Value};
+use super::value::{Kind, Part, Value};
 use super::vars::{self, Layer};
 use crate::support::error::{Error, Result};
 use crate::support::glob;
@@ -16,8 +16,11 @@ use crate::support::yaml::Word;
 const MAX_DEPTH: usize = 64;
 /// How many references one text may expand, counting those within variables.
 const MAX_STEPS: usize = 1_000_000;
+/// How many bytes one text may come to, counting those that functions throw away.
+const MAX_BYTES: usize = 256 << 20;
 
-const FUNCTIONS: &[&str] = &["filter", "foreach", "if", "paths", "prefix", "quote"];
+const FUNCTIONS: &[&str] =
+    &["filter", "filter-out", "foreach", "if", "linker-reports", "paths", "prefix", "quote"];
 
 /// The names that have a value without being variables: `$(build)`, `$(source)`.
 pub trait Given {
@@ -26,6 +29,11 @@ pub trait Given {
 
     /// Whether a name has one value for as long as a `Memo` is in use.
     fn is_steady(&self, _name: &str) -> bool {
+        false
+    }
+
+    /// Whether the linker that a compiler starts, given these flags, can list what it reads.
+    fn linker_reports(&self, _compiler: &Value, _flags: &Value) -> bool {
         false
     }
 }
@@ -47,12 +55,23 @@ pub struct Expander<'a> {
     steps: usize,
     /// How many of those were to a name that is not steady.
     unsteady: usize,
+    bytes: usize,
 }
 
 impl<'a> Expander<'a> {
     pub fn new(root: &'a Root, layers: &'a [Layer<'a>], given: &'a dyn Given) -> Self {
-        let (memo, loops, steps, unsteady) = Default::default();
-        Self { root, layers, given, memo, loops, open: Vec::with_capacity(16), steps, unsteady }
+        let (memo, loops, steps, unsteady, bytes) = Default::default();
+        Self {
+            root,
+            layers,
+            given,
+            memo,
+            loops,
+            open: Vec::with_capacity(16),
+            steps,
+            unsteady,
+            bytes,
+        }
     }
 
     pub fn with_memo(self, memo: Option<&'a Memo>) -> Self {
@@ -82,6 +101,7 @@ impl<'a> Expander<'a> {
     }
 
     fn text(&mut self, mut rest: &'a str, out: &mut Value) -> Result<()> {
+        self.count_bytes(rest.len())?;
         while let Some(at) = rest.as_bytes().windows(2).position(|pair| pair == b"$(") {
             let (before, after) = (&rest[..at], &rest[at + 2..]);
             out.push(Kind::Text, before);
@@ -109,6 +129,21 @@ impl<'a> Expander<'a> {
         Ok(())
     }
 
+    fn count_bytes(&mut self, bytes: usize) -> Result<()> {
+        self.bytes += bytes;
+        if self.bytes > MAX_BYTES {
+            let limit = MAX_BYTES >> 20;
+            return Err(Error::new(format!("this expands past the limit of {limit} MiB")));
+        }
+        Ok(())
+    }
+
+    fn append(&mut self, part: Part, out: &mut Value) -> Result<()> {
+        self.count_bytes(part.size())?;
+        out.append(part);
+        Ok(())
+    }
+
     fn reference(&mut self, inner: &'a str, out: &mut Value) -> Result<()> {
         self.count(1)?;
         let space = inner.bytes().position(|byte| byte == b' ');
@@ -131,25 +166,26 @@ impl<'a> Expander<'a> {
 
     fn variable(&mut self, name: &str, out: &mut Value) -> Result<()> {
         if let Some((_, value)) = self.loops.iter().rfind(|(known, _)| *known == name) {
+            let size = value.all().size();
             out.append(value.all());
-            return Ok(());
+            return self.count_bytes(size);
         }
         // Within a loop, any variable may refer to the loop's.
         let memo = self.memo.filter(|_| self.loops.is_empty());
         if let Some(Memo(memo)) = memo
             && let Some((value, steps)) = memo.borrow().get(name)
         {
-            out.append(value.all());
+            self.append(value.all(), out)?;
             return self.count(*steps);
         }
         if let Some(value) = self.given.value(name)? {
             self.unsteady += usize::from(!self.given.is_steady(name));
-            out.append(value.all());
-            return Ok(());
+            return self.append(value.all(), out);
         }
         let (start, steps, unsteady) = (out.mark(), self.steps, self.unsteady);
         self.words(self.bound(name)?.iter().map(|bound| bound.word), out)?;
         if let Some(Memo(memo)) = memo.filter(|_| self.unsteady == unsteady) {
+            self.count_bytes(out.since(start).size())?;
             let value = out.since(start).into();
             memo.borrow_mut().insert(name.into(), (value, self.steps - steps));
         }
@@ -194,20 +230,25 @@ impl<'a> Expander<'a> {
             "prefix" => {
                 let prefix = self.apart(first)?;
                 for word in self.apart(rest)?.words() {
+                    self.count_bytes(prefix.all().size())?;
                     out.add_word(start, |out| {
                         out.append(prefix.all());
                         out.append(word);
                     });
                 }
             }
-            "filter" => {
+            "filter" | "filter-out" => {
                 for word in self.apart(rest)?.words() {
-                    for pattern in first.split_whitespace() {
-                        if glob::name_matches(pattern, word.text)? {
-                            out.add_word(start, |out| out.append(word));
-                            break;
-                        }
+                    self.count_bytes(first.len())?;
+                    if matches_any(first, word.text)? == (function == "filter") {
+                        out.add_word(start, |out| out.append(word));
                     }
+                }
+            }
+            "linker-reports" => {
+                let (compiler, flags) = (self.apart(first)?, self.apart(rest)?);
+                if self.given.linker_reports(&compiler, &flags) {
+                    out.push(Kind::Text, "yes");
                 }
             }
             "quote" => {
@@ -231,6 +272,15 @@ impl<'a> Expander<'a> {
 /// Text that expands to itself.
 pub fn escape(text: &str) -> String {
     text.replace("$(", "$$(")
+}
+
+fn matches_any(patterns: &str, path: &str) -> Result<bool> {
+    for pattern in patterns.split_whitespace() {
+        if glob::name_matches(pattern, path)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 fn split_argument(text: &str) -> (&str, &str) {

@@ -4,6 +4,7 @@
 pub mod expand;
 pub mod pool;
 pub mod rule;
+pub mod step;
 pub mod value;
 pub mod variant;
 pub mod vars;

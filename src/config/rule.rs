@@ -5,6 +5,7 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::step::Step;
 use super::vars::{self, Vars};
 use crate::support::error::{Error, Result};
 use crate::support::yaml::Word;
@@ -36,57 +37,14 @@ pub struct Rule {
     pub stage: String,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Step {
-    pub stage: Option<Word>,
-    /// The step is left out if this expands to nothing.
-    pub when: Option<Word>,
-    pub each: Option<Vec<Word>>,
-    #[serde(rename = "match")]
-    pub matching: Option<Vec<Word>>,
-    /// Prerequisites that make up `$(inputs)`.
-    pub inputs: Option<Vec<Word>>,
-    /// Prerequisites that are left out of `$(inputs)`.
-    pub reads: Option<Vec<Word>>,
-    pub after: Option<Vec<Word>>,
-    pub outputs: Option<Vec<Word>>,
-    /// Files that the command may leave behind, which nothing needs and `CLEAN` removes.
-    pub side_effects: Option<Vec<Word>>,
-    pub depfile: Option<Word>,
-    pub order: Option<Word>,
-    pub searches: Option<Vec<Word>>,
-    pub tools: Option<Vec<Word>>,
-    pub run: Option<Word>,
-    pub release: Option<bool>,
-    /// Whether the command is a make, which decides for itself what is stale.
-    pub submake: Option<bool>,
-    pub trace: Option<bool>,
-    pub tries: Option<u32>,
-    pub timeout: Option<f64>,
-    pub pool: Option<Word>,
-}
-
-impl Step {
-    /// Takes from `base` each key that this step does not set.
-    pub fn inherit(&mut self, base: &Self) {
-        macro_rules! inherit {
-            ($($key:ident)*) => {
-                let Self { $($key),* } = base;
-                $(self.$key = self.$key.take().or_else(|| $key.clone());)*
-            };
-        }
-        inherit!(stage when each matching inputs reads after outputs depfile order searches tools run
-            side_effects submake release trace tries timeout pool);
-    }
-}
-
 impl Rule {
     /// Takes in what the rule that it extends has.
     pub fn inherit(&mut self, base: &Self) {
         let mut steps = base.steps.clone();
         for (name, mut step) in std::mem::take(&mut self.steps) {
-            step.inherit(base.steps.get(&name).unwrap_or(&Step::default()));
+            if let Some(base) = base.steps.get(&name) {
+                step.inherit(base);
+            }
             steps.insert(name, step);
         }
         self.steps = steps;

@@ -187,6 +187,11 @@ impl<'a> Part<'a> {
         })
     }
 
+    /// The bytes of memory that it takes.
+    pub fn size(self) -> usize {
+        self.text.len() + size_of_val(self.pieces)
+    }
+
     pub fn is_blank(self) -> bool {
         self.text.trim_start().is_empty()
     }

@@ -16,6 +16,8 @@ pub const DEFAULT: &str = "default";
 
 /// How many configurations, or variants in one, a name may stand for.
 const MAX_SIZE: usize = 10_000;
+/// How many variants may be visited for one name. Two that each name the next twice multiply.
+const MAX_VISITS: usize = 1_000_000;
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -75,6 +77,26 @@ impl Configuration {
 /// A configuration's name, and its variants.
 type Chain<'a> = (String, Vec<(&'a Word, &'a Variant)>);
 
+/// The resolving of one name.
+#[derive(Default)]
+struct Walk<'a> {
+    /// The names being resolved, outermost first.
+    open: Vec<&'a str>,
+    visits: usize,
+}
+
+impl Walk<'_> {
+    fn count(&mut self, (name, variants): &Chain) -> Result<()> {
+        self.visits += 1 + variants.len() + name.len() / 64;
+        if self.visits > MAX_VISITS {
+            return Err(Error::new(format!(
+                "these configurations refer to others past the limit of {MAX_VISITS} references"
+            )));
+        }
+        Ok(())
+    }
+}
+
 impl Variants {
     /// Whether every part of a dotted name is defined.
     pub fn knows(&self, name: &str) -> bool {
@@ -83,50 +105,61 @@ impl Variants {
 
     pub fn resolve(&self, name: &Word, watch: &Watch) -> Result<Vec<Configuration>> {
         let configurations =
-            self.chains(name, &mut Vec::new())?.into_iter().map(|(name, chain)| Configuration {
-                name,
-                variants: chain.iter().map(|(name, _)| name.to_string()).collect(),
-                defaults: self
-                    .defaults
-                    .iter()
-                    .flat_map(|variant| variant.settings(watch))
-                    .collect(),
-                settings: chain.iter().flat_map(|(_, variant)| variant.settings(watch)).collect(),
+            self.chains(name, &mut Walk::default())?.into_iter().map(|(name, chain)| {
+                Configuration {
+                    name,
+                    variants: chain.iter().map(|(name, _)| name.to_string()).collect(),
+                    defaults: self
+                        .defaults
+                        .iter()
+                        .flat_map(|variant| variant.settings(watch))
+                        .collect(),
+                    settings: chain
+                        .iter()
+                        .flat_map(|(_, variant)| variant.settings(watch))
+                        .collect(),
+                }
             });
         Ok(configurations.collect())
     }
 
     /// Every combination of what the parts of a dotted name stand for.
-    fn chains<'a>(&'a self, dotted: &Word, open: &mut Vec<&'a str>) -> Result<Vec<Chain<'a>>> {
+    fn chains<'a>(&'a self, dotted: &Word, walk: &mut Walk<'a>) -> Result<Vec<Chain<'a>>> {
         let mut chains: Vec<Chain> = vec![Chain::default()];
         for part in dotted.split('.') {
-            let tails = self.part(part, open).map_err(|error| error.at(&dotted.place()))?;
+            let tails = self.part(part, walk).map_err(|error| error.at(&dotted.place()))?;
             if chains.len() * tails.len() > MAX_SIZE {
                 return Err(Error::new(format!("`{dotted}` is over {MAX_SIZE} configurations"))
                     .at(&dotted.place()));
             }
             let pairs = chains.iter().flat_map(|head| tails.iter().map(move |tail| (head, tail)));
-            chains = pairs.map(|(head, tail)| join(head, tail)).collect();
+            let mut joined = Vec::new();
+            for (head, tail) in pairs {
+                let chain = join(head, tail);
+                walk.count(&chain).map_err(|error| error.at(&dotted.place()))?;
+                joined.push(chain);
+            }
+            chains = joined;
         }
         Ok(chains)
     }
 
-    fn part<'a>(&'a self, name: &str, open: &mut Vec<&'a str>) -> Result<Vec<Chain<'a>>> {
+    fn part<'a>(&'a self, name: &str, walk: &mut Walk<'a>) -> Result<Vec<Chain<'a>>> {
         let unknown = || Error::unknown("configuration", name, self.names.keys());
         let (name, meaning) = self.names.get_key_value(name).ok_or_else(unknown)?;
-        if open.contains(&name.as_ref()) || open.len() > 100 {
-            let path = open.join(" -> ");
+        if walk.open.contains(&name.as_ref()) || walk.open.len() > 100 {
+            let path = walk.open.join(" -> ");
             return Err(Error::new(format!(
                 "configurations refer to each other: {path} -> {name}"
             )));
         }
-        open.push(name);
+        walk.open.push(name);
         let mut chains = Vec::new();
         match meaning {
             Meaning::Variant(variant) => {
                 let mut whole = Chain::default();
                 for base in &variant.extends {
-                    let [base] = &self.chains(base, open)?[..] else {
+                    let [base] = &self.chains(base, walk)?[..] else {
                         return Err(Error::new("a variant cannot extend a group").at(&base.place()));
                     };
                     whole = join(&whole, base);
@@ -135,18 +168,18 @@ impl Variants {
                 chains.push((name.to_string(), whole.1));
             }
             Meaning::Alias(chain) => {
-                chains = self.chains(chain, open)?;
+                chains = self.chains(chain, walk)?;
                 if let ([only], true) = (&mut chains[..], name.as_str() != DEFAULT) {
                     only.0 = name.to_string();
                 }
             }
             Meaning::Group(members) => {
                 for member in members {
-                    chains.extend(self.chains(member, open)?);
+                    chains.extend(self.chains(member, walk)?);
                 }
             }
         }
-        open.pop();
+        walk.open.pop();
         Ok(chains)
     }
 }

@@ -6,6 +6,9 @@ pub mod makefile;
 use std::ops::{Index, Range};
 use std::sync::Arc;
 
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
 use crate::support::intern::Interner;
 use crate::support::paths;
 
@@ -91,11 +94,33 @@ pub struct Job {
     pub line: u32,
 }
 
+/// What a command does, where that tells which other files and variables it rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum StepKind {
+    Compile,
+    Link,
+}
+
+impl StepKind {
+    pub const ALL: [Self; 2] = [Self::Compile, Self::Link];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Compile => "compile",
+            Self::Link => "link",
+        }
+    }
+}
+
 /// How a job is run. The jobs of one step share it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct RunOptions {
-    /// The kind of step: `compile`, `link`.
+    /// The name of the step: `compile_cxx`, `archive`.
     pub rule: String,
+    pub kind: Option<StepKind>,
+    /// A digest of the environment variables that can change what it makes; 0 if none is set.
+    pub environment: u64,
     /// The folder in which the command starts.
     pub dir: String,
     pub phony: bool,

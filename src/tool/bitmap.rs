@@ -3,10 +3,13 @@
 
 use std::path::{Path, PathBuf};
 
-use image::{ImageError, ImageReader, RgbaImage};
+use image::{DynamicImage, ImageDecoder, ImageError, ImageReader, RgbaImage};
 
-use super::table::{Destination, Table, literal};
+use super::table::{Destination, Row, Table, literal};
 use crate::support::error::{Error, IoContext, Place, Result};
+
+/// For all the images of one target. Each pixel is up to sixteen bytes of C for the compiler.
+const MAX_PIXELS: u64 = 1 << 25;
 
 const TYPES: &str = "\
 #ifndef SBS_BITMAP_TYPE
@@ -21,15 +24,19 @@ struct sbs_bitmap {
 
 pub fn convert(images: &[PathBuf], to: &Destination) -> Result<()> {
     let mut table = Table::new(to, "bitmap");
+    let mut pixels = 0;
     for path in images {
-        let image = decode(path)?;
+        let image = decode(path, &mut pixels)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         let (width, height) = image.dimensions();
-        let id = table.row(&format!(
-            "{{{}, {width}, {height}, (const unsigned char *)\n        {}}}",
-            literal(name.as_bytes()),
-            literal(&image)
-        ));
+        let id = table.add_row(Row {
+            before: format!(
+                "{{{}, {width}, {height}, (const unsigned char *)\n        ",
+                literal(name.as_bytes())
+            ),
+            bytes: image.into_raw(),
+            after: "}",
+        });
         let origin = (path.display().to_string(), Place::Nowhere);
         table.define(&name, id, &origin)?;
         table.define(&format!("{name}_width"), width as usize, &origin)?;
@@ -38,14 +45,24 @@ pub fn convert(images: &[PathBuf], to: &Destination) -> Result<()> {
     table.write(TYPES, "const struct sbs_bitmap")
 }
 
-fn decode(path: &Path) -> Result<RgbaImage> {
+/// `pixels` counts those of the images so far.
+fn decode(path: &Path, pixels: &mut u64) -> Result<RgbaImage> {
+    let name = path.display();
+    let explain = |error: ImageError| {
+        Error::new(match error {
+            ImageError::Unsupported(_) => format!("{name} is not a PNG or BMP image: {error}"),
+            _ => format!("cannot decode {name}: {error}"),
+        })
+    };
     let file = std::io::BufReader::new(std::fs::File::open(path).cannot("read", path)?);
     let reader = ImageReader::new(file).with_guessed_format().cannot("read", path)?;
-    reader.decode().map(|image| image.into_rgba8()).map_err(|error| {
-        let path = path.display();
-        Error::new(match error {
-            ImageError::Unsupported(_) => format!("{path} is not a PNG or BMP image: {error}"),
-            _ => format!("cannot decode {path}: {error}"),
-        })
-    })
+    let decoder = reader.into_decoder().map_err(explain)?;
+    let (width, height) = decoder.dimensions();
+    *pixels += u64::from(width) * u64::from(height);
+    if *pixels > MAX_PIXELS {
+        return Err(Error::new(format!(
+            "{name} is {width} by {height}, which takes its target over the limit of {MAX_PIXELS} pixels"
+        )));
+    }
+    Ok(DynamicImage::from_decoder(decoder).map_err(explain)?.into_rgba8())
 }

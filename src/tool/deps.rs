@@ -1,47 +1,60 @@
 //! Turns a stage's depfiles into rules for a make that runs its makefile without `sbs`.
 //! Make could not include them itself: they name files from their job's folder.
 
+use std::fs::File;
 use std::path::Path;
 
 use crate::engine::context::BuildContext;
-use crate::graph::Graph;
 use crate::graph::makefile::{self, Side, spell};
-use crate::store::depfile::Depfile;
+use crate::graph::{Graph, Job};
+use crate::store::depfile::InputFinder;
+use crate::store::guard::Permit;
 use crate::support::error::{IoContext, Result};
-use crate::support::paths::{OWN_FOLDER, Root, on_disk};
+use crate::support::paths::Root;
 
-/// Writes the rules for the makefile at `path`, and gives the name of the file that holds them.
-pub fn write(path: &str) -> Result<String> {
+/// Stands for an input that has gone, which must run its job and not stop make.
+const GONE: &str = "sbs-gone";
+
+/// Writes the rules for the last makefile in make's `$(MAKEFILE_LIST)`, and gives the name of the
+/// file that holds them. Make runs this in the project's root folder.
+pub fn write(makefile_list: &str) -> Result<String> {
     let (mut graph, root) = (Graph::default(), Root::new(Path::new("."))?);
-    makefile::read(&mut graph, std::fs::File::open(path).cannot("read", path)?, path)?;
-    let mut text = String::from(".PHONY: sbs-gone\n");
+    let path = last_makefile(makefile_list, &root);
+    makefile::read(&mut graph, File::open(root.on_disk(path)).cannot("read", path)?, path)?;
+
+    let mut text = format!(".PHONY: {GONE}\n");
+    let mut finder = InputFinder::new(&root, &graph);
     for job in graph.jobs() {
-        let mut rule = |side: Side, prerequisite: &str| {
-            spell(&graph.files[job.key()], Side::Target, &mut text);
-            text.push_str(if side == Side::After { " : | " } else { " : " });
-            spell(prerequisite, side, &mut text);
-            text.push('\n');
-        };
-        let depfile =
-            job.depfile.and_then(|file| Depfile::read(&graph.files[file]).ok()).unwrap_or_default();
-        for input in depfile
-            .paths(&root, &job.run_options.dir)
-            .filter(|path| makefile::check_name(path).is_ok())
-        {
-            rule(
+        let reported = finder.find(job).unwrap_or_default();
+        let listed = reported.inputs.iter().chain(&reported.lost);
+        for input in listed.filter(|path| makefile::check_name(path).is_ok()) {
+            let is_gone = reported.lost.contains(input) && graph.maker(input).is_none();
+            add_rule(
+                &graph,
+                job,
+                if is_gone { GONE } else { input },
                 Side::Prerequisite,
-                if on_disk(&input).exists() || graph.maker(&input).is_some() {
-                    &input
-                } else {
-                    "sbs-gone"
-                },
+                &mut text,
             );
         }
         for need in BuildContext::foreseen(&root, &graph, job).concat() {
-            rule(Side::After, graph.name(need));
+            add_rule(&graph, job, graph.name(need), Side::After, &mut text);
         }
     }
-    let rules = format!("{OWN_FOLDER}/{}.deps", graph.stages.concat());
-    crate::store::guard::Permit::of_this_job(&rules).write_bytes(text)?;
+    let rules = format!("{}/{}.deps", root.own_folder(), graph.stages.concat());
+    Permit::private(root.on_disk(&rules)).write_bytes(text)?;
     Ok(rules)
+}
+
+/// The files of `$MAKEFILES` come first, and any name may hold spaces.
+fn last_makefile<'a>(list: &'a str, root: &Root) -> &'a str {
+    let endings = list.match_indices(' ').map(|(space, _)| &list[space + 1..]);
+    std::iter::once(list).chain(endings).find(|name| root.on_disk(name).is_file()).unwrap_or(list)
+}
+
+fn add_rule(graph: &Graph, job: &Job, prerequisite: &str, side: Side, out: &mut String) {
+    spell(&graph.files[job.key()], Side::Target, out);
+    out.push_str(if side == Side::After { " : | " } else { " : " });
+    spell(prerequisite, side, out);
+    out.push('\n');
 }

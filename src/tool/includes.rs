@@ -10,7 +10,8 @@ use indexmap::IndexSet;
 use regex::Regex;
 
 use super::table::BANNER;
-use crate::store::depfile::Depfile;
+use crate::store::depfile::{Depfile, MISSED_TARGET, spell_names as list};
+use crate::store::guard::Permit;
 use crate::support::error::{Error, IoContext, Place, Result};
 
 const HEADER_SUFFIX: &str = "_resource.h";
@@ -61,9 +62,11 @@ impl Scan {
             }
         }
         let order = format!("resource:{} |{}\n", list(&certain), list(&possible));
-        fs::write(&self.output, order.replace(" |\n", "\n")).cannot("write", &self.output)?;
-        let inputs = list(read.iter().chain(&absent).map(|path| path.to_string_lossy()));
-        fs::write(&self.depfile, format!("scan:{inputs}\n")).cannot("write", &self.depfile)
+        Permit::of_this_job(&self.output).write_bytes(order.replace(" |\n", "\n"))?;
+        let [read, absent] =
+            [read, absent].map(|paths| list(paths.iter().map(|path| path.to_string_lossy())));
+        Permit::of_this_job(&self.depfile)
+            .write_bytes(format!("scan:{read}\n{MISSED_TARGET}:{absent}\n"))
     }
 
     /// Where `#include "name"` looks, from the file `from`.
@@ -80,7 +83,7 @@ impl Scan {
         for entry in fs::read_dir(&self.headers).into_iter().flatten().flatten() {
             if is_resource_header(&entry.path()) {
                 let mask = masks.path().join(entry.file_name());
-                fs::write(&mask, "").cannot("write", &mask)?;
+                Permit::private(&mask).create().cannot("write", &mask)?;
             }
         }
         let flags = self.command.iter().skip(1).position(|word| word.starts_with("-I"));
@@ -108,12 +111,6 @@ impl Scan {
 /// The names in a text's `#include` lines, whether or not those count.
 pub fn written(text: &str) -> impl Iterator<Item = &str> {
     INCLUDE.captures_iter(text).map(|found| found.extract::<1>().1[0])
-}
-
-/// Names as a depfile spells them, each after a space.
-pub(super) fn list(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    let spell = |name: &str| name.replace(' ', "\\ ").replace('#', "\\#").replace('$', "$$");
-    names.into_iter().map(|name| format!(" {}", spell(name.as_ref()))).collect()
 }
 
 fn is_resource_header(path: &Path) -> bool {

@@ -1,14 +1,14 @@
 //! Turns preprocessed resource text into linkable strings, and a header of their ids.
 //! Each line that is not blank is an entry; `name = value` gives it an id.
 
-use std::fs;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
 use regex::Regex;
 use regex::bytes::{Captures, Regex as ByteRegex};
 
-use super::table::{Destination, Table, literal};
+use super::table::{Destination, Row, Table};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 static LINE_MARKER: LazyLock<ByteRegex> =
@@ -35,7 +35,8 @@ pub fn convert(preprocessed: &[PathBuf], to: &Destination) -> Result<()> {
                 Some((_, [name, value])) => (Some(name), value),
                 None => (None, line.as_str()),
             };
-            let id = table.row(&literal(&text(value).map_err(|error| error.at(&place))?));
+            let bytes = text(value).map_err(|error| error.at(&place))?;
+            let id = table.add_row(Row { before: String::new(), bytes, after: "" });
             if let Some(name) = name {
                 table.define(name, id, &(format!("`{name}`"), place))?;
             }
@@ -49,7 +50,8 @@ fn lines(path: &Path) -> Result<Vec<(String, Place)>> {
     let mut file: Arc<str> = path.to_string_lossy().into();
     let mut next = 1u32;
     let mut entries = Vec::new();
-    for line in fs::read(path).cannot("read", path)?.split(|&byte| byte == b'\n') {
+    let bytes = crate::support::text::bytes(File::open(path).cannot("read", path)?, &file)?;
+    for line in bytes.split(|&byte| byte == b'\n') {
         if let Some((_, [number, name])) = LINE_MARKER.captures(line).map(|parts| parts.extract()) {
             next = String::from_utf8_lossy(number).parse().unwrap_or(1);
             file = String::from_utf8_lossy(&unescape(name)?).into();

@@ -6,9 +6,10 @@ use std::fs;
 
 use indexmap::IndexSet;
 
-use super::includes::list;
 use crate::frontend::symbian::files::{Files, Origin};
 use crate::frontend::symbian::path;
+use crate::store::depfile::spell_names as list;
+use crate::store::guard::Permit;
 use crate::support::error::{IoContext, Result};
 
 pub struct Search {
@@ -57,8 +58,7 @@ impl Search {
         }
 
         let write = |name: &str, text: String| {
-            let file = format!("{}/{name}", self.folder);
-            fs::write(&file, text).cannot("write", &file)
+            Permit::of_this_job(format!("{}/{name}", self.folder)).write_bytes(text)
         };
         let folder = absolute(&self.folder);
         let line = |(name, file): (&String, &String)| {

@@ -2,14 +2,17 @@
 //! Bitmaps and resources both end up as one.
 
 use std::collections::HashMap;
-use std::fmt::Write;
-use std::fs;
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
 
+use crate::store::guard::Permit;
 use crate::support::error::{Error, IoContext, Place, Result};
 
 /// The first line of every file written here.
 pub const BANNER: &str = "/* Written by sbs. Edits will be lost. */\n";
+
+const BYTES_PER_LINE: usize = 64;
 
 /// The target that a table is for, and the files to write.
 pub struct Destination {
@@ -21,28 +24,33 @@ pub struct Destination {
 /// Where a thing came from, in words and, if it is a line, as a place.
 pub type Origin = (String, Place);
 
+/// A C initialiser: `bytes` as a string, with text around it.
+pub struct Row {
+    pub before: String,
+    pub bytes: Vec<u8>,
+    pub after: &'static str,
+}
+
 pub struct Table<'a> {
     to: &'a Destination,
     /// `bitmap` or `resource`.
     kind: &'static str,
     defined: HashMap<String, Origin>,
     macros: String,
-    rows: String,
-    count: usize,
+    rows: Vec<Row>,
 }
 
 impl<'a> Table<'a> {
     pub fn new(to: &'a Destination, kind: &'static str) -> Self {
         let counter = macro_name(&to.name, &format!("{kind}_count"));
         let defined = HashMap::from([(counter, (format!("the count of {kind}s"), Place::Nowhere))]);
-        Self { to, kind, defined, macros: String::new(), rows: String::new(), count: 0 }
+        Self { to, kind, defined, macros: String::new(), rows: Vec::new() }
     }
 
-    /// Adds a C initialiser, and returns its id.
-    pub fn row(&mut self, initialiser: &str) -> usize {
-        let _ = writeln!(self.rows, "    {initialiser},");
-        self.count += 1;
-        self.count - 1
+    /// Returns its id.
+    pub fn add_row(&mut self, row: Row) -> usize {
+        self.rows.push(row);
+        self.rows.len() - 1
     }
 
     /// Defines `TARGET_NAME`.
@@ -56,14 +64,15 @@ impl<'a> Table<'a> {
                 _ => error.note("first defined here", place),
             });
         }
-        let _ = writeln!(self.macros, "#define {name} {value}");
+        self.macros += &format!("#define {name} {value}\n");
         self.defined.insert(name, origin.clone());
         Ok(())
     }
 
     /// Writes both files. `types` declares what `element`, the type of a row, needs.
     pub fn write(self, types: &str, element: &str) -> Result<()> {
-        let Self { to, kind, macros, rows, count, .. } = self;
+        let Self { to, kind, macros, rows, .. } = self;
+        let count = rows.len();
         let array = format!("{}_{kind}s", identifier(&to.name));
         let guard = macro_name(&format!("sbs_{}", to.name), &format!("{kind}_h"));
         let counter = macro_name(&to.name, &format!("{kind}_count"));
@@ -77,17 +86,46 @@ impl<'a> Table<'a> {
              #ifdef __cplusplus\n}}\n#endif\n\
              #endif\n\n#endif\n"
         );
-        // C has no empty arrays.
-        let rows = if count == 0 { "    0\n" } else { &rows };
-        let source = format!(
+        let start = format!(
             "{BANNER}#ifdef __GNUC__\n#pragma GCC diagnostic ignored \"-Woverlength-strings\"\n#endif\n\
              {types}\n\
              extern {element} {array}[];\n\
-             {element} {array}[] = {{\n{rows}}};\n"
+             {element} {array}[] = {{\n"
         );
-        fs::write(&to.source, source).cannot("write", &to.source)?;
-        fs::write(&to.header, header).cannot("write", &to.header)
+        write_file(&to.source, |out| {
+            out.write_all(start.as_bytes())?;
+            write_rows(&rows, out)?;
+            out.write_all(b"};\n")
+        })?;
+        write_file(&to.header, |out| out.write_all(header.as_bytes()))
     }
+}
+
+/// In place, since other jobs look in the header's folder and must not meet a temporary file.
+fn write_file(
+    path: &Path,
+    fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+) -> Result<()> {
+    let mut out = BufWriter::new(Permit::of_this_job(path).create().cannot("write", path)?);
+    fill(&mut out).and_then(|()| out.flush()).cannot("write", path)
+}
+
+fn write_rows(rows: &[Row], out: &mut impl Write) -> io::Result<()> {
+    // C has no empty arrays.
+    if rows.is_empty() {
+        return out.write_all(b"    0\n");
+    }
+    for row in rows {
+        write!(out, "    {}", row.before)?;
+        if row.bytes.is_empty() {
+            out.write_all(b"\"\"")?;
+        }
+        for (index, line) in row.bytes.chunks(BYTES_PER_LINE).enumerate() {
+            write!(out, "{}{}", if index == 0 { "" } else { "\n        " }, literal(line))?;
+        }
+        writeln!(out, "{},", row.after)?;
+    }
+    Ok(())
 }
 
 /// Any name as a C identifier. Letters that C lacks are spelled by number, so that they stay distinct.
@@ -107,12 +145,8 @@ fn macro_name(target: &str, name: &str) -> String {
 
 /// Any bytes as a C string, which compilers read far faster than a list of numbers.
 pub fn literal(bytes: &[u8]) -> String {
-    const BYTES_PER_LINE: usize = 64;
     let mut text = String::from('"');
-    for (index, &byte) in bytes.iter().enumerate() {
-        if index > 0 && index % BYTES_PER_LINE == 0 {
-            text += "\"\n        \"";
-        }
+    for &byte in bytes {
         match byte {
             // `?` could start a trigraph.
             b'"' | b'\\' | b'?' => text.extend(['\\', byte.into()]),

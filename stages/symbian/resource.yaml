@@ -49,6 +49,7 @@ rules:
         outputs: [$(paths TO), $(paths HEADER)]
         depfile: $(work).d
         side_effects: $(work).rpp
+        kind: compile
         tools: $(RCOMP)
         run: >-
           $(cpp) -MD -MF $(depfile) $(inputs) -o $(work).rpp && $(RCOMP) -m045,046,047 -u

@@ -8,9 +8,10 @@ use rayon::prelude::*;
 
 use super::Plan;
 use super::draft::Draft;
-use crate::graph::{FileId, JobId, dependencies_first};
+use crate::frontend::links::would_replace;
+use crate::graph::{FileId, Job, JobId, dependencies_first};
 use crate::support::error::{Error, Result, nearest};
-use crate::support::paths::{self, BUILD};
+use crate::support::paths;
 use crate::support::stat::Signature;
 
 pub fn finish(mut draft: Draft) -> Result<Plan> {
@@ -18,6 +19,7 @@ pub fn finish(mut draft: Draft) -> Result<Plan> {
         draft.forgive_missing();
     }
     check_outputs(&draft)?;
+    check_copies(&draft)?;
     link_folders(&mut draft);
     check_stages(&draft)?;
     size_pools(&mut draft)?;
@@ -33,13 +35,14 @@ pub fn finish(mut draft: Draft) -> Result<Plan> {
             .at(&draft.origins[cycle[0]])
     })?;
     draft.graph.arrange(order.into_iter().map(JobId::new));
-    let Draft { graph, warnings, mentions, goals, .. } = draft;
-    Ok(Plan { graph, warnings, mentions, goals })
+    let Draft { root, graph, warnings, mentions, goals, .. } = draft;
+    Ok(Plan { root: root.clone(), graph, warnings, mentions, goals })
 }
 
 /// Outputs are removed before their job runs, so none may hold anything else of value.
 fn check_outputs(draft: &Draft) -> Result<()> {
     let graph = &draft.graph;
+    let own_folder = draft.root.own_folder();
     let sources = LazyCell::new(|| HashSet::from_iter(graph.sources()));
     for id in graph.ids() {
         let origin = &draft.origins[id.index()];
@@ -54,7 +57,8 @@ fn check_outputs(draft: &Draft) -> Result<()> {
         }
         for &output in graph[id].products().iter().chain(&graph[id].side_effects) {
             let path = &graph.files[output];
-            if matches!(path, "." | "/" | BUILD) || paths::below(paths::OWN_FOLDER, path).is_some()
+            if [".", "/", draft.root.build_folder()].contains(&path)
+                || paths::below(&own_folder, path).is_some()
             {
                 return Err(Error::new(format!("`{path}` cannot be an output")).at(origin));
             }
@@ -71,6 +75,30 @@ fn check_outputs(draft: &Draft) -> Result<()> {
     Ok(())
 }
 
+/// Through a link, a copy's destination may be its own source, which making it would remove.
+fn check_copies(draft: &Draft) -> Result<()> {
+    let (graph, root) = (&draft.graph, draft.root);
+    let overwritten = |(index, job): (usize, &Job)| {
+        let source = &graph.files[*job.inputs.first()?];
+        let is_a_copy = |output: &&str| {
+            graph.is_export(job) || paths::file_name(output) == paths::file_name(source)
+        };
+        let mut copies = job.products().iter().map(|&file| &graph.files[file]).filter(is_a_copy);
+        let is_source = |output: &&str| {
+            *output != source && would_replace(&root.on_disk(output), &root.on_disk(source))
+        };
+        Some((index, source, copies.find(is_source)?))
+    };
+    match graph.jobs().par_iter().with_min_len(256).enumerate().find_map_first(overwritten) {
+        None => Ok(()),
+        Some((index, source, output)) => {
+            Err(Error::new(format!("output {output} is its own source, {source}, through a link"))
+                .at(&draft.origins[index])
+                .help("making it would remove the source; drop the link, or the copy"))
+        }
+    }
+}
+
 /// A job that reads a file from a folder that another makes waits for that one.
 fn link_folders(draft: &mut Draft) {
     let graph = &mut draft.graph;
@@ -82,7 +110,9 @@ fn link_folders(draft: &mut Draft) {
     let holders: Vec<Option<FileId>> = (0..graph.files.count()).map(holder).collect();
     for id in graph.ids() {
         let job = &mut graph[id];
-        for folder in job.inputs.iter().filter_map(|file| holders[file.index()]) {
+        let folders: Vec<FileId> =
+            job.prerequisites().filter_map(|it| holders[it.index()]).collect();
+        for folder in folders {
             if !job.after.contains(&folder) {
                 job.after.push(folder);
             }
@@ -133,7 +163,7 @@ impl Plan {
         let graph = &self.graph;
         let is_missing = |file: &&FileId| {
             let path = &graph.files[**file];
-            Signature::of(path).is_none_or(|found| found.is_dangling())
+            Signature::at(self.root.on_disk(path)).is_none_or(|found| found.is_dangling())
                 && graph.maker(path).is_none()
         };
         let Some(&missing) = graph.sources().par_iter().find_first(is_missing) else {
@@ -146,8 +176,10 @@ impl Plan {
         ))
         .at(&self.mentions[missing.index()]);
 
-        let neighbours =
-            std::fs::read_dir(paths::on_disk(paths::parent(path))).into_iter().flatten().flatten();
+        let neighbours = std::fs::read_dir(self.root.on_disk(paths::parent(path)))
+            .into_iter()
+            .flatten()
+            .flatten();
         let mut known: Vec<String> =
             neighbours.filter_map(|entry| entry.file_name().into_string().ok()).collect();
         known.sort();

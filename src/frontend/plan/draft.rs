@@ -9,6 +9,7 @@ use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
 
 use super::select::Goal;
+use super::toolchain::Toolchain;
 use crate::frontend::project::Loaded;
 use crate::graph::{FileId, Files, Graph, Job, JobId, Owner, RunOptions, makefile};
 use crate::support::error::{Error, Place, Result};
@@ -20,6 +21,7 @@ use crate::support::yaml::Word;
 
 pub struct Draft<'a> {
     pub loaded: &'a Loaded,
+    pub toolchain: &'a Toolchain<'a>,
     pub root: &'a Root,
     pub graph: Graph,
     pub warnings: Vec<String>,
@@ -37,11 +39,14 @@ pub struct Draft<'a> {
     on_disk: HashMap<String, Vec<String>>,
     /// The outputs so far, sorted so that a pattern need look only at those in its folder.
     outputs: BTreeSet<String>,
+    /// The size of all the very long texts that planning keeps.
+    long_text_bytes: usize,
 }
 
 impl<'a> Draft<'a> {
     pub fn new(
         loaded: &'a Loaded,
+        toolchain: &'a Toolchain<'a>,
         root: &'a Root,
         watch: &'a Watch,
         files: Files,
@@ -52,6 +57,7 @@ impl<'a> Draft<'a> {
         graph.stages = loaded.library.stages.names.clone();
         Self {
             loaded,
+            toolchain,
             root,
             graph,
             warnings: loaded.warnings.clone(),
@@ -64,6 +70,7 @@ impl<'a> Draft<'a> {
             hidden,
             on_disk: HashMap::default(),
             outputs: BTreeSet::new(),
+            long_text_bytes: 0,
         }
     }
 
@@ -72,6 +79,22 @@ impl<'a> Draft<'a> {
         if !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
+    }
+
+    /// One text has a limit of its own, but a short project can ask for it in thousands of jobs.
+    pub fn count_kept_text(&mut self, bytes: usize) -> Result<()> {
+        const LONG: usize = 64 << 10;
+        const MAX_BYTES: usize = 512 << 20;
+        if bytes > LONG {
+            self.long_text_bytes += bytes;
+        }
+        if self.long_text_bytes > MAX_BYTES {
+            let (long, limit) = (LONG >> 10, MAX_BYTES >> 20);
+            return Err(Error::new(format!(
+                "the commands of over {long} KiB add up to more than the limit of {limit} MiB"
+            )));
+        }
+        Ok(())
     }
 
     /// Numbers a file, and refuses one that a makefile could not name.
@@ -93,9 +116,9 @@ impl<'a> Draft<'a> {
         if !self.on_disk.contains_key(pattern) {
             let mut found = Vec::new();
             // A name that only looks like a pattern is taken as it is, to be refused by name.
-            if crate::support::paths::on_disk(pattern).exists() {
+            if self.root.on_disk(pattern).exists() && self.watch.stat(pattern).is_some() {
                 found.push(pattern.into());
-            } else if !crate::support::paths::in_build(pattern) {
+            } else if !self.root.in_build(pattern) {
                 found = glob::find(self.watch, pattern, Wanted::Files)?;
             }
             found.retain(|path| !self.hidden.contains(path));
@@ -164,7 +187,7 @@ impl<'a> Draft<'a> {
         let (graph, watch) = (&self.graph, self.watch);
         let is_missing = |&file: &FileId| {
             let path = &graph.files[file];
-            Signature::of(path).is_none()
+            Signature::at(watch.root().on_disk(path)).is_none()
                 && graph.maker(path).is_none()
                 && watch.stat(path).is_none()
         };

@@ -34,7 +34,7 @@ pub fn plan(draft: &mut Draft, configuration: &Configuration, project: &Project)
     draft.sizes.extend(project.pools.clone());
     for component in project.components.iter().filter(|component| !component.changes.is_empty()) {
         let layers = scope::layers(configuration, project, component, &no_rule);
-        let given = AnyFile(Scope::new(&configuration.name, component, ""));
+        let given = AnyFile(Scope::new(root, draft.toolchain, &configuration.name, component, ""));
         let mut expander = Expander::new(root, &layers, &given);
         for changes in &component.changes {
             let measure = match (&changes.by, &changes.digest) {

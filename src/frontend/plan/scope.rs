@@ -4,6 +4,8 @@
 use foldhash::HashMap;
 use indexmap::IndexMap;
 
+use super::ldlibs::LdlibUnits;
+use super::toolchain::Toolchain;
 use crate::config::expand::Given;
 use crate::config::value::Value;
 use crate::config::variant::Configuration;
@@ -11,12 +13,13 @@ use crate::config::vars::{Layer, Vars};
 use crate::frontend::project::{Component, Project};
 use crate::graph::FileId;
 use crate::support::error::{Error, Result};
-use crate::support::paths::{self, BUILD};
+use crate::support::paths::{self, Root};
 
 /// What a planned target hands to those that need it.
 #[derive(Default)]
 pub struct Made {
     pub provides: HashMap<String, Value>,
+    pub ldlibs: LdlibUnits,
     /// The jobs whose end is the target's.
     pub done: Vec<FileId>,
 }
@@ -29,10 +32,14 @@ pub struct Stepped {
 }
 
 pub struct Scope<'a> {
+    root: &'a Root,
+    toolchain: &'a Toolchain<'a>,
     pub config: &'a str,
     pub component: &'a Component,
     pub target: &'a str,
     pub needs: Vec<&'a Made>,
+    /// Those of the needed targets.
+    pub ldlibs: LdlibUnits,
     pub steps: IndexMap<&'a str, Stepped>,
     /// The file that the job in hand is for.
     pub source: Option<String>,
@@ -50,13 +57,36 @@ const ALWAYS: &[&str] = &[
     "component.dir",
     "target.name",
     "target.work",
+    "linked.ldlibs",
 ];
 const PER_FILE: &[&str] = &["source", "stem", "source.dir", "source.name", "source.path"];
 
 impl<'a> Scope<'a> {
-    pub fn new(config: &'a str, component: &'a Component, target: &'a str) -> Self {
-        let (needs, steps, known) = Default::default();
-        Self { config, component, target, needs, steps, source: None, known }
+    pub fn new(
+        root: &'a Root,
+        toolchain: &'a Toolchain<'a>,
+        config: &'a str,
+        component: &'a Component,
+        target: &'a str,
+    ) -> Self {
+        let (needs, ldlibs, steps, known) = Default::default();
+        Self {
+            root,
+            toolchain,
+            config,
+            component,
+            target,
+            needs,
+            ldlibs,
+            steps,
+            source: None,
+            known,
+        }
+    }
+
+    pub fn set_needs(&mut self, needs: Vec<&'a Made>) {
+        self.ldlibs = LdlibUnits::merge(needs.iter().map(|need| &need.ldlibs));
+        self.needs = needs;
     }
 
     /// What the needed targets provide. A word that comes twice stays where it came last,
@@ -90,17 +120,19 @@ impl<'a> Scope<'a> {
 impl Given for Scope<'_> {
     fn value(&self, name: &str) -> Result<Option<Value>> {
         let Self { config, component, target, .. } = self;
+        let build = self.root.build_folder();
         Ok(Some(match name {
-            "build" => Value::path(format!("{BUILD}/{config}")),
+            "build" => Value::path(format!("{build}/{config}")),
             "sbs" => Value::literal(&paths::own_program()?),
             "config.name" => Value::literal(config),
             "project.root" => Value::path(""),
-            "project.shared" => Value::path(format!("{BUILD}/shared")),
+            "project.shared" => Value::path(format!("{build}/shared")),
             "component.name" => Value::literal(&component.name),
             "component.dir" => Value::path(&component.dir),
             "target.name" => Value::literal(target),
+            "linked.ldlibs" => self.ldlibs.words(),
             "target.work" => {
-                let parts = [BUILD, config, "work", component.dir.trim_start_matches('/'), target];
+                let parts = [build, config, "work", component.dir.trim_start_matches('/'), target];
                 let parts: Vec<_> = parts.into_iter().filter(|part| !part.is_empty()).collect();
                 Value::path(parts.join("/").replace("../", "__/") + ".dir")
             }
@@ -126,6 +158,11 @@ impl Given for Scope<'_> {
 
     fn is_steady(&self, name: &str) -> bool {
         ALWAYS.contains(&name)
+    }
+
+    fn linker_reports(&self, compiler: &Value, flags: &Value) -> bool {
+        let (root, dir) = (self.root, &self.component.dir);
+        self.toolchain.linker_reports(dir, &compiler.command(root, dir), &flags.command(root, dir))
     }
 }
 

@@ -9,7 +9,7 @@ use super::scope::Made;
 use crate::frontend::project::{Component, Part, Target};
 use crate::graph::{FileId, JobId, Owner, dependencies_first};
 use crate::support::error::{Error, Result};
-use crate::support::paths::{self, BUILD};
+use crate::support::paths;
 
 /// A planned target.
 pub struct Goal {
@@ -51,8 +51,10 @@ impl Plan {
 
         let last_stage = roots.iter().map(|&job| graph[job].stage).max().unwrap_or(0);
         roots.extend(graph.ids().filter(|&id| {
-            let (job, include) =
-                (&graph[id], format!("{BUILD}/{}/include", graph[id].owner.config));
+            let (job, include) = (
+                &graph[id],
+                format!("{}/{}/include", self.root.build_folder(), graph[id].owner.config),
+            );
             let is_public = |&file: &FileId| paths::below(&include, &graph.files[file]).is_some();
             job.stage < last_stage && job.outputs.iter().any(is_public)
         }));

@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use super::draft::Draft;
 use super::fallback;
+use super::response::{self, ResponseFile};
 use super::scope::{Made, Scope, Stepped};
 use crate::config::expand::{Expander, Memo};
-use crate::config::rule::{Rule, Step};
+use crate::config::rule::Rule;
+use crate::config::step::Step;
 use crate::config::value::Value;
 use crate::config::vars::Layer;
 use crate::frontend::project::Target;
@@ -51,7 +53,7 @@ impl<'a> Planner<'a, '_> {
         let (mut own, mut last) = (FileSet::default(), None);
         for (index, (name, step)) in rule.steps.iter().enumerate() {
             let is_last = index + 1 == rule.steps.len();
-            let step = if is_last { &self.overlay(step) } else { step };
+            let step = if is_last { &target.laid_over(step) } else { step };
             own.extend(self.step(name, step, is_last.then_some(&done))?);
             last = Some(name.as_ref());
         }
@@ -68,33 +70,16 @@ impl<'a> Planner<'a, '_> {
         for (name, words) in &rule.provides {
             made.provides.insert(name.to_string(), self.expander().list(words)?.all().into());
         }
+        made.ldlibs = match made.provides.get("ldlibs") {
+            Some(provided) => self.scope.ldlibs.of_provided(provided),
+            None => self.scope.ldlibs.clone(),
+        };
         for name in self.scope.needs.iter().flat_map(|need| need.provides.keys()) {
             if !made.provides.contains_key(name) {
                 made.provides.insert(name.clone(), self.scope.needed(name));
             }
         }
         Ok(made)
-    }
-
-    /// The rule's last step, with what the target says in place of what it does.
-    fn overlay(&self, step: &Step) -> Step {
-        let Target { run, each, outputs, side_effects, depfile, order, searches, tools, .. } =
-            self.target;
-        let mut own = Step {
-            run: run.clone(),
-            each: each.clone(),
-            outputs: outputs.clone(),
-            depfile: depfile.clone(),
-            side_effects: side_effects.clone(),
-            order: order.clone(),
-            searches: searches.clone(),
-            tools: tools.clone(),
-            release: self.target.release,
-            submake: self.target.submake,
-            ..Step::default()
-        };
-        own.inherit(step);
-        own
     }
 
     fn check_sources(&self, sources: &FileSet) -> Result<()> {
@@ -209,6 +194,8 @@ impl<'a> Planner<'a, '_> {
         self.draft.pools.extend(pool.clone());
         Ok(RunOptions {
             rule: name.into(),
+            kind: step.kind,
+            environment: self.draft.toolchain.environment(step.kind, ""),
             dir: dir.clone(),
             phony: step.outputs.as_ref().is_none_or(Vec::is_empty),
             release: step.release.unwrap_or(false),
@@ -252,12 +239,25 @@ impl<'a> Planner<'a, '_> {
         self.scope.known.insert("outputs", self.paths(&outputs));
         let depfile = self.outputs(step.depfile.as_slice())?.pop();
         self.scope.known.extend(depfile.map(|file| ("depfile", self.paths(&[file]))));
-        let side_effects = self.outputs(words(&step.side_effects))?;
+        let mut side_effects = self.outputs(words(&step.side_effects))?;
+        let mut writer = String::new();
+        if let Some((file, response)) = self.response_file(step, &listed)? {
+            side_effects.push(file);
+            self.scope.known.insert("inputs", response.argument);
+            writer = response.writer;
+        }
         let order = self.files(step.order.as_slice())?.pop();
 
         let no_command = || Error::new(format!("step `{}` has no `run`", run_options.rule));
         let run = step.run.as_ref().ok_or_else(no_command)?;
-        let command = self.command(run, run_options, needs.is_some())?;
+        let mut command = self.command(run, run_options, needs.is_some())?;
+        command.insert_str(0, &writer);
+        self.draft.count_kept_text(command.len()).map_err(|error| error.at(&run.place()))?;
+        let mut run_options = run_options.clone();
+        let environment = self.draft.toolchain.environment(step.kind, &command);
+        if environment != run_options.environment {
+            Arc::make_mut(&mut run_options).environment = environment;
+        }
 
         let mut inputs: FileSet = source.into_iter().chain(listed).chain(reads).collect();
         // A make always runs, so there is no use in reading its whole folder for changes.
@@ -269,7 +269,7 @@ impl<'a> Planner<'a, '_> {
         let mut job = Job {
             stage: self.draft.loaded.library.stages.index(stage)?,
             owner: self.owner.clone(),
-            run_options: run_options.clone(),
+            run_options,
             outputs: outputs.into_iter().collect(),
             inputs: inputs.into_iter().collect(),
             after: after.into_iter().collect(),
@@ -283,6 +283,23 @@ impl<'a> Planner<'a, '_> {
             self.name_phony(&mut job)?;
         }
         Ok(job)
+    }
+
+    /// None if the step has no response file, or its inputs fit on a command line.
+    fn response_file(
+        &mut self,
+        step: &Step,
+        inputs: &[FileId],
+    ) -> Result<Option<(FileId, ResponseFile)>> {
+        let (root, dir) = (self.draft.root, &self.scope.component.dir);
+        let names = inputs.iter().map(|&file| &self.draft.graph.files[file]);
+        if step.response_file.is_none() || !response::is_needed(root, dir, names) {
+            return Ok(None);
+        }
+        let file = self.outputs(step.response_file.as_slice())?.pop();
+        let files = &self.draft.graph.files;
+        let names = inputs.iter().map(|&file| &files[file]);
+        Ok(file.map(|file| (file, ResponseFile::new(root, dir, &files[file], names))))
     }
 
     /// The command, followed by those of the fallbacks that make a difference to it.
@@ -303,6 +320,7 @@ impl<'a> Planner<'a, '_> {
             let command = expand(self, other.run.as_ref().filter(|_| is_last).unwrap_or(run))?;
             self.layers.pop();
             if command != first {
+                self.draft.count_kept_text(command.len())?;
                 others.push((fallback::label(index, other), command));
             }
         }

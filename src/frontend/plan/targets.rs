@@ -33,8 +33,9 @@ pub fn plan_all(draft: &mut Draft, configuration: &Configuration, project: &Proj
         let rule = rule_of(target, draft)?.unwrap_or(&group);
         let mut layers = scope::layers(configuration, project, component, &rule.vars);
         layers.push(Layer::new(&target.vars, &component.dir));
-        let mut scope = Scope::new(&configuration.name, component, &target.name);
-        scope.needs = needs[index].iter().map(|&need| &made[need]).collect();
+        let mut scope =
+            Scope::new(draft.root, draft.toolchain, &configuration.name, component, &target.name);
+        scope.set_needs(needs[index].iter().map(|&need| &made[need]).collect());
         let owner = Arc::new(Owner {
             component: component.name.clone(),
             target: target.name.to_string(),

@@ -14,6 +14,7 @@ pub use self::loaded::{Loaded, Part};
 use crate::config::vars::{self, Vars};
 use crate::support::error::{Error, Result};
 use crate::support::yaml::{Short, Word};
+use crate::with_step_keys;
 
 /// Fails if a file is reached through too many others. `what` is how they name each other.
 pub(super) fn check_depth(depth: usize, what: &str) -> Result<()> {
@@ -47,65 +48,40 @@ pub struct Component {
     pub changes: Vec<Changes>,
 }
 
-/// All text in a target is expanded, so a reader must `expand::escape` what is meant literally.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
-#[serde(default, deny_unknown_fields)]
-#[schemars(description = "Something to build, by a rule or by a command.")]
-pub struct Target {
-    #[serde(skip)]
-    pub name: Word,
-    /// An index into `Project::components`.
-    #[serde(skip)]
-    pub component: usize,
-    /// An export has no name to be needed by, and so is built whichever targets are chosen.
-    #[serde(skip)]
-    pub is_export: bool,
+with_step_keys! {
+    /// The keys that it shares with steps are laid over its rule's last step. Of those, `stage`,
+    /// `tries`, `timeout`, `pool` and `trace` apply to every step.
+    /// All text in it is expanded, so a reader must `expand::escape` what is meant literally.
+    #[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
+    #[serde(default, deny_unknown_fields)]
+    #[schemars(description = "Something to build, by a rule or by a command.")]
+    pub struct Target {
+        #[serde(skip)]
+        pub name: Word,
+        /// An index into `Project::components`.
+        #[serde(skip)]
+        pub component: usize,
+        /// An export has no name to be needed by, and so is built whichever targets are chosen.
+        #[serde(skip)]
+        pub is_export: bool,
 
-    /// `exe`, `lib`, `dll`, `objects`, `bitmap`, `resource`, `make`, or one from `stages/`.
-    pub rule: Option<Word>,
-    /// Files or patterns that the rule works on.
-    pub sources: Vec<Word>,
-    /// Targets to build first. Libraries among them are linked.
-    pub needs: Vec<Word>,
-    pub vars: Vars,
-    /// Variables for the jobs of only those sources that match a pattern.
-    pub file_vars: IndexMap<Word, Vars>,
-    /// False for a target that is built only when it is asked for, or needed.
-    pub default: Option<bool>,
-
-    // These are laid over the rule's last step; `inputs` and `after` add to its own.
-    /// A shell command.
-    pub run: Option<Word>,
-    /// Makes one job for each of these files, which is `$(source)`.
-    pub each: Option<Vec<Word>>,
-    /// Files that the command reads.
-    pub inputs: Vec<Word>,
-    /// Files to make first, whose change is no reason to run.
-    pub after: Vec<Word>,
-    /// Files or folders that the command makes. With none, it runs in every build.
-    pub outputs: Option<Vec<Word>>,
-    /// Files that it may leave behind, which `CLEAN` removes.
-    pub side_effects: Option<Vec<Word>>,
-    /// Where it lists the other files that it read.
-    pub depfile: Option<Word>,
-    pub order: Option<Word>,
-    pub searches: Option<Vec<Word>>,
-    /// Programs whose change runs it again.
-    pub tools: Option<Vec<Word>>,
-    /// Whether `--what` lists the outputs.
-    pub release: Option<bool>,
-    pub submake: Option<bool>,
-
-    // These apply to every step.
-    pub stage: Option<Word>,
-    /// How often to try a job that fails.
-    pub tries: Option<u32>,
-    /// Seconds after which a job is killed.
-    pub timeout: Option<f64>,
-    pub pool: Option<Word>,
-    /// False keeps its jobs from being traced.
-    pub trace: Option<bool>,
-    pub fallbacks: Vec<Short<Fallback>>,
+        /// `exe`, `lib`, `dll`, `objects`, `bitmap`, `resource`, `make`, or one from `stages/`.
+        pub rule: Option<Word>,
+        /// Files or patterns that the rule works on.
+        pub sources: Vec<Word>,
+        /// Targets to build first. Libraries among them are linked.
+        pub needs: Vec<Word>,
+        pub vars: Vars,
+        /// Variables for the jobs of only those sources that match a pattern.
+        pub file_vars: IndexMap<Word, Vars>,
+        /// False for a target that is built only when it is asked for, or needed.
+        pub default: Option<bool>,
+        /// Files that the command reads, beside those that the rule gives it.
+        pub inputs: Vec<Word>,
+        /// Files to make first, whose change is no reason to run.
+        pub after: Vec<Word>,
+        pub fallbacks: Vec<Short<Fallback>>,
+    }
 }
 
 impl Target {

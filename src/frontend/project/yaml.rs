@@ -150,7 +150,7 @@ impl Reader<'_> {
             found.retain(has_file);
             for folder in found {
                 // Commands start here and name files by `..`, so links must not be in the way.
-                let real = paths::on_disk(&folder).canonicalize().cannot("find", &folder)?;
+                let real = self.root.on_disk(&folder).canonicalize().cannot("find", &folder)?;
                 let folder = self.root.join("", paths::utf8(&real)?);
                 match self.listed.get(&folder) {
                     None => folders.push(folder.clone()),

@@ -17,6 +17,7 @@ use super::variants::{self, Edits};
 use super::{Purpose, Request, path};
 use crate::config::Library;
 use crate::config::variant::Variants;
+use crate::frontend::links::would_replace;
 use crate::frontend::project::{Component, Project, Target};
 use crate::support::error::{Error, Place, Result};
 use crate::support::yaml::Word;
@@ -352,7 +353,7 @@ impl<'a> Reader<'a> {
         let mut draft = if let Some(members) = members {
             let draft = Draft::new("symbian.unzip", path::name(source), place).sources([source]);
             draft.set("TO", [destination]).set("MEMBERS", members.iter().map(|(_, to)| to))
-        } else if source != destination {
+        } else if source != destination && !would_replace(destination.as_ref(), source.as_ref()) {
             Draft::copy(source, destination, place)
         } else if self.request.purpose == Purpose::List {
             Draft::listed(std::slice::from_ref(source), place)

@@ -7,6 +7,9 @@ use super::{VERSION, stage_path};
 use crate::support::paths::{self, Root};
 use crate::support::shell::quote;
 
+/// Make lists the files of `$MAKEFILES` first, and a name may hold spaces, so `lastword` will not do.
+const FIND_BASE: &str = r#"find_base = until [ -f "$$SBS_BASE" ] || [ "$$SBS_BASE" = "$${SBS_BASE\#* }" ]; do SBS_BASE=$${SBS_BASE\#* }; done"#;
+
 /// `base` is where the file goes, spelled from the root.
 pub fn base(stages: &[String], base: &str, root: &Root) -> String {
     let shell = |text: &str| quote(text).replace('$', "$$");
@@ -21,7 +24,8 @@ pub fn base(stages: &[String], base: &str, root: &Root) -> String {
         "# Written by sbs. It runs every stage in order, or those up to the one named as the goal.\n\
          {}\nMAKEFLAGS += -r --no-print-directory\n\
          export SBS_BASE := $(MAKEFILE_LIST)\n\
-         at_root = cd -P -- \"$$(dirname -- \"$$SBS_BASE\")\"/{} &&\n\n\
+         {FIND_BASE}\n\
+         at_root = $(find_base); cd -P -- \"$$(dirname -- \"$$SBS_BASE\")\"/{} &&\n\n\
          .PHONY: all {}\nall: {}\n",
         Note::new("base").with("format", VERSION).line(),
         shell(&to_root).replace('#', "\\#"),

@@ -8,6 +8,9 @@ use crate::support::error::{Error, Result};
 /// The variables that stand for characters which no backslash can hide.
 pub const PRELUDE: &str = "EQUALS := =\nSEMICOLON := ;\n";
 
+/// Linux takes no longer path.
+const MAX_BYTES: usize = 4096;
+
 /// Words that make would take for a directive.
 const KEYWORDS: &[&str] = &[
     "-include", "-load", "define", "else", "endef", "endif", "export", "ifdef", "ifeq", "ifndef",
@@ -30,6 +33,12 @@ fn is_unspellable(c: char) -> bool {
 pub fn check_name(path: &str) -> Result<()> {
     let is_special =
         |rest: &str| !rest.is_empty() && rest.bytes().all(|b| b.is_ascii_uppercase() || b == b'_');
+    if path.len() > MAX_BYTES {
+        let start = &path[..path.floor_char_boundary(60)];
+        return Err(Error::new(format!(
+            "the file name `{start}...` is over the limit of {MAX_BYTES} bytes"
+        )));
+    }
     let fault = match path.chars().find(|&c| is_unspellable(c)) {
         Some('\u{fffd}') => "is not valid UTF-8".into(),
         Some(c) => format!("holds {c:?}"),

@@ -9,7 +9,9 @@ use memchr::memmem;
 
 use super::note::{Fields, MARK};
 use super::{ALWAYS, VERSION, name, recipe};
-use crate::graph::{ChangePolicy, FileId, Graph, Job, Measure, Owner, Pool, RunOptions, ToolLog};
+use crate::graph::{
+    ChangePolicy, FileId, Graph, Job, Measure, Owner, Pool, RunOptions, StepKind, ToolLog,
+};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 /// How much is read at a time. A large makefile read whole would cost more in fresh memory.
@@ -150,6 +152,8 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
             "step" => {
                 self.at.run_options = Arc::new(RunOptions {
                     rule: fields.text("rule"),
+                    kind: StepKind::ALL.into_iter().find(|it| it.name() == fields.text("kind")),
+                    environment: fields.number("environment")?.unwrap_or(0),
                     dir: fields.text("dir"),
                     phony: fields.get("phony").is_some(),
                     release: fields.get("release").is_some(),

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::name::{self, Side, spell};
 use super::note::Note;
 use super::{ALWAYS, GOAL, VERSION, recipe};
-use crate::graph::{FileId, Graph, Job, Measure, Pool, RunOptions};
+use crate::graph::{FileId, Graph, Job, Measure, Pool, RunOptions, StepKind};
 use crate::support::{paths, shell};
 
 /// Lists of names are folded at this width.
@@ -33,6 +33,7 @@ pub fn stage(graph: &Graph, stage: usize, sbs: &str, out: &mut impl Write) -> io
 
     let mut text = format!("\n{}{GOAL}:", Note::new("end").line());
     list(graph, jobs.iter().map(Job::key), Side::Prerequisite, &mut text);
+    folder_members(graph, jobs, &mut text);
     if jobs.iter().any(|job| job.depfile.is_some() || job.order.is_some()) {
         // Depfiles name files from their job's folder, and not always as make can read them.
         let sbs = shell::quote(sbs).replace('$', "$$").replace('#', "$(HASH)");
@@ -42,6 +43,26 @@ pub fn stage(graph: &Graph, stage: usize, sbs: &str, out: &mut impl Write) -> io
         );
     }
     writeln!(out, "{text}")
+}
+
+/// Make knows nothing of folders, so it is told that a file in one comes of making that.
+fn folder_members(graph: &Graph, jobs: &[Job], out: &mut String) {
+    let mut seen = foldhash::HashSet::default();
+    // Planning has put each such folder's job in `after`.
+    for job in jobs.iter().filter(|job| !job.after.is_empty()) {
+        for file in job.inputs.iter().chain(&job.after).copied() {
+            if graph.producer(file).is_some() || !seen.insert(file) {
+                continue;
+            }
+            if let Some(maker) = graph.maker(&graph.files[file]) {
+                out.push_str("\n\n");
+                spell(&graph.files[file], Side::Target, out);
+                out.push_str(" : ");
+                spell(graph.name(maker), Side::Prerequisite, out);
+                out.push_str(" ;");
+            }
+        }
+    }
 }
 
 fn batch(graph: &Graph, jobs: &[Job], start: usize) -> String {
@@ -121,6 +142,8 @@ fn step_note(run_options: &RunOptions) -> String {
         .each("pool", &run_options.pool)
         .each("tool", &run_options.tools)
         .each("search", &run_options.searches)
+        .each("kind", run_options.kind.map(StepKind::name))
+        .each("environment", Some(run_options.environment).filter(|&digest| digest != 0))
         .line()
 }
 

@@ -92,6 +92,7 @@ rules:
       check: $(CHECKLIB) $(if $(tagged),stdc++,symc++) --elf $(static) &&
       strip: -Wl,--strip-debug
       linker: -Wl,
+      reports: $(if $(goal.what),,$(linker-reports $(LD),$(LINKER_MISC_FLAGS) $(SYMBIAN_LINK_FLAGS)))
 
       compression: $(if $(filter paged,$(PAGEDCODE_OPTION))$(filter BYTEPAIRCOMPRESSTARGET,$(COMPRESSION)),bytepair,$(if $(filter INFLATECOMPRESSTARGET,$(COMPRESSION)),inflate,$(POSTLINKER_COMPRESSION_DEFAULT)))
       heap: --heap=0x$(EPOCHEAPSIZEMIN),0x$(EPOCHEAPSIZEMAX)
@@ -155,6 +156,7 @@ rules:
         after: $(outputs.spellings)
         outputs: $(object)
         depfile: $(outputs).d
+        kind: compile
         run: $(compile) -MD -MF $(depfile) -o $(outputs) $(source)
       preprocess:
         when: $(goal.preprocess)
@@ -173,6 +175,7 @@ rules:
         when: $(archives)
         inputs: ["$(if $(tagged),$(paths STDCPPTAGFILE))", $(outputs.compile)]
         outputs: $(release)/$(name).lib
+        response_file: $(work)/archive.rsp
         run: rm -f $(outputs) && $(AR) cr $(outputs) $(inputs)
         release: true
 
@@ -191,9 +194,13 @@ rules:
         reads: [$(first), $(libraries)]
         after: $(needs.gate)
         outputs: [$(image).sym, $(generated).map]
+        depfile: $(work)/link.d
+        response_file: $(work)/link.rsp
+        kind: link
         run: >-
           $(if $(SUPPORTS_STDCPP_NEWLIB),$(if $(CHECKLIB),$(if $(static),$(check))))
-          $(LD) $(LINKER_MISC_FLAGS) $(LINKER_DEFAULT_LIB_PATHS) $(SYMBIAN_LINK_FLAGS)
+          $(LD) $(if $(reports),-Xlinker --dependency-file=$(depfile))
+          $(LINKER_MISC_FLAGS) $(LINKER_DEFAULT_LIB_PATHS) $(SYMBIAN_LINK_FLAGS)
           $(if $(DEBUG_INFO),,$(strip)) -Wl,-shared $(RW_BASE) -Wl,--default-symver
           -Wl,-soname=$(link_as) -Wl,--entry=$(entry) -Wl,-u,$(entry),$(first)
           -o $(image).sym -Wl,-Map=$(generated).map $(prefix $(linker),$(quote $(LINKEROPTION_GCCE)))

@@ -31,6 +31,7 @@ rules:
         after: $(outputs.spellings)
         outputs: $(work)/$(if $(SAME_NAMES),$(source.path),$(stem)).o
         depfile: $(outputs).d
+        kind: compile
         run: $(compile) -MD -MF $(depfile) -o $(outputs) $(source)
 
   tools2.lib:
@@ -39,6 +40,7 @@ rules:
       archive:
         inputs: $(outputs.compile)
         outputs: $(paths RELEASEPATH)/$(name).a
+        response_file: $(work)/archive.rsp
         run: rm -f $(outputs) && $(ARCHIVER) crs $(outputs) $(inputs)
         release: true
     provides:
@@ -46,6 +48,8 @@ rules:
 
   tools2.exe:
     extends: tools2
+    vars:
+      reports: $(if $(goal.what),,$(linker-reports $(LINKER),$(flags) $(LFLAGS) $(LINKER_OPTIONS)))
     steps:
       link:
         inputs:
@@ -53,8 +57,11 @@ rules:
           - $(foreach it,$(quote $(STATICLIBRARY)),$(paths RELEASEPATH)/lib$(it).a)
         after: $(needs.gate)
         outputs: $(paths RELEASEPATH)/$(name)
+        depfile: $(work)/link.d
+        response_file: $(work)/link.rsp
+        kind: link
         run: >-
-          $(LINKER) $(flags) $(LFLAGS) -o $(outputs) $(inputs)
+          $(LINKER) $(if $(reports),-Xlinker --dependency-file=$(depfile)) $(flags) $(LFLAGS) -o $(outputs) $(inputs)
           $(prefix -l,$(LIBS.LINUX)) $(LINKER_OPTIONS)
       install:
         when: $(TOOLSPATH)

@@ -76,7 +76,7 @@ impl Reader<'_> {
     }
 
     fn real(&self, path: &str) -> Result<String> {
-        let real = paths::on_disk(path).canonicalize().cannot("find", path)?;
+        let real = self.root.on_disk(path).canonicalize().cannot("find", path)?;
         Ok(self.root.join("", paths::utf8(&real)?))
     }
 

@@ -61,7 +61,8 @@ impl Parser<'_> {
     fn nested(&mut self, parse: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
         self.depth += 1;
         if self.depth > NESTING_LIMIT {
-            return Err(Error::new("this condition is nested too deeply"));
+            return Err(Error::new("this condition is nested too deeply")
+                .help(format!("the limit is {NESTING_LIMIT} levels")));
         }
         let value = parse(self);
         self.depth -= 1;

@@ -11,6 +11,7 @@ use crate::support::error::{Error, Result};
 /// How many tokens the macros of one file may produce; real files stay under a hundredth of it.
 const TOKEN_LIMIT: usize = 2_000_000;
 const NESTING_LIMIT: usize = 100;
+const PARAMETER_LIMIT: usize = 256;
 
 #[derive(Debug)]
 struct Macro {
@@ -68,6 +69,11 @@ impl Macros {
                         names.extend((!after_name).then(|| "__VA_ARGS__".into()));
                     }
                     Some(token) if token.kind == Kind::Name && !after_name => {
+                        if names.len() == PARAMETER_LIMIT {
+                            return Err(Error::new(format!(
+                                "`{name}` is over the limit of {PARAMETER_LIMIT} parameters"
+                            )));
+                        }
                         names.push(token.text);
                         after_name = true;
                     }
@@ -162,7 +168,11 @@ impl Expansion<'_> {
         self.produced += tokens + 1;
         if self.produced > TOKEN_LIMIT || depth.max(self.active.len() / 10) > NESTING_LIMIT {
             let name = self.active.first().map_or(name, |outermost| outermost);
-            return Err(Error::new(format!("the expansion of macro `{name}` runs away")));
+            return Err(Error::new(format!("the expansion of macro `{name}` runs away")).help(
+                format!(
+                    "the limits are {NESTING_LIMIT} levels, and {TOKEN_LIMIT} tokens for one file"
+                ),
+            ));
         }
         Ok(())
     }

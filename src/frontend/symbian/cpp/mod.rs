@@ -18,6 +18,8 @@ use crate::support::error::{Error, Place, Result};
 
 /// Files that each include the next twice multiply without ever forming a cycle.
 const MAX_BYTES: usize = 128 << 20;
+/// A macro's call is read again for each line that it goes on to.
+const MAX_CALL_LINES: u32 = 2000;
 /// What a line or a file counts for beyond its text.
 const OVERHEAD: usize = 64;
 
@@ -146,6 +148,9 @@ impl Run<'_> {
                 break;
             }
             let (next, after) = next.ok_or_else(unclosed)?;
+            if next.number - line.number > MAX_CALL_LINES {
+                return Err(unclosed().help(format!("the limit is {MAX_CALL_LINES} lines")));
+            }
             text = format!("{text} {}", next.text);
             *rest = after;
         }

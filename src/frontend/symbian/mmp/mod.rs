@@ -13,6 +13,8 @@ use super::cpp::Line;
 use super::path;
 use crate::support::error::{Error, Place, Result, nearest};
 
+const MAX_PATH_BYTES: usize = 4096;
+
 #[derive(Debug, Default)]
 pub struct Mmp {
     /// `TARGET`, split before its extension.
@@ -89,6 +91,12 @@ impl Parser<'_> {
     fn line(&mut self, line: &Line) -> Result<()> {
         let words = line.words();
         let Some((&word, values)) = words.split_first() else { return Ok(()) };
+        // A folder's name is copied into that of every file in it.
+        if word.eq_ignore_ascii_case("SOURCEPATH") && line.text.len() > MAX_PATH_BYTES {
+            return Err(Error::new(format!(
+                "this path is over the limit of {MAX_PATH_BYTES} bytes"
+            )));
+        }
         if word.eq_ignore_ascii_case("START") {
             self.end_unended();
             self.open = Some((self.start(line, values), line.place()));

@@ -1,0 +1,64 @@
+//! Merges the `ldlibs` of the libraries that a target needs.
+//! Each library's words are one unit, since flags such as `--whole-archive` come in pairs.
+
+use std::rc::Rc;
+
+use foldhash::HashSet;
+
+use crate::config::value::{Part, Value};
+
+/// Units in link order. A unit that two libraries share stays only where it came last.
+#[derive(Clone, Default)]
+pub struct LdlibUnits(Vec<Rc<Value>>);
+
+impl LdlibUnits {
+    pub fn merge<'a>(needed: impl DoubleEndedIterator<Item = &'a Self>) -> Self {
+        let mut seen = HashSet::default();
+        let backwards = needed.rev().flat_map(|units| units.0.iter().rev());
+        let mut units: Vec<_> =
+            backwards.filter(|&unit| seen.insert(unit.all())).cloned().collect();
+        units.reverse();
+        Self(units)
+    }
+
+    /// The units of a target that provides the words `provided`, and needs these units.
+    /// A rule puts the target's own words first; a list in any other form is one unit.
+    pub fn of_provided(&self, provided: &Value) -> Self {
+        let (words, needed): (Vec<Part>, Value) = (provided.words().collect(), self.words());
+        let (own, inherited) = match words.strip_suffix(&needed.words().collect::<Vec<_>>()[..]) {
+            Some(own) => (own, &self.0[..]),
+            None => (&words[..], &[][..]),
+        };
+        let mut units = Vec::new();
+        if !own.is_empty() {
+            units.push(Rc::new(own.iter().copied().collect()));
+        }
+        units.extend(inherited.iter().cloned());
+        Self(units)
+    }
+
+    /// The words for a link line. What is linked whole comes once, or its symbols would clash.
+    pub fn words(&self) -> Value {
+        let mut words = Vec::new();
+        for unit in &self.0 {
+            let mut is_in_whole_archive = false;
+            for word in unit.words() {
+                words.push((word, is_linked_whole(word.text, is_in_whole_archive)));
+                if let Some(at) = word.text.rfind("-whole-archive") {
+                    is_in_whole_archive = !word.text[..at].ends_with("-no");
+                }
+            }
+        }
+        let mut seen = HashSet::default();
+        words.reverse();
+        words.retain(|&(word, is_whole)| !is_whole || seen.insert(word));
+        words.into_iter().rev().map(|(word, _)| word).collect()
+    }
+}
+
+fn is_linked_whole(word: &str, is_in_whole_archive: bool) -> bool {
+    let is_option = word.starts_with('-');
+    let is_library = word.starts_with("-l") || !is_option && word.ends_with(".a");
+    let holds_a_pair = word.contains("--whole-archive") && word.contains("--no-whole-archive");
+    holds_a_pair || is_in_whole_archive && is_library || !is_option && word.ends_with(".o")
+}
