@@ -34,7 +34,7 @@ pub fn stage(graph: &Graph, stage: usize, sbs: &str, out: &mut impl Write) -> io
     let mut text = format!("\n{}{GOAL}:", Note::new("end").line());
     list(graph, jobs.iter().map(Job::key), Side::Prerequisite, &mut text);
     folder_members(graph, jobs, &mut text);
-    if jobs.iter().any(|job| job.depfile.is_some() || job.order.is_some()) {
+    if jobs.iter().any(has_discovered_inputs) {
         // Depfiles name files from their job's folder, and not always as make can read them.
         let sbs = shell::quote(sbs).replace('$', "$$").replace('#', "$(HASH)");
         text += &format!(
@@ -43,6 +43,10 @@ pub fn stage(graph: &Graph, stage: usize, sbs: &str, out: &mut impl Write) -> io
         );
     }
     writeln!(out, "{text}")
+}
+
+fn has_discovered_inputs(job: &Job) -> bool {
+    job.depfile.is_some() || job.order.is_some() || job.run_options.kind.is_some()
 }
 
 /// Make knows nothing of folders, so it is told that a file in one comes of making that.

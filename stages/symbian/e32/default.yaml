@@ -92,7 +92,6 @@ rules:
       check: $(CHECKLIB) $(if $(tagged),stdc++,symc++) --elf $(static) &&
       strip: -Wl,--strip-debug
       linker: -Wl,
-      reports: $(if $(goal.what),,$(linker-reports $(LD),$(LINKER_MISC_FLAGS) $(SYMBIAN_LINK_FLAGS)))
 
       compression: $(if $(filter paged,$(PAGEDCODE_OPTION))$(filter BYTEPAIRCOMPRESSTARGET,$(COMPRESSION)),bytepair,$(if $(filter INFLATECOMPRESSTARGET,$(COMPRESSION)),inflate,$(POSTLINKER_COMPRESSION_DEFAULT)))
       heap: --heap=0x$(EPOCHEAPSIZEMIN),0x$(EPOCHEAPSIZEMAX)
@@ -194,13 +193,12 @@ rules:
         reads: [$(first), $(libraries)]
         after: $(needs.gate)
         outputs: [$(image).sym, $(generated).map]
-        depfile: $(work)/link.d
         response_file: $(work)/link.rsp
+        # No release of GCCE has a linker that can list its inputs, so they come from the arguments.
         kind: link
         run: >-
           $(if $(SUPPORTS_STDCPP_NEWLIB),$(if $(CHECKLIB),$(if $(static),$(check))))
-          $(LD) $(if $(reports),-Xlinker --dependency-file=$(depfile))
-          $(LINKER_MISC_FLAGS) $(LINKER_DEFAULT_LIB_PATHS) $(SYMBIAN_LINK_FLAGS)
+          $(LD) $(LINKER_MISC_FLAGS) $(LINKER_DEFAULT_LIB_PATHS) $(SYMBIAN_LINK_FLAGS)
           $(if $(DEBUG_INFO),,$(strip)) -Wl,-shared $(RW_BASE) -Wl,--default-symver
           -Wl,-soname=$(link_as) -Wl,--entry=$(entry) -Wl,-u,$(entry),$(first)
           -o $(image).sym -Wl,-Map=$(generated).map $(prefix $(linker),$(quote $(LINKEROPTION_GCCE)))
