@@ -197,8 +197,7 @@ pub fn run(mut args: Args, words: &[String]) -> Result<ExitCode> {
     };
     let ending = driver::run(&request)?;
     if let Ending::Interrupted { signal } = ending {
-        // A shell stops its own script only if the child died of the signal.
-        let _ = signal_hook::low_level::emulate_default_handler(signal);
+        crate::exec::signals::die_of(signal);
     }
     let mut code = ExitCode::from(ending.exit_code() as u8);
     for only_missing in afterwards.lists() {

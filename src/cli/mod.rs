@@ -90,6 +90,7 @@ pub fn main() -> ExitCode {
     if let Some(code) = crate::engine::gnumake::stand_in() {
         return code;
     }
+    crate::exec::startup::prepare();
     run().unwrap_or_else(|error| {
         let mut stderr = std::io::stderr();
         let colour =

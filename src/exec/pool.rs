@@ -2,103 +2,156 @@
 //! Both happen as the build runs, since a list of hosts changes more often than a project.
 
 use std::fs::File;
-use std::io::Read;
-use std::os::fd::AsRawFd;
-use std::process::{Command, Stdio};
+use std::io::{self, Read};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::process::Command;
+use std::sync::Arc;
 
 use regex::Regex;
 use rustix::fs::{MemfdFlags, memfd_create};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
+use super::command::JobCommand;
+use super::control::Control;
+use super::executor::{Executor, Observer, Outcome, Unobserved};
+use super::local::LocalExecutor;
 use crate::graph::{Pool, ToolLog};
+use crate::log::spool::Stream;
 use crate::schedule::PoolLimit;
+use crate::support::paths::Root;
 
-pub struct Opened {
-    pub limit: PoolLimit,
-    log: Option<Reader>,
+pub type Opened = OpenPool;
+pub type Account<'a> = AttemptLog<'a>;
+
+pub fn open(pool: &Pool) -> (OpenPool, Option<String>) {
+    OpenPool::open(&Root::new(".".as_ref()).unwrap_or(Root::file_system()), pool)
 }
 
-struct Reader {
+pub struct OpenPool {
+    pub limit: PoolLimit,
+    log_format: Option<LogFormat>,
+}
+
+/// How to ask the pool's tool for a log, and what to look for in it.
+struct LogFormat {
     spec: ToolLog,
     host: Regex,
     show: Option<Regex>,
 }
 
-/// Also gives a warning, if the pool's size cannot be had. Its jobs then run as any others do.
-pub fn open(pool: &Pool) -> (Opened, Option<String>) {
-    if let Some(setup) = &pool.setup {
-        // A server that is up already makes this fail, and any other fault shows in the jobs.
-        let _ = shell(setup).stdout(Stdio::null()).stderr(Stdio::null()).status();
+impl OpenPool {
+    /// Also gives a warning, if the pool's size cannot be had. Its jobs then run as any others do.
+    pub fn open(root: &Root, pool: &Pool) -> (Self, Option<String>) {
+        if let Some(setup) = &pool.setup {
+            // A server that is up already makes this fail, and any other fault shows in the jobs.
+            let _ = run_setup(root, setup);
+        }
+        let size = match &pool.size_from {
+            Some(script) => ask_size(root, script),
+            None => Ok(pool.size as usize),
+        };
+        let limit = match size {
+            Ok(size) => PoolLimit { size, is_remote: pool.is_remote },
+            Err(_) => PoolLimit { size: usize::MAX, is_remote: false },
+        };
+        let warning = size.err().map(|cause| {
+            format!("pool `{}` has no size, so -j limits its jobs: {cause}", pool.name)
+        });
+        (Self { limit, log_format: pool.log.as_ref().and_then(LogFormat::new) }, warning)
     }
-    let size = pool.size_from.as_deref().map_or(Ok(pool.size as usize), ask);
-    let limit = match size {
-        Ok(size) => PoolLimit { size, is_remote: pool.is_remote },
-        Err(_) => PoolLimit { size: usize::MAX, is_remote: false },
-    };
-    if limit.is_remote {
-        make_room_for(limit.size);
+
+    /// None if the tool keeps no log, or if the user has asked for one of their own.
+    pub fn attempt_log(&self) -> Option<AttemptLog<'_>> {
+        let format = self.log_format.as_ref()?;
+        if std::env::var_os(&format.spec.variable).is_some() {
+            return None;
+        }
+        Some(AttemptLog { format, file: memfd_create("log", MemfdFlags::CLOEXEC).ok()?.into() })
     }
-    let log = pool.log.as_ref().and_then(|spec| {
+
+    pub fn account(&self) -> Option<AttemptLog<'_>> {
+        self.attempt_log()
+    }
+}
+
+impl LogFormat {
+    fn new(spec: &ToolLog) -> Option<Self> {
         let show = spec.show.as_deref().and_then(|show| Regex::new(show).ok());
-        Some(Reader { spec: spec.clone(), host: Regex::new(&spec.host).ok()?, show })
-    });
-    let warn = |cause| format!("pool `{}` has no size, so -j limits its jobs: {cause}", pool.name);
-    (Opened { limit, log }, size.err().map(warn))
+        Some(Self { spec: spec.clone(), host: Regex::new(&spec.host).ok()?, show })
+    }
 }
 
-/// The usual limit on open files would end a build at about a hundred running jobs.
-fn make_room_for(jobs: usize) {
-    const DESCRIPTORS_PER_JOB: u64 = 16;
-    let limit = getrlimit(Resource::Nofile);
-    let wanted = limit.current.map(|now| now.saturating_add(jobs as u64 * DESCRIPTORS_PER_JOB));
-    let current = wanted.map(|wanted| wanted.min(limit.maximum.unwrap_or(u64::MAX)));
-    let _ = setrlimit(Resource::Nofile, Rlimit { current, ..limit });
+fn shell_command(root: &Root, script: &str) -> JobCommand {
+    JobCommand::new(["/bin/sh", "-c", "--", script], root.path())
 }
 
-fn shell(command: &str) -> Command {
-    let mut shell = Command::new("/bin/sh");
-    shell.args(["-c", "--", command]).stdin(Stdio::null());
-    shell
+fn run(command: &JobCommand, observer: &mut dyn Observer) -> io::Result<Outcome> {
+    LocalExecutor::without_groups().run(command, &*Control::new()?, observer)
 }
 
-fn ask(command: &str) -> Result<usize, String> {
-    let output = shell(command).output().map_err(|error| format!("`{command}`: {error}"))?;
-    let size = String::from_utf8_lossy(&output.stdout).trim().parse::<u32>().ok();
-    size.filter(|&size| size > 0 && output.status.success()).map(|size| size as usize).ok_or_else(
-        || {
-            let said = [output.stdout, output.stderr].concat();
-            let said = String::from_utf8_lossy(&said);
-            format!("`{command}` printed {:?}", said.trim())
-        },
-    )
+/// Its output is not captured: a server that it starts must be able to go on printing.
+fn run_setup(root: &Root, script: &str) -> io::Result<Outcome> {
+    let nowhere = Arc::new(OwnedFd::from(File::options().write(true).open("/dev/null")?));
+    let mut command = shell_command(root, script);
+    command.descriptors =
+        vec![(libc::STDOUT_FILENO, nowhere.clone()), (libc::STDERR_FILENO, nowhere)];
+    run(&command, &mut Unobserved)
+}
+
+#[derive(Default)]
+struct Printed {
+    stdout: Vec<u8>,
+    stderr: Vec<u8>,
+}
+
+impl Observer for Printed {
+    fn output(&mut self, stream: Stream, bytes: &[u8]) {
+        match stream {
+            Stream::Stdout => self.stdout.extend_from_slice(bytes),
+            Stream::Stderr => self.stderr.extend_from_slice(bytes),
+        }
+    }
+}
+
+fn ask_size(root: &Root, script: &str) -> Result<usize, String> {
+    let mut printed = Printed::default();
+    let outcome = run(&shell_command(root, script), &mut printed)
+        .map_err(|error| format!("`{script}`: {error}"))?;
+    match String::from_utf8_lossy(&printed.stdout).trim().parse::<u32>() {
+        Ok(size @ 1..) if outcome.exit_code == 0 => Ok(size as usize),
+        _ => {
+            let all = [printed.stdout, printed.stderr].concat();
+            Err(format!("`{script}` printed {:?}", String::from_utf8_lossy(&all).trim()))
+        }
+    }
 }
 
 /// The tool's log of one attempt. It is in memory, so that no job finds it or leaves it behind.
-pub struct Account<'a> {
-    reader: &'a Reader,
+pub struct AttemptLog<'a> {
+    format: &'a LogFormat,
     file: File,
 }
 
-impl Opened {
-    /// None if the tool keeps no log, or if the user has asked for one of their own.
-    pub fn account(&self) -> Option<Account<'_>> {
-        let reader =
-            self.log.as_ref().filter(|it| std::env::var_os(&it.spec.variable).is_none())?;
-        Some(Account { reader, file: memfd_create("log", MemfdFlags::CLOEXEC).ok()?.into() })
+impl AttemptLog<'_> {
+    /// Has the command's tool write to this log.
+    pub fn attach(&self, command: &mut JobCommand) {
+        for (name, value) in &self.format.spec.env {
+            command.environment.set(name, value);
+        }
+        let path = format!("/proc/{}/fd/{}", std::process::id(), self.file.as_raw_fd());
+        command.environment.set(&self.format.spec.variable, path);
     }
-}
 
-impl Account<'_> {
     pub fn connect(&self, command: &mut Command) {
         let path = format!("/proc/{}/fd/{}", std::process::id(), self.file.as_raw_fd());
-        command.envs(self.reader.spec.env.iter().cloned()).env(&self.reader.spec.variable, path);
+        command.envs(self.format.spec.env.iter().cloned()).env(&self.format.spec.variable, path);
     }
 
     /// The other machine that had the job last, if any, and the lines that the user should see.
     pub fn read(mut self) -> (Option<String>, String) {
         let mut bytes = Vec::new();
         let _ = self.file.read_to_end(&mut bytes);
-        let (text, Reader { host, show, .. }) = (String::from_utf8_lossy(&bytes), self.reader);
+        let text = String::from_utf8_lossy(&bytes);
+        let LogFormat { host, show, .. } = self.format;
         let host = text.lines().rev().find_map(|line| Some(host.captures(line)?.get(1)?.as_str()));
         let is_shown = |line: &&str| show.as_ref().is_some_and(|show| show.is_match(line));
         let shown = text.split_inclusive('\n').filter(is_shown).collect();

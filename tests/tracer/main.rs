@@ -3,36 +3,47 @@
 #[path = "../common/mod.rs"]
 mod common;
 
-use std::process::{Child, Stdio};
 use std::sync::Arc;
 
 use common::{SBS, Space, eventually};
-use rustix::event::{PollFd, PollFlags, poll};
-use sbs::exec::trace::{self, Scope, Tracer};
+use sbs::exec::trace::{self, Gap, Scope, TimedAccess, Trace};
+use sbs::exec::{
+    Control, ControlRequest, End, Executor, JobCommand, LocalExecutor, Observer, Unobserved,
+};
 use sbs::log::event::Op;
 
-fn start(space: &Space, root: &str, extra: &[&str], script: &str) -> (Child, Tracer) {
+fn traced_command(space: &Space, root: &str, extra: &[&str], script: &str) -> JobCommand {
     trace::available().unwrap();
     let mut scope = Scope::new(space.path(root), extra);
-    scope.keeper = SBS.into();
-    let mut command = space.command("/bin/sh", &["-c", script]);
-    trace::spawn(command.env_remove("PWD").stderr(Stdio::null()), &Arc::new(scope)).unwrap()
+    scope.sbs_program = SBS.into();
+    let mut command =
+        JobCommand::from(&*space.command("/bin/sh", &["-c", script]).env_remove("PWD"));
+    command.trace = Some(Arc::new(scope));
+    command
+}
+
+fn run(command: &JobCommand, control: &Control, observer: &mut dyn Observer) -> Trace {
+    let outcome = LocalExecutor::without_groups().run(command, control, observer).unwrap();
+    assert_eq!(outcome.end, End::Exited(0));
+    outcome.trace.unwrap()
 }
 
 /// Each access as a line, such as `Read a.h`, `Lookup b.h missing` or `Write out/`.
-fn finish((mut child, mut tracer): (Child, Tracer)) -> Vec<String> {
-    assert!(tracer.serve_until_exit(&mut child).unwrap().success());
-    let line = |touch: trace::TimedAccess| {
-        let missing =
-            if touch.access.op == Op::Lookup && !touch.access.found { " missing" } else { "" };
-        let slash = if touch.is_dir { "/" } else { "" };
-        format!("{:?} {}{slash}{missing}", touch.access.op, touch.access.file)
+fn lines(trace: Trace) -> Vec<String> {
+    let line = |TimedAccess { access, is_dir, .. }| {
+        let missing = if access.op == Op::Lookup && !access.found { " missing" } else { "" };
+        let slash = if is_dir { "/" } else { "" };
+        format!("{:?} {}{slash}{missing}", access.op, access.file)
     };
-    tracer.finish().into_iter().map(line).collect()
+    trace.accesses.into_iter().map(line).collect()
+}
+
+fn trace_in(space: &Space, root: &str, extra: &[&str], script: &str) -> Trace {
+    run(&traced_command(space, root, extra, script), &Control::new().unwrap(), &mut Unobserved)
 }
 
 fn traced(space: &Space, script: &str) -> Vec<String> {
-    finish(start(space, "", &[], script))
+    lines(trace_in(space, "", &[], script))
 }
 
 #[track_caller]
@@ -42,13 +53,34 @@ fn has(seen: &[String], expected: &[&str]) {
     }
 }
 
-fn serve_until_held(tracer: &mut Tracer, file: &str) {
-    while tracer.held().next().is_none() {
-        let mut fds = [PollFd::new(tracer, PollFlags::IN)];
-        poll(&mut fds, None).unwrap();
-        assert!(fds[0].revents().contains(PollFlags::IN), "the job ended without using {file}");
-        tracer.serve(|asked| asked == file);
+/// Holds each file in turn, and runs its script before it lets the call go on.
+struct Holder<'a> {
+    space: &'a Space,
+    control: &'a Control,
+    holds: &'a [(&'a str, &'a str)],
+}
+
+impl Observer for Holder<'_> {
+    fn should_hold(&mut self, file: &str) -> bool {
+        let Some(((_, script), later)) = self.holds.split_first().filter(|(it, _)| it.0 == file)
+        else {
+            return false;
+        };
+        self.holds = later;
+        if !script.is_empty() {
+            self.space.sh(script).ok();
+        }
+        self.control.request(ControlRequest::Release(file.into()));
+        true
     }
+}
+
+fn traced_with_holds(space: &Space, script: &str, holds: &[(&str, &str)]) -> Vec<String> {
+    let control = Control::new().unwrap();
+    let mut holder = Holder { space, control: &control, holds };
+    let trace = run(&traced_command(space, "", &[], script), &control, &mut holder);
+    assert_eq!(holder.holds, [], "the job ended without using these");
+    lines(trace)
 }
 
 #[test]
@@ -99,7 +131,7 @@ fn a_file_has_one_name_however_it_is_reached() {
         .ok();
     let script = "cat root/deep/../1 door/2 other root/v/5 root/loop; echo > scratch/x
         cd root/a; cat ..//./3 /proc/self/cwd/../4";
-    let seen = finish(start(&space, "door", &["build"], script));
+    let seen = lines(trace_in(&space, "door", &["build"], script));
     let expected =
         ["Read deep/", "Read a/1", "Read 2", "Read 3", "Read 4", "Read v/5", "Write build/x"];
     has(&seen, &expected);
@@ -111,7 +143,7 @@ fn a_folder_that_is_moved_takes_its_files_along() {
     let space = Space::new();
     space.write("away/sub/f", "").write("root/keep", "");
     has(
-        &finish(start(&space, "root", &[], "mv away root/out")),
+        &lines(trace_in(&space, "root", &[], "mv away root/out")),
         &["Write out/", "Write out/sub/f"],
     );
 }
@@ -119,14 +151,9 @@ fn a_folder_that_is_moved_takes_its_files_along() {
 #[test]
 fn a_held_call_finds_the_file_that_was_made_meanwhile_even_behind_a_new_link() {
     let space = Space::new();
-    let (child, mut tracer) = start(&space, "", &[], "./tool > out");
-    serve_until_held(&mut tracer, "tool");
-    space.sh("ln -s real tool").ok();
-    tracer.release("tool");
-    serve_until_held(&mut tracer, "real");
-    space.script("real", "echo made");
-    tracer.release("real");
-    let seen = finish((child, tracer));
+    space.script("draft", "echo made");
+    let holds = [("tool", "ln -s real tool"), ("real", "mv draft real")];
+    let seen = traced_with_holds(&space, "./tool > out", &holds);
     assert_eq!(space.read("out"), "made\n");
     assert!(!seen.iter().any(|line| line.contains("missing")), "{seen:#?}");
 }
@@ -138,10 +165,8 @@ fn jobs_that_start_together_never_get_past_a_hold() {
         for _ in 0..8 {
             threads.spawn(|| {
                 for _ in 0..25 {
-                    let (child, mut tracer) = start(&space, "", &[], "test ! -e x");
-                    serve_until_held(&mut tracer, "x");
-                    tracer.release("x");
-                    has(&finish((child, tracer)), &["Lookup x missing"]);
+                    let seen = traced_with_holds(&space, "test ! -e x", &[("x", "")]);
+                    has(&seen, &["Lookup x missing"]);
                 }
             });
         }
@@ -166,8 +191,11 @@ fn a_shell_with_jobs_in_the_background_still_finds_its_files() {
 #[test]
 fn a_program_that_is_not_there_is_an_ordinary_error() {
     let space = Space::new();
-    let scope = Arc::new(Scope::new(space.root(), [""; 0]));
-    let error = trace::spawn(&mut space.command("no-such-program", &[]), &scope).err().unwrap();
+    let mut command = traced_command(&space, "", &[], "");
+    command.argv = vec!["no-such-program".into()];
+    let control = Control::new().unwrap();
+    let error =
+        LocalExecutor::without_groups().run(&command, &control, &mut Unobserved).err().unwrap();
     assert_eq!(error.kind(), std::io::ErrorKind::NotFound);
 }
 
@@ -182,4 +210,20 @@ fn a_nested_tracer_is_unavailable_and_says_why() {
     let this = shlex::try_quote(this.to_str().unwrap()).unwrap();
     traced(&space, &format!("NESTED=1 {this} a_nested_tracer --nocapture > out"));
     assert!(space.read("out").contains("already tracing"), "{}", space.read("out"));
+}
+
+#[test]
+fn a_trace_says_when_it_may_be_incomplete() {
+    let space = Space::new();
+    let gap_of = |body: &str| {
+        let source = format!(
+            "#include <fcntl.h>\n#include <sys/syscall.h>\n#include <unistd.h>\n\
+             int main(void) {{ {body}; return 0; }}"
+        );
+        space.write("p.c", source).sh("cc -w p.c -o p").ok();
+        trace_in(&space, "", &[], "./p").gap
+    };
+    assert_eq!(gap_of(r#"open((char *)1, 0); open("", 0); openat(99, "a", 0)"#), None);
+    assert_eq!(gap_of("syscall(SYS_io_uring_setup, 0, 0)"), Some(Gap::IoUring));
+    assert_eq!(gap_of("if (!fork()) sleep(2)"), Some(Gap::LeftRunning));
 }

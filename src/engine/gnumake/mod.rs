@@ -94,7 +94,17 @@ pub struct Wiring {
     inlets: Option<[OwnedFd; 2]>,
 }
 
+pub type MakeHooks = Wiring;
+
 impl Wiring {
+    pub fn attach(&self, command: &mut crate::exec::JobCommand) {
+        command.environment.set("MAKEFILES", &self.makefiles);
+        command.environment.remove(wire::PARENT);
+        for (number, inlet) in (1..).zip(self.inlets.iter().flatten()) {
+            command.descriptors.extend(inlet.try_clone().map(|inlet| (number, Arc::new(inlet))));
+        }
+    }
+
     pub fn connect(self, command: &mut Command) {
         command.env("MAKEFILES", self.makefiles).env_remove(wire::PARENT);
         if let Some([stdout, stderr]) = self.inlets {
@@ -112,7 +122,9 @@ impl Wrap {
             let mut command = Command::new(&self.argv[0]);
             wiring.connect(command.args(&self.argv[1..]).current_dir(&self.dir));
             let (mut child, tracer) = match &scope {
-                Some(scope) => trace::spawn(&mut command, scope).map(|(a, b)| (a, Some(b)))?,
+                Some(scope) => {
+                    trace::start(scope, || command.spawn()).map(|(a, b)| (a, Some(b)))?
+                }
                 None => (command.spawn()?, None),
             };
             drop(command);

@@ -1,25 +1,31 @@
-//! Runs a job that is a make under the log wrapper, so that its recipes are jobs too.
+//! Runs a job that is a make as `sbs make` would, so that its recipes are jobs too.
 //! They share the build's clock and numbering, and are nested under the job that started them.
 
+use std::ffi::OsString;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use super::JobRun;
-use crate::engine::gnumake::{Context, Output, Wiring, Wrap};
-use crate::exec::process::Ended;
-use crate::graph::Graph;
-use crate::log::event::{Event, MakeId, Outcome, Serial, Status};
+use crate::engine::gnumake::{Context, MakeHooks, Output, Wrap};
+use crate::exec::clock::Clock;
+use crate::exec::{Control, Outcome, Streams};
+use crate::graph::{Graph, Job};
+use crate::log::event::{Event, MakeId, Serial, Status};
+use crate::log::spool::Spool;
 use crate::support::error::{Error, Result};
+use crate::support::paths::Root;
+
+pub type Numbers = IdCounters;
+pub type Nest = SubMake;
 
 /// Gives out the numbers that the graph's own jobs and stages do not have.
-pub struct Numbers {
+pub struct IdCounters {
     jobs: AtomicU32,
     makes: AtomicU32,
 }
 
-impl Numbers {
+impl IdCounters {
     pub fn after(graph: &Graph) -> Arc<Self> {
         let (jobs, makes) = (graph.jobs().len() as u32, graph.stages.len() as u32);
         Arc::new(Self { jobs: jobs.into(), makes: makes.into() })
@@ -28,65 +34,97 @@ impl Numbers {
     pub fn job(&self) -> Serial {
         Serial(self.jobs.fetch_add(1, Ordering::Relaxed))
     }
+
+    fn make(&self) -> MakeId {
+        MakeId(self.makes.fetch_add(1, Ordering::Relaxed))
+    }
 }
 
-pub struct Nest {
+/// Where a make that is a job belongs in the build's log.
+pub struct SubMake {
     pub parent: Serial,
-    pub numbers: Arc<Numbers>,
+    pub numbers: Arc<IdCounters>,
     pub send: Box<dyn Fn(Event) + Send + Sync>,
 }
 
-impl Nest {
-    /// `start` runs the job's command to its end, through the wiring.
-    pub fn host(
+/// What its recipes share with the job that runs it.
+pub struct SubMakeEnv<'a> {
+    pub clock: &'a Clock,
+    pub spool: &'a Arc<Spool>,
+    pub streams: Streams,
+    pub control: &'a Control,
+}
+
+impl SubMake {
+    /// `run_command` attaches the hooks to the job's command, and runs it to its end.
+    pub fn run(
         &self,
-        work: &JobRun,
-        start: impl FnOnce(Wiring) -> Result<Ended>,
-    ) -> Result<Ended> {
-        let (process_env, root, job) =
-            (&work.process_env, &work.context.root, &work.context.graph[work.job]);
-        let words = shlex::split(&job.command).filter(|words| !words.is_empty());
-        let wrap = Wrap {
-            argv: words
-                .unwrap_or_else(|| vec![job.command.clone()])
-                .into_iter()
-                .map(Into::into)
-                .collect(),
+        root: &Root,
+        job: &Job,
+        env: SubMakeEnv,
+        run_command: impl FnOnce(MakeHooks) -> Result<Outcome>,
+    ) -> Result<Outcome> {
+        let make = Wrap {
+            argv: words_of(&job.command),
             dir: root.absolute(&job.run_options.dir).into(),
             parent: Some(self.parent),
             annotation: None,
             history: None,
-            output: if process_env.raw_output {
-                Output::Raw
-            } else {
-                Output::Captured { colour: process_env.colour }
+            output: match env.streams {
+                Streams::Captured { colour } => Output::Captured { colour },
+                Streams::Raw | Streams::Terminal => Output::Raw,
             },
         };
-        let control = &work.control;
         let send = |mut event| {
-            // The wrapper cannot tell a recipe that the build has stopped from one that failed.
-            if let Event::JobEnded(Outcome { status: status @ Status::Failed { .. }, .. }) =
-                &mut event
-                && control.is_stopped()
+            // A recipe that the build has stopped looks like one that failed.
+            if let Event::JobEnded(recipe) = &mut event
+                && matches!(recipe.status, Status::Failed { .. })
+                && env.control.is_stopped()
             {
-                *status = Status::Stopped;
+                recipe.status = Status::Stopped;
             }
             (self.send)(event);
         };
         let context = Context {
             send: &send,
             next_job: &|| self.numbers.job(),
-            next_make: &|| MakeId(self.numbers.makes.fetch_add(1, Ordering::Relaxed)),
-            started: process_env.clock.start,
+            next_make: &|| self.numbers.make(),
+            started: env.clock.start,
             root: &root.path(),
-            spool: process_env.spool.clone(),
+            spool: env.spool.clone(),
             owner: (*job.owner).clone(),
         };
-        let mut ended = Err(Error::new("the make was not started"));
-        wrap.host(&context, |wiring| {
-            ended = start(wiring);
-            Ok(ExitStatus::from_raw(ended.as_ref().map_or(126, |ended| ended.exit_code) << 8))
+        let mut outcome = Err(Error::new("the make was not started"));
+        make.host(&context, |hooks| {
+            outcome = run_command(hooks);
+            let exit_code = outcome.as_ref().map_or(126, |outcome| outcome.exit_code);
+            Ok(ExitStatus::from_raw(exit_code << 8))
         })?;
-        ended
+        outcome
+    }
+
+    pub fn host(
+        &self,
+        work: &super::JobRun,
+        start: impl FnOnce(MakeHooks) -> Result<crate::exec::process::Ended>,
+    ) -> Result<crate::exec::process::Ended> {
+        let (env, job) = (&work.process_env, &work.context.graph[work.job]);
+        let streams =
+            if env.raw_output { Streams::Raw } else { Streams::Captured { colour: env.colour } };
+        let env =
+            SubMakeEnv { clock: &env.clock, spool: &env.spool, streams, control: &work.control };
+        let mut ended = None;
+        self.run(&work.context.root, job, env, |hooks| {
+            Ok(Outcome::of(ExitStatus::from_raw(ended.insert(start(hooks)?).exit_code << 8)))
+        })?;
+        ended.ok_or(Error::new("the make was not started"))
+    }
+}
+
+/// The command as the logs are to show it.
+fn words_of(command: &str) -> Vec<OsString> {
+    match shlex::split(command) {
+        Some(words) if !words.is_empty() => words.into_iter().map(OsString::from).collect(),
+        _ => vec![command.into()],
     }
 }

@@ -2,33 +2,54 @@
 //! The filter traps exactly the calls in this table.
 
 use std::ffi::OsString;
+use std::io;
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 
 use libc::{AT_FDCWD, AT_SYMLINK_NOFOLLOW, c_long, seccomp_notif};
+use rustix::io::Errno;
+
+use super::record::Gap;
+
+/// How seccomp names this machine's own calling convention.
+pub const NATIVE_ARCH: Option<u32> = if cfg!(target_arch = "x86_64") {
+    Some(0xc000_003e)
+} else if cfg!(all(target_arch = "aarch64", target_endian = "little")) {
+    Some(0xc000_00b7)
+} else {
+    None
+};
+
+/// The number of `exit_group` in this machine's 32-bit convention.
+pub const COMPAT_EXIT: u32 = if cfg!(target_arch = "x86_64") { 252 } else { 248 };
 
 /// Which arguments name a file: a folder's descriptor, if the call takes one, and the path.
 #[derive(Clone, Copy)]
-pub struct Name(Option<usize>, usize);
+pub struct PathPosition {
+    folder: Option<usize>,
+    path: usize,
+}
 
-const FIRST: Name = Name(None, 0);
-const FIRST_AT: Name = Name(Some(0), 1);
-const SECOND_AT: Name = Name(Some(2), 3);
+const FIRST: PathPosition = PathPosition { folder: None, path: 0 };
+const FIRST_AT: PathPosition = PathPosition { folder: Some(0), path: 1 };
+const SECOND_AT: PathPosition = PathPosition { folder: Some(2), path: 3 };
 
 #[derive(Clone, Copy)]
-pub enum Call {
+pub enum CallKind {
     /// The flags follow the path.
-    Open(Name),
+    Open(PathPosition),
     /// A pointer to the flags follows the path.
-    OpenHow(Name),
+    OpenHow(PathPosition),
     /// With the position of its `AT_` flags.
-    Stat(Name, usize),
-    Exec(Name),
-    Plain(Name, Intent),
-    Link(Name, Name),
-    Rename(Name, Name),
-    /// Names no file: see `Notice::steady_shell`.
+    Stat(PathPosition, usize),
+    Exec(PathPosition),
+    Plain(PathPosition, Intent),
+    Link(PathPosition, PathPosition),
+    Rename(PathPosition, PathPosition),
+    /// Names no file: see `Notification::make_shell_restart_calls`.
     Sigaction,
+    /// Names no file, but lets the process open them unseen.
+    IoUringSetup,
 }
 
 /// What a call means to do to a file. What it does depends on whether the file is there.
@@ -53,46 +74,50 @@ const LOOK: Intent = Intent::Look { follow: true };
 const OVERWRITE: Intent = Intent::Write { reads: false, creates: true };
 
 /// `readlink` is left out: compilers call it for every part of every header's path.
-pub const CALLS: &[(c_long, Call)] = &[
-    (libc::SYS_openat, Call::Open(FIRST_AT)),
-    (libc::SYS_newfstatat, Call::Stat(FIRST_AT, 3)),
-    (libc::SYS_statx, Call::Stat(FIRST_AT, 2)),
-    (libc::SYS_openat2, Call::OpenHow(FIRST_AT)),
-    (libc::SYS_faccessat, Call::Plain(FIRST_AT, LOOK)),
-    (libc::SYS_faccessat2, Call::Stat(FIRST_AT, 3)),
-    (libc::SYS_chdir, Call::Plain(FIRST, LOOK)),
-    (libc::SYS_execve, Call::Exec(FIRST)),
-    (libc::SYS_execveat, Call::Exec(FIRST_AT)),
-    (libc::SYS_truncate, Call::Plain(FIRST, Intent::Write { reads: false, creates: false })),
-    (libc::SYS_mkdirat, Call::Plain(FIRST_AT, Intent::Make { dir: true })),
-    (libc::SYS_symlinkat, Call::Plain(Name(Some(1), 2), Intent::Make { dir: false })),
-    (libc::SYS_unlinkat, Call::Plain(FIRST_AT, Intent::Remove)),
-    (libc::SYS_rt_sigaction, Call::Sigaction),
-    (libc::SYS_linkat, Call::Link(FIRST_AT, SECOND_AT)),
-    (libc::SYS_renameat2, Call::Rename(FIRST_AT, SECOND_AT)),
+pub const CALLS: &[(c_long, CallKind)] = &[
+    (libc::SYS_openat, CallKind::Open(FIRST_AT)),
+    (libc::SYS_newfstatat, CallKind::Stat(FIRST_AT, 3)),
+    (libc::SYS_statx, CallKind::Stat(FIRST_AT, 2)),
+    (libc::SYS_openat2, CallKind::OpenHow(FIRST_AT)),
+    (libc::SYS_faccessat, CallKind::Plain(FIRST_AT, LOOK)),
+    (libc::SYS_faccessat2, CallKind::Stat(FIRST_AT, 3)),
+    (libc::SYS_chdir, CallKind::Plain(FIRST, LOOK)),
+    (libc::SYS_execve, CallKind::Exec(FIRST)),
+    (libc::SYS_execveat, CallKind::Exec(FIRST_AT)),
+    (libc::SYS_truncate, CallKind::Plain(FIRST, Intent::Write { reads: false, creates: false })),
+    (libc::SYS_mkdirat, CallKind::Plain(FIRST_AT, Intent::Make { dir: true })),
+    (
+        libc::SYS_symlinkat,
+        CallKind::Plain(PathPosition { folder: Some(1), path: 2 }, Intent::Make { dir: false }),
+    ),
+    (libc::SYS_unlinkat, CallKind::Plain(FIRST_AT, Intent::Remove)),
+    (libc::SYS_rt_sigaction, CallKind::Sigaction),
+    (libc::SYS_io_uring_setup, CallKind::IoUringSetup),
+    (libc::SYS_linkat, CallKind::Link(FIRST_AT, SECOND_AT)),
+    (libc::SYS_renameat2, CallKind::Rename(FIRST_AT, SECOND_AT)),
     // `renameat`, whose number the libc crate lacks here.
     #[cfg(target_arch = "aarch64")]
-    (38, Call::Rename(FIRST_AT, SECOND_AT)),
+    (38, CallKind::Rename(FIRST_AT, SECOND_AT)),
 ];
 
 /// The older forms, which newer architectures do without.
-pub const OLD_CALLS: &[(c_long, Call)] = {
+pub const OLD_CALLS: &[(c_long, CallKind)] = {
     #[cfg(target_arch = "x86_64")]
     {
-        const SECOND: Name = Name(None, 1);
+        const SECOND: PathPosition = PathPosition { folder: None, path: 1 };
         &[
-            (libc::SYS_open, Call::Open(FIRST)),
-            (libc::SYS_creat, Call::Plain(FIRST, OVERWRITE)),
-            (libc::SYS_stat, Call::Plain(FIRST, LOOK)),
-            (libc::SYS_lstat, Call::Plain(FIRST, Intent::Look { follow: false })),
-            (libc::SYS_access, Call::Plain(FIRST, LOOK)),
-            (libc::SYS_mkdir, Call::Plain(FIRST, Intent::Make { dir: true })),
-            (libc::SYS_symlink, Call::Plain(SECOND, Intent::Make { dir: false })),
-            (libc::SYS_unlink, Call::Plain(FIRST, Intent::Remove)),
-            (libc::SYS_rmdir, Call::Plain(FIRST, Intent::Remove)),
-            (libc::SYS_link, Call::Link(FIRST, SECOND)),
-            (libc::SYS_rename, Call::Rename(FIRST, SECOND)),
-            (libc::SYS_renameat, Call::Rename(FIRST_AT, SECOND_AT)),
+            (libc::SYS_open, CallKind::Open(FIRST)),
+            (libc::SYS_creat, CallKind::Plain(FIRST, OVERWRITE)),
+            (libc::SYS_stat, CallKind::Plain(FIRST, LOOK)),
+            (libc::SYS_lstat, CallKind::Plain(FIRST, Intent::Look { follow: false })),
+            (libc::SYS_access, CallKind::Plain(FIRST, LOOK)),
+            (libc::SYS_mkdir, CallKind::Plain(FIRST, Intent::Make { dir: true })),
+            (libc::SYS_symlink, CallKind::Plain(SECOND, Intent::Make { dir: false })),
+            (libc::SYS_unlink, CallKind::Plain(FIRST, Intent::Remove)),
+            (libc::SYS_rmdir, CallKind::Plain(FIRST, Intent::Remove)),
+            (libc::SYS_link, CallKind::Link(FIRST, SECOND)),
+            (libc::SYS_rename, CallKind::Rename(FIRST, SECOND)),
+            (libc::SYS_renameat, CallKind::Rename(FIRST_AT, SECOND_AT)),
         ]
     }
     #[cfg(not(target_arch = "x86_64"))]
@@ -100,114 +125,154 @@ pub const OLD_CALLS: &[(c_long, Call)] = {
 };
 
 /// A path as a process gave it, and the real folder that it starts from.
-pub struct Given {
+pub struct PathArgument {
     pub base: PathBuf,
     pub path: PathBuf,
 }
 
-pub enum Request {
-    One(Given, Intent),
-    Link(Given, Given),
-    Rename(Given, Given),
+pub enum FileRequest {
+    One(PathArgument, Intent),
+    Link(PathArgument, PathArgument),
+    Rename(PathArgument, PathArgument),
 }
 
 /// A process that is suspended at the start of a call.
 #[derive(Clone, Copy)]
-pub struct Notice(pub seccomp_notif);
+pub struct Notification(pub seccomp_notif);
 
-impl Notice {
+impl Notification {
     pub fn pid(&self) -> u32 {
         self.0.pid
     }
 
     pub fn is_exec(&self) -> bool {
-        matches!(self.call(), Some(Call::Exec(_)))
+        matches!(self.kind(), Some(CallKind::Exec(_)))
     }
 
-    fn call(&self) -> Option<Call> {
+    /// None for a call in another convention than this machine's own.
+    fn kind(&self) -> Option<CallKind> {
+        if Some(self.0.data.arch) != NATIVE_ARCH {
+            return None;
+        }
         let number = c_long::from(self.0.data.nr);
-        CALLS.iter().chain(OLD_CALLS).find(|(known, _)| *known == number).map(|&(_, call)| call)
+        CALLS.iter().chain(OLD_CALLS).find(|(known, _)| *known == number).map(|&(_, kind)| kind)
     }
 
-    /// `None` if the call names no file, or the process has gone or may not be looked into.
-    pub fn request(&self) -> Option<Request> {
+    /// What the call asks of the file system. None if it names no file, or is bound to fail.
+    pub fn decode(&self) -> Result<Option<FileRequest>, Gap> {
+        match self.kind() {
+            None => Err(Gap::OtherArchitecture),
+            Some(CallKind::IoUringSetup) => Err(Gap::IoUring),
+            Some(kind) => self.read_request(kind).or_else(|error| match error.raw_os_error() {
+                // The kernel will refuse these arguments too.
+                Some(libc::EFAULT | libc::ENAMETOOLONG | libc::EBADF) => Ok(None),
+                _ => Err(Gap::UndecodedCall),
+            }),
+        }
+    }
+
+    fn read_request(&self, kind: CallKind) -> io::Result<Option<FileRequest>> {
         let args = &self.0.data.args;
-        let (name, intent) = match self.call()? {
-            Call::Open(name) => (name, opening(args[name.1 + 1] as i32)),
-            Call::OpenHow(name) => {
+        let (position, intent) = match kind {
+            CallKind::Open(position) => (position, open_intent(args[position.path + 1] as i32)),
+            CallKind::OpenHow(position) => {
                 let mut flags = [0; 8];
-                self.read(args[name.1 + 1], &mut flags)?;
-                (name, opening(u64::from_ne_bytes(flags) as i32))
+                self.read_memory(args[position.path + 1], &mut flags)?;
+                (position, open_intent(u64::from_ne_bytes(flags) as i32))
             }
-            Call::Stat(name, flags) => {
-                (name, Intent::Look { follow: args[flags] as i32 & AT_SYMLINK_NOFOLLOW == 0 })
+            CallKind::Stat(position, flags) => {
+                (position, Intent::Look { follow: args[flags] as i32 & AT_SYMLINK_NOFOLLOW == 0 })
             }
-            Call::Exec(name) => (name, Intent::Read),
-            Call::Sigaction => return None,
-            Call::Plain(name, intent) => (name, intent),
-            Call::Link(old, new) => return Some(Request::Link(self.given(old)?, self.given(new)?)),
-            Call::Rename(old, new) => {
-                return Some(Request::Rename(self.given(old)?, self.given(new)?));
+            CallKind::Exec(position) => (position, Intent::Read),
+            CallKind::Plain(position, intent) => (position, intent),
+            CallKind::Link(old, new) => {
+                return Ok(match (self.read_path(old)?, self.read_path(new)?) {
+                    (Some(old), Some(new)) => Some(FileRequest::Link(old, new)),
+                    // It gives a name to a file that is already open.
+                    (None, Some(new)) => Some(FileRequest::One(new, Intent::Make { dir: false })),
+                    (_, None) => None,
+                });
             }
+            CallKind::Rename(old, new) => {
+                let paths = self.read_path(old)?.zip(self.read_path(new)?);
+                return Ok(paths.map(|(old, new)| FileRequest::Rename(old, new)));
+            }
+            CallKind::Sigaction | CallKind::IoUringSetup => return Ok(None),
         };
-        Some(Request::One(self.given(name)?, intent))
+        Ok(self.read_path(position)?.map(|path| FileRequest::One(path, intent)))
     }
 
     /// A signal can interrupt a suspended call, which no `stat` on a local disk ever sees. Dash and
     /// BusyBox catch SIGCHLD without `SA_RESTART`, so with a job in the background their `test -e`
     /// would now and then be false. They wait by `sigsuspend`, so the flag is safe to add for them.
-    pub fn steady_shell(&self) -> Option<()> {
-        matches!(self.call()?, Call::Sigaction).then_some(())?;
-        let program = std::fs::read_link(format!("/proc/{}/exe", self.pid())).ok()?;
-        matches!(program.file_name()?.to_str()?, "dash" | "ash" | "busybox" | "sh").then_some(())?;
+    pub fn make_shell_restart_calls(&self) {
+        let action = self.0.data.args[1];
+        if !matches!(self.kind(), Some(CallKind::Sigaction)) || action == 0 || !self.is_in_shell() {
+            return;
+        }
         // In the kernel's form of the struct, the flags follow the handler.
-        let (address, mut flags) = (self.0.data.args[1].checked_add(8)?, [0; 8]);
-        self.read(address, &mut flags)?;
+        let (address, mut flags) = (action.wrapping_add(8), [0; 8]);
+        if self.read_memory(address, &mut flags).is_err() {
+            return;
+        }
         flags = (u64::from_ne_bytes(flags) | libc::SA_RESTART as u64).to_ne_bytes();
         let here = libc::iovec { iov_base: flags.as_mut_ptr().cast(), iov_len: flags.len() };
         let there = libc::iovec { iov_base: address as *mut _, iov_len: flags.len() };
         // SAFETY: the kernel only reads `flags`. The other side is the C library's own copy.
-        let written = unsafe { libc::process_vm_writev(self.pid() as _, &here, 1, &there, 1, 0) };
-        (written > 0).then_some(())
+        unsafe { libc::process_vm_writev(self.pid() as _, &here, 1, &there, 1, 0) };
     }
 
-    fn given(&self, Name(folder, path): Name) -> Option<Given> {
-        let path = self.string(self.0.data.args[path])?;
-        let base = match folder.map_or(AT_FDCWD, |folder| self.0.data.args[folder] as i32) {
+    fn is_in_shell(&self) -> bool {
+        let program = std::fs::read_link(format!("/proc/{}/exe", self.pid())).unwrap_or_default();
+        ["dash", "ash", "busybox", "sh"].iter().any(|shell| program.ends_with(shell))
+    }
+
+    /// None for an empty path, which means a file that is already open, or is an error.
+    fn read_path(&self, position: PathPosition) -> io::Result<Option<PathArgument>> {
+        let args = &self.0.data.args;
+        let path = self.read_string(args[position.path])?;
+        let base = match position.folder.map_or(AT_FDCWD, |folder| args[folder] as i32) {
+            _ if path.as_os_str().is_empty() => return Ok(None),
             _ if path.is_absolute() => PathBuf::new(),
-            AT_FDCWD => std::fs::read_link(format!("/proc/{}/cwd", self.pid())).ok()?,
-            fd => std::fs::read_link(format!("/proc/{}/fd/{fd}", self.pid())).ok()?,
+            AT_FDCWD => std::fs::read_link(format!("/proc/{}/cwd", self.pid()))?,
+            fd => match std::fs::read_link(format!("/proc/{}/fd/{fd}", self.pid())) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => Err(Errno::BADF)?,
+                folder => folder?,
+            },
         };
-        Some(Given { base, path })
+        Ok(Some(PathArgument { base, path }))
     }
 
-    fn string(&self, mut address: u64) -> Option<PathBuf> {
+    fn read_string(&self, mut address: u64) -> io::Result<PathBuf> {
         // Aligned pieces never cross into a page that may not be mapped.
         const PIECE: u64 = 512;
         let mut bytes = Vec::new();
         while bytes.len() < libc::PATH_MAX as usize {
             let piece = &mut [0; PIECE as usize][..(PIECE - address % PIECE) as usize];
-            self.read(address, piece)?;
+            self.read_memory(address, piece)?;
             let end = memchr::memchr(0, piece);
             bytes.extend_from_slice(&piece[..end.unwrap_or(piece.len())]);
             if end.is_some() {
-                return (!bytes.is_empty()).then(|| OsString::from_vec(bytes).into());
+                return Ok(OsString::from_vec(bytes).into());
             }
             address += piece.len() as u64;
         }
-        None
+        Err(Errno::NAMETOOLONG.into())
     }
 
-    fn read(&self, address: u64, into: &mut [u8]) -> Option<()> {
+    fn read_memory(&self, address: u64, into: &mut [u8]) -> io::Result<()> {
         let here = libc::iovec { iov_base: into.as_mut_ptr().cast(), iov_len: into.len() };
         let there = libc::iovec { iov_base: address as *mut _, iov_len: into.len() };
         // SAFETY: the kernel writes at most `into`, and checks the other process's address.
-        let read = unsafe { libc::process_vm_readv(self.pid() as _, &here, 1, &there, 1, 0) };
-        (read == into.len() as isize).then_some(())
+        match unsafe { libc::process_vm_readv(self.pid() as _, &here, 1, &there, 1, 0) } {
+            -1 => Err(io::Error::last_os_error()),
+            read if read as usize == into.len() => Ok(()),
+            _ => Err(Errno::FAULT.into()),
+        }
     }
 }
 
-fn opening(flags: i32) -> Intent {
+fn open_intent(flags: i32) -> Intent {
     let has = |flag| flags & flag == flag;
     let mode = flags & libc::O_ACCMODE;
     if has(libc::O_PATH) || has(libc::O_TMPFILE) {

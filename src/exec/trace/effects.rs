@@ -4,56 +4,61 @@
 use std::fs;
 use std::path::Path;
 
-use super::calls::{Given, Intent, Request};
-use super::scope::{Resolved, Scope};
+use super::calls::{FileRequest, Intent, PathArgument};
+use super::scope::{ResolvedPath, Scope};
 use crate::log::event::{Access, Op};
 
-/// Each access, and whether it is to a folder.
-pub type Effects = Vec<(Access, bool)>;
-
-pub fn of(request: &Request, scope: &Scope, pid: u32) -> Effects {
-    let mut judge = Judge { scope, pid, effects: Vec::new() };
-    match request {
-        Request::One(given, intent) => judge.one(given, *intent),
-        Request::Link(old, new) => {
-            judge.one(old, Intent::Read);
-            judge.one(new, Intent::Make { dir: false });
-        }
-        Request::Rename(old, new) => judge.rename(old, new),
-    }
-    judge.effects
+pub struct Effect {
+    pub access: Access,
+    pub is_dir: bool,
 }
 
-struct Judge<'a> {
+pub fn of(request: &FileRequest, scope: &Scope, pid: u32) -> Vec<Effect> {
+    let mut finder = EffectFinder { scope, pid, effects: Vec::new() };
+    match request {
+        FileRequest::One(given, intent) => finder.add_call(given, *intent),
+        FileRequest::Link(old, new) => {
+            finder.add_call(old, Intent::Read);
+            finder.add_call(new, Intent::Make { dir: false });
+        }
+        FileRequest::Rename(old, new) => finder.add_rename(old, new),
+    }
+    finder.effects
+}
+
+struct EffectFinder<'a> {
     scope: &'a Scope,
     pid: u32,
-    effects: Effects,
+    effects: Vec<Effect>,
 }
 
-impl Judge<'_> {
+impl EffectFinder<'_> {
+    /// A file with no name is out of scope.
     fn add(&mut self, op: Op, file: Option<String>, found: bool, is_dir: bool) {
-        self.effects.extend(file.map(|file| (Access { op, file, found }, is_dir)));
+        if let Some(file) = file {
+            self.effects.push(Effect { access: Access { op, file, found }, is_dir });
+        }
     }
 
-    fn resolve(&mut self, given: &Given, follow: bool) -> Resolved {
-        let mut to = self.scope.resolve(given, follow, self.pid);
-        for (link, is_dir) in to.links.drain(..) {
+    fn resolve(&mut self, given: &PathArgument, follow: bool) -> ResolvedPath {
+        let mut resolved = self.scope.resolve(given, follow, self.pid);
+        for (link, is_dir) in resolved.links.drain(..) {
             self.add(Op::Read, Some(link), true, is_dir);
         }
-        to
+        resolved
     }
 
-    fn one(&mut self, given: &Given, intent: Intent) {
+    fn add_call(&mut self, given: &PathArgument, intent: Intent) {
         let follow = match intent {
             Intent::Look { follow } => follow,
             Intent::Read | Intent::Write { .. } => true,
             Intent::Make { .. } | Intent::Remove => false,
         };
-        let Resolved { name, kind, missing_folder, .. } = self.resolve(given, follow);
+        let ResolvedPath { name, kind, missing_folder, .. } = self.resolve(given, follow);
         let (found, is_dir) = (kind.is_some(), kind.is_some_and(|kind| kind.is_dir()));
         match (intent, missing_folder) {
             (Intent::Make { .. } | Intent::Write { creates: true, .. }, Some(folder)) => {
-                self.add(Op::Lookup, folder, false, true);
+                self.add(Op::Lookup, folder.name, false, true);
             }
             (Intent::Read, _) if found => self.add(Op::Read, name, found, is_dir),
             (Intent::Write { reads, creates }, _) if !is_dir && (found || creates) => {
@@ -69,19 +74,19 @@ impl Judge<'_> {
         }
     }
 
-    fn rename(&mut self, old: &Given, new: &Given) {
+    fn add_rename(&mut self, old: &PathArgument, new: &PathArgument) {
         let (old, new) = (self.resolve(old, false), self.resolve(new, false));
         match (old.kind, new.missing_folder) {
             (None, _) => self.add(Op::Lookup, old.name, false, false),
-            (_, Some(folder)) => self.add(Op::Lookup, folder, false, true),
+            (_, Some(folder)) => self.add(Op::Lookup, folder.name, false, true),
             (Some(kind), None) => {
-                self.moved(&old.real, kind.is_dir(), old.name, new.name, new.kind.is_some());
+                self.add_move(&old.real, kind.is_dir(), old.name, new.name, new.kind.is_some());
             }
         }
     }
 
     /// A folder takes its files with it.
-    fn moved(
+    fn add_move(
         &mut self,
         real: &Path,
         is_dir: bool,
@@ -95,13 +100,16 @@ impl Judge<'_> {
             (old, None) => self.add(Op::Remove, old, true, is_dir),
             (old, Some(new)) => self.add(Op::Rename(new), old, true, is_dir),
         }
-        let entries = is_dir.then(|| fs::read_dir(real).ok()).flatten();
-        for entry in entries.into_iter().flatten().flatten() {
+        if !is_dir {
+            return;
+        }
+        let Ok(entries) = fs::read_dir(real) else { return };
+        for entry in entries.flatten() {
             let within = |folder: &Option<String>| {
                 folder.as_ref().map(|folder| format!("{folder}/{}", entry.file_name().display()))
             };
             let is_dir = entry.file_type().is_ok_and(|kind| kind.is_dir());
-            self.moved(&entry.path(), is_dir, within(&old), within(&new), false);
+            self.add_move(&entry.path(), is_dir, within(&old), within(&new), false);
         }
     }
 }

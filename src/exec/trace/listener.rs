@@ -4,6 +4,7 @@
 use std::io;
 use std::mem::offset_of;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+use std::time::Duration;
 
 use libc::{
     BPF_ABS, BPF_JEQ, BPF_JMP, BPF_JSET, BPF_LD, BPF_RET, BPF_W, seccomp_data, sock_filter,
@@ -11,22 +12,13 @@ use libc::{
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::retry_on_intr;
 
-use super::calls::{CALLS, Call, Notice, OLD_CALLS};
-
-/// How seccomp names this machine's own calling convention.
-pub const ARCH: Option<u32> = if cfg!(target_arch = "x86_64") {
-    Some(0xc000_003e)
-} else if cfg!(all(target_arch = "aarch64", target_endian = "little")) {
-    Some(0xc000_00b7)
-} else {
-    None
-};
+use super::calls::{CALLS, COMPAT_EXIT, CallKind, NATIVE_ARCH, Notification, OLD_CALLS};
 
 /// `SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP`: caller and listener hand one CPU back and forth.
 const SYNC_WAKE_UP: libc::c_ulong = 1;
 
 /// The filter's program. Calls that it passes by number alone are cached by the kernel, and free.
-pub fn program() -> Vec<sock_filter> {
+pub fn filter() -> Vec<sock_filter> {
     let op = |code: u32, k: u32, jt: u8, jf: u8| sock_filter { code: code as u16, jt, jf, k };
     let load = |offset: usize| op(BPF_LD | BPF_W | BPF_ABS, offset as u32, 0, 0);
     let argument = |index| load(offset_of!(seccomp_data, args) + index * size_of::<u64>());
@@ -35,20 +27,24 @@ pub fn program() -> Vec<sock_filter> {
 
     let mut program = vec![
         load(offset_of!(seccomp_data, arch)),
-        op(BPF_JMP | BPF_JEQ, ARCH.unwrap_or(0), 1, 0),
+        op(BPF_JMP | BPF_JEQ, NATIVE_ARCH.unwrap_or(0), 4, 0),
+        // A 32-bit program is trapped only as it ends, so that the trace can say that it ran.
+        load(offset_of!(seccomp_data, nr)),
+        op(BPF_JMP | BPF_JEQ, COMPAT_EXIT, 0, 1),
+        notify,
         pass,
         load(offset_of!(seccomp_data, nr)),
     ];
     for &(number, call) in CALLS.iter().chain(OLD_CALLS) {
         let verdict = match call {
             // With an empty path this is how the C library spells `fstat`.
-            Call::Stat(_, flags) => vec![
+            CallKind::Stat(_, flags) => vec![
                 argument(flags),
                 op(BPF_JMP | BPF_JSET, libc::AT_EMPTY_PATH as u32, 0, 1),
                 pass,
                 notify,
             ],
-            Call::Sigaction => {
+            CallKind::Sigaction => {
                 vec![argument(0), op(BPF_JMP | BPF_JEQ, libc::SIGCHLD as u32, 1, 0), pass, notify]
             }
             _ => vec![notify],
@@ -64,11 +60,11 @@ pub fn program() -> Vec<sock_filter> {
 pub struct Listener(pub OwnedFd);
 
 #[derive(PartialEq, Eq)]
-pub enum State {
-    Calling,
-    Quiet,
+pub enum ListenerState {
+    HasCall,
+    Idle,
     /// No process has the filter any more.
-    Deserted,
+    Unused,
 }
 
 impl Listener {
@@ -95,37 +91,51 @@ impl Listener {
         Ok(Self(fd))
     }
 
-    pub fn state(&self) -> State {
-        self.wait(Some(&Timespec::default()))
+    pub fn state(&self) -> ListenerState {
+        self.wait(Some(Duration::ZERO))
     }
 
-    pub fn wait(&self, timeout: Option<&Timespec>) -> State {
+    pub fn wait(&self, timeout: Option<Duration>) -> ListenerState {
+        let timeout = timeout.and_then(|timeout| Timespec::try_from(timeout).ok());
         let mut fds = [PollFd::new(self, PollFlags::IN)];
-        let _ = retry_on_intr(|| poll(&mut fds, timeout));
+        let _ = retry_on_intr(|| poll(&mut fds, timeout.as_ref()));
         match fds[0].revents() {
-            events if events.contains(PollFlags::IN) => State::Calling,
+            events if events.contains(PollFlags::IN) => ListenerState::HasCall,
             // The kernel's way of saying that a signal came.
-            events if (events - PollFlags::ERR).is_empty() => State::Quiet,
-            _ => State::Deserted,
+            events if (events - PollFlags::ERR).is_empty() => ListenerState::Idle,
+            _ => ListenerState::Unused,
         }
     }
 
-    /// The next suspended call. Blocks unless the state was `Calling`; `None` if the caller has
+    /// The next suspended call, if there is one now.
+    pub fn try_receive(&self) -> Option<Notification> {
+        if self.state() == ListenerState::HasCall { self.receive() } else { None }
+    }
+
+    /// Whether the caller is still waiting for its answer.
+    pub fn is_pending(&self, notification: &Notification) -> bool {
+        let request = libc::SECCOMP_IOCTL_NOTIF_ID_VALID;
+        // SAFETY: this request reads one number.
+        unsafe { libc::ioctl(self.0.as_raw_fd(), request, &notification.0.id) == 0 }
+    }
+
+    /// The next suspended call. Blocks unless the state was `HasCall`; `None` if the caller has
     /// been killed since.
-    pub fn receive(&self) -> Option<Notice> {
+    pub fn receive(&self) -> Option<Notification> {
         // SAFETY: the struct is plain integers, and is the one that this request fills in.
         unsafe {
-            let mut notice: libc::seccomp_notif = std::mem::zeroed();
+            let mut notification: libc::seccomp_notif = std::mem::zeroed();
             let request = libc::SECCOMP_IOCTL_NOTIF_RECV;
-            (libc::ioctl(self.0.as_raw_fd(), request, &mut notice) == 0).then_some(Notice(notice))
+            (libc::ioctl(self.0.as_raw_fd(), request, &mut notification) == 0)
+                .then_some(Notification(notification))
         }
     }
 
     /// Lets the call go on as if nothing had happened.
-    pub fn resume(&self, notice: &Notice) {
-        notice.steady_shell();
+    pub fn resume(&self, notification: &Notification) {
+        notification.make_shell_restart_calls();
         let flags = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32;
-        let reply = libc::seccomp_notif_resp { id: notice.0.id, val: 0, error: 0, flags };
+        let reply = libc::seccomp_notif_resp { id: notification.0.id, val: 0, error: 0, flags };
         // SAFETY: the struct is the one that this request reads.
         // Any other failure means that the caller is dead.
         while unsafe { libc::ioctl(self.0.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_SEND, &reply) }

@@ -1,4 +1,4 @@
-//! Follows a path as the kernel is about to, and gives what it passes the build's names.
+//! Follows a path as the kernel is about resolved, and gives what it passes the build's names.
 //! However a job spells a file, it comes out under one name.
 
 use std::fs;
@@ -8,7 +8,7 @@ use std::sync::{PoisonError, RwLock};
 
 use foldhash::HashSet;
 
-use super::calls::Given;
+use super::calls::PathArgument;
 
 /// The kernel's own limit on the links in one path.
 const MAX_LINKS: u32 = 40;
@@ -43,21 +43,26 @@ pub struct Scope {
     ignored: Vec<PathBuf>,
     /// Folders elsewhere that are known not to be links. Most calls are for system headers
     /// and libraries, and this makes each cost one `lstat`.
-    plain: RwLock<HashSet<Box<[u8]>>>,
-    /// The `sbs` binary that looks after the processes that outlive a job.
-    pub keeper: PathBuf,
+    real_folders: RwLock<HashSet<Box<[u8]>>>,
+    /// The `sbs` binary that answers for the processes that outlive a job.
+    pub sbs_program: PathBuf,
 }
 
 /// Where a path leads.
-pub struct Resolved {
+pub struct ResolvedPath {
     /// The links in scope that it goes through, and whether each is to a folder.
     pub links: Vec<(String, bool)>,
     /// `None` if it ends out of scope.
     pub name: Option<String>,
     pub real: PathBuf,
     pub kind: Option<fs::FileType>,
-    /// Set if a folder on the way is not there: that folder's name, if it is in scope.
-    pub missing_folder: Option<Option<String>>,
+    pub missing_folder: Option<MissingFolder>,
+}
+
+/// A folder on the way that is not there.
+pub struct MissingFolder {
+    /// `None` if it is out of scope.
+    pub name: Option<String>,
 }
 
 impl Scope {
@@ -68,15 +73,15 @@ impl Scope {
         extra_folders: impl IntoIterator<Item = impl AsRef<Path>>,
     ) -> Self {
         let root = std::path::absolute(&root).unwrap_or_else(|_| root.as_ref().to_owned());
-        let bare = Self {
+        let empty = Self {
             folders: vec![],
             ignored: vec![],
-            plain: <_>::default(),
-            keeper: "/proc/self/exe".into(),
+            real_folders: RwLock::default(),
+            sbs_program: "/proc/self/exe".into(),
         };
         let real = |path: &Path| {
-            let given = Given { base: PathBuf::new(), path: root.join(path) };
-            bare.resolve(&given, true, std::process::id()).real
+            let given = PathArgument { base: PathBuf::new(), path: root.join(path) };
+            empty.resolve(&given, true, std::process::id()).real
         };
         let mut folders = vec![(real(Path::new("")), PathBuf::new())];
         for folder in extra_folders {
@@ -95,17 +100,20 @@ impl Scope {
                 && !folders.iter().any(|(folder, _)| folder.starts_with(path))
         };
         let ignored = TOOL_STATE.iter().filter_map(place).filter(is_within).collect();
-        Self { folders, ignored, plain: <_>::default(), ..bare }
+        Self { folders, ignored, real_folders: RwLock::default(), ..empty }
     }
 
+    /// The build's name for the folder that holds a path, and the rest of the path.
     fn inside<'a>(&'a self, real: &'a Path) -> Option<(&'a Path, &'a Path)> {
         if self.ignored.iter().any(|ignored| real.starts_with(ignored)) {
             return None;
         }
         self.folders.iter().find_map(|(folder, name)| {
             // Comparing bytes first is much quicker than comparing parts.
-            let might = real.as_os_str().as_bytes().starts_with(folder.as_os_str().as_bytes());
-            might.then(|| Some((name.as_path(), real.strip_prefix(folder).ok()?)))?
+            if !real.as_os_str().as_bytes().starts_with(folder.as_os_str().as_bytes()) {
+                return None;
+            }
+            Some((name.as_path(), real.strip_prefix(folder).ok()?))
         })
     }
 
@@ -114,8 +122,8 @@ impl Scope {
     }
 
     /// `follow` says whether a link at the very end is followed.
-    pub(super) fn resolve(&self, given: &Given, follow: bool, pid: u32) -> Resolved {
-        let mut to = Resolved {
+    pub(super) fn resolve(&self, given: &PathArgument, follow: bool, pid: u32) -> ResolvedPath {
+        let mut resolved = ResolvedPath {
             links: Vec::new(),
             name: None,
             real: given.base.clone(),
@@ -126,72 +134,81 @@ impl Scope {
         let mut alias = None;
         let mut path = given.path.clone();
         for _ in 0..MAX_LINKS {
-            let Some(rest) = self.walk(&mut to, &path, follow) else { break };
-            let target = match to.real.to_str() {
+            let Some(rest) = self.walk(&mut resolved, &path, follow) else { break };
+            let target = match resolved.real.to_str() {
                 Some("/proc/self" | "/proc/thread-self") => pid.to_string().into(),
-                _ => fs::read_link(&to.real).unwrap_or_default(),
+                _ => fs::read_link(&resolved.real).unwrap_or_default(),
             };
-            if let Some(link) = self.name(&to.real) {
+            if let Some(link) = self.name(&resolved.real) {
                 let plain = rest.components().all(|part| matches!(part, Component::Normal(_)));
                 alias = (plain && rest != Path::new("")).then(|| spell(Path::new(&link), rest));
-                to.links.push((link, to.real.is_dir()));
+                resolved.links.push((link, resolved.real.is_dir()));
             }
-            to.real.pop();
+            resolved.real.pop();
             path = target.join(rest);
         }
-        to.name = self.name(&to.real).or(alias);
-        to
+        resolved.name = self.name(&resolved.real).or(alias);
+        resolved
     }
 
-    /// Moves `to` along `path`. Stops on a link that must be followed, and returns what is left.
-    fn walk<'a>(&self, to: &mut Resolved, path: &'a Path, follow: bool) -> Option<&'a Path> {
+    /// Moves `resolved` along `path`. Stops on a link that must be followed, and returns what is left.
+    fn walk<'a>(
+        &self,
+        resolved: &mut ResolvedPath,
+        path: &'a Path,
+        follow: bool,
+    ) -> Option<&'a Path> {
         let mut parts = path.components();
         while let Some(part) = parts.next() {
             let last = parts.clone().next().is_none();
             match part {
                 // There is no way back out of a folder that is not there.
-                Component::ParentDir if to.missing_folder.is_some() => break,
-                Component::ParentDir => drop(to.real.pop()),
+                Component::ParentDir if resolved.missing_folder.is_some() => break,
+                Component::ParentDir => drop(resolved.real.pop()),
                 Component::CurDir => {}
-                _ => to.real.push(part),
+                _ => resolved.real.push(part),
             }
-            if to.missing_folder.is_some() || !last && self.is_plain(&to.real) {
+            if resolved.missing_folder.is_some() || !last && self.is_known_folder(&resolved.real) {
                 continue;
             }
-            to.kind = to.real.symlink_metadata().ok().map(|meta| meta.file_type());
-            match to.kind {
+            resolved.kind = resolved.real.symlink_metadata().ok().map(|meta| meta.file_type());
+            match resolved.kind {
                 Some(kind) if kind.is_symlink() && (follow || !last) => {
                     return Some(parts.as_path());
                 }
                 _ if last => {}
-                Some(kind) if kind.is_dir() => self.note_plain(&to.real),
-                _ => (to.kind, to.missing_folder) = (None, Some(self.name(&to.real))),
+                Some(kind) if kind.is_dir() => self.note_folder(&resolved.real),
+                _ => {
+                    resolved.kind = None;
+                    resolved.missing_folder =
+                        Some(MissingFolder { name: self.name(&resolved.real) });
+                }
             }
         }
         None
     }
 
-    fn is_plain(&self, folder: &Path) -> bool {
-        let plain = self.plain.read().unwrap_or_else(PoisonError::into_inner);
-        plain.contains(folder.as_os_str().as_bytes())
+    fn is_known_folder(&self, folder: &Path) -> bool {
+        let known = self.real_folders.read().unwrap_or_else(PoisonError::into_inner);
+        known.contains(folder.as_os_str().as_bytes())
     }
 
     /// Jobs may turn a folder in scope into a link, so those are looked at every time.
-    fn note_plain(&self, folder: &Path) {
+    fn note_folder(&self, folder: &Path) {
         if self.inside(folder).is_none_or(|(_, rest)| rest == Path::new("")) {
-            let mut plain = self.plain.write().unwrap_or_else(PoisonError::into_inner);
-            if plain.len() >= MAX_KNOWN_FOLDERS {
-                plain.clear();
+            let mut known = self.real_folders.write().unwrap_or_else(PoisonError::into_inner);
+            if known.len() >= MAX_KNOWN_FOLDERS {
+                known.clear();
             }
-            plain.insert(folder.as_os_str().as_bytes().into());
+            known.insert(folder.as_os_str().as_bytes().into());
         }
     }
 }
 
 fn spell(folder: &Path, rest: &Path) -> String {
-    match (folder.to_string_lossy(), rest.to_string_lossy()) {
-        (folder, rest) if folder.is_empty() && rest.is_empty() => ".".to_owned(),
-        (one, none) | (none, one) if none.is_empty() => one.into_owned(),
+    match (&*folder.to_string_lossy(), &*rest.to_string_lossy()) {
+        ("", "") => ".".to_owned(),
+        (whole, "") | ("", whole) => whole.to_owned(),
         (folder, rest) => format!("{folder}/{rest}"),
     }
 }

@@ -1,124 +1,90 @@
-//! Starts a command under the filter, and finds out whether this system allows that.
-//! A short-lived thread takes the filter and passes it on, so `posix_spawn` still does the work.
+//! Starts a process under the filter.
+//! A short-lived thread takes the filter and hands it down, so the rest of `sbs` stays untraced.
 
-use std::io::{self, PipeWriter, Write};
-use std::process::{Child, Command, Stdio};
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::mpsc::sync_channel;
-use std::sync::{Arc, LazyLock, OnceLock};
+use std::sync::{Arc, LazyLock};
 use std::thread;
+use std::time::Duration;
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::event::{EventfdFlags, PollFd, PollFlags, eventfd, poll};
+use rustix::process::Pid;
 
-use super::listener::{self, ARCH, Listener, State};
-use super::{Scope, Suspended, Tracer};
+use super::listener::{self, Listener};
+use super::scope::Scope;
+use super::tracer::{SuspendedCall, Tracer};
 
-/// The first kernel that can both let a call go on and tell when the last process has ended.
-const OLDEST_KERNEL: [u32; 2] = [5, 8];
-
-/// Whether jobs can be traced, and if not, why. The first call tries it, in about a millisecond.
-pub fn available() -> Result<(), String> {
-    static VERDICT: OnceLock<Result<(), String>> = OnceLock::new();
-    VERDICT.get_or_init(probe).clone()
-}
-
-fn probe() -> Result<(), String> {
-    if ARCH.is_none() {
-        return Err(format!("it is not supported on {}", std::env::consts::ARCH));
-    }
-    let release = rustix::system::uname().release().to_string_lossy().into_owned();
-    let version = release.split(['.', '-']).map(|number| number.parse().unwrap_or(0));
-    if version.lt(OLDEST_KERNEL) {
-        return Err(format!("it needs Linux 5.8 or later, and this is {release}"));
-    }
-    let mut command = Command::new("/bin/sh");
-    command.args(["-c", "test -e probe"]).current_dir("/").env_clear().stdin(Stdio::null());
-    let scope = Arc::new(Scope::new("/", [""; 0]));
-    let (mut child, mut tracer) =
-        spawn(&mut command, &scope).map_err(|error| match error.raw_os_error() {
-            Some(libc::EBUSY) => "an outer build or a container is already tracing this one".into(),
-            _ => format!("the system refuses a seccomp listener: {error}"),
-        })?;
-    tracer.serve_until_exit(&mut child).map_err(|error| format!("a trial run failed: {error}"))?;
-    match tracer.finish().iter().any(|touch| touch.access.file == "probe") {
-        true => Ok(()),
-        false => Err("the system does not let sbs look into its own jobs (ptrace, /proc)".into()),
-    }
-}
-
-/// As `command.spawn()`, with the process and all that it starts traced. They make no progress
-/// unless the tracer is served.
+/// Calls `spawn`, and traces the process that it starts and all of that one's children. They make
+/// no progress unless the tracer is served.
 ///
-/// The command's own program is recorded but cannot be held, since there is no `Child` until it
-/// has started: run it through a shell if it may be one that the build makes. The command must
-/// not ask for a signal when its parent dies, as that parent is a thread that ends at once.
-pub fn spawn(command: &mut Command, scope: &Arc<Scope>) -> io::Result<(Child, Tracer)> {
-    static PROGRAM: LazyLock<Vec<libc::sock_filter>> = LazyLock::new(listener::program);
-    let program = &*PROGRAM;
-    let (bell, ringer) = io::pipe()?;
-    let (send, installed) = sync_channel(1);
+/// The process's own program is recorded but cannot be held, since `spawn` returns only once it has
+/// started: run it through a shell if it may be one that the build makes.
+pub fn start<T: Send>(
+    scope: &Arc<Scope>,
+    spawn: impl FnOnce() -> io::Result<T> + Send,
+) -> io::Result<(T, Tracer)> {
+    static FILTER: LazyLock<Vec<libc::sock_filter>> = LazyLock::new(listener::filter);
+    let filter = &*FILTER;
+    let spawned = &eventfd(0, EventfdFlags::CLOEXEC)?;
+    let (sender, receiver) = sync_channel(1);
     thread::scope(|threads| {
         let spawner = thread::Builder::new().spawn_scoped(threads, move || {
-            let _rings_at_the_end = Ringer(ringer);
-            let installed = Listener::install(program);
-            let go = installed.is_ok();
-            let _ = send.send(installed.map(|listener| (listener, rustix::thread::gettid())));
-            go.then(|| command.spawn())
+            let _notify = NotifyOnDrop(spawned);
+            let listener = Listener::install(filter);
+            let is_installed = listener.is_ok();
+            let _ = sender.send(listener.map(|listener| (listener, rustix::thread::gettid())));
+            is_installed.then(spawn)
         })?;
-        let (listener, thread) = installed.recv().map_err(io::Error::other)??;
-        let mut tracer = Tracer::new(listener, bell, scope);
-        tracer.serve_spawner(thread.as_raw_pid());
+        let (listener, thread) = receiver.recv().map_err(io::Error::other)??;
+        let mut tracer = Tracer::new(listener, scope);
+        serve_spawner(&mut tracer, thread, spawned);
         match spawner.join() {
-            Ok(Some(child)) => Ok((child?, tracer)),
+            Ok(Some(process)) => Ok((process?, tracer)),
             _ => Err(io::Error::other("the thread that starts traced jobs failed")),
         }
     })
 }
 
-/// Writes a byte when dropped. Closing would not do: other threads' children share the pipe for a while.
-struct Ringer(PipeWriter);
+/// Makes an eventfd readable, even if the thread panics.
+struct NotifyOnDrop<'a>(&'a OwnedFd);
 
-impl Drop for Ringer {
+impl Drop for NotifyOnDrop<'_> {
     fn drop(&mut self) {
-        let _ = self.0.write(&[0]);
+        let _ = rustix::io::write(self.0, &1u64.to_ne_bytes());
     }
 }
 
-impl Tracer {
-    /// Serves the thread that has the filter until it is quite gone: even as it ends, the
-    /// allocator may open a file, with a lock held. Calls that the job makes meanwhile are put by.
-    fn serve_spawner(&mut self, thread: i32) {
-        const MOMENT: Timespec = Timespec { tv_sec: 0, tv_nsec: 20_000 };
-        // SAFETY: signal 0 only asks whether the thread exists.
-        let alive = || unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), thread, 0) } == 0;
-        let (mut rung, mut tried_exec) = (false, false);
-        while !rung || alive() {
-            if !rung {
-                let mut fds = [
-                    PollFd::new(&self.listener, PollFlags::IN),
-                    PollFd::new(&self.bell, PollFlags::IN),
-                ];
-                let _ = poll(&mut fds, None);
-                rung = !fds[1].revents().is_empty();
-            }
-            let state = if rung && alive() {
-                self.listener.wait(Some(&MOMENT))
-            } else {
-                self.listener.state()
-            };
-            let Some(notice) = (state == State::Calling).then(|| self.listener.receive()).flatten()
-            else {
-                continue;
-            };
-            let call = Suspended { notice, released: Vec::new() };
-            if notice.pid() == thread as u32 {
-                self.listener.resume(&notice);
-            } else if rung || !self.ready.is_empty() || tried_exec && !notice.is_exec() {
-                // After an `exec` that fails comes only another, so this is the program itself.
-                self.ready.push_back(call);
-            } else {
-                tried_exec |= notice.is_exec();
-                self.judge(call, |_| false);
-            }
+/// Serves the thread that has the filter until it is quite gone: even as it ends, the allocator
+/// may open a file, with a lock held. Calls that the job makes meanwhile are queued.
+fn serve_spawner(tracer: &mut Tracer, thread: Pid, spawned: &OwnedFd) {
+    const THREAD_EXIT_CHECK: Duration = Duration::from_micros(20);
+    let (mut has_spawned, mut has_tried_exec) = (false, false);
+    while !has_spawned || is_alive(thread) {
+        if has_spawned {
+            tracer.listener.wait(Some(THREAD_EXIT_CHECK));
+        } else {
+            let mut fds = [tracer.as_fd(), spawned.as_fd()]
+                .map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN));
+            let _ = poll(&mut fds, None);
+            has_spawned = !fds[1].revents().is_empty();
+        }
+        let Some(notification) = tracer.listener.try_receive() else { continue };
+        // After an `exec` that fails comes only another, so any other call is the program's own.
+        let program_has_started =
+            has_spawned || tracer.has_queued_calls() || (has_tried_exec && !notification.is_exec());
+        if notification.pid() == thread.as_raw_pid() as u32 {
+            tracer.listener.resume(&notification);
+        } else if program_has_started {
+            tracer.queued.push_back(SuspendedCall::new(notification));
+        } else {
+            has_tried_exec |= notification.is_exec();
+            tracer.handle(SuspendedCall::new(notification), |_| false);
         }
     }
+}
+
+fn is_alive(thread: Pid) -> bool {
+    // SAFETY: signal 0 only asks whether the thread exists.
+    unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), thread.as_raw_pid(), 0) == 0 }
 }

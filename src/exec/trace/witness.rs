@@ -8,7 +8,6 @@ use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::retry_on_intr;
 use rustix::process::{Pid, PidfdFlags, pidfd_open};
 
-use super::listener::State;
 use super::{Tracer, effects};
 use crate::log::event::Access;
 
@@ -23,21 +22,22 @@ impl Tracer {
         let process = pidfd_open(Pid::from_child(child), PidfdFlags::empty())?;
         loop {
             let mut fds = [PollFd::new(&process, PollFlags::IN), PollFd::new(&self, PollFlags::IN)];
-            retry_on_intr(|| poll(&mut fds, None))?;
+            retry_on_intr(|| {
+                poll(&mut fds, self.has_queued_calls().then_some(&Default::default()))
+            })?;
             if !fds[0].revents().is_empty() {
                 return child.wait();
             }
-            let calling =
-                || (self.listener.state() == State::Calling).then(|| self.listener.receive());
-            let put_by = self.ready.pop_front().map(|call| call.notice);
-            let Some(notice) = put_by.or_else(|| calling()?) else { continue };
-            let effects =
-                notice.request().map(|call| effects::of(&call, &self.scope, notice.pid()));
-            effects
-                .into_iter()
-                .flatten()
-                .for_each(|(access, is_dir)| see(notice.pid(), access, is_dir));
-            self.listener.resume(&notice);
+            let put_by = self.queued.pop_front().map(|call| call.notification);
+            let Some(notification) = put_by.or_else(|| self.listener.try_receive()) else {
+                continue;
+            };
+            if let Ok(Some(call)) = notification.decode() {
+                for effect in effects::of(&call, &self.scope, notification.pid()) {
+                    see(notification.pid(), effect.access, effect.is_dir);
+                }
+            }
+            self.listener.resume(&notification);
         }
     }
 }

@@ -106,7 +106,7 @@ impl<'a> Locked<'a> {
             }
             path.parent().map_or(Ok(()), fs::create_dir_all)?;
             let file = File::options().read(true).append(true).create(true).open(path)?;
-            file.lock()?;
+            crate::store::lock::wait_for(&file)?;
             // The writer that we waited for has put another file under the name.
             let held = file.metadata()?;
             match path.metadata() {

@@ -1,4 +1,4 @@
-//! Looks after processes that outlive their job, such as a compiler cache's server.
+//! Answers the trapped calls of processes that outlive their job, such as a compiler cache's server.
 //! A filter cannot be taken off, so somebody must answer it for as long as they live.
 
 use std::io;
@@ -7,12 +7,12 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use super::listener::{Listener, State};
+use super::listener::{Listener, ListenerState};
 use crate::support::error::{Error, IoContext, Result};
 
 /// Starts `sbs tool keeper`, out of reach of the terminal's signals and holding no pipe open.
 pub(super) fn start(sbs: &Path, listener: &Listener) -> io::Result<()> {
-    let mut keeper = Command::new(sbs)
+    let mut responder = Command::new(sbs)
         .arg0("sbs")
         .args(["tool", "keeper"])
         .current_dir("/")
@@ -21,11 +21,11 @@ pub(super) fn start(sbs: &Path, listener: &Listener) -> io::Result<()> {
         .stdout(Stdio::null())
         .stderr(Stdio::null())
         .spawn()?;
-    std::thread::Builder::new().spawn(move || keeper.wait()).map(drop)
+    std::thread::Builder::new().spawn(move || responder.wait()).map(drop)
 }
 
 /// Lets every call through, until the last process with the filter on standard input has ended.
-pub fn keep() -> Result<()> {
+pub fn respond() -> Result<()> {
     let stdin = "/proc/self/fd/0";
     if std::fs::read_link(stdin).cannot("read", stdin)? != Path::new("anon_inode:seccomp notify") {
         return Err(Error::usage("`sbs tool keeper` is started by traced builds, not by hand"));
@@ -36,9 +36,13 @@ pub fn keep() -> Result<()> {
     let listener = Listener(io::stdin().as_fd().try_clone_to_owned().cannot("read", stdin)?);
     loop {
         match listener.wait(None) {
-            State::Calling => listener.receive().iter().for_each(|notice| listener.resume(notice)),
-            State::Quiet => {}
-            State::Deserted => return Ok(()),
+            ListenerState::HasCall => {
+                if let Some(notification) = listener.receive() {
+                    listener.resume(&notification);
+                }
+            }
+            ListenerState::Idle => {}
+            ListenerState::Unused => return Ok(()),
         }
     }
 }

@@ -1,0 +1,319 @@
+//! Runs a command as a process on this machine, taking its output and serving its tracer.
+//! It is over when that process is, whatever it has left running with its pipes.
+
+use std::fs::File;
+use std::io::{self, IsTerminal};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rustix::buffer::spare_capacity;
+use rustix::io::Errno;
+use rustix::process::{Pid, PidfdFlags, Signal, kill_process, pidfd_open};
+
+use super::clock::Clock;
+use super::command::{JobCommand, Streams};
+use super::control::{Control, ControlRequest};
+use super::executor::{End, Executor, Observer, Outcome};
+use super::groups::{JobGroup, ProcessGroups};
+use super::pipe::{OutputPipe, wait_readable};
+use super::spawn::{self, Launch};
+use super::trace::{self, Tracer};
+use super::{descriptors, signals};
+use crate::log::spool::Stream;
+
+/// How long a process that has been asked to stop may take over it.
+const GRACE: Duration = Duration::from_secs(2);
+/// How often to look for the end of a process, where the kernel cannot say.
+const EXIT_CHECK: Duration = Duration::from_millis(5);
+/// How often to look whether the terminal has stopped a job.
+const TERMINAL_CHECK: Duration = Duration::from_millis(250);
+/// As much as a pipe holds.
+const READ_SIZE: usize = 64 << 10;
+
+pub struct LocalExecutor {
+    groups: Option<Arc<ProcessGroups>>,
+    clock: Arc<Clock>,
+}
+
+impl LocalExecutor {
+    /// For a build. Each job runs in a process group of its own, unless it owns the terminal.
+    pub fn new(groups: Arc<ProcessGroups>, clock: Arc<Clock>) -> Self {
+        descriptors::raise_limit();
+        Self { groups: Some(groups), clock }
+    }
+
+    /// For commands whose process group is another's to look after, as make's recipes are.
+    pub fn without_groups() -> Self {
+        Self { groups: None, clock: Arc::new(Clock::start()) }
+    }
+
+    /// Does what Ctrl-Z asks: stops the jobs, their time limits and this process, until it is continued.
+    pub fn suspend(&self) {
+        let pause = || self.clock.suspend(signals::stop_this_process);
+        match &self.groups {
+            Some(groups) => groups.suspend(pause),
+            None => pause(),
+        }
+    }
+}
+
+impl Executor for LocalExecutor {
+    fn run(
+        &self,
+        command: &JobCommand,
+        control: &Control,
+        observer: &mut dyn Observer,
+    ) -> io::Result<Outcome> {
+        run_process(self.groups.as_deref(), &self.clock, command, control, observer)
+    }
+}
+
+pub(super) fn run_process(
+    groups: Option<&ProcessGroups>,
+    clock: &Clock,
+    command: &JobCommand,
+    control: &Control,
+    observer: &mut dyn Observer,
+) -> io::Result<Outcome> {
+    let groups = groups.filter(|_| command.streams != Streams::Terminal);
+    let group = groups.map(ProcessGroups::take).transpose()?;
+    let mut process = Process::start(command, group)?;
+    observer.started(process.pid);
+    let (status, peak_kib) = process.wait(clock, control, observer);
+    Ok(process.finish(status, peak_kib, observer))
+}
+
+/// A command that has started.
+struct Process<'a> {
+    pid: Pid,
+    /// Readable once it has ended. Old kernels have none.
+    pidfd: Option<OwnedFd>,
+    group: Option<JobGroup<'a>>,
+    tracer: Option<Tracer>,
+    captures: Vec<Capture>,
+    /// The time that it has run, less any that it was held or suspended.
+    busy: Duration,
+    /// When, by `busy`, to signal it: at its time limit, or to kill it if it has been signalled.
+    deadline: Option<Duration>,
+    /// Why it has been signalled.
+    cut_short: Option<End>,
+}
+
+/// One of its streams. We keep the writing end too, or the pipe's closing would be one more wake-up.
+struct Capture {
+    stream: Stream,
+    pipe: OutputPipe,
+    is_broken: bool,
+}
+
+impl<'a> Process<'a> {
+    fn start(command: &JobCommand, group: Option<JobGroup<'a>>) -> io::Result<Self> {
+        let captures = Capture::open_all(command)?;
+        let has_input = match command.streams {
+            Streams::Captured { .. } => false,
+            Streams::Raw => !io::stdin().is_terminal(),
+            Streams::Terminal => true,
+        };
+        let mut files: Vec<(RawFd, BorrowedFd)> = Vec::new();
+        let no_input;
+        if !has_input {
+            no_input = File::open("/dev/null")?;
+            files.push((libc::STDIN_FILENO, no_input.as_fd()));
+        }
+        files.extend(captures.iter().map(|it| (number_of(it.stream), it.pipe.writer.as_fd())));
+        files.extend(command.descriptors.iter().map(|(number, file)| (*number, file.as_fd())));
+
+        let launch = Launch::new(command, files, group.as_ref().map(|group| group.id))?;
+        let (pid, tracer) = match &command.trace {
+            Some(scope) => {
+                let (pid, tracer) = trace::start(scope, || launch.spawn())?;
+                (pid, Some(tracer))
+            }
+            None => (launch.spawn()?, None),
+        };
+        Ok(Self {
+            pid,
+            pidfd: pidfd_open(pid, PidfdFlags::empty()).ok(),
+            group,
+            tracer,
+            captures,
+            busy: Duration::ZERO,
+            deadline: command.timeout,
+            cut_short: None,
+        })
+    }
+
+    /// Serves the process until it ends, and gives its status and its peak memory.
+    fn wait(
+        &mut self,
+        clock: &Clock,
+        control: &Control,
+        observer: &mut dyn Observer,
+    ) -> (ExitStatus, u64) {
+        let mut last_woken = clock.working();
+        let mut last_terminal_check = last_woken;
+        loop {
+            let was_held = self.is_held();
+            let [has_ended, has_requests, has_call, has_output @ ..] = self.poll(control);
+            let now = clock.working();
+            if !was_held {
+                self.busy += now.saturating_sub(last_woken);
+            }
+            last_woken = now;
+
+            if let Some(tracer) = &mut self.tracer
+                && (has_call || tracer.has_queued_calls())
+            {
+                tracer.serve(|file| self.cut_short.is_none() && observer.should_hold(file));
+            }
+            for (capture, has_output) in self.captures.iter_mut().zip(has_output) {
+                if has_output {
+                    capture.read(observer);
+                }
+            }
+            if (has_ended || self.pidfd.is_none())
+                && let Some(ended) = spawn::try_wait(self.pid)
+            {
+                return ended;
+            }
+
+            if !was_held && self.deadline.is_some_and(|deadline| self.busy >= deadline) {
+                self.stop(End::TimedOut, Signal::TERM);
+            }
+            if now >= last_terminal_check + TERMINAL_CHECK {
+                last_terminal_check = now;
+                if self.group.as_ref().is_some_and(JobGroup::is_stopped_by_terminal) {
+                    self.stop(End::WantedTerminal, Signal::KILL);
+                }
+            }
+            let requests = if has_requests { control.take_requests() } else { Vec::new() };
+            for request in requests {
+                match (request, &mut self.tracer) {
+                    (ControlRequest::Stop(signal), _) => self.stop(End::Stopped, signal),
+                    (ControlRequest::Release(file), Some(tracer)) => tracer.release(&file),
+                    (ControlRequest::Release(_), None) => {}
+                    (ControlRequest::Detach, _) => return (ExitStatus::from_raw(libc::SIGKILL), 0),
+                }
+            }
+        }
+    }
+
+    /// Waits for the next thing to do. Says whether the process, the control, the tracer and
+    /// each capture is ready.
+    fn poll(&self, control: &Control) -> [bool; 5] {
+        let mut timeouts = Vec::new();
+        if let Some(deadline) = self.deadline.filter(|_| !self.is_held()) {
+            timeouts.push(deadline.saturating_sub(self.busy));
+        }
+        if self.tracer.as_ref().is_some_and(Tracer::has_queued_calls) {
+            timeouts.push(Duration::ZERO);
+        }
+        if self.pidfd.is_none() {
+            timeouts.push(EXIT_CHECK);
+        }
+        if self.group.as_ref().is_some_and(JobGroup::has_terminal) {
+            timeouts.push(TERMINAL_CHECK);
+        }
+        let fds = [
+            self.pidfd.as_ref().map(AsFd::as_fd),
+            Some(control.as_fd()),
+            self.tracer.as_ref().map(AsFd::as_fd),
+            self.captures.first().and_then(Capture::reader),
+            self.captures.get(1).and_then(Capture::reader),
+        ];
+        wait_readable(fds, timeouts.into_iter().min())
+    }
+
+    fn is_held(&self) -> bool {
+        self.tracer.as_ref().is_some_and(Tracer::is_holding)
+    }
+
+    /// Signals the process and its group. The second time, it kills them.
+    fn stop(&mut self, why: End, signal: Signal) {
+        // A held process hears no signal but a fatal one.
+        let signal = if self.cut_short.is_some() || self.is_held() { Signal::KILL } else { signal };
+        match &self.group {
+            Some(group) => group.signal(signal),
+            None => drop(kill_process(self.pid, signal)),
+        }
+        // A job that has left its group, as `setsid` and `timeout` do, must still end.
+        if signal == Signal::KILL {
+            let _ = kill_process(self.pid, signal);
+        }
+        if self.cut_short.is_none() || why == End::Stopped {
+            self.cut_short = Some(why);
+        }
+        self.deadline = Some(self.busy + GRACE);
+    }
+
+    fn finish(mut self, status: ExitStatus, peak_kib: u64, observer: &mut dyn Observer) -> Outcome {
+        if let (Some(group), Some(why)) = (&mut self.group, self.cut_short) {
+            group.destroy();
+            if why == End::WantedTerminal {
+                group.restore_terminal();
+            }
+        }
+        for capture in &mut self.captures {
+            capture.read_rest(observer);
+        }
+        let plain = Outcome::of(status);
+        Outcome {
+            end: self.cut_short.unwrap_or(plain.end),
+            busy: self.busy,
+            peak_kib,
+            trace: self.tracer.map(Tracer::finish),
+            ..plain
+        }
+    }
+}
+
+fn number_of(stream: Stream) -> RawFd {
+    match stream {
+        Stream::Stdout => libc::STDOUT_FILENO,
+        Stream::Stderr => libc::STDERR_FILENO,
+    }
+}
+
+impl Capture {
+    fn open_all(command: &JobCommand) -> io::Result<Vec<Self>> {
+        let Streams::Captured { colour } = command.streams else { return Ok(Vec::new()) };
+        let mut captures = Vec::new();
+        for stream in [Stream::Stdout, Stream::Stderr] {
+            if command.has_descriptor(number_of(stream)) {
+                continue;
+            }
+            let is_terminal = colour && stream == Stream::Stderr;
+            let pipe = if is_terminal { OutputPipe::terminal(None) } else { OutputPipe::plain() }?;
+            captures.push(Self { stream, pipe, is_broken: false });
+        }
+        Ok(captures)
+    }
+
+    fn reader(&self) -> Option<BorrowedFd<'_>> {
+        (!self.is_broken).then(|| self.pipe.reader.as_fd())
+    }
+
+    /// Passes on one read's worth of output.
+    fn read(&mut self, observer: &mut dyn Observer) {
+        let mut bytes = Vec::with_capacity(READ_SIZE);
+        match rustix::io::read(&self.pipe.reader, spare_capacity(&mut bytes)) {
+            Ok(1..) => observer.output(self.stream, &bytes),
+            Err(Errno::INTR) => {}
+            _ => self.is_broken = true,
+        }
+    }
+
+    /// What an ended process wrote fits in the pipe. Any more is from one that it left behind.
+    fn read_rest(&mut self, observer: &mut dyn Observer) {
+        const MOST_READS: usize = 16;
+        for _ in 0..MOST_READS {
+            if wait_readable([self.reader()], Some(Duration::ZERO)) == [false] {
+                break;
+            }
+            self.read(observer);
+        }
+    }
+}
