@@ -55,7 +55,8 @@ rules:
         response_file: $(target.work)/archive.rsp
         tools: $(ar)
         # `ar` adds to an archive that is there, so an object that was dropped would stay.
-        run: rm -f $(outputs) && $(ar) qcsD $(outputs) $(inputs)
+        # Given `s`, GNU ar compares every pair of names. It writes the index without being told to.
+        run: rm -f $(outputs) && $(ar) $(if $(filter *.rsp,$(inputs)),qcD,qcsD) $(outputs) $(inputs)
         release: true
     provides:
       outputs: $(outputs.archive)

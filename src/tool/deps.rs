@@ -4,10 +4,9 @@
 use std::fs::File;
 use std::path::Path;
 
-use crate::engine::context::BuildContext;
 use crate::graph::makefile::{self, Side, spell};
 use crate::graph::{Graph, Job};
-use crate::store::depfile::InputFinder;
+use crate::store::depfile::{self, InputFinder};
 use crate::store::guard::Permit;
 use crate::support::error::{IoContext, Result};
 use crate::support::paths::Root;
@@ -37,7 +36,7 @@ pub fn write(makefile_list: &str) -> Result<String> {
                 &mut text,
             );
         }
-        for need in BuildContext::foreseen(&root, &graph, job).concat() {
+        for need in depfile::expected_makers(&root, &graph, job).concat() {
             add_rule(&graph, job, graph.name(need), Side::After, &mut text);
         }
     }

@@ -4,9 +4,12 @@ mod bzip2;
 mod clean;
 #[path = "../common/mod.rs"]
 mod common;
+mod compiling;
 mod config;
 mod engines;
 mod errors;
+mod linking;
 mod makefiles;
 mod nightly;
 mod project;
+mod rebuilds;

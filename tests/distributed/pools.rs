@@ -109,3 +109,28 @@ fn a_large_remote_pool_is_not_stopped_by_the_usual_limit_on_open_files() {
     space.sh(&format!("touch `seq -f %g.in 40`; ulimit -Sn 64; '{sbs}' -j1 -p far")).ok();
     assert_eq!(peak(&space, "far-"), 40);
 }
+
+#[test]
+fn icecreams_log_shows_its_faults_and_not_its_arguments() {
+    let space =
+        Space::project("targets: {a: {rule: objects, sources: [a.c], vars: {cflags: -Werror}}}");
+    space.write("a.c", "").script(
+        "bin/icecc",
+        r#"for line in "invoked as: icecc $* error failed" "no local daemon found" "got exception Error 2 - no server"
+           do echo "[1] 2020-01-01 00:00:00: $line"; done > "$ICECC_LOGFILE"; exec "$@""#,
+    );
+    let ran = space.as_typed("PATH=$PWD/bin:$PATH sbs -q -c debug.icecream").ok();
+    ran.says("no local daemon found").says("Error 2").never_says("invoked as");
+}
+
+#[test]
+fn a_limit_meant_for_openmp_does_not_size_a_pool() {
+    let library = sbs::config::Library::built_in().unwrap();
+    let space = Space::new();
+    for name in ["icecc", "sccache"] {
+        let command = library.pools[name].resolve(name).unwrap().size_from.unwrap();
+        let size =
+            |threads| space.sh(&format!("export OMP_NUM_THREADS={threads}; {command}")).stdout;
+        assert_eq!(size(1), size(999));
+    }
+}

@@ -105,7 +105,42 @@ fn the_preprocessor_is_bounded_in_lines_and_nesting() {
         ("#include \"41.h\"".into(), "includes add up to over"),
         (format!("#if {}", "(".repeat(100_000)), "nested too deeply"),
         (format!("#define F(x) x\n{}{}", "F(".repeat(5000), ")".repeat(5000)), "runs away"),
+        (format!("#define F(x)\nF\n{}", "(F\n".repeat(100_000)), "the limit is 2000 lines"),
+        (format!("#define F({}z)", "a,".repeat(1000)), "limit of 256 parameters"),
     ] {
         confined(space.write("bld.inf", text), "-n").exits(1).says(cause);
     }
+}
+
+#[test]
+fn expansion_is_bounded_in_bytes_for_one_text_and_for_all() {
+    let doubling = |levels| {
+        let chain = lines(levels, |n| format!("  v{}: $(v{n})$(v{n})", n + 1));
+        format!("vars:\n  v0: {}\n{chain}  all: $(v{levels})\ntargets:\n", "x".repeat(10_000))
+    };
+    let echoes = lines(2000, |n| format!("  t{n}: {{run: echo $(all)}}"));
+    for (text, cause) in [
+        (doubling(18) + "  a: {run: echo $(all)}", "limit of 256 MiB"),
+        (doubling(10) + &echoes, "limit of 512 MiB"),
+        (doubling(1) + "  a: {run: 'true', outputs: [$(all)]}", "limit of 4096 bytes"),
+    ] {
+        confined(&Space::project(&text), "-n").exits(1).says(cause);
+    }
+}
+
+#[test]
+fn configurations_that_multiply_are_refused() {
+    let space = Space::project("targets: {}");
+    let variants = lines(60, |n| format!("  v{n}: {{extends: [v{0}, v{0}]}}", n + 1));
+    space.write("config/a.yaml", format!("variants:\n{variants}  v60: {{}}"));
+    confined(&space, "-c v0").says("limit of 1000000 references");
+}
+
+#[test]
+fn an_image_is_refused_by_the_size_that_its_header_gives() {
+    let mut bmp = b"BM\0\0\0\0\0\0\0\0\x36\0\0\0\x28\0\0\0".to_vec();
+    bmp.extend([20_000u32.to_le_bytes(), 20_000u32.to_le_bytes(), [1, 0, 24, 0]].concat());
+    bmp.resize(100, 0);
+    let space = Space::project("targets: {icons: {rule: bitmap, sources: [a.bmp]}}");
+    confined(space.write("a.bmp", bmp), "bitmap").exits(1).says("limit of 33554432 pixels");
 }

@@ -280,3 +280,13 @@ fn a_real_arm_compiler_and_linker_take_the_arguments() {
         .says("twice")
         .says("a{000a0000}.exe");
 }
+
+#[test]
+fn a_program_is_linked_again_when_its_linker_script_changes() {
+    let kit =
+        Kit::with_mmp("TARGET a.exe\nTARGETTYPE exe\nLINKEROPTION GCCE --script=a.ld").and_tools();
+    for (script, links) in [("one", 1), ("one", 1), ("two", 2)] {
+        kit.write("src/a.ld", script).sbs("-c armv5_urel").ok();
+        assert_eq!(kit.calls().iter().filter(|call| call.contains("-Wl,-shared")).count(), links);
+    }
+}

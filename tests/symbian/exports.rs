@@ -167,3 +167,21 @@ fn a_build_of_part_of_a_kit_removes_nothing_else() {
         kit.sbs("--check").ok();
     }
 }
+
+#[test]
+fn a_file_that_a_link_has_put_in_the_kit_already_is_left_alone() {
+    let kit = Kit::with("PRJ_EXPORTS\ninc/a.h mine/a.h\n");
+    kit.write("src/inc/a.h", "mine").sh("ln -s ../../src/inc epoc32/include/mine").ok();
+    kit.sbs("EXPORT").ok();
+    kit.sbs("REALLYCLEAN").ok();
+    assert_eq!(kit.read("src/inc/a.h"), "mine");
+}
+
+#[test]
+fn an_archive_that_claims_to_hold_far_too_much_is_not_unpacked() {
+    let mut archive = zip(&[("zeros", "0")]);
+    let entry = archive.windows(4).position(|mark| mark == b"PK\x01\x02").unwrap();
+    archive[entry + 24..entry + 28].copy_from_slice(&(3u32 << 30).to_le_bytes());
+    let kit = Kit::with("PRJ_EXPORTS\n:zip a.zip epoc32/unpacked\n");
+    kit.write("src/a.zip", archive).sbs("EXPORT").exits(1).says("limit of 500 times its size");
+}

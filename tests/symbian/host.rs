@@ -67,3 +67,15 @@ fn plain_make_builds_a_kit_whose_path_has_a_space() {
         .ok();
     kit.sh("make -f 'my kit/out.mk' && 'my kit/epoc32/tools/greet'").ok().says("hello all1");
 }
+
+#[test]
+fn a_tool_is_linked_again_when_a_prebuilt_library_changes() {
+    let kit = Kit::with_mmp("TARGET a.exe\nTARGETTYPE exe\nOPTION GCC -Lsdk -Wl,-u,value,-lv");
+    kit.write("src/a.cpp", "extern \"C\" int value(); int main() { return value(); }");
+    for number in [1, 2] {
+        kit.write("v.c", format!("int value(void) {{ return {number}; }}"));
+        kit.sh("mkdir -p src/sdk && cc -c v.c && ar r src/sdk/libv.a v.o").ok();
+        kit.sbs("-c tools2_rel").ok();
+        kit.sh("epoc32/tools/a").exits(number);
+    }
+}

@@ -11,7 +11,7 @@ use self::arguments::Arguments;
 use self::compiler::SourceScanner;
 use self::lookups::Lookups;
 pub use self::syntax::{Depfile, MISSED_TARGET, spell_names};
-use crate::graph::{Graph, Job, StepKind};
+use crate::graph::{Graph, Job, JobId, StepKind};
 use crate::support::paths::Root;
 
 /// How many names that lead nowhere one warning gives.
@@ -32,6 +32,24 @@ pub struct Reported {
 /// The error says why the job must count as failed.
 pub fn reported(root: &Root, graph: &Graph, job: &Job) -> Result<Reported, String> {
     InputFinder::new(root, graph).find(job)
+}
+
+/// The jobs that make what an earlier stage has found that `job` is going to read:
+/// first those that it is sure of, then the others.
+pub fn expected_makers(root: &Root, graph: &Graph, job: &Job) -> [Vec<JobId>; 2] {
+    let Some(Ok(depfile)) = job.order.map(|file| Depfile::read_at(root, &graph.files[file])) else {
+        return Default::default();
+    };
+    let maker_of = |name: &String| {
+        let options = &job.run_options;
+        let folders = std::iter::once(&options.dir).chain(&options.searches);
+        let path = folders
+            .map(|folder| root.join(folder, name))
+            .find(|path| graph.maker(path).is_some() || root.on_disk(path).exists())?;
+        let maker = graph.maker(&path)?;
+        (graph[maker].stage == job.stage && graph[maker].key() != job.key()).then_some(maker)
+    };
+    [&depfile.inputs, &depfile.after].map(|names| names.iter().filter_map(maker_of).collect())
 }
 
 /// Does what `reported` does for many jobs, and scans a header that they share only once.

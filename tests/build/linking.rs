@@ -1,0 +1,171 @@
+//! Links, with the real compiler: what they depend on, and the order of what they are given.
+//! Each edit is to a file that the project does not list as a source.
+
+use crate::common::{ENGINES, Space};
+use crate::rebuilds::{app, archive, follows, jobs_run, printing, prints};
+
+const OLD_LINKER: &str = r#"case "$*" in *--dependency-file*) echo "ld: unrecognized option" >&2; exit 1 ;; esac
+exec cc "$@""#;
+
+/// The same project for a linker that lists its inputs, and for one that refuses to.
+fn with_each_linker(vars: &str) -> [Space; 2] {
+    let old = app(&format!("cc: ./old-cc, {vars}"));
+    old.script("old-cc", OLD_LINKER);
+    [app(vars), old]
+}
+
+#[test]
+fn a_link_follows_its_script_and_what_that_includes() {
+    for flags in ["outer.ld", "'-Wl,outer.ld'", "'@options'"] {
+        for space in with_each_linker(&format!("cflags: [-fno-pie, -no-pie], ldflags: [{flags}]")) {
+            space.write("main.c", printing("extern char mark[];", "(int)(long)mark"));
+            space.write("outer.ld", "INCLUDE inner.ld\n").write("options", "outer.ld");
+            follows(&space, |number| _ = space.write("inner.ld", format!("mark = {number};")));
+        }
+    }
+}
+
+#[test]
+fn a_link_follows_a_library_however_it_is_named() {
+    let outside = Space::new();
+    let far = format!("{}/libv.a", outside.root().display());
+    for (ldlibs, path) in [
+        ("-Lsdk, -lv", "sdk/libv.a"),
+        ("'-Wl,-L,sdk', '-l:libv.a'", "sdk/libv.a"),
+        ("\"'my #1 $dk/libv.a'\"", "my #1 $dk/libv.a"),
+        (&far, &far),
+    ] {
+        for space in with_each_linker(&format!("ldlibs: [{ldlibs}]")) {
+            space.write("main.c", printing("int value(void);", "value()"));
+            follows(&space, |number| archive(&space, path, number));
+        }
+    }
+}
+
+#[test]
+fn only_the_linker_knows_of_a_library_that_a_wrapper_adds() {
+    let space = app("cc: ./sdk-cc");
+    space.script(
+        "sdk-cc",
+        r#"case " $* " in *" -c "*) exec cc "$@" ;; esac; exec cc "$@" -Lsdk -lv"#,
+    );
+    space.write("main.c", printing("int value(void);", "value()"));
+    archive(&space, "sdk/libv.a", 0);
+    follows(&space, |number| archive(&space, "sdk/libv.a", number));
+}
+
+#[test]
+fn a_library_that_appears_earlier_on_the_path_is_linked() {
+    let space = app("ldlibs: [-Lfirst, -Lsecond, -lv]");
+    space.write("main.c", printing("int value(void);", "value()"));
+    archive(&space, "second/libv.a", 1);
+    space.sbs("").ok();
+    archive(&space, "first/libv.a", 2);
+    space.sbs("").ok();
+    prints(&space, 2);
+}
+
+#[test]
+fn a_link_follows_the_members_of_a_thin_archive() {
+    let space = app("ldlibs: [libthin.a]");
+    space.write("main.c", printing("int value(void);", "value()"));
+    archive(&space, "unused.a", 0);
+    space.sh("ar qcT libthin.a value.o").ok();
+    follows(&space, |number| archive(&space, "unused.a", number));
+}
+
+#[test]
+fn a_version_script_counts_and_a_map_file_does_not() {
+    for space in with_each_linker("ldflags: ['-Wl,--version-script=v.map', '-Wl,-Map,app.map']") {
+        space.write("main.c", printing("", "1")).write("v.map", "{ global: main; };");
+        assert_eq!([jobs_run(&space, &[]), jobs_run(&space, &[])], [2, 0]);
+        space.write("v.map", "{ local: *; };");
+        assert_eq!(jobs_run(&space, &[]), 1);
+    }
+}
+
+#[test]
+fn the_temporary_files_of_link_time_optimisation_are_not_inputs() {
+    let space = app("cflags: [-flto], ldlibs: [libv.a]");
+    space.write("main.c", printing("int value(void);", "value()"));
+    follows(&space, |number| archive(&space, "libv.a", number));
+}
+
+#[test]
+fn library_path_relinks_and_does_not_recompile() {
+    let space = app("ldlibs: [-lv]");
+    space.write("main.c", printing("int value(void);", "value()"));
+    for (number, folder, jobs) in [(1, "one", 2), (2, "two", 1)] {
+        archive(&space, &format!("{folder}/libv.a"), number);
+        assert_eq!(jobs_run(&space, &[("LIBRARY_PATH", folder)]), jobs);
+        prints(&space, number);
+    }
+}
+
+#[test]
+fn each_librarys_ldlibs_reach_the_linker_whole_through_a_diamond() {
+    let whole = |name| format!("'-Wl,--whole-archive', lib{name}.a, '-Wl,--no-whole-archive'");
+    let space = Space::project(&format!(
+        "targets:
+          base:  {{rule: lib, sources: [empty.c], vars: {{ldlibs: [{p}]}}}}
+          left:  {{rule: lib, sources: [empty.c], needs: [base], vars: {{ldlibs: [{q}]}}}}
+          right: {{rule: lib, sources: [empty.c], needs: [base], vars: {{ldlibs: [{q}, -lm]}}}}
+          both:  {{needs: [left, right]}}
+          app:   {{rule: exe, sources: [main.c], needs: [both]}}
+          words: {{needs: [both], run: 'echo $(needs.ldlibs) > words'}}",
+        p = whole("p"),
+        q = whole("q"),
+    ));
+    for name in ["p", "q"] {
+        let code =
+            format!("extern int n; __attribute__((constructor)) void {name}(void) {{ n++; }}");
+        space.write("part.c", code).sh(&format!("cc -c part.c && ar qc lib{name}.a part.o")).ok();
+    }
+    space.write("empty.c", "").write("main.c", printing("int n;", "n")).sbs("").ok();
+    prints(&space, 2);
+    assert_eq!(
+        space.read("words"),
+        "libq.a -lm -Wl,--whole-archive libp.a -Wl,--no-whole-archive\n"
+    );
+}
+
+#[test]
+fn a_library_holds_the_objects_that_it_needs() {
+    for needs in ["[lib]", "[lib, parts]", "[parts, lib]"] {
+        let space = Space::project(&format!(
+            "targets:
+              parts: {{rule: objects, sources: [value.c]}}
+              lib:   {{rule: lib, needs: [parts]}}
+              app:   {{rule: exe, sources: [main.c], needs: {needs}}}"
+        ));
+        space.write("value.c", "int value(void) { return 4; }");
+        space.write("main.c", printing("int value(void);", "value()")).sbs("").ok();
+        prints(&space, 4);
+        space.sh("ar t build/debug/lib/liblib.a").ok().says("value.c.o");
+    }
+}
+
+#[test]
+fn more_objects_than_a_command_line_holds_are_archived_and_linked() {
+    let space = Space::project(
+        "targets:
+          many: {rule: lib, sources: [value.c, 'deep/**/*.o']}
+          app:  {rule: exe, sources: [main.c, 'deep/**/*.o'], needs: [many]}",
+    );
+    space.write("value.c", "int value(void) { return 5; }").write("empty.c", "");
+    space.write("main.c", printing("int value(void);", "value()")).sh("cc -c empty.c").ok();
+    let folder = format!("deep/it's \"here\"{}", format!("/{}", "d".repeat(200)).repeat(10));
+    for index in 0..150 {
+        space.write(&format!("{folder}/{index}.o"), std::fs::read(space.path("empty.o")).unwrap());
+    }
+    // With this stack, Linux takes 256 KiB of arguments.
+    let builds = ENGINES.map(|engine| format!("sbs {engine}"));
+    for build in builds.iter().map(String::as_str).chain(["sbs -n && make -f build/Makefile"]) {
+        space.as_typed(&format!("rm -rf build; ulimit -s 1024; {build}")).ok();
+        prints(&space, 5);
+    }
+    space.sbs("").ok();
+    assert_eq!(jobs_run(&space, &[]), 0);
+    space.sbs("CLEAN").ok();
+    assert!(!space.files("build/debug").iter().any(|file| file.ends_with(".rsp")));
+}
