@@ -139,6 +139,14 @@ pub struct RunOptions {
     pub searches: Vec<String>,
 }
 
+/// Engines ask this rather than look at `submake`, so another reason for it is added here alone.
+impl RunOptions {
+    /// Whether the old outputs stay in place while the command runs, and if it fails.
+    pub fn keeps_outputs(&self) -> bool {
+        self.submake
+    }
+}
+
 impl Job {
     /// The file that the job is known by.
     pub fn key(&self) -> FileId {

@@ -37,7 +37,13 @@ fn a_link_follows_a_library_however_it_is_named() {
     ] {
         for space in with_each_linker(&format!("ldlibs: [{ldlibs}]")) {
             space.write("main.c", printing("int value(void);", "value()"));
-            follows(&space, |number| archive(&space, path, number));
+            follows(&space, |number| {
+                archive(&space, path, number);
+                if number < 3 {
+                    // As `follows` does for the files within the project.
+                    space.run("touch", &["-d", "2 hours ago", path]).ok();
+                }
+            });
         }
     }
 }

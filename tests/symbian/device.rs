@@ -286,7 +286,8 @@ fn a_program_is_linked_again_when_its_linker_script_changes() {
     let kit =
         Kit::with_mmp("TARGET a.exe\nTARGETTYPE exe\nLINKEROPTION GCCE --script=a.ld").and_tools();
     for (script, links) in [("one", 1), ("one", 1), ("two", 2)] {
-        kit.write("src/a.ld", script).sbs("-c armv5_urel").ok();
+        kit.write("src/a.ld", script);
+        kit.sbs("-c armv5_urel").ok();
         assert_eq!(kit.calls().iter().filter(|call| call.contains("-Wl,-shared")).count(), links);
     }
 }

@@ -183,5 +183,6 @@ fn an_archive_that_claims_to_hold_far_too_much_is_not_unpacked() {
     let entry = archive.windows(4).position(|mark| mark == b"PK\x01\x02").unwrap();
     archive[entry + 24..entry + 28].copy_from_slice(&(3u32 << 30).to_le_bytes());
     let kit = Kit::with("PRJ_EXPORTS\n:zip a.zip epoc32/unpacked\n");
-    kit.write("src/a.zip", archive).sbs("EXPORT").exits(1).says("limit of 500 times its size");
+    kit.write("src/a.zip", archive);
+    kit.sbs("EXPORT").exits(1).says("limit of 500 times its size");
 }
