@@ -115,8 +115,7 @@ impl<'a> Session<'a> {
                     let (severity, at) = (Severity::Warning, process_env.clock.now());
                     log.send(Event::Message { severity, text: text.into(), at });
                 }
-                let own_folder = context.root.absolute(&context.root.own_folder());
-                Jobserver::serve(slots, settings.jobserver, own_folder.as_ref())?
+                Jobserver::serve(slots, settings.jobserver)?
             }
         };
         Ok(Self {

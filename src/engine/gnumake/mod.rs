@@ -2,6 +2,7 @@
 //! `prelude.mk` makes each line start `sbs` in place of the shell, and that tells a server here.
 
 mod book;
+pub mod history;
 mod lessons;
 mod missing;
 mod process;
@@ -38,7 +39,6 @@ use self::tap::{FileId, Outlet, Speaker};
 use crate::exec::trace;
 use crate::log::event::*;
 use crate::log::spool::Spool;
-use crate::store::history;
 use crate::support::error::{IoContext, Result};
 
 /// One run of make.
@@ -50,7 +50,7 @@ pub struct Wrap {
     /// The job of a build that it is a sub-make of.
     pub parent: Option<Serial>,
     pub annotation: Option<Annotation>,
-    pub history: Option<(PathBuf, history::Mode)>,
+    pub history: Option<(PathBuf, crate::store::history::Mode)>,
     pub output: Output,
 }
 

@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use rustix::fs::{CWD, Mode};
 use tempfile::TempDir;
@@ -62,11 +62,10 @@ impl Jobserver {
         parent::offered_jobservers().next().is_some()
     }
 
-    /// `spare_folder` is absolute, and takes the fifo if no temporary folder can.
-    pub fn serve(jobs: usize, style: Style, spare_folder: &Path) -> Result<Self> {
+    pub fn serve(jobs: usize, style: Style) -> Result<Self> {
         let (pipe, address, own) = match style {
             Style::Pipe => create_pipe().cannot("create", "the jobserver's pipe")?,
-            Style::Fifo => create_fifo(spare_folder)?,
+            Style::Fifo => create_fifo()?,
         };
         let mut server =
             Self { pipe, taken: Vec::new(), address, jobs: Some(jobs), own: Some(own) };
@@ -146,24 +145,13 @@ fn create_pipe() -> io::Result<(File, String, OwnServer)> {
 }
 
 /// Jobs start in any folder, and clients other than make cannot read an escaped path.
-/// So `TMPDIR` is used only if it is absolute and needs no escape.
-fn create_fifo(spare_folder: &Path) -> Result<(File, String, OwnServer)> {
-    let is_plain = |folder: &PathBuf| {
-        let is_special = |c: char| c.is_whitespace() || "\\$'\"".contains(c);
-        folder.is_absolute() && folder.to_str().is_some_and(|name| !name.contains(is_special))
-    };
-    let temporary = [std::env::temp_dir(), "/tmp".into()].into_iter().filter(is_plain);
-    match temporary.into_iter().find_map(|folder| create_fifo_in(&folder).ok()) {
-        Some(created) => Ok(created),
-        None => create_fifo_in(spare_folder).cannot("create the jobserver's fifo in", spare_folder),
-    }
-}
-
-fn create_fifo_in(parent: &Path) -> io::Result<(File, String, OwnServer)> {
-    let folder = tempfile::Builder::new().prefix("sbs-jobs").tempdir_in(parent)?;
+/// The private folder's is absolute and needs no escape.
+fn create_fifo() -> Result<(File, String, OwnServer)> {
+    let folder = super::temp::private_folder("sbs-jobs")?;
     let path = folder.path().join("tokens");
-    rustix::fs::mkfifoat(CWD, &path, Mode::RUSR | Mode::WUSR)?;
-    Ok((open(&path)?, format!("fifo:{}", path.display()), OwnServer::Fifo { _folder: folder }))
+    rustix::fs::mkfifoat(CWD, &path, Mode::RUSR | Mode::WUSR).cannot("create", &path)?;
+    let fifo = open(&path).cannot("open", &path)?;
+    Ok((fifo, format!("fifo:{}", path.display()), OwnServer::Fifo { _folder: folder }))
 }
 
 fn open(path: &Path) -> io::Result<File> {

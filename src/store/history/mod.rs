@@ -1,4 +1,4 @@
-//! What one night teaches the next: how long jobs take, and what they turned out to need.
+//! What one build records for the next: how long jobs take, and what they turned out to need.
 //! There is one history file per stage.
 
 mod format;
@@ -20,10 +20,10 @@ const LATEST_WEIGHT: f64 = 0.5;
 /// What a build does to its history file. It reads the file in every mode.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Mode {
-    /// Add this build's lessons.
+    /// Add what this build has learnt.
     #[default]
     Merge,
-    /// Keep only this build's lessons.
+    /// Keep only that.
     Create,
     /// Leave the file alone.
     Read,
@@ -126,8 +126,14 @@ impl History {
         self.edges.iter()
     }
 
-    pub fn learn(&mut self, lessons: &HistoryUpdate, today: Date) {
-        for ran in &lessons.ran {
+    /// The edges from `job` to `needs`: one for each file that has shown the dependency.
+    pub fn edges_between(&self, job: &str, needs: &str) -> impl Iterator<Item = &Edge> {
+        let first = Edge { job: job.into(), needs: needs.into(), file: String::new() };
+        self.edges.range(first..).take_while(move |edge| edge.job == job && edge.needs == needs)
+    }
+
+    pub fn learn(&mut self, update: &HistoryUpdate, today: Date) {
+        for ran in &update.ran {
             let old = self.jobs.get(&ran.name);
             let entry = Entry {
                 seconds: old.map_or(ran.seconds, |old| {
@@ -146,11 +152,11 @@ impl History {
         }
         self.sort();
 
-        let traced: HashSet<&String> = lessons.traced.iter().collect();
+        let traced: HashSet<&String> = update.traced.iter().collect();
         self.edges.retain(|edge| !traced.contains(&edge.job));
-        let seen = lessons.seen.iter().cloned();
+        let seen = update.seen.iter().cloned();
         self.edges.extend(seen.map(|(job, needs, file)| Edge { job, needs, file }));
-        let dropped: HashSet<_> = lessons.dropped.iter().map(|(job, needs)| (job, needs)).collect();
+        let dropped: HashSet<_> = update.dropped.iter().map(|(job, needs)| (job, needs)).collect();
         self.edges.retain(|edge| !dropped.contains(&(&edge.job, &edge.needs)));
     }
 

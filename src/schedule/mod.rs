@@ -1,6 +1,8 @@
 //! Decides what runs next. It touches nothing: events go in, and decisions come out.
 //! Tasks are numbered in serial order. The engine, the tests and the what-if report all drive this.
 
+pub mod conflicts;
+
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, VecDeque};
 

@@ -1,0 +1,17 @@
+//! What is kept of a recipe once it has ended.
+//! It is all that history needs to know of how the recipe was run.
+
+use std::sync::Arc;
+
+use crate::exec::trace::TimedAccess;
+use crate::log::event::{Job, Serial};
+
+pub struct FinishedRecipe {
+    pub job: Arc<Job>,
+    /// The last job of its make before that started over, which all since have waited for.
+    pub restarted_after: Option<Serial>,
+    pub failed: bool,
+    pub seconds: f64,
+    pub peak_kib: u64,
+    pub accesses: Vec<TimedAccess>,
+}

@@ -1,0 +1,90 @@
+//! Gathers what a run shows that the next should know, and makes the update to its history.
+//! Jobs are named here as history names them, so it serves every engine.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashSet;
+
+use crate::store::history::{Edge, History, HistoryUpdate, Ran};
+
+/// When a run has put a remembered edge to the test, so that the edge expires unless it was seen.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum EdgeTest {
+    /// For an engine that knows who writes each file, though that job was up to date.
+    JobRan,
+    /// For one that knows a file's writer only by watching it write.
+    BothEndsRan,
+}
+
+/// What history already knew of an edge that a run has shown.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Novelty {
+    Known,
+    /// It knew that the one job needs the other, but for another file.
+    NewFile,
+    NewDependency,
+}
+
+pub struct Learning<'a> {
+    history: &'a History,
+    edge_test: EdgeTest,
+    /// By the engine's number for the job, each with whether it was traced.
+    successes: BTreeMap<u32, (Ran, bool)>,
+    failures: Vec<String>,
+    update: HistoryUpdate,
+}
+
+impl<'a> Learning<'a> {
+    pub fn new(history: &'a History, edge_test: EdgeTest) -> Self {
+        let update = HistoryUpdate { repairs: history.is_damaged(), ..HistoryUpdate::default() };
+        Self { history, edge_test, successes: BTreeMap::new(), failures: Vec::new(), update }
+    }
+
+    /// It replaces an earlier run of the job with that number.
+    pub fn job_succeeded(&mut self, number: u32, run: Ran, is_traced: bool) {
+        self.successes.insert(number, (run, is_traced));
+    }
+
+    pub fn job_failed(&mut self, name: String) {
+        self.failures.push(name);
+    }
+
+    pub fn edge_seen(&mut self, edge: Edge) -> Novelty {
+        let mut novelty = Novelty::NewDependency;
+        for known in self.history.edges_between(&edge.job, &edge.needs) {
+            if known.file == edge.file {
+                novelty = Novelty::Known;
+                break;
+            }
+            novelty = Novelty::NewFile;
+        }
+        self.update.seen.push((edge.job, edge.needs, edge.file));
+        novelty
+    }
+
+    /// For a remembered edge that would now form a cycle.
+    pub fn edge_dropped(&mut self, job: String, needs: String) {
+        self.update.dropped.push((job, needs));
+    }
+
+    pub fn finish(mut self) -> HistoryUpdate {
+        let untested = self.jobs_with_untested_edges();
+        for (run, is_traced) in self.successes.into_values() {
+            if is_traced && !untested.contains(run.name.as_str()) {
+                self.update.traced.push(run.name.clone());
+            }
+            self.update.ran.push(run);
+        }
+        self.update
+    }
+
+    fn jobs_with_untested_edges(&self) -> HashSet<&'a str> {
+        if self.edge_test == EdgeTest::JobRan {
+            return HashSet::default();
+        }
+        let succeeded = self.successes.values().map(|(run, _)| &run.name);
+        let ran: HashSet<&String> = succeeded.chain(&self.failures).collect();
+        let untested = self.history.edges().filter(|edge| !ran.contains(&edge.needs));
+        untested.map(|edge| edge.job.as_str()).collect()
+    }
+}
