@@ -1,11 +1,13 @@
 //! Gets the makefiles up to date, and reads them back for the engine.
 //! They are planned afresh only if something that the last plan looked at has changed.
 
-use std::fs::File;
+use std::fs::{self, File};
+use std::io::Write;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Extent, Goals, News, Request, clean, find_engine, stages};
+use super::obsolete::{self, Obsolete};
+use super::{DEFAULT_BASE, Extent, Goals, News, Request, find_engine, stages};
 use crate::config::Engine;
 use crate::engine::context::BuildContext;
 use crate::exec::memory;
@@ -13,12 +15,12 @@ use crate::export::recipe;
 use crate::frontend::plan;
 use crate::graph::{FileId, Graph, makefile};
 use crate::store::disk::{Digest, Disk, Table, Untouched};
-use crate::store::guard::Permit;
+use crate::store::guard::{self, Permit};
 use crate::store::lock::Lock;
 use crate::store::stale;
 use crate::store::state::{PlanStamp, Record, State};
 use crate::support::error::{IoContext, Result};
-use crate::support::paths::{self, OWN_FOLDER, Root};
+use crate::support::paths::{self, Root};
 use crate::support::stat::{Moment, Signature};
 use crate::support::watch::Watch;
 
@@ -45,8 +47,10 @@ struct Extra {
 }
 
 pub fn prepare(request: &Request, goals: &Goals, lock: &Lock, news: &mut News) -> Result<Prepared> {
-    let (mut state, mut table, damage) = State::open()?;
-    news.warnings.extend(damage);
+    let (mut state, mut table) = obsolete::open_state(&request.root, news)?;
+    if request.extent == Extent::Makefiles {
+        permit(&request.root, &request.base)?;
+    }
     let stamp = state
         .stamp()
         .filter(|stamp| {
@@ -85,10 +89,12 @@ fn check_request(
     goals.reach(stages).and_then(|_| stages::check_options(request, engine))
 }
 
-fn lacks_a_source(BuildContext { graph, disk, .. }: &BuildContext) -> bool {
+fn lacks_a_source(BuildContext { root, graph, disk, .. }: &BuildContext) -> bool {
     let table = disk.read();
-    let is_missing =
-        |file| table.digest(file) == Digest::ABSENT && Signature::of(&graph.files[file]).is_none();
+    let is_missing = |file| {
+        table.digest(file) == Digest::ABSENT
+            && Signature::at(root.on_disk(&graph.files[file])).is_none()
+    };
     graph
         .sources()
         .into_iter()
@@ -108,57 +114,105 @@ fn plan_and_write(
     news.errors.extend(loaded.errors.iter().map(ToString::to_string));
     let engine = find_engine(request, &loaded)?;
     check_request(request, goals, &loaded.library.stages.names, engine.as_ref())?;
-    let mut plan = plan::plan(&loaded, &request.root, &watch, &table.files)?;
-    let claims = clean::claims(&loaded);
+    let (root, claims) = (&request.root, obsolete::claims(&loaded));
+    table = obsolete::hide_outputs(&watch, state, table, &claims, lock)?;
+    let mut plan = plan::plan(&loaded, root, &watch, &table.files)?;
     drop(loaded);
     if plan.graph.jobs().len() > MANY_JOBS {
         memory::release();
     }
+    table.files = plan.graph.files.clone();
+    let disk = open_disk(root, table, lock, &plan.graph)?;
+    let mut obsolete = Obsolete::find(&plan.graph, state, &claims);
+    let builds = request.extent == Extent::Build;
+    // A bad project removes nothing, unless the file that makes it bad is one of these.
+    if builds && obsolete.feeds_a_job(root) {
+        std::mem::take(&mut obsolete).remove(&plan.graph, &disk, state, news)?;
+    }
     plan.check_sources()?;
-
-    request.recipe.iter().try_for_each(|path| recipe::check_name(path, &plan.graph, &watch))?;
-    let obsolete = clean::obsolete(&plan.graph, state, &claims);
+    if let Some(path) = &request.recipe {
+        recipe::check_name(path, &plan.graph, &watch)?;
+    }
     plan.select(&request.targets)?;
-    let written = write(request, &plan.graph)?;
+    let written = write(request, &plan.graph, &mut plan.warnings, news)?;
     let claims = claims.into_iter().filter(|_| request.targets.is_empty()).collect();
     let extra =
         Extra { stages: plan.graph.stages.clone(), engine, warnings: plan.warnings, claims };
-    table.files = plan.graph.files;
-    if request.extent != Extent::Build {
-        return Ok((extra, table));
+    if !builds {
+        return Ok((extra, disk.into_table()));
     }
-    let disk =
-        Disk::new(table, lock.file.try_clone().cannot("open", OWN_FOLDER)?, &plan.graph.policies)?;
-    clean::sweep(obsolete, &disk, state, news)?;
+    obsolete.remove(&plan.graph, &disk, state, news)?;
     let mut table = disk.into_table();
 
-    if let Some(mut seen) = watch.finish().settled_by(start) {
-        seen.paths.extend(written.into_iter().map(|path| (path.clone(), Signature::of(&path))));
+    if let Some(mut seen) = watch.finish().settled_by(root, start) {
+        for path in written {
+            let signature = Signature::at(root.on_disk(&path));
+            seen.paths.insert(path, signature);
+        }
         let extra = serde_json::to_string(&extra).unwrap_or_default();
         state.set_stamp(&mut table, PlanStamp { request: request.fingerprint, seen, extra })?;
     }
     Ok((extra, table))
 }
 
-/// Returns the names of the files.
-fn write(request: &Request, graph: &Graph) -> Result<Vec<String>> {
-    let base = &request.base;
-    let mut paths: Vec<String> =
+fn open_disk(root: &Root, table: Table, lock: &Lock, graph: &Graph) -> Result<Disk> {
+    let clock = lock.file.try_clone().cannot("open", root.own_folder())?;
+    Disk::new(root, table, clock, &graph.policies)
+}
+
+/// Returns the names of the files. `warnings` are those that hold for as long as the plan does.
+fn write(
+    request: &Request,
+    graph: &Graph,
+    warnings: &mut Vec<String>,
+    news: &mut News,
+) -> Result<Vec<String>> {
+    let (root, base) = (&request.root, &request.base);
+    let has_our_base = root.on_disk(base).exists() && permit(root, base).is_ok();
+    let mut names: Vec<String> =
         graph.stages.iter().map(|stage| makefile::stage_path(base, stage)).collect();
-    paths.push(base.clone());
-    let permits: Vec<Permit> =
-        paths.iter().map(|path| permit(&request.root, path)).collect::<Result<_>>()?;
-    let sbs = paths::own_program()?;
-    for (stage, permit) in permits[..graph.stages.len()].iter().enumerate() {
-        permit.write(|out| makefile::stage(graph, stage, &sbs, out))?;
+    let mut permits = Vec::new();
+    for name in &names {
+        // Beside a base that `sbs` wrote, whatever has a stage's name in the build folder is damage.
+        if has_our_base && root.in_build(name) && permit(root, name).is_err() {
+            news.warnings.extend(guard::keep(root, name)?.map(|kept| kept.to_string()));
+        }
+        permits.push(permit(root, name)?);
     }
-    permits[graph.stages.len()].write_bytes(makefile::base(&graph.stages, base, &request.root))?;
-    Ok(paths)
+    let base_permit = match permit(root, base) {
+        Ok(permit) => Some(permit),
+        // No engine needs the base, and the user has not asked for this name.
+        Err(_) if base == DEFAULT_BASE => {
+            warnings.push(format!(
+                "{base} is not one that sbs wrote, and stays; -m gives the makefiles another name"
+            ));
+            None
+        }
+        Err(error) => return Err(error),
+    };
+
+    names.push(base.clone());
+    for (name, permit) in names.iter().zip(permits.iter().chain(&base_permit)) {
+        if fs::read(permit.path()).is_ok_and(|text| guard::shows_an_edit(&text)) {
+            news.warnings.extend(guard::keep(root, name)?.map(|kept| kept.to_string()));
+        }
+    }
+    let sbs = paths::own_program()?;
+    for (stage, permit) in permits.iter().enumerate() {
+        let fill = |mut out: &mut dyn Write| makefile::stage(graph, stage, &sbs, &mut out);
+        permit.write(|out| guard::write_with_checksum(out, fill))?;
+    }
+    if let Some(permit) = base_permit {
+        let text = makefile::base(&graph.stages, base, root);
+        permit
+            .write(|out| guard::write_with_checksum(out, |out| out.write_all(text.as_bytes())))?;
+    }
+    Ok(names)
 }
 
 /// `-m Makefile` must not cost the user their own.
-fn permit(root: &Root, path: &str) -> Result<Permit> {
-    Permit::in_format(root.on_disk(path), makefile::is_ours)
+fn permit(root: &Root, name: &str) -> Result<Permit> {
+    Permit::in_format(root.on_disk(name), makefile::is_ours)
         .map_err(|error| error.help("give -m another name, or remove it"))
 }
 
@@ -169,12 +223,16 @@ fn read_back(
     state: State,
     mut table: Table,
 ) -> Result<Prepared> {
-    let is_needed = request.extent != Extent::Makefiles;
+    let (root, is_needed) = (&request.root, request.extent != Extent::Makefiles);
     let read = || -> Result<Graph> {
         let mut graph = Graph::with_files(table.files.clone());
         for stage in &extra.stages {
             let path = makefile::stage_path(&request.base, stage);
-            makefile::read(&mut graph, File::open(&path).cannot("read", &path)?, &path)?;
+            makefile::read(
+                &mut graph,
+                File::open(request.root.on_disk(&path)).cannot("read", &path)?,
+                &path,
+            )?;
         }
         Ok(graph)
     };
@@ -184,18 +242,17 @@ fn read_back(
         scope.spawn(|_| {
             let records = state.records().map(|(_, record)| record);
             let ours = records.filter(|record| is_needed && extra.claims.contains(&record.claim));
-            untouched = table.untouched(ours.flat_map(Record::known).map(|known| known.file));
+            untouched = table.untouched(root, ours.flat_map(Record::known).map(|known| known.file));
         });
         graph = read();
     });
     let graph = graph?;
     table.files = graph.files.clone();
-    let disk =
-        Disk::new(table, lock.file.try_clone().cannot("open", OWN_FOLDER)?, &graph.policies)?;
+    let disk = open_disk(&request.root, table, lock, &graph)?;
     let context = BuildContext::new(request.root.clone(), graph, disk);
     let tools = context.tools();
     if is_needed {
-        stale::refresh(&context, &state, &tools, 0..tools.len(), &untouched);
+        stale::refresh(&context.graph, &context.disk, &state, &tools, 0..tools.len(), &untouched);
     }
     Ok(Prepared { context, state, tools, engine: extra.engine.clone() })
 }

@@ -3,6 +3,7 @@
 
 mod clean;
 mod makefiles;
+mod obsolete;
 mod stages;
 
 use std::path::PathBuf;
@@ -123,7 +124,7 @@ pub fn run(request: &Request) -> Result<Ending> {
     })?;
     let ending = run_locked(request, &lock);
     // A bad project, or REALLYCLEAN, leaves nothing behind.
-    if !State::exists() {
+    if !State::exists(&request.root) {
         lock.remove();
     }
     ending
@@ -164,6 +165,7 @@ fn run_locked(request: &Request, lock: &Lock) -> Result<Ending> {
         }
         let file = lock.file.try_clone().cannot("open", OWN_FOLDER)?;
         let process_env = ProcessEnv::new(
+            &request.root,
             file,
             clock.clone(),
             request.log.raw_output,

@@ -10,7 +10,7 @@ use crate::graph::{FileId, Graph, Job, JobId};
 use crate::store::depfile::Depfile;
 use crate::store::disk::Disk;
 use crate::support::paths::{self, Root};
-use crate::support::shell;
+use crate::support::programs;
 use crate::support::stat::Signature;
 
 pub struct BuildContext {
@@ -25,14 +25,14 @@ impl BuildContext {
         Self { root, graph, disk, output_folders: OnceLock::new() }
     }
 
-    /// For each job, the programs that its command names, beyond the files that it declares.
+    /// For each job, the programs and scripts that its command names, beyond the files that it declares.
     pub fn tools(&self) -> Vec<Vec<FileId>> {
         let jobs = self.graph.jobs().par_iter().with_min_len(1024);
         jobs.map_init(HashMap::default, |on_path, job| self.tools_of(job, on_path)).collect()
     }
 
     fn tools_of(&self, job: &Job, on_path: &mut HashMap<String, Option<FileId>>) -> Vec<FileId> {
-        let named = shell::programs(&job.command);
+        let named = programs::named_in(&job.command);
         let mut tools = Vec::new();
         for word in
             named.iter().map(AsRef::as_ref).chain(job.run_options.tools.iter().map(String::as_str))
@@ -57,7 +57,8 @@ impl BuildContext {
         let mut places =
             folders.split(':').map(|folder| self.root.join("", &format!("{folder}/{program}")));
         let place = places.find(|place| {
-            Signature::of(place).is_some_and(|it| it.is_file() && it.is_executable())
+            Signature::at(self.root.on_disk(place))
+                .is_some_and(|it| it.is_file() && it.is_executable())
         });
         place.map(|place| self.disk.intern(&place))
     }
@@ -65,15 +66,17 @@ impl BuildContext {
     /// The jobs that make what an earlier stage has found that `job` is going to read:
     /// first those that it is sure of, then the others.
     pub fn foreseen(root: &Root, graph: &Graph, job: &Job) -> [Vec<JobId>; 2] {
-        let depfile =
-            job.order.and_then(|order| Depfile::read(&graph.files[order]).ok()).unwrap_or_default();
+        let depfile = job
+            .order
+            .and_then(|order| Depfile::read_at(root, &graph.files[order]).ok())
+            .unwrap_or_default();
         let maker = |name: &String| {
             let mut folders =
                 std::iter::once(&job.run_options.dir).chain(&job.run_options.searches);
             let found = folders.find_map(|folder| {
                 let path = root.join(folder, name);
                 let maker = graph.maker(&path);
-                (maker.is_some() || paths::on_disk(&path).exists()).then_some(maker)
+                (maker.is_some() || root.on_disk(&path).exists()).then_some(maker)
             });
             found
                 .flatten()

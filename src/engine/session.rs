@@ -154,7 +154,8 @@ impl<'a> Session<'a> {
         let is_foreign = matches!(driver, Driver::Foreign(_));
         if !self.is_fresh && !is_foreign {
             stale::refresh(
-                &self.context,
+                &self.context.graph,
+                &self.context.disk,
                 &self.state,
                 &self.tools,
                 jobs.clone(),

@@ -1,121 +1,46 @@
-//! What is known of files: each one's digest, and the signature under which that digest holds.
-//! A file is read only when its signature is new. Every thread shares one `Disk`.
+//! Observes files: gives each one's digest, and reads it only when its signature is new.
+//! Every thread of a build shares one `Disk`.
 
 use std::fs::File;
 use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use rayon::prelude::*;
 
-use super::measure::{self, Measures};
-use crate::graph::{ChangePolicy, FileId, Files};
+use super::changes::{self, Measures};
+pub use super::digest::Digest;
+use super::digest::{self, Found, Links};
+use super::table::{BATCH, Generation, Observation};
+pub use super::table::{Table, Untouched};
+use crate::graph::{ChangePolicy, FileId, Measure};
 use crate::support::error::Result;
+use crate::support::paths::{self, Root};
 use crate::support::stat::{Moment, Signature};
 
-/// How many files a thread looks at in one go. Another thread costs more than it saves on fewer.
-const BATCH: usize = 128;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Digest(pub u64);
-
-impl Digest {
-    pub const ABSENT: Self = Self(0);
-    /// Of a file that changed while a job was using it. No file on disk has this digest.
-    pub const UNKNOWN: Self = Self(1);
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Fact {
-    pub signature: Signature,
-    /// Stands for the way in which the digest was taken.
-    pub measure: u32,
-    pub digest: Digest,
-    settled: bool,
-}
-
-impl Fact {
-    pub fn settled(signature: Signature, measure: u32, digest: Digest) -> Self {
-        Self { signature, measure, digest, settled: true }
-    }
-
-    /// Whether a change to the file is sure to show in its signature. If not, it is read again.
-    pub fn is_settled(&self) -> bool {
-        self.settled
-    }
-}
-
-/// The files that have been looked at since the last job ran, and found as they were.
-#[derive(Default)]
-pub struct Untouched(Vec<bool>);
-
-#[derive(Default)]
-pub struct Table {
-    /// The graph's files, and after them those that jobs turned out to use.
-    pub files: Files,
-    facts: Vec<Option<Fact>>,
-    unsaved: Vec<FileId>,
-}
-
-impl Table {
-    pub fn fact(&self, file: FileId) -> Option<Fact> {
-        self.facts.get(file.index()).copied().flatten()
-    }
-
-    /// As last observed.
-    pub fn digest(&self, file: FileId) -> Digest {
-        match self.facts.get(file.index()) {
-            Some(Some(fact)) => fact.digest,
-            _ => Digest::ABSENT,
-        }
-    }
-
-    /// Takes in a fact from an earlier build.
-    pub fn recall(&mut self, file: FileId, fact: Fact) {
-        *self.slot(file) = Some(fact);
-    }
-
-    /// Those of `files` that still have the signature under which their fact holds.
-    /// This needs no graph, so it can be done while the makefiles are read.
-    pub fn untouched(&self, files: impl Iterator<Item = FileId>) -> Untouched {
-        let mut is_untouched = vec![false; self.files.count()];
-        files.for_each(|file| is_untouched[file.index()] = true);
-        is_untouched.par_iter_mut().enumerate().with_max_len(BATCH).for_each(|(index, it)| {
-            let file = FileId(index as u32);
-            let holds = |fact: Fact| measure::survey(&self.files[file]) == Some(fact.signature);
-            *it = *it && self.fact(file).filter(Fact::is_settled).is_some_and(holds);
-        });
-        Untouched(is_untouched)
-    }
-
-    /// The facts that are worth saving, each once.
-    pub fn news(&mut self) -> impl Iterator<Item = (FileId, Fact)> + '_ {
-        let unsaved = std::mem::take(&mut self.unsaved).into_iter();
-        unsaved.filter_map(|file| Some((file, self.fact(file).filter(Fact::is_settled)?)))
-    }
-
-    fn learn(&mut self, file: FileId, fact: Option<Fact>) {
-        *self.slot(file) = fact;
-        self.unsaved.push(file);
-    }
-
-    fn slot(&mut self, file: FileId) -> &mut Option<Fact> {
-        if self.facts.len() <= file.index() {
-            self.facts.resize(file.index() + 1, None);
-        }
-        &mut self.facts[file.index()]
-    }
+/// The instant at which a job started, in the two forms that files can be held against.
+#[derive(Clone, Copy)]
+pub struct JobStart {
+    generation: Generation,
+    moment: Moment,
 }
 
 pub struct Disk {
+    pub root: Root,
     table: RwLock<Table>,
+    /// A file in the build folder, whose times give that file system's clock.
     clock: File,
     measures: Measures,
     complaints: Mutex<Vec<String>>,
 }
 
 impl Disk {
-    pub fn new(table: Table, clock: File, policies: &[ChangePolicy]) -> Result<Self> {
-        let measures = Measures::new(policies)?;
-        Ok(Self { table: RwLock::new(table), clock, measures, complaints: Mutex::default() })
+    pub fn new(root: &Root, table: Table, clock: File, policies: &[ChangePolicy]) -> Result<Self> {
+        Ok(Self {
+            root: root.clone(),
+            table: RwLock::new(table),
+            clock,
+            measures: Measures::new(policies)?,
+            complaints: Mutex::default(),
+        })
     }
 
     pub fn read(&self) -> RwLockReadGuard<'_, Table> {
@@ -139,80 +64,118 @@ impl Disk {
         self.read().files[file].to_owned()
     }
 
-    pub fn now(&self) -> Moment {
-        Moment::now(&self.clock)
-    }
-
     /// What went wrong with digest commands since the last call.
     pub fn complaints(&self) -> Vec<String> {
         std::mem::take(&mut self.complaints.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    /// Looks at many files, in parallel.
+    /// Observes many files, in parallel.
     pub fn refresh(&self, files: &[FileId], untouched: &Untouched) {
-        let (table, now) = (self.read(), self.now());
-        let is_known = |&file: &FileId| {
-            let is_measured = |fact: Fact| fact.measure == self.measures.of(&table.files[file]).1;
-            untouched.0.get(file.index()) == Some(&true)
-                && table.fact(file).is_some_and(is_measured)
+        let (table, now) = (self.read(), Moment::now(&self.clock));
+        let is_current = |file: FileId| {
+            let measure = || self.measures.of(&self.root, &table.files[file]).1;
+            untouched.contains(file)
+                && table.observation(file).is_some_and(|old| old.measure == measure())
         };
-        let files: Vec<FileId> = files.iter().copied().filter(|file| !is_known(file)).collect();
-        let look = |&file: &FileId| {
-            let old = table.fact(file);
+        let files: Vec<FileId> = files.iter().copied().filter(|&file| !is_current(file)).collect();
+        let news = |&file: &FileId| {
+            let old = table.observation(file);
             let new = self.look(&table.files[file], old, || now);
             (new != old).then_some((file, new))
         };
         let changed: Vec<_> = match files.len() {
-            ..BATCH => files.iter().filter_map(look).collect(),
-            _ => files.par_iter().filter_map(look).collect(),
+            ..BATCH => files.iter().filter_map(news).collect(),
+            _ => files.par_iter().filter_map(news).collect(),
         };
         drop(table);
         let mut table = self.write();
-        changed.into_iter().for_each(|(file, fact)| table.learn(file, fact));
-    }
-
-    /// Looks at a file, and gives its digest.
-    pub fn observe(&self, file: FileId) -> Digest {
-        self.update(file).map_or(Digest::ABSENT, |fact| fact.digest)
-    }
-
-    /// The digest that a file had throughout a job that began at `start`, when `before` was known.
-    pub fn observe_since(&self, file: FileId, start: Moment, before: Option<Fact>) -> Digest {
-        // Linking to a file, or setting its mode, moves only its change time.
-        let stillness = |fact: Fact| (fact.digest, Signature { changed: 0, ..fact.signature });
-        match self.update(file) {
-            None if before.is_none() => Digest::ABSENT,
-            Some(fact) if fact.signature.settled_by(start) => fact.digest,
-            Some(fact) if before.map(stillness) == Some(stillness(fact)) => fact.digest,
-            _ => Digest::UNKNOWN,
+        for (file, observation) in changed {
+            table.update(file, observation);
         }
     }
 
-    fn update(&self, file: FileId) -> Option<Fact> {
+    /// Observes a file, and gives the digest that its readers go by.
+    pub fn observe(&self, file: FileId) -> Digest {
+        self.observation(file).map_or(Digest::ABSENT, |now| now.digest)
+    }
+
+    /// Observes a file; none if it is absent.
+    pub fn observation(&self, file: FileId) -> Option<Observation> {
         let (path, old) = {
             let table = self.read();
-            (table.files[file].to_owned(), table.fact(file))
+            (table.files[file].to_owned(), table.observation(file))
         };
-        let new = self.look(&path, old, || self.now());
+        let new = self.look(&path, old, || Moment::now(&self.clock));
         if new != old {
-            self.write().learn(file, new);
+            self.write().update(file, new);
         }
         new
     }
 
-    fn look(&self, path: &str, old: Option<Fact>, now: impl FnOnce() -> Moment) -> Option<Fact> {
-        let (signature, (measure, key)) = (measure::survey(path)?, self.measures.of(path));
-        if old.is_some_and(|old| old.settled && (old.signature, old.measure) == (signature, key)) {
+    /// Call this after observing the inputs that the job is known to have.
+    pub fn job_start(&self) -> JobStart {
+        JobStart { generation: self.read().generation(), moment: Moment::now(&self.clock) }
+    }
+
+    /// Whether a file, as just observed, had been observed so before the job started.
+    /// That needs no clock, and so holds on any file system.
+    pub fn was_seen_before(&self, file: FileId, start: JobStart) -> bool {
+        self.read().is_unchanged_since(file, start.generation)
+    }
+
+    /// Whether a file, as just observed, and each link on the way to it, is older than the job.
+    /// This is all that can be asked of a file that nobody knew the job would read.
+    pub fn is_older_than(&self, file: FileId, now: &Observation, start: JobStart) -> bool {
+        let name = self.name(file);
+        let is_newer_link = |folder: &str| {
+            let path = self.root.on_disk(folder);
+            Signature::of_entry(&path)
+                .is_some_and(|entry| entry.is_link() && !start.moment.is_after(&path, &entry))
+        };
+        start.moment.is_after(&self.root.on_disk(&name), &now.signature)
+            && !paths::ancestors(&name).any(is_newer_link)
+    }
+
+    fn look(
+        &self,
+        path: &str,
+        old: Option<Observation>,
+        now: impl FnOnce() -> Moment,
+    ) -> Option<Observation> {
+        let found = digest::find(&self.root, path)?;
+        let signature = found.signature;
+        let (measure, measure_id) = self.measures.of(&self.root, path);
+        if old.is_some_and(|old| {
+            old.is_settled && old.signature == signature && old.measure == measure_id
+        }) {
             return old;
         }
-        let settled = signature.settled_by(now());
-        let (digest, settled) = match measure::digest(path, &signature, measure) {
-            Ok(digest) => (digest, settled),
-            Err(complaint) => {
-                self.complaints.lock().unwrap_or_else(PoisonError::into_inner).push(complaint);
-                (measure::content(path, &signature), false)
+        // The clock is read first: a write after that cannot have this signature.
+        let mut is_settled = now().is_after(&self.root.on_disk(path), &signature);
+        let (mut digest, output_digest) = self.digests(path, &found, measure);
+        if let Measure::Digest { command, dir } = measure
+            && signature.is_file()
+        {
+            match changes::command_digest(&self.root, path, command, dir) {
+                Ok(printed) => digest = printed,
+                Err(cause) => {
+                    self.complaints.lock().unwrap_or_else(PoisonError::into_inner).push(format!(
+                        "the digest command failed on {path}, so its content counts: {cause}"
+                    ));
+                    is_settled = false;
+                }
             }
+        }
+        Some(Observation { signature, measure: measure_id, digest, output_digest, is_settled })
+    }
+
+    /// The digests for the file's readers and for its maker, short of running a command.
+    fn digests(&self, path: &str, found: &Found, measure: &Measure) -> (Digest, Digest) {
+        let content = |links| digest::of_content(&self.root, path, &found.signature, links);
+        let digest = match measure {
+            Measure::Timestamp => changes::timestamp_digest(&found.signature),
+            _ => content(Links::Followed),
         };
-        Some(Fact { signature, measure: key, digest, settled })
+        (digest, if found.has_links { content(Links::AsText) } else { digest })
     }
 }

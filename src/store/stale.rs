@@ -1,19 +1,23 @@
 //! Decides whether a job must run, and why, by comparing its record with the disk.
 //! Dates play no part: only the command and each file's digest do.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::disk::{Digest, Table, Untouched};
-use super::state::{FileDigest, Record, State};
-use crate::engine::context::BuildContext;
-use crate::graph::{FileId, Job};
+use super::digest::Digest;
+use super::disk::Disk;
+use super::state::{FileDigest, Record, State, Tracing};
+use super::table::{Table, Untouched};
+use crate::graph::{FileId, Graph, Job};
 use crate::log::event::Reason;
 
 pub fn command_digest(job: &Job) -> u64 {
-    let seed = xxh3_64(job.run_options.dir.as_bytes()) ^ u64::from(job.depfile.is_some());
+    let seed = xxh3_64(job.run_options.dir.as_bytes())
+        ^ u64::from(job.depfile.is_some())
+        ^ job.run_options.environment;
     xxh3_64_with_seed(job.command.as_bytes(), seed)
 }
 
@@ -30,23 +34,24 @@ pub fn evidence<'a>(
 
 /// Looks at every file that the verdicts on these jobs rest on.
 pub fn refresh(
-    context: &BuildContext,
+    graph: &Graph,
+    disk: &Disk,
     state: &State,
     tools: &[Vec<FileId>],
     jobs: Range<usize>,
     untouched: &Untouched,
 ) {
-    let mut is_listed = vec![false; context.disk.read().files.count()];
+    let mut is_listed = vec![false; disk.read().files.count()];
     let mut files = Vec::new();
     for index in jobs {
-        let job = &context.graph.jobs()[index];
-        evidence(job, &tools[index], state.record(job.key())).for_each(|file| {
+        let job = &graph.jobs()[index];
+        for file in evidence(job, &tools[index], state.record(job.key())) {
             if !std::mem::replace(&mut is_listed[file.index()], true) {
                 files.push(file);
             }
-        });
+        }
     }
-    context.disk.refresh(&files, untouched);
+    disk.refresh(&files, untouched);
 }
 
 /// Goes by the files as they were last observed.
@@ -72,7 +77,7 @@ pub fn verdict(table: &Table, job: &Job, tools: &[FileId], record: Option<&Recor
     {
         return Reason::CommandChanged;
     }
-    if let Some(output) = record.outputs.iter().find(differs) {
+    if let Some(output) = record.outputs.iter().find(|output| !record.is_as_made(output, table)) {
         let reason = if is_absent(output) { Reason::OutputMissing } else { Reason::OutputEdited };
         return reason(name(output));
     }
@@ -90,6 +95,37 @@ pub fn verdict(table: &Table, job: &Job, tools: &[FileId], record: Option<&Recor
         .iter()
         .find(is_lost)
         .map_or(Reason::UpToDate, |lost| Reason::OutputMissing(name(lost)))
+}
+
+/// What a build asks of every job's last run, beyond its command and its files.
+#[derive(Clone, Copy, Default)]
+pub struct RunConditions {
+    /// Whether this build traces its jobs.
+    pub is_traced: bool,
+    /// From `variables_digest`.
+    pub variables: u64,
+}
+
+impl RunConditions {
+    /// Why a job must run though its `verdict` is that it is up to date.
+    pub fn unmet_by(self, job: &Job, record: &Record) -> Option<Reason> {
+        let ran_untraced = matches!(record.tracing, Tracing::Off | Tracing::Earlier);
+        if record.variables != self.variables && record.tracing != Tracing::Version1 {
+            Some(Reason::CommandChanged)
+        } else if self.is_traced && ran_untraced && !job.run_options.untraced {
+            Some(Reason::Untraced)
+        } else {
+            None
+        }
+    }
+}
+
+/// Stands for the `NAME=value` options of the engine, which every job has in its environment.
+pub fn variables_digest(variables: &[(String, String)]) -> u64 {
+    // The last value of a name is the one that counts, and the order of the names does not.
+    let by_name: BTreeMap<_, _> = variables.iter().map(|(name, value)| (name, value)).collect();
+    let text: String = by_name.iter().map(|(name, value)| format!("{name}={value}\0")).collect();
+    if text.is_empty() { 0 } else { xxh3_64(text.as_bytes()) }
 }
 
 fn files(list: &[FileDigest]) -> impl Iterator<Item = FileId> {

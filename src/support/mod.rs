@@ -5,6 +5,7 @@ pub mod error;
 pub mod glob;
 pub mod intern;
 pub mod paths;
+pub mod programs;
 pub mod shell;
 pub mod stat;
 pub mod text;

@@ -3,6 +3,8 @@
 
 use std::borrow::Cow;
 
+pub use super::programs::named_in as programs;
+
 /// Whether the shell takes this character as itself, wherever it stands in an argument.
 fn is_plain(c: char) -> bool {
     c.is_alphanumeric() || matches!(c, '_' | '-' | '.' | '/' | '+' | ',' | ':' | '@' | '%')
@@ -28,13 +30,13 @@ pub fn join<S: AsRef<str>>(words: impl IntoIterator<Item = S>) -> String {
 }
 
 /// Words after which another command starts.
-const LEADERS: &[&str] = &[
+pub const LEADERS: &[&str] = &[
     "!", "{", "command", "do", "elif", "else", "env", "exec", "if", "then", "time", "until",
     "while",
 ];
 
 /// Words that the shell handles itself, perhaps not as a program of that name would.
-const BUILT_IN: &[&str] = &[
+pub const BUILT_IN: &[&str] = &[
     ".", ":", "[", "}", "alias", "bg", "break", "case", "cd", "continue", "done", "echo", "esac",
     "eval", "exit", "export", "false", "fg", "fi", "for", "getopts", "hash", "jobs", "kill",
     "local", "printf", "pwd", "read", "readonly", "return", "set", "shift", "test", "times",
@@ -50,34 +52,15 @@ pub fn simple(command: &str) -> Option<Vec<&str>> {
     (plain && !own).then_some(words)
 }
 
-/// The programs that a command names, as far as can be told without running it.
-pub fn programs(command: &str) -> Vec<Cow<'_, str>> {
-    let mut programs = Vec::new();
-    let (mut start, mut quote, mut leading) = (0, None, true);
-    for (at, byte) in command.bytes().chain([b'\n']).enumerate() {
-        match (quote, byte) {
-            (Some(open), _) => quote = (byte != open).then_some(open),
-            (None, b'\'' | b'"') => quote = Some(byte),
-            (None, b' ' | b'\t' | b'\n' | b';' | b'&' | b'|' | b'(' | b')' | b'`') => {
-                let word = &command[start..at];
-                if leading && !word.is_empty() && !word.contains('=') && !LEADERS.contains(&word) {
-                    leading = false;
-                    programs.extend(unquote(word).filter(|word| !BUILT_IN.contains(&&**word)));
-                }
-                leading |= !matches!(byte, b' ' | b'\t') && !word.ends_with(['>', '<']);
-                start = at + 1;
-            }
-            _ => {}
-        }
+/// The word that the shell makes of this one; none if it would have to expand something.
+pub fn unquote(word: &str) -> Option<Cow<'_, str>> {
+    if is_plain_ascii(word) || word.chars().all(is_plain) {
+        Some(word.into())
+    } else if word.contains(['\'', '"']) {
+        shlex::split(word)?.pop().map(Cow::Owned)
+    } else {
+        None
     }
-    programs
-}
-
-fn unquote(word: &str) -> Option<Cow<'_, str>> {
-    if word.chars().all(is_plain) {
-        return Some(word.into());
-    }
-    word.contains(['\'', '"']).then(|| shlex::split(word)?.pop().map(Cow::Owned))?
 }
 
 #[cfg(test)]
@@ -90,11 +73,5 @@ mod tests {
         for command in ["A=1 cc", "echo -e x", "cc *.c", "cc a >b", "cc ~/a", "exec cc", ""] {
             assert_eq!(simple(command), None, "{command}");
         }
-    }
-
-    #[test]
-    fn programs_are_found_in_every_command_position() {
-        let command = "A=1 './my gen' 'a;b' 2>&1 | sort && if test x; then $CC y; fi; echo `date`";
-        assert_eq!(programs(command), ["./my gen", "sort", "date"]);
     }
 }

@@ -3,12 +3,35 @@
 
 use std::fs::{File, Metadata};
 use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 
-use rustix::fs::{Timespec, Timestamps, UTIME_NOW};
+use rustix::fs::{StatFs, Timespec, Timestamps, UTIME_NOW};
 
 use super::paths::on_disk;
 
 const SECOND: i64 = 1_000_000_000;
+
+/// How far behind ours another machine's clock is allowed for.
+const MAX_CLOCK_SKEW: i64 = 600 * SECOND;
+
+/// The file systems whose times may be another machine's, by the type that `statfs` gives.
+const REMOTE_FILE_SYSTEMS: &[u32] = &[
+    0x0000_6969, // NFS
+    0x0000_517b, // SMB
+    0xff53_4d42, // CIFS
+    0xfe53_4d42, // SMB2
+    0x6573_5546, // FUSE, and so sshfs and virtiofs
+    0x0102_1997, // 9P
+    0x00c3_6400, // Ceph
+    0x5346_414f, // OpenAFS
+    0x6b41_4653, // the kernel's AFS
+    0x0bd0_0bd0, // Lustre
+    0x4750_4653, // GPFS
+    0x1983_0326, // BeeGFS
+    0x0116_1970, // GFS2
+    0x7461_636f, // OCFS2
+    0x786f_4256, // VirtualBox's shared folders
+];
 
 /// Times are in nanoseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,14 +44,19 @@ pub struct Signature {
 }
 
 impl Signature {
-    /// Of what `path` leads to, or else of a link that leads nowhere.
     pub fn of(path: &str) -> Option<Self> {
         Self::at(on_disk(path))
     }
 
-    pub fn at(path: impl AsRef<std::path::Path>) -> Option<Self> {
+    /// Of what `path` leads to, or else of a link that leads nowhere.
+    pub fn at(path: impl AsRef<Path>) -> Option<Self> {
         let path = path.as_ref();
         path.metadata().or_else(|_| path.symlink_metadata()).ok().map(Self::from)
+    }
+
+    /// Of the folder entry itself: a link is not followed.
+    pub fn of_entry(path: impl AsRef<Path>) -> Option<Self> {
+        path.as_ref().symlink_metadata().ok().map(Self::from)
     }
 
     pub fn is_dir(&self) -> bool {
@@ -39,19 +67,17 @@ impl Signature {
         self.mode & libc::S_IFMT == libc::S_IFREG
     }
 
-    pub fn is_dangling(&self) -> bool {
+    pub fn is_link(&self) -> bool {
         self.mode & libc::S_IFMT == libc::S_IFLNK
+    }
+
+    /// For a signature from `at`, which follows every link that it can.
+    pub fn is_dangling(&self) -> bool {
+        self.is_link()
     }
 
     pub fn is_executable(&self) -> bool {
         self.mode & 0o111 != 0
-    }
-
-    /// Whether any write after `moment` is sure to give another signature.
-    /// One within the same tick of the file system's clock may not.
-    pub fn settled_by(&self, moment: Moment) -> bool {
-        let coarse_tick = if self.changed % SECOND == 0 { 2 * SECOND } else { 0 };
-        self.changed.saturating_add(coarse_tick) < moment.0
     }
 }
 
@@ -68,17 +94,63 @@ impl From<Metadata> for Signature {
     }
 }
 
-/// A reading of the file system's own clock, which on a network is not this machine's.
+/// A reading of one file system's own clock, which on a network is not this machine's.
 #[derive(Clone, Copy, Debug)]
-pub struct Moment(i64);
+pub struct Moment {
+    nanoseconds: i64,
+    device: u64,
+    is_remote: bool,
+}
 
 impl Moment {
-    /// Touches `clock` and reads its time. If that fails, nothing counts as settled.
+    /// Touches `clock` and reads its time. If that fails, the moment is after no change.
     pub fn now(clock: &File) -> Self {
         let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
         let touched =
             rustix::fs::futimens(clock, &Timestamps { last_access: now, last_modification: now });
-        let found = touched.ok().and_then(|()| clock.metadata().ok());
-        Self(found.map_or(i64::MIN, |found| Signature::from(found).changed))
+        match touched.ok().and_then(|()| clock.metadata().ok()) {
+            Some(found) => Self {
+                device: found.dev(),
+                nanoseconds: Signature::from(found).changed,
+                is_remote: rustix::fs::fstatfs(clock).is_ok_and(is_remote),
+            },
+            None => Self { nanoseconds: i64::MIN, device: 0, is_remote: false },
+        }
+    }
+
+    /// Whether the file's last change surely came before this moment, so that any later write gives
+    /// it another signature. One within the same tick of its file system's clock may not.
+    pub fn is_after(self, path: &Path, signature: &Signature) -> bool {
+        let coarse_tick = if signature.changed % SECOND == 0 { 2 * SECOND } else { 0 };
+        let changed = signature.changed.saturating_add(coarse_tick);
+        changed.saturating_add(MAX_CLOCK_SKEW) < self.nanoseconds
+            || changed < self.nanoseconds && self.shares_clock_with(path)
+    }
+
+    fn shares_clock_with(self, path: &Path) -> bool {
+        let both_are_local = !self.is_remote && !rustix::fs::statfs(path).is_ok_and(is_remote);
+        both_are_local || path.metadata().is_ok_and(|found| found.dev() == self.device)
+    }
+}
+
+fn is_remote(file_system: StatFs) -> bool {
+    REMOTE_FILE_SYSTEMS.contains(&(file_system.f_type as u32))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn another_machines_clock_vouches_only_for_changes_long_ago() {
+        let here = Path::new(".");
+        let changed = |changed| Signature { changed, ..Signature::at(here).unwrap() };
+        let now = 10 * MAX_CLOCK_SKEW + 1;
+        let own =
+            Moment { nanoseconds: now, device: here.metadata().unwrap().dev(), is_remote: true };
+        let other = Moment { device: !own.device, ..own };
+        assert!(own.is_after(here, &changed(now - 5 * SECOND)));
+        assert!(!other.is_after(here, &changed(now - 5 * SECOND)));
+        assert!(other.is_after(here, &changed(now - 2 * MAX_CLOCK_SKEW)));
     }
 }

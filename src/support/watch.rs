@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::hash::{BuildHasher, Hash};
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
+use foldhash::HashSet;
 use xxhash_rust::xxh3::Xxh3DefaultBuilder;
 
 use super::error::{IoContext, Result, Source};
@@ -18,6 +19,8 @@ use super::text;
 pub struct Watch {
     root: Root,
     seen: Mutex<Seen>,
+    /// Files that listings leave out.
+    hidden: RwLock<HashSet<String>>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -50,7 +53,7 @@ impl Default for Watch {
 
 impl Watch {
     pub fn new(root: &Root) -> Self {
-        Self { root: root.clone(), seen: Mutex::default() }
+        Self { root: root.clone(), seen: Mutex::default(), hidden: RwLock::default() }
     }
 
     /// The folder from which the paths that it takes are spelled.
@@ -83,9 +86,20 @@ impl Watch {
         if !self.stat(folder).is_some_and(|found| found.is_dir()) {
             return Ok(Vec::new());
         }
-        let entries = entries(&self.root.on_disk(folder))?;
+        let mut entries = entries(&self.root.on_disk(folder))?;
         self.seen().listings.entry(folder.into()).or_insert(digest(&entries));
+        entries.retain(|entry| !self.is_hidden(folder, &entry.name));
         Ok(entries)
+    }
+
+    fn is_hidden(&self, folder: &str, name: &str) -> bool {
+        let hidden = self.hidden.read().unwrap_or_else(PoisonError::into_inner);
+        !hidden.is_empty() && hidden.contains(&self.root.join(folder, name))
+    }
+
+    /// Leaves these files out of listings from now on.
+    pub fn hide(&self, files: impl IntoIterator<Item = String>) {
+        self.hidden.write().unwrap_or_else(PoisonError::into_inner).extend(files);
     }
 
     pub fn variable(&self, name: &str) -> Option<String> {
@@ -117,9 +131,11 @@ impl Watch {
 
 impl Seen {
     /// None if a later change might not show. Planning began at `start`.
-    pub fn settled_by(mut self, start: Moment) -> Option<Self> {
+    pub fn settled_by(mut self, root: &Root, start: Moment) -> Option<Self> {
         for (path, signature) in &mut self.paths {
-            if let Some(recent) = signature.as_mut().filter(|it| !it.settled_by(start)) {
+            if let Some(recent) =
+                signature.as_mut().filter(|it| !start.is_after(&root.on_disk(path), it))
+            {
                 self.listings.get(path)?;
                 // So that the folder is listed again.
                 recent.changed = 0;

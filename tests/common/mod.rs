@@ -224,6 +224,9 @@ impl Ran {
 /// The engines that are built in, as options.
 pub const ENGINES: [&str; 2] = ["-e wmake", "-e make"];
 
+/// The option that turns tracing on.
+pub const TRACED: &str = "--mo=--historyfile=#STAGE#.history";
+
 /// The state that `/proc` gives the process whose id is in a file; none once it has ended.
 pub fn process_state(space: &Space, pid_file: &str) -> Option<char> {
     let stat = fs::read_to_string(format!("/proc/{}/stat", space.read(pid_file).trim())).ok()?;

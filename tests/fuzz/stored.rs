@@ -82,11 +82,12 @@ fn recipes() {
 
 fn open_state(journal: &[u8]) -> sbs::support::error::Result<()> {
     put("build/.sbs/state", journal);
-    let (mut state, mut table, damage) = State::open()?;
+    let root = sbs::support::paths::Root::new(".".as_ref())?;
+    let (mut state, mut table, damage) = State::open(&root)?;
     let keys: Vec<_> = state.records().map(|(key, _)| key).collect();
     state.forget(&mut table, &keys[..keys.len().min(1)])?;
     state.close(&mut table)?;
-    assert_eq!(State::open()?.2, None, "the damage is not mended");
+    assert_eq!(State::open(&root)?.2, None, "the damage is not mended");
     damage.map_or(Ok(()), |warning| Err(Error::new(warning)))
 }
 

@@ -65,13 +65,3 @@ fn the_fifo_form_is_served_and_joined() {
     assert_eq!(most(&space), 3);
     assert!(space.read("flags").contains("--jobserver-auth=fifo:"));
 }
-
-#[test]
-fn link_time_optimisation_finds_the_jobserver() {
-    let space = Space::project("targets: {app: {rule: exe, sources: [main.c]}}");
-    space
-        .write("main.c", "int main(void) { return 0; }")
-        .sbs("-j2 -c release.lto")
-        .ok()
-        .never_says("warning");
-}

@@ -3,7 +3,10 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod faults;
+mod files;
+mod inputs;
 mod limits;
 mod model;
+mod product_model;
 mod stale;
 mod state;

@@ -29,8 +29,8 @@ fn damaged_state_costs_one_warning_and_a_rebuild_once() {
 #[test]
 fn state_from_a_newer_release_is_left_alone() {
     let space = chain();
-    space.write(STATE, "sbs state 2\n...").sbs("").exits(1).says("newer sbs");
-    assert_eq!(space.read(STATE), "sbs state 2\n...");
+    space.write(STATE, "sbs state 3\n...").sbs("").exits(1).says("newer sbs");
+    assert_eq!(space.read(STATE), "sbs state 3\n...");
 }
 
 #[test]

@@ -1,49 +1,36 @@
-//! Runs one job on a worker thread: clears its outputs, tries its command, and takes stock.
+//! Runs one job on a worker thread: clears its outputs, tries its command, and records the result.
 //! All hashing of what a job read and made happens here, off the scheduler's thread.
 
+mod accesses;
+mod command;
+mod libraries;
 pub mod nest;
-mod stock;
+mod process_env;
+mod record;
 
-use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
-use std::process::Command;
+use std::fs;
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use self::nest::Nest;
+use self::nest::{SubMake, SubMakeEnv};
+pub use self::process_env::ProcessEnv;
+use self::record::{Recorded, Recorder};
 use super::context::BuildContext;
-use crate::exec;
-use crate::exec::clock::Clock;
-use crate::exec::groups::Groups;
-use crate::exec::pool::{self, Account};
-use crate::exec::process::{Control, End, Ended, Watching};
+use crate::exec::pool::{AttemptLog, OpenPool};
 use crate::exec::trace::{Scope, TimedAccess};
+use crate::exec::{Control, JobCommand, Observer, Outcome};
 use crate::graph::{FileId, Job, JobId};
 use crate::log::event::{Run, Status};
 use crate::log::spool::{Chunk, Spool, Stream};
+use crate::store::guard::{OutputGuard, Permit};
 use crate::store::state::Record;
 use crate::support::error::{IoContext, Result};
-use crate::support::paths::{self, OWN_FOLDER, on_disk};
-use crate::support::shell;
+use crate::support::paths;
 
-/// Linux refuses an argument of 128 KiB, so a longer command goes to the shell in a file.
-const LONG: usize = 100 << 10;
-
-/// What running any process takes.
-pub struct ProcessEnv {
-    pub groups: Groups,
-    pub spool: Arc<Spool>,
-    pub clock: Arc<Clock>,
-    pub raw_output: bool,
-    pub colour: bool,
-}
-
-impl ProcessEnv {
-    pub fn new(lock: File, clock: Arc<Clock>, raw_output: bool, colour: bool) -> Result<Self> {
-        let spool = Spool::new_in(OWN_FOLDER.as_ref()).cannot("write in", OWN_FOLDER)?;
-        Ok(Self { groups: Groups::new(lock), spool, clock, raw_output, colour })
-    }
-}
+/// The code with which a shell says that it could not start a program.
+const CANNOT_START: i32 = 126;
 
 /// One job, ready to be run.
 pub struct JobRun {
@@ -58,9 +45,9 @@ pub struct JobRun {
     pub environment: Arc<Vec<(String, String)>>,
     pub scope: Option<Arc<Scope>>,
     pub control: Arc<Control>,
-    pub(super) pool: Option<Arc<pool::Opened>>,
+    pub(super) pool: Option<Arc<OpenPool>>,
     /// Set for a job that is a make.
-    pub nest: Option<Nest>,
+    pub nest: Option<SubMake>,
 }
 
 pub struct Finished {
@@ -77,164 +64,234 @@ pub struct Finished {
     pub warnings: Vec<String>,
 }
 
+/// One try at the job's command.
+struct Attempt {
+    run: Run,
+    recorded: Recorded,
+    busy: Duration,
+    peak_kib: u64,
+}
+
+/// Hears of a job while it runs.
+struct Listener<'a> {
+    spool: &'a Arc<Spool>,
+    /// What the present attempt has printed.
+    printed: Vec<Chunk>,
+    on_output: &'a mut dyn FnMut(Chunk),
+    should_hold: &'a mut dyn FnMut(&str) -> bool,
+}
+
+impl Listener<'_> {
+    fn print(&mut self, chunk: Chunk) {
+        self.printed.push(chunk.clone());
+        (self.on_output)(chunk);
+    }
+
+    /// Adds words of our own to the job's output.
+    fn say(&mut self, text: &str) {
+        self.print(Chunk::of(Stream::Stderr, text.as_bytes()));
+    }
+}
+
+impl Observer for Listener<'_> {
+    fn output(&mut self, stream: Stream, bytes: &[u8]) {
+        self.print(self.spool.store(stream, bytes));
+    }
+
+    fn should_hold(&mut self, file: &str) -> bool {
+        (self.should_hold)(file)
+    }
+}
+
 impl JobRun {
+    /// `should_hold` says whether a traced call that is about to use a file must wait.
     pub fn run(
         &self,
-        mut output: impl FnMut(Chunk),
-        mut hold: impl FnMut(&str) -> bool,
+        mut on_output: impl FnMut(Chunk),
+        mut should_hold: impl FnMut(&str) -> bool,
     ) -> Finished {
-        let (job, clock) = (&self.context.graph[self.job], &self.process_env.clock);
-        let (started, mut runs, mut touches) = (Instant::now(), Vec::new(), Vec::new());
-        loop {
-            let (attempt, start, mut chunks) = (runs.len() as u32 + 1, clock.now(), Vec::new());
-            let before = stock::Before::take(self);
-            let mut output = |chunk: Chunk| {
-                chunks.push(chunk.clone());
-                output(chunk);
-            };
-            let account = self.pool.as_ref().and_then(|pool| pool.account());
-            let ended = self.prepare().and_then(|()| {
-                let timeout = job
-                    .run_options
-                    .timeout
-                    .and_then(|limit| Duration::try_from_secs_f64(limit).ok());
-                let (control, scope) = (&*self.control, self.scope.as_ref());
-                let (output, hold) = (&mut output, &mut hold);
-                let mut start = |wiring| {
-                    let mut watching = Watching { control, timeout, scope, wiring, output, hold };
-                    self.start(&mut watching, account.as_ref())
-                };
-                match &self.nest {
-                    Some(nest) => nest.host(self, |wiring| start(Some(wiring))),
-                    None => start(None),
-                }
-            });
-            let mut ended = ended.unwrap_or_else(|error| {
-                output(Chunk::of(Stream::Stderr, format!("sbs: {error}\n").as_bytes()));
-                let (end, busy) = (End::Exited(126), Duration::ZERO);
-                Ended { end, exit_code: 126, busy, peak_kib: 0, touches: Vec::new() }
-            });
-            let (host, said) = account.map(Account::read).unwrap_or_default();
-            if !said.is_empty() {
-                output(Chunk::of(Stream::Stderr, said.as_bytes()));
+        let started = Instant::now();
+        let mut listener = Listener {
+            spool: &self.process_env.spool,
+            printed: Vec::new(),
+            on_output: &mut on_output,
+            should_hold: &mut should_hold,
+        };
+        let mut guard = OutputGuard::new(&self.context.disk, self.previous.as_ref());
+        let run_id = jiff::Timestamp::now().as_nanosecond() as u64;
+        let (mut runs, mut accesses) = (Vec::new(), Vec::new());
+        let Attempt { mut run, mut recorded, busy, peak_kib } = loop {
+            let number = runs.len() as u32 + 1;
+            let attempt = self.attempt(run_id, number, &mut guard, &mut accesses, &mut listener);
+            if !matches!(attempt.recorded.status, Status::Failed { .. }) || number >= self.tries {
+                break attempt;
             }
-            let end = clock.now();
-            touches.append(&mut ended.touches);
-
-            let (status, record) = stock::take(self, &before, &touches, status(&ended, job));
-            let exit_code = if let Status::Failed { exit_code, .. } = status {
-                exit_code
-            } else {
-                ended.exit_code
-            };
-            let (command, slot) = (job.command.clone(), self.slot);
-            runs.push(Run { command, attempt, start, end, slot, host, exit_code, output: chunks });
-            if !matches!(status, Status::Failed { .. }) || attempt >= self.tries {
-                if status != Status::Succeeded {
-                    let _ = self.clear();
-                }
-                let touches = self.scope.is_some().then_some(touches);
-                let Ended { busy, peak_kib, .. } = ended;
-                return Finished {
-                    status,
-                    runs,
-                    record,
-                    touches,
-                    started,
-                    ended: Instant::now(),
-                    busy,
-                    peak_kib,
-                    warnings: Vec::new(),
-                };
-            }
+            runs.push(attempt.run);
+        };
+        self.release_outputs(guard, &mut recorded, &mut listener);
+        run.output.append(&mut listener.printed);
+        runs.push(run);
+        let Recorded { status, mut record, warnings } = recorded;
+        record.run = run_id;
+        let touches = self.scope.is_some().then_some(accesses);
+        Finished {
+            status,
+            runs,
+            record,
+            touches,
+            started,
+            ended: Instant::now(),
+            busy,
+            peak_kib,
+            warnings,
         }
     }
 
-    fn made(&self) -> impl Iterator<Item = &str> {
-        let (graph, job) = (&self.context.graph, &self.context.graph[self.job]);
-        job.products().iter().chain(&job.depfile).map(|&file| &graph.files[file])
+    fn job(&self) -> &Job {
+        &self.context.graph[self.job]
     }
 
-    /// A job starts as it would in a clean build: with its outputs' folders, and no outputs.
-    fn prepare(&self) -> Result<()> {
-        self.clear()?;
-        for folder in self.made().map(paths::parent).filter(|folder| !on_disk(folder).is_dir()) {
-            fs::create_dir_all(folder).cannot("create", folder)?;
+    /// Adds what the attempt does to files to `accesses`.
+    fn attempt(
+        &self,
+        run_id: u64,
+        number: u32,
+        guard: &mut OutputGuard,
+        accesses: &mut Vec<TimedAccess>,
+        listener: &mut Listener,
+    ) -> Attempt {
+        let (job, clock) = (self.job(), &self.process_env.clock);
+        let start = clock.now();
+        let recorder =
+            Recorder::start(&self.context, self.job, &self.tools, self.previous.as_ref());
+        let pool_log = self.pool.as_ref().and_then(|pool| pool.attempt_log());
+        let cleared =
+            if number == 1 { self.guard_outputs(guard, run_id) } else { guard.discard_attempt() };
+        let outcome = cleared
+            .and_then(|()| self.create_folders())
+            .and_then(|()| self.execute(pool_log.as_ref(), listener));
+        let outcome = outcome.unwrap_or_else(|error| {
+            listener.say(&format!("sbs: {error}\n"));
+            Outcome::of(ExitStatus::from_raw(CANNOT_START << 8))
+        });
+        let (host, pool_messages) = pool_log.map(AttemptLog::read).unwrap_or_default();
+        if !pool_messages.is_empty() {
+            listener.say(&pool_messages);
+        }
+        let end = clock.now();
+        accesses.extend(outcome.trace.into_iter().flat_map(|trace| trace.accesses));
+
+        let traced = self.scope.is_some().then_some(&accesses[..]);
+        let recorded = recorder.finish(guard, traced, command::status(job, outcome.end));
+        let exit_code = match recorded.status {
+            Status::Failed { exit_code, .. } => exit_code,
+            _ => outcome.exit_code,
+        };
+        let run = Run {
+            command: job.command.clone(),
+            attempt: number,
+            start,
+            end,
+            slot: self.slot,
+            host,
+            exit_code,
+            output: std::mem::take(&mut listener.printed),
+        };
+        Attempt { run, recorded, busy: outcome.busy, peak_kib: outcome.peak_kib }
+    }
+
+    fn execute(&self, pool_log: Option<&AttemptLog>, listener: &mut Listener) -> Result<Outcome> {
+        let (root, job, env) = (&self.context.root, self.job(), &*self.process_env);
+        let dir = &job.run_options.dir;
+        let mut command = JobCommand::new([""; 0], root.on_disk(dir));
+        for (name, value) in self.environment.iter() {
+            command.environment.set(name, value);
+        }
+        command.environment.set("PWD", root.absolute(dir));
+        command.streams = env.streams();
+        command.timeout =
+            job.run_options.timeout.and_then(|it| Duration::try_from_secs_f64(it).ok());
+        command.trace = self.scope.clone();
+        if let Some(log) = pool_log {
+            log.attach(&mut command);
+        }
+        let control = &*self.control;
+        let Some(sub_make) = &self.nest else {
+            return command::execute(&*env.executor, root, job, command, control, listener);
+        };
+        let shared =
+            SubMakeEnv { clock: &env.clock, spool: &env.spool, streams: env.streams(), control };
+        sub_make.run(root, job, shared, |hooks| {
+            hooks.attach(&mut command);
+            command::execute(&*env.local, root, job, command, control, listener)
+        })
+    }
+
+    fn outputs_and_depfile(&self) -> impl Iterator<Item = FileId> {
+        self.job().products().iter().copied().chain(self.job().depfiles())
+    }
+
+    /// A job starts as it would in a clean build, with no outputs. A make decides that for itself.
+    fn guard_outputs(&self, guard: &mut OutputGuard, run_id: u64) -> Result<()> {
+        let job = self.job();
+        for file in record::byproducts(job, self.previous.as_ref()) {
+            guard.watch(file);
+        }
+        for file in self.outputs_and_depfile() {
+            if job.run_options.keeps_outputs() {
+                guard.watch(file);
+            } else {
+                guard.clear(file, &job.inputs)?;
+            }
+        }
+        guard.note_start(&self.process_env.started_jobs, job.key(), run_id);
+        Ok(())
+    }
+
+    fn create_folders(&self) -> Result<()> {
+        let BuildContext { root, graph, .. } = &*self.context;
+        for folder in self.outputs_and_depfile().map(|file| paths::parent(&graph.files[file])) {
+            if !root.on_disk(folder).is_dir() {
+                fs::create_dir_all(root.on_disk(folder)).cannot("create", folder)?;
+            }
         }
         Ok(())
     }
 
-    fn clear(&self) -> Result<()> {
-        if self.context.graph[self.job].run_options.submake {
-            return Ok(());
+    /// Removes what a failed job has left, and deals with what was set aside for it.
+    fn release_outputs(
+        &self,
+        guard: OutputGuard,
+        recorded: &mut Recorded,
+        listener: &mut Listener,
+    ) {
+        let has_succeeded = recorded.status == Status::Succeeded;
+        if !has_succeeded && let Err(error) = guard.discard_attempt() {
+            recorded.warnings.push(error.to_string());
         }
-        self.made().try_for_each(|path| remove(path).map(drop).cannot("remove", path))
-    }
-
-    fn start(&self, watching: &mut Watching, account: Option<&Account>) -> Result<Ended> {
-        let job = &self.context.graph[self.job];
-        let mut run = |words: &[&str]| {
-            let mut command = Command::new(words[0]);
-            command.args(&words[1..]).current_dir(on_disk(&job.run_options.dir));
-            command
-                .envs(self.environment.iter().cloned())
-                .env("PWD", self.context.root.absolute(&job.run_options.dir));
-            account.iter().for_each(|account| account.connect(&mut command));
-            exec::process::run(&self.process_env, command, watching)
-        };
-        if job.command.len() > LONG {
-            let mut script =
-                tempfile::NamedTempFile::new_in(OWN_FOLDER).cannot("write in", OWN_FOLDER)?;
-            script.write_all(job.command.as_bytes()).cannot("write in", OWN_FOLDER)?;
-            return run(&["/bin/sh", paths::utf8(script.path())?]).cannot("start", "/bin/sh");
-        }
-        // A tracer cannot hold the start of the command's own program, which the build may make.
-        let words = shell::simple(&job.command)
-            .filter(|words| self.scope.is_none() || !words[0].contains('/'));
-        // Wiring is good for one try at starting.
-        let words = words.filter(|_| self.nest.is_none());
-        // The shell knows what to do with a script that has no `#!`, or to say of a missing program.
-        let direct = words.and_then(|words| run(&words).ok());
-        direct.map_or_else(
-            || run(&["/bin/sh", "-c", "--", &job.command]).cannot("start", "/bin/sh"),
-            Ok,
-        )
-    }
-}
-
-fn status(ended: &Ended, job: &Job) -> Status {
-    let (exit_code, cause) = match ended.end {
-        End::Exited(0) => return Status::Succeeded,
-        End::Stopped => return Status::Stopped,
-        End::Exited(code) => (code, format!("exit code {code}")),
-        End::Killed(signal) => {
-            let name = signal_hook::low_level::signal_name(signal);
-            (
-                128 + signal,
-                name.map_or(format!("killed by signal {signal}"), |name| {
-                    format!("killed by {name}")
-                }),
-            )
-        }
-        // The code that `timeout` gives.
-        End::TimedOut => {
-            (124, format!("timed out after {} s", job.run_options.timeout.unwrap_or(0.0)))
-        }
-    };
-    Status::Failed { exit_code, cause }
-}
-
-/// Removes an output, and says whether it was there.
-/// A folder outside the build folder may hold the user's own files, and stays.
-pub fn remove(path: &str) -> io::Result<bool> {
-    match fs::remove_file(path) {
-        Ok(()) => Ok(true),
-        Err(error) => match error.kind() {
-            ErrorKind::IsADirectory if paths::in_build(path) => {
-                fs::remove_dir_all(path).map(|()| true)
+        let changes_a_folder = guard.holds_users_files();
+        match guard.finish(has_succeeded) {
+            Ok(notices) => {
+                for notice in notices {
+                    if notice.is_likely_users {
+                        recorded.warnings.push(notice.kept.to_string());
+                    } else {
+                        listener.say(&format!("sbs: {}\n", notice.kept));
+                    }
+                }
             }
-            ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::IsADirectory => Ok(false),
-            _ => Err(error),
-        },
+            Err(error) => recorded.warnings.push(error.to_string()),
+        }
+        if changes_a_folder {
+            for output in &mut recorded.record.outputs {
+                let seen = self.context.disk.observation(output.file);
+                output.digest = seen.map_or(output.digest, |seen| seen.output_digest);
+            }
+        }
     }
+}
+
+/// Removes a file that a traced job has just created.
+pub fn remove(path: &str) -> Result<bool> {
+    Permit::of_this_job(path).remove()
 }

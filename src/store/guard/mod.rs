@@ -1,14 +1,29 @@
-//! The one way to remove or replace a file: a `Permit`, which only proof of ownership gives.
-//! Each way to get one is a kind of proof that the file holds nothing of the user's.
+//! The one place that removes or replaces a file, and only with proof that it is not the user's.
+//! For what `sbs` writes itself, each way to get a `Permit` is one kind of proof. For what jobs
+//! write, the proof is the job's record: see `OutputGuard` and `Removals`.
 
+mod aside;
+mod checksum;
+mod foreign;
+mod made;
+mod outputs;
+mod removal;
 mod requested;
+mod started;
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+pub use self::aside::{KEPT, Kept, keep};
+pub use self::checksum::{shows_an_edit, write as write_with_checksum};
+pub use self::foreign::ForeignJob;
+pub use self::made::input_at;
+pub use self::outputs::{Notice, OutputGuard, Role};
+pub use self::removal::{Cause, Removals, leftovers, remove_empty_folders};
 pub use self::requested::Protected;
+pub use self::started::{StartedJobs, forget_started_jobs, recover};
 use crate::support::error::{Error, IoContext, Result};
 
 /// How much of a file tells its format.
@@ -77,6 +92,17 @@ impl Permit {
             }
             _ => Err(error),
         })
+    }
+
+    /// Opens the file to add to it, and creates it if need be.
+    pub fn append(&self) -> io::Result<File> {
+        File::options().append(true).create(true).open(&self.0)
+    }
+
+    /// Opens the file for writing, cut down to its first `length` bytes.
+    pub fn truncate(&self, length: u64) -> io::Result<File> {
+        let file = File::options().write(true).open(&self.0)?;
+        file.set_len(length).map(|()| file)
     }
 
     /// Writes the file so that a reader, or a crash, sees the old one or the new one and never a

@@ -5,25 +5,34 @@ use std::io::{self, Read};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{FileDigest, PlanStamp, Record};
+use super::record::{FileDigest, PlanStamp, Record, Tracing};
 use crate::graph::FileId;
-use crate::store::disk::{Digest, Fact, Table};
+use crate::store::changes::MeasureId;
+use crate::store::digest::Digest;
+use crate::store::table::{Observation, Table};
 use crate::support::stat::Signature;
 
 const HEAD: usize = 16;
 
 /// The file with the next number.
 const NAME: u8 = 1;
-const FACT: u8 = 2;
-const RECORD: u8 = 3;
+/// A file whose readers and maker go by one digest.
+const OBSERVATION: u8 = 2;
+/// Read, and never written.
+const VERSION_1_RECORD: u8 = 3;
 const FORGET: u8 = 4;
 const STAMP: u8 = 5;
+// Version 2 only adds these, so a journal of version 1 needs nothing but a new header.
+const RECORD: u8 = 6;
+const OBSERVATION_OF_TWO_DIGESTS: u8 = 7;
 
-/// What a frame holds beside names and facts.
+const TRACING: [Tracing; 4] = [Tracing::Off, Tracing::Earlier, Tracing::On, Tracing::Version1];
+
+/// What a frame holds beside names and observations.
 pub enum Entry {
     Record(FileId, Record),
     Forget(FileId),
-    PlanStamp(PlanStamp),
+    Stamp(PlanStamp),
 }
 
 // Near enough to tell when a journal is worth rewriting.
@@ -32,7 +41,7 @@ pub fn file_size(name: &str) -> usize {
 }
 
 pub fn record_size(record: &Record) -> usize {
-    40 + 12 * record.known().count()
+    68 + 12 * record.lists().iter().map(|list| list.len()).sum::<usize>()
 }
 
 pub fn stamp_size(stamp: &PlanStamp) -> usize {
@@ -63,12 +72,16 @@ impl Frame {
         self.text(name);
     }
 
-    pub fn fact(&mut self, file: FileId, fact: &Fact) {
-        self.0.push(FACT);
+    pub fn observation(&mut self, file: FileId, seen: &Observation) {
+        let has_two = seen.output_digest != seen.digest || seen.measure.is_command();
+        self.0.push(if has_two { OBSERVATION_OF_TWO_DIGESTS } else { OBSERVATION });
         self.u32(file.0);
-        self.signature(&fact.signature);
-        self.u32(fact.measure);
-        self.u64(fact.digest.0);
+        self.signature(&seen.signature);
+        self.u32(seen.measure.0);
+        self.u64(seen.digest.0);
+        if has_two {
+            self.u64(seen.output_digest.0);
+        }
     }
 
     pub fn record(&mut self, key: FileId, record: &Record) {
@@ -77,12 +90,22 @@ impl Frame {
         self.u64(record.claim);
         self.0.extend([u8::from(record.is_export), u8::from(record.succeeded)]);
         self.u64(record.command);
-        for list in [&record.outputs, &record.inputs, &record.discovered, &record.byproducts] {
-            self.u32(list.len() as u32);
-            for known in list {
-                self.u32(known.file.0);
-                self.u64(known.digest.0);
-            }
+        let [outputs, inputs, discovered, byproducts, folder_entries] = record.lists();
+        for list in [outputs, inputs, discovered, byproducts] {
+            self.list(list);
+        }
+        self.0.push(record.tracing as u8);
+        self.u64(record.run);
+        self.u64(record.variables);
+        self.u64(record.modified as u64);
+        self.list(folder_entries);
+    }
+
+    fn list(&mut self, list: &[FileDigest]) {
+        self.u32(list.len() as u32);
+        for known in list {
+            self.u32(known.file.0);
+            self.u64(known.digest.0);
         }
     }
 
@@ -99,7 +122,9 @@ impl Frame {
         for (path, signature) in &stamp.seen.paths {
             self.text(path);
             self.0.push(signature.is_some().into());
-            signature.inspect(|signature| self.signature(signature));
+            if let Some(signature) = signature {
+                self.signature(signature);
+            }
         }
         for digests in [&stamp.seen.listings, &stamp.seen.variables] {
             self.u32(digests.len() as u32);
@@ -112,9 +137,9 @@ impl Frame {
 
     fn signature(&mut self, signature: &Signature) {
         let Signature { modified, changed, size, inode, mode } = *signature;
-        [modified as u64, changed as u64, size, inode]
-            .into_iter()
-            .for_each(|number| self.u64(number));
+        for number in [modified as u64, changed as u64, size, inode] {
+            self.u64(number);
+        }
         self.u32(mode);
     }
 
@@ -172,29 +197,57 @@ impl<'a> Reader<'a> {
                 let (name, next) = (self.text()?, self.table.files.count());
                 return (self.table.files.intern(name).index() == next).then_some(());
             }
-            [FACT] => {
-                let file = self.file()?;
-                let fact = Fact::settled(self.signature()?, self.u32()?, Digest(self.u64()?));
-                self.table.recall(file, fact);
+            [OBSERVATION] => {
+                let (file, seen) = (self.file()?, self.observation()?);
+                // Version 1 has no digest of the content beside a command's.
+                if !seen.measure.is_command() {
+                    self.table.load(file, seen);
+                }
             }
+            [OBSERVATION_OF_TWO_DIGESTS] => {
+                let (file, mut seen) = (self.file()?, self.observation()?);
+                seen.output_digest = Digest(self.u64()?);
+                self.table.load(file, seen);
+            }
+            [VERSION_1_RECORD] => replay(Entry::Record(self.file()?, self.version_1_record()?)),
             [RECORD] => replay(Entry::Record(self.file()?, self.record()?)),
             [FORGET] => replay(Entry::Forget(self.file()?)),
-            [STAMP] => replay(Entry::PlanStamp(self.stamp()?)),
+            [STAMP] => replay(Entry::Stamp(self.stamp()?)),
             _ => return None,
         }
         Some(())
     }
 
+    fn observation(&mut self) -> Option<Observation> {
+        let (signature, measure) = (self.signature()?, MeasureId(self.u32()?));
+        let digest = Digest(self.u64()?);
+        Some(Observation { signature, measure, digest, output_digest: digest, is_settled: true })
+    }
+
     fn record(&mut self) -> Option<Record> {
+        let mut record = self.version_1_record()?;
+        let [tracing] = self.bytes()?;
+        record.tracing = *TRACING.get(usize::from(tracing))?;
+        record.run = self.u64()?;
+        record.variables = self.u64()?;
+        record.modified = self.u64()? as i64;
+        record.folder_entries = self.list()?;
+        Some(record)
+    }
+
+    fn version_1_record(&mut self) -> Option<Record> {
         Some(Record {
             claim: self.u64()?,
-            is_export: self.truth()?,
-            succeeded: self.truth()?,
+            is_export: self.boolean()?,
+            succeeded: self.boolean()?,
             command: self.u64()?,
             outputs: self.list()?,
             inputs: self.list()?,
             discovered: self.list()?,
             byproducts: self.list()?,
+            tracing: Tracing::Version1,
+            modified: i64::MAX,
+            ..Record::default()
         })
     }
 
@@ -217,7 +270,7 @@ impl<'a> Reader<'a> {
             stamp
                 .seen
                 .paths
-                .insert(path, if self.truth()? { Some(self.signature()?) } else { None });
+                .insert(path, if self.boolean()? { Some(self.signature()?) } else { None });
         }
         for digests in [&mut stamp.seen.listings, &mut stamp.seen.variables] {
             for _ in 0..self.u32()? {
@@ -247,7 +300,7 @@ impl<'a> Reader<'a> {
         str::from_utf8(self.rest.split_off(..length)?).ok()
     }
 
-    fn truth(&mut self) -> Option<bool> {
+    fn boolean(&mut self) -> Option<bool> {
         self.bytes().map(|[byte]| byte != 0)
     }
 

@@ -1,0 +1,184 @@
+//! Keeps what earlier builds have made from passing for a source, and removes it once no rule makes it.
+//! A used folder must plan and build as a clean checkout does.
+
+use foldhash::HashSet;
+
+use super::News;
+use crate::frontend::project::Loaded;
+use crate::graph::{FileId, Graph};
+use crate::store::disk::Disk;
+use crate::store::guard::{self, Cause, Removals};
+use crate::store::lock::Lock;
+use crate::store::state::{self, Record, State};
+use crate::store::table::Table;
+use crate::support::error::{IoContext, Result};
+use crate::support::paths::{self, Root};
+use crate::support::watch::Watch;
+
+/// Opens the state, and undoes what a killed build left unfinished.
+pub fn open_state(root: &Root, news: &mut News) -> Result<(State, Table)> {
+    let (state, table, damage) = State::open(root)?;
+    news.warnings.extend(damage);
+    news.warnings.extend(guard::recover(root, &state, &table)?.iter().map(ToString::to_string));
+    Ok((state, table))
+}
+
+/// The records that this project and these configurations answer for.
+pub fn claims(loaded: &Loaded) -> HashSet<u64> {
+    let whole = loaded.builds.iter().filter(|_| !loaded.is_partial);
+    whole.map(|(config, _)| state::claim(&loaded.identity, &config.name)).collect()
+}
+
+fn claimed<'a>(
+    state: &'a State,
+    claims: &'a HashSet<u64>,
+) -> impl Iterator<Item = (FileId, &'a Record)> {
+    state.records().filter(|(_, record)| claims.contains(&record.claim))
+}
+
+/// Hides from patterns the outputs that lie among the sources. Those that a rule still makes are
+/// matched as its outputs, and the others are about to go.
+pub fn hide_outputs(
+    watch: &Watch,
+    state: &State,
+    table: Table,
+    claims: &HashSet<u64>,
+    lock: &Lock,
+) -> Result<Table> {
+    let root = watch.root();
+    let clock = lock.file.try_clone().cannot("open", root.own_folder())?;
+    let disk = Disk::new(root, table, clock, &[])?;
+    for (_, record) in claimed(state, claims) {
+        for output in &record.outputs {
+            if !root.in_build(&disk.read().files[output.file]) {
+                watch.hide(guard::leftovers(&disk, record, output.file));
+            }
+        }
+    }
+    Ok(disk.into_table())
+}
+
+/// The records that name files which their jobs no longer make, and those files.
+#[derive(Default)]
+pub struct Obsolete {
+    files: Vec<(FileId, Vec<FileId>)>,
+    /// The records whose jobs are gone altogether.
+    jobs: HashSet<FileId>,
+    /// Of the files, those that the project now names as inputs.
+    sources: Vec<String>,
+}
+
+impl Obsolete {
+    /// `graph` has all of the project's targets.
+    pub fn find(graph: &Graph, state: &State, claims: &HashSet<u64>) -> Self {
+        let mut obsolete = Self::default();
+        for (key, record) in claimed(state, claims) {
+            let job = graph.producer(key).filter(|&job| graph[job].key() == key);
+            let files: Vec<FileId> = match job {
+                Some(job) => {
+                    let outputs = record.outputs.iter().map(|output| output.file);
+                    outputs.filter(|&file| !graph[job].outputs.contains(&file)).collect()
+                }
+                None => record.made().map(|made| made.file).collect(),
+            };
+            if job.is_none() {
+                obsolete.jobs.insert(key);
+            }
+            if job.is_none() || !files.is_empty() {
+                obsolete.files.push((key, files));
+            }
+        }
+        if !obsolete.files.is_empty() {
+            let sources: HashSet<FileId> = graph.sources().into_iter().collect();
+            let files = obsolete.files.iter().flat_map(|(key, files)| {
+                let entries = state.record(*key).into_iter().flat_map(|it| &it.folder_entries);
+                files.iter().copied().chain(entries.map(|entry| entry.file))
+            });
+            let is_source = |&file: &FileId| {
+                sources.contains(&file) && graph.maker(&graph.files[file]).is_none()
+            };
+            obsolete.sources =
+                files.filter(is_source).map(|file| graph.files[file].into()).collect();
+        }
+        obsolete
+    }
+
+    /// Keeps only the records whose keys pass.
+    pub fn retain(&mut self, is_wanted: impl Fn(FileId) -> bool) {
+        self.files.retain(|(key, _)| is_wanted(*key));
+        self.jobs.retain(|&key| is_wanted(key));
+    }
+
+    /// Whether the project names one in the build folder as an input, which a clean build would lack.
+    pub fn feeds_a_job(&self, root: &Root) -> bool {
+        self.sources.iter().any(|source| root.in_build(source))
+    }
+
+    /// Removes the files, but for those outside the build folder that have become sources.
+    pub fn remove(
+        self,
+        graph: &Graph,
+        disk: &Disk,
+        state: &mut State,
+        news: &mut News,
+    ) -> Result<()> {
+        let root = &disk.root;
+        let mut removals = Removals::default();
+        for (key, files) in &self.files {
+            let Some(mut record) = state.record(*key).cloned() else { continue };
+            for &file in files {
+                let name = disk.name(file);
+                if let Some(source) = self.source_at(&name).filter(|_| !root.in_build(&name)) {
+                    if guard::leftovers(disk, &record, file).iter().any(|it| it == source) {
+                        news.warnings.push(format!(
+                            "{source} is an input, but no rule makes it any more; \
+                             a clean checkout needs it checked in"
+                        ));
+                    }
+                    continue;
+                }
+                let inputs: Vec<FileId> = record.inputs.iter().map(|input| input.file).collect();
+                if guard::input_at(disk, file, &inputs).is_some() {
+                    continue;
+                }
+                let is_output = record.outputs.iter().any(|output| output.file == file);
+                let cause = if is_output { Cause::Obsolete } else { Cause::ObsoleteByproduct };
+                removals.remove(disk, Some(&record), file, cause)?;
+                // An output may have been a folder of outputs until now.
+                guard::remove_empty_folders(root, &name, |folder| graph.maker(folder).is_some());
+            }
+            if !self.jobs.contains(key) {
+                record.outputs.retain(|output| !files.contains(&output.file));
+                record.succeeded = false;
+                state.save(&mut disk.write(), *key, record)?;
+            }
+        }
+        report(root, removals, news);
+        state.forget(&mut disk.write(), &Vec::from_iter(self.jobs))
+    }
+
+    /// A source that is this file, or lies in this folder.
+    fn source_at(&self, name: &str) -> Option<&str> {
+        let mut sources = self.sources.iter().map(String::as_str);
+        sources.find(|source| *source == name || paths::below(name, source).is_some())
+    }
+}
+
+pub fn report(root: &Root, removals: Removals, news: &mut News) {
+    news.removed.extend(removals.removed);
+    news.removed.sort();
+    for name in removals.spared {
+        news.warnings.push(format!("{name} stays, since it is not as a build left it"));
+    }
+    match &removals.kept[..] {
+        [] => {}
+        [kept] => news.warnings.push(kept.to_string()),
+        [first, rest @ ..] => news.warnings.push(format!(
+            "{} and {} more were not as a build left them; what they held is kept in {}/{}",
+            first.name.display(),
+            rest.len(),
+            root.own_folder(),
+            guard::KEPT
+        )),
+    }
+}

@@ -1,0 +1,64 @@
+//! Hands the text of a job's command to the executor: as one program where that is all it is,
+//! and otherwise through the shell. Then says what its outcome means for the job.
+
+use std::io::Write;
+
+use crate::exec::{Control, End, Executor, JobCommand, Observer, Outcome};
+use crate::graph::Job;
+use crate::log::event::Status;
+use crate::support::error::{IoContext, Result};
+use crate::support::paths::Root;
+use crate::support::shell;
+
+/// Linux refuses an argument of 128 KiB, so a longer command goes to the shell in a file.
+const LONGEST_ARGUMENT: usize = 100 << 10;
+
+const SHELL: &str = "/bin/sh";
+
+/// `command` has all but its `argv`.
+pub fn execute(
+    executor: &dyn Executor,
+    root: &Root,
+    job: &Job,
+    mut command: JobCommand,
+    control: &Control,
+    observer: &mut dyn Observer,
+) -> Result<Outcome> {
+    if job.command.len() > LONGEST_ARGUMENT {
+        let folder = root.own_folder();
+        let script = tempfile::NamedTempFile::new_in(root.absolute(&folder));
+        let mut script = script.cannot("write in", &folder)?;
+        script.write_all(job.command.as_bytes()).cannot("write in", &folder)?;
+        command.argv = vec![SHELL.into(), script.path().into()];
+        return executor.run(&command, control, observer).cannot("start", SHELL);
+    }
+    // A tracer cannot hold the start of the command's own program, which the build may make.
+    let needs_no_shell = |words: &Vec<&str>| command.trace.is_none() || !words[0].contains('/');
+    if let Some(words) = shell::simple(&job.command).filter(needs_no_shell) {
+        command.argv = words.into_iter().map(Into::into).collect();
+        // The shell knows what to do with a script that has no `#!`, or to say of a missing program.
+        if let Ok(outcome) = executor.run(&command, control, observer) {
+            return Ok(outcome);
+        }
+    }
+    command.argv = [SHELL, "-c", "--", &job.command].map(Into::into).into();
+    executor.run(&command, control, observer).cannot("start", SHELL)
+}
+
+pub fn status(job: &Job, end: End) -> Status {
+    let (exit_code, cause) = match end {
+        End::Exited(0) => return Status::Succeeded,
+        End::Stopped => return Status::Stopped,
+        End::Exited(code) => (code, format!("exit code {code}")),
+        End::Killed(signal) => match signal_hook::low_level::signal_name(signal) {
+            Some(name) => (128 + signal, format!("killed by {name}")),
+            None => (128 + signal, format!("killed by signal {signal}")),
+        },
+        // The code that `timeout` gives.
+        End::TimedOut => {
+            (124, format!("timed out after {} s", job.run_options.timeout.unwrap_or(0.0)))
+        }
+        End::WantedTerminal => (1, "tried to read the terminal, which a job cannot".into()),
+    };
+    Status::Failed { exit_code, cause }
+}

@@ -1,0 +1,70 @@
+//! Finds the shared libraries that a job's programs load, which are inputs that no command names.
+//! A program stays the same, byte for byte, when a library that it links changes.
+
+use std::fs::File;
+
+use elf::ElfStream;
+use elf::abi::{DT_NEEDED, DT_RPATH, DT_RUNPATH, SHT_DYNAMIC};
+use elf::endian::AnyEndian;
+use indexmap::IndexSet;
+
+use crate::engine::context::BuildContext;
+use crate::graph::FileId;
+use crate::support::paths;
+
+/// Of those `files` that are programs of the project, the libraries that come from the project.
+/// The files must have been observed.
+pub fn loaded_by(context: &BuildContext, files: impl Iterator<Item = FileId>) -> Vec<FileId> {
+    let is_own_program = |&file: &FileId| {
+        let table = context.disk.read();
+        let is_own = !table.files[file].starts_with('/') || context.graph.producer(file).is_some();
+        let seen = table.observation(file);
+        is_own && seen.is_some_and(|it| it.signature.is_file() && it.signature.is_executable())
+    };
+    let mut found: IndexSet<FileId> = files.filter(is_own_program).collect();
+    let programs = found.len();
+    let mut next = 0;
+    while let Some(&file) = found.get_index(next) {
+        // A sub-make's program has no link job, and a library for `dlopen` is not in the header.
+        found.extend(linked(context, file));
+        found.extend(on_run_path(context, file).unwrap_or_default());
+        next += 1;
+    }
+    found.into_iter().skip(programs).collect()
+}
+
+/// The shared libraries among the inputs of the job that makes the file.
+fn linked(context: &BuildContext, file: FileId) -> impl Iterator<Item = FileId> {
+    let graph = &context.graph;
+    let inputs = graph.producer(file).into_iter().flat_map(|job| &graph[job].inputs);
+    inputs.copied().filter(|&input| {
+        let name = paths::file_name(&graph.files[input]);
+        name.ends_with(".so") || name.contains(".so.")
+    })
+}
+
+/// The libraries that an ELF file's header names, and that its own run path leads to.
+fn on_run_path(context: &BuildContext, file: FileId) -> Option<Vec<FileId>> {
+    let (root, name) = (&context.root, context.disk.name(file));
+    let mut elf =
+        ElfStream::<AnyEndian, _>::open_stream(File::open(root.on_disk(&name)).ok()?).ok()?;
+    let section = *elf.section_headers().iter().find(|section| section.sh_type == SHT_DYNAMIC)?;
+    let entries: Vec<_> = elf.dynamic().ok()??.iter().collect();
+    let strings = *elf.section_headers().get(section.sh_link as usize)?;
+    let strings = elf.section_data_as_strtab(&strings).ok()?;
+    let values = |tags: &'static [i64]| {
+        let tagged = entries.iter().filter(|entry| tags.contains(&entry.d_tag));
+        tagged.filter_map(|entry| strings.get(entry.d_val() as usize).ok())
+    };
+
+    let origin = root.absolute(paths::parent(&name));
+    let folders: Vec<String> = values(&[DT_RUNPATH, DT_RPATH])
+        .flat_map(|list| list.split(':'))
+        .map(|folder| folder.replace("${ORIGIN}", &origin).replace("$ORIGIN", &origin))
+        .collect();
+    let find = |library: &str| {
+        let mut places = folders.iter().map(|folder| root.join("", &format!("{folder}/{library}")));
+        places.find(|place| root.on_disk(place).is_file())
+    };
+    Some(values(&[DT_NEEDED]).filter_map(find).map(|place| context.disk.intern(&place)).collect())
+}

@@ -1,0 +1,49 @@
+//! Lists all that lies below a folder, for the digest of a folder and for removing one.
+//! Links are listed, and never entered.
+
+use std::fs;
+use std::path::PathBuf;
+
+use crate::support::paths::Root;
+use crate::support::stat::Signature;
+
+/// A file, link or folder.
+pub struct Entry {
+    /// Spelled from the root. It need not be UTF-8.
+    pub name: PathBuf,
+    /// As the system takes it.
+    pub path: PathBuf,
+    /// Of a link, the link's own.
+    pub signature: Signature,
+}
+
+impl Entry {
+    pub fn at(root: &Root, name: &str) -> Option<Self> {
+        let path = root.on_disk(name);
+        let signature = Signature::of_entry(&path)?;
+        let name = if name.is_empty() { "." } else { name };
+        Some(Self { name: name.into(), path: path.into(), signature })
+    }
+}
+
+/// Everything below a folder but the build folder, sorted, so that a folder comes before its files.
+pub fn contents(root: &Root, folder: &Entry) -> Vec<Entry> {
+    let build_folder = PathBuf::from(".").join(root.build_folder());
+    let mut found = Vec::new();
+    let mut pending = vec![(folder.name.clone(), folder.path.clone())];
+    while let Some((folder_name, folder_path)) = pending.pop() {
+        for entry in fs::read_dir(folder_path).into_iter().flatten().flatten() {
+            let (name, path) = (folder_name.join(entry.file_name()), entry.path());
+            let Ok(signature) = entry.metadata().map(Signature::from) else { continue };
+            if name == build_folder {
+                continue;
+            }
+            if signature.is_dir() {
+                pending.push((name.clone(), path.clone()));
+            }
+            found.push(Entry { name, path, signature });
+        }
+    }
+    found.sort_by(|a, b| a.name.cmp(&b.name));
+    found
+}

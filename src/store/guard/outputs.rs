@@ -1,0 +1,195 @@
+//! Looks after the files under a job's outputs for as long as the job runs.
+//! What a build made is removed first; anything else is set aside, and put back if the job fails.
+
+use std::path::PathBuf;
+
+use foldhash::HashMap;
+
+use super::aside::{Kept, SetAside};
+use super::made::{self, Provenance};
+use super::started::{StartedJob, StartedJobs};
+use crate::graph::FileId;
+use crate::store::digest::{self, Digest};
+use crate::store::disk::Disk;
+use crate::store::folder::Entry;
+use crate::store::state::{FileDigest, Record};
+use crate::support::error::{Error, Result};
+use crate::support::stat::Signature;
+
+pub struct OutputGuard<'a> {
+    disk: &'a Disk,
+    /// The record of the job's last run.
+    previous: Option<&'a Record>,
+    /// The files that the job is to make afresh.
+    cleared: Vec<FileId>,
+    set_aside: Vec<(SetAside<'a>, Provenance)>,
+    /// What the job found in place, and no build is known to have made.
+    foreign: HashMap<PathBuf, Signature>,
+}
+
+/// A file that has been kept for the user.
+pub struct Notice {
+    pub kept: Kept,
+    /// Otherwise it is most likely what plain make, or a build whose state is lost, left in the build folder.
+    pub is_likely_users: bool,
+}
+
+/// How a job has come by a file that it does not make afresh.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Output,
+    Byproduct,
+}
+
+impl<'a> OutputGuard<'a> {
+    pub fn new(disk: &'a Disk, previous: Option<&'a Record>) -> Self {
+        Self {
+            disk,
+            previous,
+            cleared: Vec::new(),
+            set_aside: Vec::new(),
+            foreign: HashMap::default(),
+        }
+    }
+
+    /// Frees an output's name, so that the job starts as it would in a clean build.
+    /// Only the user's files in a folder outside the build folder stay, as the job may read them.
+    pub fn clear(&mut self, output: FileId, inputs: &[FileId]) -> Result<()> {
+        let (disk, root) = (self.disk, &self.disk.root);
+        let entries = made::inspect(disk, self.previous, output);
+        let name = disk.name(output);
+        if !entries.is_empty()
+            && let Some(input) = made::input_at(disk, output, inputs)
+        {
+            let input = disk.name(input);
+            return Err(Error::new(format!("a link makes its output {name} its input {input}")));
+        }
+
+        let stays = |entry: &Entry, provenance| match provenance {
+            Provenance::Made => false,
+            Provenance::Users if !root.in_build(&name) => true,
+            _ => !entry.signature.is_dir() && !made::is_movable(entry),
+        };
+        for (entry, provenance) in &entries {
+            if !stays(entry, *provenance) {
+                made::make_writable(entry);
+            }
+        }
+        for (entry, provenance) in entries.into_iter().rev() {
+            let has_gone = if stays(&entry, provenance) {
+                false
+            } else if provenance == Provenance::Made || entry.signature.is_dir() {
+                made::remove(&entry)?
+            } else {
+                self.set_aside.push((SetAside::take(root, &entry)?, provenance));
+                true
+            };
+            if !has_gone && provenance != Provenance::Made {
+                self.foreign.insert(entry.name, entry.signature);
+            }
+        }
+        self.cleared.push(output);
+        Ok(())
+    }
+
+    /// Notes whose a file is that stays in place, though the job may write it.
+    pub fn watch(&mut self, file: FileId) {
+        for (entry, provenance) in made::inspect(self.disk, self.previous, file) {
+            if provenance != Provenance::Made {
+                self.foreign.insert(entry.name, entry.signature);
+            }
+        }
+    }
+
+    /// Notes that the job is about to write what has been cleared. Its record will have this `run`.
+    pub fn note_start(&self, started: &StartedJobs, key: FileId, run: u64) {
+        if self.cleared.is_empty() {
+            return;
+        }
+        let job = StartedJob {
+            key: self.disk.name(key),
+            run,
+            outputs: self.cleared.iter().map(|&output| self.disk.name(output)).collect(),
+            foreign: self.foreign.keys().map(|name| name.to_string_lossy().into_owned()).collect(),
+        };
+        started.add(&self.disk.root, &job);
+    }
+
+    /// Removes what a failed attempt has left under the outputs that were cleared.
+    pub fn discard_attempt(&self) -> Result<()> {
+        for &output in &self.cleared {
+            let mut entries = made::list(&self.disk.root, &self.disk.name(output));
+            entries.retain(|entry| !self.foreign.contains_key(&entry.name));
+            for entry in &entries {
+                made::make_writable(entry);
+            }
+            for entry in entries.iter().rev() {
+                made::remove(entry)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes into the record what the job has made at `file`, which was cleared, watched or
+    /// created. Gives the digest by which the record is to know that file.
+    pub fn record(&self, file: FileId, role: Role, record: &mut Record) -> Digest {
+        let Some(seen) = self.disk.observation(file) else { return Digest::ABSENT };
+        let name = self.disk.name(file);
+        let in_build = self.disk.root.in_build(&name);
+        if !seen.signature.is_dir() && self.foreign.is_empty() && seen.digest == seen.output_digest
+        {
+            record.modified = record.modified.max(seen.signature.modified);
+            return seen.output_digest;
+        }
+        let entries = made::list(&self.disk.root, &name);
+        let is_folder = entries.first().is_some_and(|top| top.signature.is_dir());
+        // A job may have only added to a file that it found. That makes the file its own
+        // only where nobody would keep their own work.
+        let may_take_over = in_build || role == Role::Output && !is_folder;
+        for entry in entries {
+            let is_made = self.foreign.get(&entry.name).is_none_or(|before| {
+                may_take_over && !entry.signature.is_dir() && *before != entry.signature
+            });
+            if is_made {
+                record.modified = record.modified.max(entry.signature.modified);
+            }
+            if is_made && is_folder {
+                record.folder_entries.push(FileDigest {
+                    file: self.disk.intern(&entry.name.to_string_lossy()),
+                    digest: digest::of_entry(&entry.path, &entry.signature),
+                });
+            }
+            if !is_made && !is_folder && !self.cleared.contains(&file) {
+                return self.previous_digest(file);
+            }
+        }
+        seen.output_digest
+    }
+
+    /// What the job last made of a file that somebody else has written since.
+    fn previous_digest(&self, file: FileId) -> Digest {
+        let made = self.previous.and_then(|record| record.made().find(|made| made.file == file));
+        made.map_or(Digest::UNKNOWN, |made| made.digest)
+    }
+
+    /// Puts back what was set aside: after a success only the user's files in a folder output,
+    /// and after a failure everything. The rest is kept.
+    pub fn finish(self, has_succeeded: bool) -> Result<Vec<Notice>> {
+        let mut notices = Vec::new();
+        for (file, provenance) in self.set_aside {
+            let goes_back = !has_succeeded || provenance == Provenance::Users;
+            let Some(kept) = (if goes_back { file.put_back()? } else { file.keep()? }) else {
+                continue;
+            };
+            let in_build = self.disk.root.in_build(&kept.name.to_string_lossy());
+            let is_likely_users = provenance != Provenance::Unknown || !in_build;
+            notices.push(Notice { kept, is_likely_users });
+        }
+        Ok(notices)
+    }
+
+    /// Whether `finish` may yet put files into a folder output.
+    pub fn holds_users_files(&self) -> bool {
+        self.set_aside.iter().any(|(_, provenance)| *provenance == Provenance::Users)
+    }
+}
