@@ -10,7 +10,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Instant;
 
-use crate::engine::gnumake::{self, Arguments, Context, Output, Wrap, signals};
+use crate::engine::gnumake::{self, MakeArguments, MakeContext, MakeRun, OutputMode};
+use crate::exec::signals;
 use crate::log::Log;
 use crate::log::event::*;
 use crate::log::spool::Spool;
@@ -67,30 +68,25 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
     let detail = Detail::default().and(&args.annodetail)?;
     let annotation = args.annofile.map(absolute).transpose()?;
     let root = std::env::current_dir().cannot("find", "the current folder")?;
-    let slots = match Arguments::read(&args.args).jobs {
-        None => 1,
-        Some(limit) => {
-            limit.or(std::thread::available_parallelism().ok().map(Into::into)).unwrap_or(1)
-        }
-    };
-    let wrap = Wrap {
+    let slots = MakeArguments::read(&args.args).slots();
+    let wrap = MakeRun {
         argv: [args.program].into_iter().chain(args.args).collect(),
         dir: root.clone(),
         parent: None,
         annotation: annotation.map(|file| Annotation { file, detail, history: history.clone() }),
         history: history.map(|file| (file, mode)),
         output: match () {
-            () if options.raw_output => Output::Raw,
-            () if has_console => Output::Captured { colour: options.wants_colour() },
-            () if options.stdout_is_taken() => Output::ShownOnStderr,
-            () => Output::Shown,
+            () if options.raw_output => OutputMode::Raw,
+            () if has_console => OutputMode::Captured { colour: options.wants_colour() },
+            () if options.stdout_is_taken() => OutputMode::ShownOnStderr,
+            () => OutputMode::Shown,
         },
     };
 
     // The temporary folder may be in memory, and a build can print a great deal.
     let spool = Spool::new_in(&root).or_else(|_| Spool::new_in(&std::env::temp_dir()));
     let spool = spool.cannot("create a file in", std::env::temp_dir())?;
-    signals::outlast();
+    signals::catch_ending();
     let log = Log::open(&options, "Makefile")?;
     let send = |event: Event| {
         if let (Event::Message { severity, text, .. }, false) = (&event, has_console) {
@@ -108,7 +104,7 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
         slots,
     })));
     let (jobs, makes) = (AtomicU32::new(1), AtomicU32::new(1));
-    let status = wrap.run(&Context {
+    let status = wrap.run(&MakeContext {
         send: &send,
         next_job: &|| Serial(jobs.fetch_add(1, Relaxed)),
         next_make: &|| MakeId(makes.fetch_add(1, Relaxed)),
@@ -129,7 +125,7 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
             closed.unwrap_or_else(|error| {
                 drop(writeln!(std::io::stderr(), "{}", error.render(false)))
             });
-            Ok(signals::mirror(status))
+            Ok(signals::exit_as(status))
         }
     }
 }

@@ -89,7 +89,9 @@ pub fn run(args: Args) -> Result<ExitCode> {
                 .run()?;
         }
         Tool::Deps { makefile } => super::print(&crate::tool::deps::write(&makefile)?)?,
-        Tool::Ask { .. } => return crate::engine::wmake::gate::ask().map(ExitCode::from),
+        Tool::Ask { .. } => {
+            return crate::engine::gnumake::stand_in_for_stage().map(ExitCode::from);
+        }
         Tool::Keeper => trace::keep()?,
     }
     Ok(ExitCode::SUCCESS)

@@ -59,8 +59,10 @@ pub fn max_jobs(is_traced: bool) -> usize {
 
 /// The warning for a build that runs fewer jobs at once than it was asked to.
 pub fn shortage(jobs: usize) -> String {
-    format!(
-        "the limit of {} open files allows only {jobs} jobs at once; `ulimit -Hn` raises it",
-        limit()
-    )
+    too_few(&format!("at most {jobs} jobs run at once"))
+}
+
+/// A warning that says what the limit has led to.
+pub fn too_few(consequence: &str) -> String {
+    format!("with a limit of {} open files, {consequence}; `ulimit -Hn` sets that limit", limit())
 }

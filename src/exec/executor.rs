@@ -29,6 +29,10 @@ pub trait Observer {
     /// The command has become a process on this machine.
     fn started(&mut self, _process: Pid) {}
 
+    /// The command could not be started, and this is what the attempt did: a program that is
+    /// missing may be one that another job makes.
+    fn failed_to_start(&mut self, _trace: Trace) {}
+
     /// A piece of what it printed, if its streams are captured.
     fn output(&mut self, _stream: Stream, _bytes: &[u8]) {}
 

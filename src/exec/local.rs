@@ -80,7 +80,7 @@ pub(super) fn run_process(
 ) -> io::Result<Outcome> {
     let groups = groups.filter(|_| command.streams != Streams::Terminal);
     let group = groups.map(ProcessGroups::take).transpose()?;
-    let mut process = Process::start(command, group)?;
+    let mut process = Process::start(command, group, observer)?;
     observer.started(process.pid);
     let (status, peak_kib) = process.wait(clock, control, observer);
     Ok(process.finish(status, peak_kib, observer))
@@ -110,7 +110,11 @@ struct Capture {
 }
 
 impl<'a> Process<'a> {
-    fn start(command: &JobCommand, group: Option<JobGroup<'a>>) -> io::Result<Self> {
+    fn start(
+        command: &JobCommand,
+        group: Option<JobGroup<'a>>,
+        observer: &mut dyn Observer,
+    ) -> io::Result<Self> {
         let captures = Capture::open_all(command)?;
         let has_input = match command.streams {
             Streams::Captured { .. } => false,
@@ -128,10 +132,13 @@ impl<'a> Process<'a> {
 
         let launch = Launch::new(command, files, group.as_ref().map(|group| group.id))?;
         let (pid, tracer) = match &command.trace {
-            Some(scope) => {
-                let (pid, tracer) = trace::start(scope, || launch.spawn())?;
-                (pid, Some(tracer))
-            }
+            Some(scope) => match trace::start(scope, || launch.spawn())? {
+                (Ok(pid), tracer) => (pid, Some(tracer)),
+                (Err(error), tracer) => {
+                    observer.failed_to_start(tracer.finish());
+                    return Err(error);
+                }
+            },
             None => (launch.spawn()?, None),
         };
         Ok(Self {

@@ -4,7 +4,6 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::fd::{AsRawFd, OwnedFd};
-use std::process::Command;
 use std::sync::Arc;
 
 use regex::Regex;
@@ -20,7 +19,6 @@ use crate::schedule::PoolLimit;
 use crate::support::paths::Root;
 
 pub type Opened = OpenPool;
-pub type Account<'a> = AttemptLog<'a>;
 
 pub fn open(pool: &Pool) -> (OpenPool, Option<String>) {
     OpenPool::open(&Root::new(".".as_ref()).unwrap_or(Root::file_system()), pool)
@@ -66,10 +64,6 @@ impl OpenPool {
             return None;
         }
         Some(AttemptLog { format, file: memfd_create("log", MemfdFlags::CLOEXEC).ok()?.into() })
-    }
-
-    pub fn account(&self) -> Option<AttemptLog<'_>> {
-        self.attempt_log()
     }
 }
 
@@ -139,11 +133,6 @@ impl AttemptLog<'_> {
         }
         let path = format!("/proc/{}/fd/{}", std::process::id(), self.file.as_raw_fd());
         command.environment.set(&self.format.spec.variable, path);
-    }
-
-    pub fn connect(&self, command: &mut Command) {
-        let path = format!("/proc/{}/fd/{}", std::process::id(), self.file.as_raw_fd());
-        command.envs(self.format.spec.env.iter().cloned()).env(&self.format.spec.variable, path);
     }
 
     /// The other machine that had the job last, if any, and the lines that the user should see.

@@ -8,7 +8,6 @@ use std::time::Duration;
 pub use super::control::{Control, ControlRequest as Order};
 use super::trace::{Scope, TimedAccess};
 use super::{JobCommand, Observer, Streams};
-use crate::engine::gnumake::Wiring;
 use crate::engine::job::ProcessEnv;
 use crate::log::spool::{Chunk, Spool, Stream};
 
@@ -22,7 +21,7 @@ pub struct Watching<'a> {
     pub control: &'a Control,
     pub timeout: Option<Duration>,
     pub scope: Option<&'a Arc<Scope>>,
-    pub wiring: Option<Wiring>,
+    pub wiring: Option<()>,
     pub output: &'a mut dyn FnMut(Chunk),
     pub hold: &'a mut dyn FnMut(&str) -> bool,
 }
@@ -59,9 +58,6 @@ pub fn run(env: &ProcessEnv, command: Command, watching: &mut Watching) -> io::R
     command.streams =
         if env.raw_output { Streams::Raw } else { Streams::Captured { colour: env.colour } };
     (command.timeout, command.trace) = (watching.timeout, watching.scope.cloned());
-    if let Some(wiring) = watching.wiring.take() {
-        wiring.attach(&mut command);
-    }
     let control = watching.control;
     let observer = &mut (&env.spool, watching);
     let outcome =

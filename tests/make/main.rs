@@ -10,6 +10,7 @@ mod history;
 mod jobs;
 mod real;
 mod signals;
+mod traced;
 
 use common::{Ran, Space};
 use element::Element;
@@ -27,12 +28,23 @@ fn makefile(text: &str) -> Space {
     makefiles(&[("Makefile", text)])
 }
 
-/// Checks that `sbs make -- ARGS` does just what `make ARGS` does, and gives its log.
+/// Checks that `sbs make -- ARGS` does just what `make ARGS` does, traced or not, and gives its log.
 #[track_caller]
 fn same_in(files: &[(&str, &str)], args: &str) -> Element {
+    let elsewhere = Space::new();
+    let annotation = elsewhere.path("anno");
+    let traced = format!("--annodetail=file --annofile={}", annotation.display());
+    let traced_log = same_with_options(&traced, files, args);
+    let log = same_with_options("", files, args);
+    assert_eq!(traced_log.outline().len(), log.outline().len(), "{traced_log:?}");
+    log
+}
+
+#[track_caller]
+fn same_with_options(options: &str, files: &[(&str, &str)], args: &str) -> Element {
     let (plain, wrapped) = (makefiles(files), makefiles(files));
     let expected = Ran::of(plain.command("make", &[]).args(shlex::split(args).unwrap()));
-    let got = wrapped.sbs(&format!("make -- {args}"));
+    let got = wrapped.sbs(&format!("make {options} -- {args}"));
     let anywhere = |text: &str, space: &Space| text.replace(space.root().to_str().unwrap(), "ROOT");
     assert_eq!(anywhere(&got.stderr, &wrapped), anywhere(&expected.stderr, &plain));
     assert_eq!(anywhere(&got.stdout, &wrapped), anywhere(&expected.stdout, &plain));

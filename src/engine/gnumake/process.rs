@@ -1,14 +1,28 @@
 //! What /proc says of a make: how it was started, who its children are, and whether it is at rest.
-//! Make announces neither the end of a recipe nor its own, so the wrapper has to look.
+//! Make announces neither the end of a recipe nor its own, so `sbs` has to look.
 
 use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::tap::FileId;
+use super::capture::Inode;
+use super::invocation::Invocation;
+
+/// The links in /proc that say what a process sees of the system.
+const VIEWS: [&str; 9] =
+    ["root", "ns/cgroup", "ns/ipc", "ns/mnt", "ns/net", "ns/pid", "ns/time", "ns/user", "ns/uts"];
+/// The files there that say how it is confined or accounted for.
+const SETTINGS: [&str; 4] = ["attr/current", "cgroup", "oom_score_adj", "personality"];
+/// The lines of its `status` that say who it is, what it may do, and who is watching it.
+const IDENTITY: [&str; 5] = ["Uid:", "Gid:", "Groups:", "CapBnd:", "TracerPid:"];
+
+/// Fields of `stat`, counting from the one after the name.
+const STATE: usize = 0;
+const SESSION: usize = 3;
+const SCHEDULING_POLICY: usize = 38;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Process(pub u32);
@@ -18,13 +32,14 @@ impl Process {
         format!("/proc/{}/{name}", self.0).into()
     }
 
+    /// The items of a file that ends each with a zero byte.
     fn list(self, name: &str) -> Vec<OsString> {
         let bytes = fs::read(self.path(name)).unwrap_or_default();
         let items = bytes.strip_suffix(&[0]).map(|bytes| bytes.split(|&byte| byte == 0));
         items.into_iter().flatten().map(|item| OsStr::from_bytes(item).into()).collect()
     }
 
-    /// A field of `stat`, counting from the state. The name before it may hold anything.
+    /// A field of `stat`. The name before them may hold anything.
     fn stat(self, field: usize) -> Option<String> {
         let stat = fs::read(self.path("stat")).ok()?;
         let fields = str::from_utf8(&stat[memchr::memrchr(b')', &stat)? + 1..]).ok()?;
@@ -32,7 +47,7 @@ impl Process {
     }
 
     pub fn has_ended(self) -> bool {
-        self.stat(0).is_none_or(|state| state == "Z" || state == "X")
+        self.stat(STATE).is_none_or(|state| state == "Z" || state == "X")
     }
 
     /// Whether it is waiting for a child or for a job token. It also sleeps in the midst of its
@@ -42,12 +57,28 @@ impl Process {
             [libc::SYS_wait4, libc::SYS_waitid, libc::SYS_pselect6, libc::SYS_read];
         match fs::read_to_string(self.path("syscall")) {
             Ok(call) => WAITS.iter().any(|wait| call.starts_with(&format!("{wait} "))),
-            Err(_) => self.stat(0).is_some_and(|state| state == "S"),
+            Err(_) => self.stat(STATE).is_some_and(|state| state == "S"),
         }
     }
 
-    pub fn parent(self) -> Option<Self> {
-        self.stat(1)?.parse().ok().filter(|&pid| pid > 1).map(Self)
+    /// Whether it lives as `sbs` does, in all that `ProcessAttributes` cannot hand on. If not, a
+    /// child of ours could not take the place of one of its own.
+    pub fn has_our_surroundings(self, is_traced_by_us: bool) -> bool {
+        let sbs = Self(std::process::id());
+        let link = |process: Self, name| fs::read_link(process.path(name)).ok();
+        let file = |process: Self, name| fs::read(process.path(name)).ok();
+        let (status, own_status) = (self.status(), sbs.status());
+        let filters = |status| field_of(status, "Seccomp_filters:")?.parse::<usize>().ok();
+        let expected_filters = filters(&own_status).map(|own| own + usize::from(is_traced_by_us));
+        VIEWS.iter().all(|name| link(self, name) == link(sbs, name))
+            && SETTINGS.iter().all(|name| file(self, name) == file(sbs, name))
+            && IDENTITY.iter().all(|name| field_of(&status, name) == field_of(&own_status, name))
+            && [SESSION, SCHEDULING_POLICY].iter().all(|&field| self.stat(field) == sbs.stat(field))
+            && filters(&status) <= expected_filters
+    }
+
+    fn status(self) -> String {
+        String::from_utf8_lossy(&fs::read(self.path("status")).unwrap_or_default()).into()
     }
 
     pub fn children(self) -> Option<Vec<Self>> {
@@ -57,10 +88,8 @@ impl Process {
 
     /// Make puts back a signal's default action as it starts to handle it.
     pub fn is_handling(self, signal: i32) -> bool {
-        let status = fs::read_to_string(self.path("status")).unwrap_or_default();
-        let caught = status.lines().find_map(|line| line.strip_prefix("SigCgt:"));
-        let caught = caught.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok());
-        caught.is_some_and(|mask| mask >> (signal - 1) & 1 == 0)
+        let caught = field_of(&self.status(), "SigCgt:").map(|mask| u64::from_str_radix(mask, 16));
+        caught.and_then(Result::ok).is_some_and(|mask| mask >> (signal - 1) & 1 == 0)
     }
 
     pub fn signal(self, signal: i32) {
@@ -72,8 +101,8 @@ impl Process {
     }
 
     /// Its stdout and stderr.
-    pub fn outputs(self) -> [Option<FileId>; 2] {
-        ["fd/1", "fd/2"].map(|fd| rustix::fs::stat(self.path(fd)).ok().map(FileId::from))
+    pub fn outputs(self) -> [Option<Inode>; 2] {
+        ["fd/1", "fd/2"].map(|fd| rustix::fs::stat(self.path(fd)).ok().map(Inode::from))
     }
 
     pub fn invocation(self) -> Option<Invocation> {
@@ -85,76 +114,6 @@ impl Process {
     }
 }
 
-/// Enough to start a make again.
-#[derive(Clone, Debug)]
-pub struct Invocation {
-    pub argv: Vec<OsString>,
-    /// After any `-C`.
-    pub dir: PathBuf,
-    pub environment: Vec<OsString>,
-}
-
-/// What the wrapper needs of make's arguments.
-#[derive(Default)]
-pub struct Arguments {
-    /// Every `-C`, joined.
-    pub dir: PathBuf,
-    pub makefile: Option<String>,
-    /// `Some(None)` for a `-j` with no limit.
-    pub jobs: Option<Option<usize>>,
-    /// All but the `-C` options.
-    pub rest: Vec<OsString>,
-}
-
-impl Arguments {
-    pub fn read(args: &[OsString]) -> Self {
-        const LONG: [(&str, char); 4] =
-            [("--directory", 'C'), ("--file", 'f'), ("--makefile", 'f'), ("--jobs", 'j')];
-        let mut read = Self::default();
-        let mut args = args.iter().peekable();
-        while let Some(arg) = args.next() {
-            let text = arg.to_str().unwrap_or_default();
-            if text == "--" {
-                read.rest.extend([arg].into_iter().chain(args).cloned());
-                break;
-            }
-            let (name, joined) = text.split_once('=').unwrap_or((text, ""));
-            let long = LONG.iter().find(|(long, _)| name.len() > 3 && long.starts_with(name));
-            let short = text.strip_prefix('-').filter(|flags| !flags.starts_with('-'));
-            let short =
-                short.and_then(|flags| flags.find(['C', 'f', 'j', 'E', 'I', 'o', 'O', 'W', 'l']));
-            let (flags, option, joined) = match (long, short) {
-                (Some(&(_, option)), _) => ("-", option, joined),
-                (_, Some(at)) => (&text[..=at], text.as_bytes()[at + 1].into(), &text[at + 2..]),
-                _ => ("-", ' ', "none"),
-            };
-            let is_value = |next: &&OsString| match option {
-                'j' | 'l' => next.to_str().is_some_and(|next| next.parse::<f64>().is_ok()),
-                _ => option != 'O',
-            };
-            let next = joined.is_empty().then(|| args.next_if(is_value)).flatten();
-            let value = next.map_or(OsStr::new(joined), |next| next);
-            match option {
-                'C' => read.dir.push(value),
-                'f' => drop(read.makefile.get_or_insert(value.to_string_lossy().into())),
-                'j' => read.jobs = Some(value.to_str().and_then(|count| count.parse().ok())),
-                _ => {}
-            }
-            match option {
-                'C' => read.rest.extend((flags != "-").then(|| flags.into())),
-                _ => read.rest.extend([arg].into_iter().chain(next).cloned()),
-            }
-        }
-        read
-    }
-
-    pub fn makefile_in(&self, dir: &Path) -> String {
-        let usual = || ["GNUmakefile", "makefile"].into_iter().find(|name| dir.join(name).exists());
-        self.makefile.clone().unwrap_or_else(|| usual().unwrap_or("Makefile").into())
-    }
-}
-
-/// Arguments as one would type them.
-pub fn command_line(argv: &[OsString]) -> String {
-    crate::support::shell::join(argv.iter().map(|arg| arg.to_string_lossy()))
+fn field_of<'a>(status: &'a str, name: &str) -> Option<&'a str> {
+    status.lines().find_map(|line| line.strip_prefix(name)).map(str::trim)
 }

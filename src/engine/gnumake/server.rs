@@ -1,277 +1,144 @@
-//! Serves the stand-ins: a thread for each, which passes its line's output on and keeps the book.
-//! A thread blocks only where its line would have, so a slow reader changes nothing.
+//! Takes the connections of a run's helpers and stand-ins, and gives each a thread.
+//! A make's hello is answered here, and a line goes to the `LineServer`.
 
-use std::io;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::os::unix::net::{UnixListener, UnixStream};
-use std::os::unix::process::ExitStatusExt;
-use std::process::ExitStatus;
-use std::sync::{Arc, Mutex, OnceLock, Weak};
-use std::thread::Scope;
+use std::os::fd::{BorrowedFd, OwnedFd};
+use std::sync::{Mutex, Once};
+use std::thread::{self, Scope};
 
-use foldhash::HashMap;
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::fs::{FileType, fstat};
-
-use super::book::{Book, Line};
-use super::lessons::Tutor;
-use super::process::{Arguments, Process, command_line};
-use super::tap::{FileId, Outlet, Speaker, Tap};
-use super::wire::{self, Message};
-use super::{Context, lock, signals};
+use super::budget::{Admission, DescriptorBudget, Reservation};
+use super::history::MakeHistory;
+use super::invocation::{Invocation, MakeArguments, command_line};
+use super::line::LineServer;
+use super::process::Process;
+use super::protocol::{Connection, Incoming, RecipeLine, Reply, Request, ServerSocket};
+use super::router::OutputRouter;
+use super::settings::MakeContext;
+use super::tracker::{MakeJobTracker, RunningMake};
+use crate::exec::descriptors;
+use crate::exec::sync::lock;
 use crate::log::event::{Make, MakeId, Serial};
-use crate::log::spool::Stream;
-
-/// How often to look for jobs and sub-makes that have ended.
-const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 25_000_000 };
 
 pub struct Server<'a> {
-    pub context: &'a Context<'a>,
-    pub book: Mutex<Book<'a>>,
-    pub tutor: Tutor<'a>,
-    /// The start of every stand-in's path, which the user is not to see.
-    pub marker: Vec<u8>,
-    /// Whether output is left alone.
-    pub raw: bool,
-    pub taps: Mutex<HashMap<FileId, Weak<Tap>>>,
-    /// The process that was started, unless an engine did that.
-    pub child: OnceLock<Process>,
-    /// Becomes readable when the top make has ended.
-    pub stop: OwnedFd,
+    context: &'a MakeContext<'a>,
+    tracker: &'a Mutex<MakeJobTracker<'a>>,
+    router: &'a OutputRouter<'a>,
+    history: &'a MakeHistory<'a>,
+    lines: LineServer<'a>,
+    budget: DescriptorBudget,
+    warned_of_waiting: Once,
+    warned_of_refusal: Once,
+    warned_of_untraced_make: Once,
 }
 
-/// The taps for a process's stdout and stderr, and the ends that it is to write to.
-pub struct Tapped {
-    pub taps: Vec<Arc<Tap>>,
-    pub inlets: [OwnedFd; 2],
-}
-
-impl Server<'_> {
-    /// Two that lead to one place share a tap, which keeps their order.
-    pub fn tap(
-        &self,
-        speaker: Speaker,
-        stdout: Outlet,
-        stderr: Option<Outlet>,
-    ) -> io::Result<Tapped> {
-        let mut taps = Vec::new();
-        let mut open = |stream, outlet| {
-            let (tap, inlet) = Tap::new(stream, speaker, outlet)?;
-            let tap = Arc::new(tap);
-            lock(&self.taps).insert(tap.id, Arc::downgrade(&tap));
-            taps.push(tap);
-            io::Result::Ok(inlet)
-        };
-        let first = open(Stream::Stdout, stdout)?;
-        let second =
-            stderr.map_or_else(|| first.try_clone(), |outlet| open(Stream::Stderr, outlet))?;
-        Ok(Tapped { taps, inlets: [first, second] })
-    }
-
-    fn find(&self, id: Option<FileId>) -> Option<Arc<Tap>> {
-        lock(&self.taps).get(&id?)?.upgrade()
-    }
-
-    fn drain(&self, tap: &Tap) -> bool {
-        tap.drain(&self.marker, |bytes| lock(&self.book).printed(tap, bytes))
-    }
-
-    fn drain_all(&self, outputs: [Option<FileId>; 2]) {
-        for tap in outputs.into_iter().filter_map(|id| self.find(id)) {
-            self.drain(&tap);
+impl<'a> Server<'a> {
+    pub fn new(
+        context: &'a MakeContext<'a>,
+        history: &'a MakeHistory<'a>,
+        lines: LineServer<'a>,
+    ) -> Self {
+        Self {
+            context,
+            tracker: lines.tracker,
+            router: lines.router,
+            history,
+            lines,
+            budget: DescriptorBudget::new(descriptors::available()),
+            warned_of_waiting: Once::new(),
+            warned_of_refusal: Once::new(),
+            warned_of_untraced_make: Once::new(),
         }
     }
 
-    fn drain_make(&self, make: MakeId) {
-        let outputs = lock(&self.book).makes.get(&make).map(|make| make.outputs);
-        self.drain_all(outputs.unwrap_or_default());
-    }
-
-    /// Passes output on until `until` is readable, which gives true, or until there can be no more.
-    pub fn pump(&self, taps: &mut Vec<Arc<Tap>>, until: Option<BorrowedFd>) -> bool {
-        while until.is_some() || !taps.is_empty() {
-            let others = [self.stop.as_fd()].into_iter().chain(until);
-            let fds = others.chain(taps.iter().map(|tap| tap.as_fd()));
-            let mut fds: Vec<_> =
-                fds.map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN)).collect();
-            let _ = poll(&mut fds, None);
-            let is_ready = |at: usize| !fds[at].revents().is_empty();
-            let (stopped, woken) = (is_ready(0), until.is_some() && is_ready(1));
-            taps.retain(|tap| {
-                let open = self.drain(tap) && !(stopped && tap.bequeath().is_ok());
-                if !open || stopped {
-                    lock(&self.taps).remove(&tap.id);
+    /// Serves until `stop` is readable. Whoever cannot be served sees its connection close, and
+    /// goes on unwatched.
+    pub fn serve<'s>(&'s self, socket: ServerSocket, stop: BorrowedFd, threads: &'s Scope<'s, '_>) {
+        while let Some(Incoming { connection, request, files }) = socket.accept(stop) {
+            let thread = thread::Builder::new();
+            match (request, <[OwnedFd; 2]>::try_from(files)) {
+                (Request::Hello { make_process, parent_job }, _) => {
+                    let (process, parent) = (Process(make_process), parent_job.map(Serial));
+                    let _ = thread
+                        .spawn_scoped(threads, move || self.greet(&connection, process, parent));
                 }
-                open && !stopped
-            });
-            if stopped || woken {
-                return woken;
-            }
-        }
-        false
-    }
-
-    /// Waits for `fd` to be readable. `None` if the top make ends first.
-    fn wait(&self, fd: BorrowedFd, limit: Option<&Timespec>) -> Option<()> {
-        let mut fds = [PollFd::new(&self.stop, PollFlags::IN), PollFd::new(&fd, PollFlags::IN)];
-        let _ = poll(&mut fds, limit);
-        fds[0].revents().is_empty().then_some(())
-    }
-
-    pub fn accept<'s>(&'s self, listener: UnixListener, threads: &'s Scope<'s, '_>) {
-        while self.wait(listener.as_fd(), None).is_some() {
-            match listener.accept() {
-                // A stand-in that cannot be served sees the socket close, and runs its line unwatched.
-                Ok((stream, _)) => {
-                    drop(
-                        std::thread::Builder::new()
-                            .spawn_scoped(threads, move || self.serve(&stream)),
-                    );
-                }
-                Err(_) => std::thread::yield_now(),
-            }
-        }
-    }
-
-    fn serve(&self, stream: &UnixStream) -> Option<()> {
-        self.wait(stream.as_fd(), None)?;
-        let message = wire::receive(stream).ok()?;
-        let process = Process(message.number(1)?);
-        if message.text(0) == "line" {
-            return self.line(stream, process, message);
-        }
-        let make = self.hello(process, message.number(2).map(Serial))?;
-        let answer = format!("{}{}", make.0, if self.tutor.wants_graph() { " needs" } else { "" });
-        wire::send(stream, &[answer.as_bytes()], &[]).ok()
-    }
-
-    fn hello(&self, process: Process, parent: Option<Serial>) -> Option<MakeId> {
-        let (invocation, outputs) = (process.invocation()?, process.outputs());
-        self.drain_all(outputs);
-        let heard = self.find(outputs[1]).is_some();
-        let mut book = lock(&self.book);
-        let again = book.makes.iter().find(|(_, make)| make.process == Some(process));
-        let id = match (again.map(|(id, _)| *id), parent) {
-            (Some(id), _) => book.start_over(id),
-            (None, None) if book.makes.get(&book.top)?.process.is_none_or(Process::has_ended) => {
-                let top = book.top;
-                book.start_over(top)
-            }
-            (None, Some(parent)) if book.is_open(parent) => {
-                book.end_dead_sub_makes(parent);
-                let id = (self.context.next_make)();
-                book.make_started(Make {
-                    id,
-                    parent: Some(parent),
-                    stage: None,
-                    makefile: Arguments::read(&invocation.argv[1..]).makefile_in(&invocation.dir),
-                    command: command_line(&invocation.argv),
-                    dir: invocation.dir.clone(),
-                    at: self.context.now(),
-                    annotation: None,
-                });
-                id
-            }
-            _ => return None,
-        };
-        let open = book.makes.get_mut(&id)?;
-        (open.process, open.outputs, open.heard) = (Some(process), outputs, heard);
-        let make = open.make.clone();
-        drop(book);
-        self.tutor.prepare(make, invocation);
-        Some(id)
-    }
-
-    fn line(&self, stream: &UnixStream, process: Process, message: Message) -> Option<()> {
-        let job = message.text(2);
-        let [make, source, newer, target] = *job.splitn(4, ' ').collect::<Vec<_>>() else {
-            return None;
-        };
-        let line = Line {
-            make: MakeId(make.parse().ok()?),
-            target: Some(target).filter(|target| !target.is_empty())?.into(),
-            source: source.into(),
-            newer: newer.into(),
-            command: message.text(3),
-            makeflags: message.text(4),
-            process,
-        };
-        let [stdout, stderr]: [OwnedFd; 2] = message.fds.try_into().ok()?;
-        let stats = [fstat(&stdout).ok()?, fstat(&stderr).ok()?];
-        let ids = stats.map(|stat| Some(FileId::from(stat)));
-        let outputs = lock(&self.book).makes.get(&line.make)?.outputs;
-        // Since make 4.4 a $(shell) in a recipe has the recipe's environment, but a pipe of its own.
-        if ids[0] != outputs[0] && FileType::from_raw_mode(stats[0].st_mode) == FileType::Fifo {
-            return None;
-        }
-        // What make has printed, such as this command, goes first.
-        self.drain_all(outputs);
-        let make = line.make;
-        let serial = lock(&self.book).line_started(line)?;
-
-        // Going round any tap that it would have printed to keeps a line from having two owners.
-        let outlet =
-            |id, fd| self.find(id).map_or_else(|| Outlet::to(fd), |tap| tap.outlet.clone());
-        let (first, second) =
-            (outlet(ids[0], stdout.try_clone().ok()?), outlet(ids[1], stderr.try_clone().ok()?));
-        let tapped = match self.raw {
-            true => None,
-            false => self
-                .tap(Speaker::Job(serial, make), first, (ids[0] != ids[1]).then_some(second))
-                .ok(),
-        };
-        let Tapped { mut taps, inlets } =
-            tapped.unwrap_or(Tapped { taps: Vec::new(), inlets: [stdout, stderr] });
-        let _ = wire::send(
-            stream,
-            &[serial.0.to_string().as_bytes()],
-            &inlets.each_ref().map(AsFd::as_fd),
-        );
-        drop(inlets);
-
-        let report = self
-            .pump(&mut taps, Some(stream.as_fd()))
-            .then(|| wire::receive(stream).ok())
-            .flatten();
-        let status = report.as_ref().and_then(|report| report.number(0)).unwrap_or(libc::SIGKILL);
-        let peak_kib = report.and_then(|report| report.number(1)).unwrap_or(0);
-        lock(&self.book).line_ended(serial, ExitStatus::from_raw(status), peak_kib);
-        let _ = wire::send(stream, &[], &[]);
-        self.pump(&mut taps, None);
-        Some(())
-    }
-
-    /// Gives make a signal that only `sbs` got. A second one would kill it before it had tidied up.
-    fn pass_on(&self, signal: i32) -> Option<()> {
-        let book = lock(&self.book);
-        let make = book.makes.get(&book.top)?.process.filter(|make| !make.has_ended());
-        if !make.is_some_and(|make| make.is_handling(signal)) {
-            make.or(self.child.get().copied())?.signal(signal);
-        }
-        Some(())
-    }
-
-    /// Ends jobs and sub-makes soon after they do, until the top make ends.
-    pub fn watch(&self) {
-        let (mut caught, mut passed) = (None, None);
-        while self.wait(self.stop.as_fd(), Some(&TICK)).is_some() {
-            // A tick late, so that make has had time to show whether it got the signal too.
-            passed = passed.or_else(|| self.pass_on(caught?));
-            caught = signals::caught();
-            let makes: Vec<MakeId> = lock(&self.book).makes.keys().rev().copied().collect();
-            for make in makes {
-                let book = lock(&self.book);
-                let (died, finished) =
-                    (make != book.top && book.has_died(make), book.finished_jobs(make));
-                drop(book);
-                if died || finished.is_some() {
-                    self.drain_make(make);
-                    match finished {
-                        Some(jobs) => lock(&self.book).jobs_ended(make, &jobs),
-                        None => lock(&self.book).make_ended(make, None),
+                (Request::Line(line), Ok(outputs)) => {
+                    if let Some(reservation) = self.admit(&connection, &line) {
+                        let serve =
+                            move || self.lines.serve(&connection, line, outputs, reservation);
+                        let _ = thread.spawn_scoped(threads, serve);
                     }
                 }
+                // The kernel drops the files that there is no room for.
+                (Request::Line(_), Err(_)) => self.warn_of_refusal(),
+                _ => {}
             }
+        }
+    }
+
+    fn admit(&self, stand_in: &Connection, line: &RecipeLine) -> Option<Reservation<'_>> {
+        let sub_makes = lock(self.tracker).open_makes().len().saturating_sub(1);
+        match self.budget.admit(MakeId(line.make), self.lines.descriptors_per_line(), sub_makes) {
+            Admission::Granted(reservation) => return Some(reservation),
+            Admission::Later => {
+                self.warned_of_waiting.call_once(|| {
+                    self.context.warn(descriptors::too_few("some recipes wait for others to end"));
+                });
+                let _ = stand_in.send(&Reply::Busy);
+            }
+            Admission::Refused => self.warn_of_refusal(),
+        }
+        None
+    }
+
+    fn warn_of_refusal(&self) {
+        self.warned_of_refusal.call_once(|| {
+            self.context.warn(descriptors::too_few("some recipes are not logged as jobs"));
+        });
+    }
+
+    /// Takes note of a make that is about to read its makefiles, unless it belongs to no job.
+    fn greet(&self, helper: &Connection, process: Process, parent: Option<Serial>) -> Option<()> {
+        let invocation = process.invocation()?;
+        let outputs = process.outputs();
+        self.router.drain_outputs(outputs);
+        let running = RunningMake {
+            process,
+            outputs,
+            is_stderr_captured: outputs[1].is_some_and(|file| self.router.find(file).is_some()),
+            forwards_lines: self.can_trace(process, parent),
+        };
+        let describe = || self.describe_sub_make(&invocation, parent);
+        let make = lock(self.tracker).make_said_hello(running, parent, describe)?;
+        if self.lines.tracing.is_some() && !running.forwards_lines {
+            self.warned_of_untraced_make.call_once(|| {
+                self.context.warn(format!(
+                    "cannot see which files each recipe of `{}` uses: it runs in a sandbox, \
+                     a session or an account of its own",
+                    make.command
+                ));
+            });
+        }
+        let greeting = Reply::Greeting { make: make.id.0, wants_needs: self.history.wants_graph() };
+        self.history.prepare(make, invocation);
+        helper.send(&greeting).ok()
+    }
+
+    /// `sbs` starts a make's lines to trace them, but never if that would take them out of a sandbox.
+    fn can_trace(&self, make: Process, parent: Option<Serial>) -> bool {
+        self.lines.tracing.is_some()
+            && parent.is_none_or(|job| lock(self.tracker).is_forwarded(job))
+            && make.has_our_surroundings(parent.is_some())
+    }
+
+    fn describe_sub_make(&self, invocation: &Invocation, parent: Option<Serial>) -> Make {
+        Make {
+            id: (self.context.next_make)(),
+            parent,
+            stage: None,
+            makefile: MakeArguments::read(&invocation.argv[1..]).makefile_in(&invocation.dir),
+            command: command_line(&invocation.argv),
+            dir: invocation.dir.clone(),
+            at: self.context.now(),
+            annotation: None,
         }
     }
 }

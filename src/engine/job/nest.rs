@@ -7,7 +7,7 @@ use std::process::ExitStatus;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use crate::engine::gnumake::{Context, MakeHooks, Output, Wrap};
+use crate::engine::gnumake::{MakeContext, MakeHooks, MakeRun, OutputMode};
 use crate::exec::clock::Clock;
 use crate::exec::{Control, Outcome, Streams};
 use crate::graph::{Graph, Job};
@@ -64,15 +64,15 @@ impl SubMake {
         env: SubMakeEnv,
         run_command: impl FnOnce(MakeHooks) -> Result<Outcome>,
     ) -> Result<Outcome> {
-        let make = Wrap {
+        let make = MakeRun {
             argv: words_of(&job.command),
             dir: root.absolute(&job.run_options.dir).into(),
             parent: Some(self.parent),
             annotation: None,
             history: None,
             output: match env.streams {
-                Streams::Captured { colour } => Output::Captured { colour },
-                Streams::Raw | Streams::Terminal => Output::Raw,
+                Streams::Captured { colour } => OutputMode::Captured { colour },
+                Streams::Raw | Streams::Terminal => OutputMode::Raw,
             },
         };
         let send = |mut event| {
@@ -85,7 +85,7 @@ impl SubMake {
             }
             (self.send)(event);
         };
-        let context = Context {
+        let context = MakeContext {
             send: &send,
             next_job: &|| self.numbers.job(),
             next_make: &|| self.numbers.make(),
@@ -101,23 +101,6 @@ impl SubMake {
             Ok(ExitStatus::from_raw(exit_code << 8))
         })?;
         outcome
-    }
-
-    pub fn host(
-        &self,
-        work: &super::JobRun,
-        start: impl FnOnce(MakeHooks) -> Result<crate::exec::process::Ended>,
-    ) -> Result<crate::exec::process::Ended> {
-        let (env, job) = (&work.process_env, &work.context.graph[work.job]);
-        let streams =
-            if env.raw_output { Streams::Raw } else { Streams::Captured { colour: env.colour } };
-        let env =
-            SubMakeEnv { clock: &env.clock, spool: &env.spool, streams, control: &work.control };
-        let mut ended = None;
-        self.run(&work.context.root, job, env, |hooks| {
-            Ok(Outcome::of(ExitStatus::from_raw(ended.insert(start(hooks)?).exit_code << 8)))
-        })?;
-        ended.ok_or(Error::new("the make was not started"))
     }
 }
 

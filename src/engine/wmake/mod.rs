@@ -2,8 +2,8 @@
 //! An outside make is one more process that this loop looks after.
 
 mod advice;
+mod bridge;
 pub mod dry;
-pub mod gate;
 mod heal;
 mod launch;
 mod ledger;
@@ -19,7 +19,7 @@ use foldhash::{HashMap, HashSet};
 use rustix::process::Signal;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
-use self::gate::{Asker, Gate};
+use self::bridge::{MakeBridge, MakeOverrides, PendingRecipe};
 use self::heal::Healer;
 use self::ledger::Ledger;
 use self::survey::{Survey, Tasks};
@@ -48,7 +48,7 @@ pub enum Message {
     },
     Finished(usize, Box<Finished>),
     /// GNU make wants this target made.
-    Asked(String, Asker),
+    Asked(String, PendingRecipe),
     /// The exit code of the outside make.
     MakeEnded(Result<i32>),
 }
@@ -86,7 +86,7 @@ struct Engine<'a, 's> {
     is_stopped: bool,
 
     make: Option<Arc<Control>>,
-    askers: HashMap<usize, Vec<Asker>>,
+    askers: HashMap<usize, Vec<PendingRecipe>>,
 
     ran: BTreeMap<usize, (Ran, bool)>,
     warned: HashSet<String>,
@@ -120,7 +120,20 @@ pub async fn run(
     let (sender, receiver) = unbounded_channel();
     let mut gate = None;
     if let Driver::Wrapped(make) = &mut driver {
-        gate = Some(Gate::open(session, &survey, make, sender.clone())?);
+        let mut overrides = MakeOverrides::default();
+        overrides.always_run.extend(&session.unbuilt);
+        for task in (0..survey.tasks.count()).filter(|&task| survey.in_doubt[task]) {
+            let job = survey.tasks.job(task);
+            overrides.always_run.push(job);
+            let needs = survey.schedule.learned(task).iter();
+            overrides.order_only.extend(needs.map(|&need| (job, survey.tasks.job(need))));
+        }
+        // Make knows no pools, so it may ask for this many, and the schedule keeps each in bounds.
+        let limits = survey.schedule.limits();
+        overrides.jobs = (limits.remote_slots() > 0).then(|| limits.slots + limits.remote_slots());
+        let (context, to) = (&session.context, sender.clone());
+        let on_recipe = move |target, recipe| drop(to.send(Message::Asked(target, recipe)));
+        gate = Some(MakeBridge::open(&context.root, &context.graph, &overrides, make, on_recipe)?);
         (0..survey.tasks.count())
             .for_each(|task| survey.schedule.invite(task, !survey.in_doubt[task]));
     }

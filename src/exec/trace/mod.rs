@@ -10,11 +10,10 @@ mod responder;
 mod scope;
 mod start;
 mod tracer;
-mod witness;
 
 pub use self::probe::available;
 pub use self::record::{Gap, TimedAccess, Trace};
 pub use self::responder::{respond, respond as keep};
 pub use self::scope::Scope;
-pub(crate) use self::start::start;
-pub(crate) use self::tracer::Tracer;
+pub(super) use self::start::start;
+pub(super) use self::tracer::Tracer;

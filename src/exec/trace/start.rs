@@ -16,14 +16,14 @@ use super::scope::Scope;
 use super::tracer::{SuspendedCall, Tracer};
 
 /// Calls `spawn`, and traces the process that it starts and all of that one's children. They make
-/// no progress unless the tracer is served.
+/// no progress unless the tracer is served. If `spawn` fails, the tracer has still seen it try.
 ///
 /// The process's own program is recorded but cannot be held, since `spawn` returns only once it has
 /// started: run it through a shell if it may be one that the build makes.
-pub fn start<T: Send>(
+pub fn start(
     scope: &Arc<Scope>,
-    spawn: impl FnOnce() -> io::Result<T> + Send,
-) -> io::Result<(T, Tracer)> {
+    spawn: impl FnOnce() -> io::Result<Pid> + Send,
+) -> io::Result<(io::Result<Pid>, Tracer)> {
     static FILTER: LazyLock<Vec<libc::sock_filter>> = LazyLock::new(listener::filter);
     let filter = &*FILTER;
     let spawned = &eventfd(0, EventfdFlags::CLOEXEC)?;
@@ -40,7 +40,7 @@ pub fn start<T: Send>(
         let mut tracer = Tracer::new(listener, scope);
         serve_spawner(&mut tracer, thread, spawned);
         match spawner.join() {
-            Ok(Some(process)) => Ok((process?, tracer)),
+            Ok(Some(process)) => Ok((process, tracer)),
             _ => Err(io::Error::other("the thread that starts traced jobs failed")),
         }
     })

@@ -19,7 +19,7 @@ use crate::log::event::{Access, Op};
 /// Call `serve` when this is readable, and while it `has_queued_calls`.
 pub struct Tracer {
     pub(super) listener: Listener,
-    pub(super) scope: Arc<Scope>,
+    scope: Arc<Scope>,
     /// Calls that are suspended until the file beside them is released.
     held: Vec<(String, SuspendedCall)>,
     /// Calls that the kernel has handed over, and that are waiting for `serve`.

@@ -7,8 +7,8 @@ use std::process::{Command, Stdio};
 
 use foldhash::{HashMap, HashSet};
 
-use crate::engine::gnumake::process::{Arguments, Invocation};
-use crate::engine::gnumake::wire::PARENT;
+use crate::engine::gnumake::invocation::{Invocation, MakeArguments};
+use crate::engine::gnumake::protocol::PARENT_VARIABLE;
 
 /// Make expands GPATH when it has read the makefiles, and prints its data base even as it dies.
 const STOP_AFTER_READING: &str = "--eval=override GPATH = $(if $(filter override,\
@@ -34,7 +34,7 @@ pub struct MakeRule {
 impl MakeDatabase {
     /// Has make read its makefiles again. It runs their `$(shell)` calls, and nothing else.
     pub fn query(invocation: &Invocation) -> Option<Self> {
-        let arguments = Arguments::read(&invocation.argv[1..]);
+        let arguments = MakeArguments::read(&invocation.argv[1..]);
         let mut command = Command::new(&invocation.argv[0]);
         command.args(["--print-data-base", STOP_AFTER_READING]).args(arguments.rest).env_clear();
         for pair in &invocation.environment {
@@ -42,7 +42,7 @@ impl MakeDatabase {
             command.env(parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
         }
         // With no parent job, the prelude gets no answer and does nothing.
-        command.env_remove(PARENT).env("LANGUAGE", "C").env("LC_MESSAGES", "C");
+        command.env_remove(PARENT_VARIABLE).env("LANGUAGE", "C").env("LC_MESSAGES", "C");
         command.current_dir(&invocation.dir).stdin(Stdio::null()).stderr(Stdio::null());
         Self::parse(&String::from_utf8_lossy(&command.output().ok()?.stdout))
     }

@@ -9,7 +9,7 @@ use foldhash::HashSet;
 
 use super::database::MakeDatabase;
 use super::names;
-use crate::engine::gnumake::process::{Arguments, Invocation};
+use crate::engine::gnumake::invocation::{Invocation, MakeArguments};
 use crate::log::event::Make;
 use crate::store::history::History;
 
@@ -25,7 +25,7 @@ pub struct MakeInstance {
 
 impl MakeInstance {
     pub fn new(root: &Path, make: Arc<Make>, invocation: Invocation) -> Self {
-        let makefile = Arguments::read(&invocation.argv[1..]).makefile;
+        let makefile = MakeArguments::read(&invocation.argv[1..]).makefile;
         let prefix = names::history_prefix(root, &make.dir, makefile.as_deref());
         Self { make, invocation, prefix, applied: Vec::new(), dropped: Vec::new() }
     }

@@ -20,7 +20,7 @@ use self::missing::MissingPrerequisite;
 use self::order::RecipeOrder;
 pub use self::recipe::FinishedRecipe;
 use crate::engine::advice::{Advice, AdviceGiven, MissingRule};
-use crate::engine::gnumake::process::Invocation;
+use crate::engine::gnumake::invocation::Invocation;
 use crate::engine::learning::{EdgeTest, Learning, Novelty};
 use crate::log::event::{self, Event, Make, MakeId, Serial, Severity};
 use crate::store::guard::Permit;
@@ -123,13 +123,13 @@ impl<'a> MakeHistory<'a> {
                 learning.edge_dropped(make.name_in_history(target), make.name_in_history(need));
             }
         }
-        for FinishedRecipe { job, failed, seconds, peak_kib, .. } in recipes {
+        for FinishedRecipe { job, failed, seconds, peak_kib, has_untraced_line, .. } in recipes {
             let name = format!("{}{}", prefix(job), job.name);
             if *failed {
                 learning.job_failed(name);
             } else {
                 let run = Ran { name, seconds: *seconds, peak_kib: *peak_kib, retried: false };
-                learning.job_succeeded(job.serial.0, run, traced);
+                learning.job_succeeded(job.serial.0, run, traced && !has_untraced_line);
             }
         }
         let mut given = AdviceGiven::default();

@@ -14,4 +14,6 @@ pub struct FinishedRecipe {
     pub seconds: f64,
     pub peak_kib: u64,
     pub accesses: Vec<TimedAccess>,
+    /// Whether any line ran with no tracer of its own, so that `accesses` proves nothing.
+    pub has_untraced_line: bool,
 }

@@ -1,5 +1,5 @@
 //! What a make itself prints. It reaches the user at once, but is kept from the logs a moment:
-//! an echoed command belongs to its job, and make's complaints say which failures count.
+//! an echoed command belongs to its job, and make's error messages say which failures count.
 
 use memchr::memmem;
 
@@ -8,16 +8,16 @@ use crate::log::spool::Stream;
 const MOST_HELD: usize = 256 << 10;
 
 #[derive(Default)]
-pub struct Voice {
+pub struct MakeOutput {
     held: Vec<(Stream, Vec<u8>)>,
     /// Its lines with `***`, which marks an error that is not ignored, in every language.
-    complaints: Vec<String>,
+    errors: Vec<String>,
 }
 
-impl Voice {
-    pub fn hear(&mut self, stream: Stream, bytes: &[u8]) {
+impl MakeOutput {
+    pub fn add(&mut self, stream: Stream, bytes: &[u8]) {
         let errors = lines(bytes).filter(|line| memmem::find(line, b": *** ").is_some());
-        self.complaints.extend(errors.map(|line| String::from_utf8_lossy(line).into_owned()));
+        self.errors.extend(errors.map(|line| String::from_utf8_lossy(line).into_owned()));
         match self.held.last_mut() {
             Some((last, held)) if *last == stream => held.extend_from_slice(bytes),
             _ => self.held.push((stream, bytes.into())),
@@ -51,11 +51,11 @@ impl Voice {
     /// Looks for `*** [Makefile:3: TARGET] Error 1`, or the same without the place.
     pub fn blames(&self, target: &str) -> bool {
         let spellings = [format!(" {target}]"), format!("[{target}]")];
-        self.complaints.iter().any(|line| spellings.iter().any(|name| line.contains(name)))
+        self.errors.iter().any(|line| spellings.iter().any(|name| line.contains(name)))
     }
 
-    pub fn gave_up(&self) -> bool {
-        !self.complaints.is_empty()
+    pub fn has_errors(&self) -> bool {
+        !self.errors.is_empty()
     }
 }
 
@@ -64,21 +64,21 @@ fn lines(bytes: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
 }
 
 /// A sub-make has exited, and its job may have printed since: how much of this is the make's.
-pub fn last_words(bytes: &[u8]) -> usize {
+pub fn end_of_last_message(bytes: &[u8]) -> usize {
     let is_makes = |line: &[u8]| {
         let program = line.split(|byte| b"[:".contains(byte)).next().unwrap_or_default();
         program.ends_with(b"make") || memmem::find(line, b": *** ").is_some()
     };
-    bytes.len()
-        - lines(bytes).rev().take_while(|line| !is_makes(line)).map(<[u8]>::len).sum::<usize>()
+    let jobs_lines = lines(bytes).rev().take_while(|line| !is_makes(line));
+    bytes.len() - jobs_lines.map(<[u8]>::len).sum::<usize>()
 }
 
 /// Where the last line starts, if it is what a sub-make prints just before its hello.
-pub fn before_entering(bytes: &[u8]) -> usize {
+pub fn start_of_entering_message(bytes: &[u8]) -> usize {
     let entering = |line: &&[u8]| memmem::find(line, b"]: Entering directory ").is_some();
     bytes.len() - lines(bytes).next_back().filter(entering).map_or(0, <[u8]>::len)
 }
 
-pub fn finds_line_too_long(bytes: &[u8]) -> bool {
+pub fn says_line_is_too_long(bytes: &[u8]) -> bool {
     memmem::find(bytes, b": /bin/sh: Argument list too long").is_some()
 }

@@ -1,0 +1,239 @@
+//! Serves one stand-in from its line's start to its end, on a thread of its own.
+//! The thread blocks only where the line would have, so a slow reader changes nothing.
+
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+use std::sync::{Arc, Mutex};
+use std::{io, thread};
+
+use rustix::fs::{FileType, fstat};
+use rustix::process::{Pid, Signal};
+
+use super::budget::Reservation;
+use super::capture::{CapturePipe, Inode, OutputDestination, OutputSource};
+use super::protocol::{Connection, ForwardedCommand, RecipeLine, Reply, Request};
+use super::router::{Captured, Destinations, OutputRouter};
+use super::tracker::MakeJobTracker;
+use crate::exec::sync::lock;
+use crate::exec::trace::{Scope, Trace};
+use crate::exec::{Control, ControlRequest, Environment, Executor, JobCommand, Observer, Streams};
+use crate::log::event::{MakeId, Serial};
+
+/// The stand-in's own stdout and stderr, and the two that replace them.
+const DESCRIPTORS_TO_START: usize = 4;
+/// The connection and two pipes.
+const DESCRIPTORS_TO_RUN: usize = 3;
+/// The line's streams and jobserver, and its process, control and tracer.
+const DESCRIPTORS_TO_FORWARD: usize = 9;
+
+/// How `sbs` runs the lines that it is to trace.
+pub struct Tracing<'a> {
+    pub executor: &'a dyn Executor,
+    pub scope: Arc<Scope>,
+}
+
+pub struct LineServer<'a> {
+    pub tracker: &'a Mutex<MakeJobTracker<'a>>,
+    pub router: &'a OutputRouter<'a>,
+    pub tracing: Option<&'a Tracing<'a>>,
+    /// Whether output is left alone.
+    pub is_raw: bool,
+}
+
+/// A line that has been told to start.
+struct RunningLine<'a> {
+    stand_in: &'a Connection,
+    pipes: Vec<Arc<CapturePipe>>,
+    /// Whether the stand-in's command has run under a tracer of its own.
+    was_traced: bool,
+    trace: Trace,
+}
+
+impl LineServer<'_> {
+    /// The most descriptors that a line takes at once.
+    pub fn descriptors_per_line(&self) -> usize {
+        let to_forward = if self.tracing.is_some() { DESCRIPTORS_TO_FORWARD } else { 0 };
+        DESCRIPTORS_TO_START + DESCRIPTORS_TO_RUN + to_forward
+    }
+
+    /// Gives None if the line is not taken as part of a job. Its stand-in then runs it unwatched.
+    pub fn serve(
+        &self,
+        stand_in: &Connection,
+        line: RecipeLine,
+        outputs: [OwnedFd; 2],
+        mut reservation: Reservation,
+    ) -> Option<()> {
+        let make_id = MakeId(line.make);
+        let make = lock(self.tracker).running_make(make_id)?;
+        let stats = [fstat(&outputs[0]).ok()?, fstat(&outputs[1]).ok()?];
+        let inodes = stats.map(Inode::from);
+        // Since make 4.4 a $(shell) in a recipe has the recipe's environment, but a pipe of its own.
+        let is_pipe = FileType::from_raw_mode(stats[0].st_mode) == FileType::Fifo;
+        if is_pipe && Some(inodes[0]) != make.outputs[0] {
+            return None;
+        }
+        // What make has printed, such as this command, goes first.
+        self.router.drain_outputs(make.outputs);
+        let job = lock(self.tracker).line_started(line)?;
+
+        let Captured { pipes, writers } = self.capture(job, make_id, outputs, inodes);
+        let start = Reply::Start { job: job.0, should_forward: make.forwards_lines };
+        let _ = stand_in.send_with_files(&start, &writers.each_ref().map(AsFd::as_fd));
+        drop(writers);
+        // A pipe keeps the stand-in's own file too, where that is not another of our pipes.
+        let kept_files = inodes.iter().filter(|&&inode| self.router.find(inode).is_none()).count();
+        let unused_pipes = 2 - pipes.len();
+        reservation.give_back(DESCRIPTORS_TO_START + unused_pipes - kept_files);
+
+        let mut running =
+            RunningLine { stand_in, pipes, was_traced: false, trace: Trace::default() };
+        let (status, peak_kib) = self.wait_for_end(&mut running);
+        if self.tracing.is_some() && !running.was_traced {
+            running.trace.append(Trace::untraced());
+        }
+        lock(self.tracker).line_ended(job, status, peak_kib, running.trace);
+        reservation.line_ended();
+        let _ = stand_in.send(&Reply::Exit { wait_status: status.into_raw() });
+        self.router.relay_to_end(running.pipes);
+        Some(())
+    }
+
+    /// Puts pipes before the stand-in's stdout and stderr, or else gives it those back.
+    fn capture(
+        &self,
+        job: Serial,
+        make: MakeId,
+        outputs: [OwnedFd; 2],
+        inodes: [Inode; 2],
+    ) -> Captured {
+        // Going round any pipe of ours that it would have printed to keeps output from having two owners.
+        let destination = |stream: usize| match self.router.find(inodes[stream]) {
+            Some(pipe) => Ok(pipe.destination.clone()),
+            None => outputs[stream].try_clone().map(OutputDestination::file),
+        };
+        let capture = || {
+            let stdout = destination(0)?;
+            let stderr = if inodes[0] == inodes[1] { None } else { Some(destination(1)?) };
+            self.router.capture(OutputSource::Job(job, make), Destinations { stdout, stderr })
+        };
+        let captured = if self.is_raw { None } else { capture().ok() };
+        captured.unwrap_or(Captured { pipes: Vec::new(), writers: outputs })
+    }
+
+    /// Gives the line's status and peak memory. One that is never heard to end counts as killed.
+    fn wait_for_end(&self, line: &mut RunningLine) -> (ExitStatus, u64) {
+        while self.router.relay_until(&mut line.pipes, line.stand_in.as_fd()) {
+            match line.stand_in.receive() {
+                Ok((Request::Run(command), files)) => {
+                    if self.run_forwarded(line, *command, files).is_err() {
+                        let _ = line.stand_in.send(&Reply::NotStarted);
+                    }
+                }
+                Ok((Request::Ended { wait_status, peak_kib }, _)) => {
+                    return (ExitStatus::from_raw(wait_status), peak_kib);
+                }
+                _ => break,
+            }
+        }
+        (ExitStatus::from_raw(libc::SIGKILL), 0)
+    }
+
+    /// Runs the command on a second thread, while this one goes on passing its output on.
+    /// Fails if the executor was never asked.
+    fn run_forwarded(
+        &self,
+        line: &mut RunningLine,
+        command: ForwardedCommand,
+        files: Vec<OwnedFd>,
+    ) -> io::Result<()> {
+        let tracing = self.tracing.ok_or(io::ErrorKind::Unsupported)?;
+        let command = job_command(command, files, &tracing.scope)?;
+        let control = &*Control::new()?;
+        let stand_in = line.stand_in;
+        let reporter = thread::scope(|threads| {
+            let runner = thread::Builder::new().spawn_scoped(threads, move || {
+                Reporter::run(stand_in, tracing.executor, command, control)
+            })?;
+            if self.router.relay_until(&mut line.pipes, stand_in.as_fd()) {
+                // The stand-in speaks only after the command's end. If it is killed, so is its line.
+                control.request(ControlRequest::Stop(Signal::KILL));
+            } else {
+                // The top make has ended, and this line's make was left in the background.
+                stand_in.hang_up();
+                control.request(ControlRequest::Detach);
+            }
+            runner.join().map_err(|_| io::Error::other("the line's thread failed"))
+        })?;
+        line.was_traced = reporter.has_run;
+        line.trace.append(reporter.trace);
+        Ok(())
+    }
+}
+
+fn job_command(
+    forwarded: ForwardedCommand,
+    files: Vec<OwnedFd>,
+    scope: &Arc<Scope>,
+) -> io::Result<JobCommand> {
+    if files.len() != forwarded.descriptors.len() {
+        return Err(io::Error::other("there was no room for its open files"));
+    }
+    Ok(JobCommand {
+        argv: forwarded.argv,
+        dir: forwarded.dir.into(),
+        environment: Environment(forwarded.environment),
+        streams: Streams::Terminal,
+        descriptors: forwarded
+            .descriptors
+            .into_iter()
+            .zip(files.into_iter().map(Arc::new))
+            .collect(),
+        attributes: Some(forwarded.attributes),
+        timeout: None,
+        trace: Some(scope.clone()),
+    })
+}
+
+/// Tells a stand-in how the command that it forwarded is getting on, and keeps the trace.
+struct Reporter<'a> {
+    stand_in: &'a Connection,
+    has_run: bool,
+    trace: Trace,
+}
+
+impl<'a> Reporter<'a> {
+    fn run(
+        stand_in: &'a Connection,
+        executor: &dyn Executor,
+        command: JobCommand,
+        control: &Control,
+    ) -> Self {
+        let mut reporter = Self { stand_in, has_run: false, trace: Trace::default() };
+        let outcome = executor.run(&command, control, &mut reporter);
+        // Its pipes must have closed by the time that the stand-in ends.
+        drop(command);
+        let reply = match outcome {
+            Ok(outcome) => {
+                let wait_status = outcome.status().into_raw();
+                reporter.has_run = true;
+                reporter.trace = outcome.trace.unwrap_or_default();
+                Reply::Finished { wait_status, peak_kib: outcome.peak_kib }
+            }
+            Err(_) => Reply::NotStarted,
+        };
+        let _ = stand_in.send(&reply);
+        reporter
+    }
+}
+
+impl Observer for Reporter<'_> {
+    fn started(&mut self, process: Pid) {
+        let _ = self.stand_in.send(&Reply::Started { process: process.as_raw_pid() });
+    }
+
+    fn failed_to_start(&mut self, trace: Trace) {
+        self.trace = trace;
+    }
+}

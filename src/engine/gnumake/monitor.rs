@@ -1,0 +1,68 @@
+//! Looks at the makes many times a second, to end jobs and sub-makes soon after they do.
+//! It also gives the top make a signal that only `sbs` got.
+
+use std::os::fd::BorrowedFd;
+use std::sync::{Mutex, OnceLock};
+use std::time::Duration;
+
+use super::process::Process;
+use super::router::OutputRouter;
+use super::tracker::MakeJobTracker;
+use crate::exec::pipe::wait_readable;
+use crate::exec::signals;
+use crate::exec::sync::lock;
+use crate::log::event::MakeId;
+
+const INTERVAL: Duration = Duration::from_millis(25);
+
+pub struct Monitor<'a> {
+    pub tracker: &'a Mutex<MakeJobTracker<'a>>,
+    pub router: &'a OutputRouter<'a>,
+    /// The process that was started. It stays unset in a build, which signals its own jobs.
+    pub child: &'a OnceLock<Process>,
+}
+
+impl Monitor<'_> {
+    /// Goes on until `stop` is readable.
+    pub fn run(&self, stop: BorrowedFd) {
+        let mut caught = None;
+        let mut has_passed_on = false;
+        while wait_readable([Some(stop)], Some(INTERVAL)) == [false] {
+            // One turn late, so that make has had time to show whether it got the signal too.
+            if let (Some(signal), Some(&child), false) = (caught, self.child.get(), has_passed_on) {
+                self.pass_on(signal, child);
+                has_passed_on = true;
+            }
+            caught = signals::caught();
+            let makes = lock(self.tracker).open_makes();
+            for make in makes.into_iter().rev() {
+                self.end_what_is_over(make);
+            }
+        }
+    }
+
+    /// A second signal would kill make before it had tidied up.
+    fn pass_on(&self, signal: i32, child: Process) {
+        let tracker = lock(self.tracker);
+        let top = tracker.running_make(tracker.top).map(|make| make.process);
+        match top.filter(|make| !make.has_ended()) {
+            Some(make) if make.is_handling(signal) => {}
+            Some(make) => make.signal(signal),
+            None => child.signal(signal),
+        }
+    }
+
+    fn end_what_is_over(&self, make: MakeId) {
+        let tracker = lock(self.tracker);
+        let has_died = make != tracker.top && tracker.has_died(make);
+        let finished_jobs = tracker.finished_jobs(make);
+        drop(tracker);
+        if let Some(jobs) = finished_jobs {
+            self.router.drain_make(make);
+            lock(self.tracker).end_jobs(make, &jobs);
+        } else if has_died {
+            self.router.drain_make(make);
+            lock(self.tracker).make_ended(make, None);
+        }
+    }
+}
