@@ -1,15 +1,18 @@
-//! `sbs completions`, `sbs man` and `sbs schema`: what shells, `man` and editors need to know.
+//! `sbs completions`, `man`, `schema` and `explain-map`: what shells, editors and stylesheets need.
 //! Each is made from the definitions that `sbs` itself runs on, so none can be out of date.
 
 use std::path::PathBuf;
-use std::process::ExitCode;
 
 use clap::{Command, ValueEnum};
 
 use crate::config::ConfigFile;
 use crate::config::rule::StageFile;
+use crate::driver::manual::{self, Page};
+use crate::driver::print;
 use crate::frontend::project::yaml::ProjectFile;
+use crate::log::explain;
 use crate::support::error::{IoContext, Result};
+use crate::support::xml::XmlWriter;
 use crate::support::yaml::schema;
 
 #[derive(clap::Args)]
@@ -40,39 +43,65 @@ enum FileKind {
     Stage,
 }
 
+#[derive(clap::Args)]
+pub struct ExplainMap {
+    /// Print it as XML, for stylesheets
+    #[arg(long)]
+    xml: bool,
+}
+
 impl Completions {
-    pub fn run(self, mut command: Command) -> Result<ExitCode> {
+    pub fn run(self, mut command: Command) -> Result<()> {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut command, "sbs", &mut script);
-        print(&script)
+        print::answer(script)
     }
 }
 
 impl Man {
-    pub fn run(self, command: Command) -> Result<ExitCode> {
-        let command = command.disable_help_subcommand(true);
-        let Some(folder) = self.output else {
-            let mut page = Vec::new();
-            clap_mangen::Man::new(command).render(&mut page).cannot("write", "the page")?;
-            return print(&page);
-        };
-        std::fs::create_dir_all(&folder).cannot("create", &folder)?;
-        clap_mangen::generate_to(command, &folder).cannot("write in", &folder)?;
-        Ok(ExitCode::SUCCESS)
+    pub fn run(self, command: Command) -> Result<()> {
+        let mut command = command.disable_help_subcommand(true);
+        let Some(folder) = self.output else { return print::answer(page(&command)?.text) };
+        command.build();
+        let (mut commands, mut pages) = (vec![&command], Vec::new());
+        while let Some(command) = commands.pop() {
+            pages.push(page(command)?);
+            commands.extend(command.get_subcommands().filter(|it| !it.is_hide_set()));
+        }
+        manual::write(&folder, &pages)
     }
 }
 
+fn page(command: &Command) -> Result<Page> {
+    let (page, mut text) = (clap_mangen::Man::new(command.clone()), Vec::new());
+    page.render(&mut text).cannot("write", "the page")?;
+    Ok(Page { file_name: page.get_filename(), text })
+}
+
 impl Schema {
-    pub fn run(self) -> Result<ExitCode> {
+    pub fn run(self) -> Result<()> {
         let schema = match self.kind {
             FileKind::Project => schema::of::<ProjectFile>(),
             FileKind::Config => schema::of::<ConfigFile>(),
             FileKind::Stage => schema::of::<StageFile>(),
         };
-        print(format!("{schema:#}\n").as_bytes())
+        print::answer(format!("{schema:#}\n"))
     }
 }
 
-fn print(bytes: &[u8]) -> Result<ExitCode> {
-    super::print(&String::from_utf8_lossy(bytes)).map(|()| ExitCode::SUCCESS)
+impl ExplainMap {
+    pub fn run(self) -> Result<()> {
+        let version = explain::VERSION;
+        if !self.xml {
+            let lines = explain::MAP.iter().map(|(number, text)| format!("{number}\t{text}\n"));
+            return print::answer(format!("# explain map {version}\n{}", String::from_iter(lines)));
+        }
+        print::answer(XmlWriter::new(Vec::new()).into_text(|xml| {
+            xml.tag("explainmap").attribute("version", version).open()?;
+            for (number, text) in explain::MAP.iter() {
+                xml.tag("message").attribute("id", number).with_text(text)?;
+            }
+            xml.close("explainmap")
+        }))
+    }
 }

@@ -1,17 +1,18 @@
 //! `sbs [GOAL...]`: the options of a build, and the questions that can be asked instead of one.
+//! They become `BuildOptions`.
 
 use std::num::{NonZeroU32, NonZeroUsize};
+use std::path::Path;
 use std::process::ExitCode;
 
-use super::raptor::{Intent, Tree};
-use super::{init, load, log, query};
-use crate::driver::{self, DEFAULT_BASE, Extent, Request, WMAKE};
+use super::command_files::CommandLine;
+use super::{log, project};
+use crate::driver::WMAKE;
+use crate::driver::build::{self, BuildOptions, FileName};
+use crate::driver::query::{self, Releases};
 use crate::engine::session::Settings;
 use crate::exec::jobserver::Style;
-use crate::log::event::Ending;
-use crate::support::error::{Error, Result};
-use crate::support::paths::BUILD;
-use crate::support::stat::Signature;
+use crate::support::error::Result;
 
 #[derive(clap::Args)]
 #[group(id = "build")]
@@ -21,7 +22,7 @@ pub struct Args {
     goals: Vec<String>,
 
     #[command(flatten)]
-    project: load::Args,
+    project: project::Args,
 
     /// First write sbs.yaml if there is no project, or add new sources to it
     #[arg(long, help_heading = "What to build")]
@@ -91,12 +92,8 @@ pub struct Args {
 
     /// Write the steps that would run, for `sbs replay`; a name that ends in .sh gives a script
     #[arg(long, value_name = "FILE", num_args = 0..=1, require_equals = true)]
-    #[arg(
-        default_missing_value = "recipe.xml",
-        group = "instead",
-        help_heading = "Instead of building"
-    )]
-    generate_recipe: Option<String>,
+    #[arg(group = "instead", help_heading = "Instead of building")]
+    generate_recipe: Option<Option<String>>,
 
     /// List the files that the project releases
     #[arg(long, group = "instead", help_heading = "Instead of building")]
@@ -114,97 +111,82 @@ pub struct Args {
     log: log::Args,
 }
 
-fn kibibytes(text: &str) -> Result<u64, String> {
-    let (number, unit) =
-        text.split_at(text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len()));
-    let shift = ["K", "M", "G", "T"]
-        .iter()
-        .position(|known| unit.to_uppercase().trim_end_matches(['I', 'B']) == *known);
-    let size = number.parse::<f64>().ok().filter(|&number| number > 0.0).zip(shift);
-    size.map(|(number, shift)| (number * 1024f64.powi(shift as i32)) as u64)
-        .ok_or_else(|| "expected a number and K, M, G or T".into())
+/// Reads a size such as `512M`, `1.5g` or `16GiB`.
+fn kibibytes(text: &str) -> Result<u64, &'static str> {
+    const EXPECTED: &str = "expected a number and K, M, G or T";
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let factor: u32 = match unit.to_uppercase().trim_end_matches(['I', 'B']) {
+        "K" => 1,
+        "M" => 1 << 10,
+        "G" => 1 << 20,
+        "T" => 1 << 30,
+        _ => return Err(EXPECTED),
+    };
+    match number.parse::<f64>() {
+        Ok(number) if number > 0.0 => Ok((number * f64::from(factor)) as u64),
+        _ => Err(EXPECTED),
+    }
 }
 
-/// Stands for this program, and all that the command line says of what the makefiles are to hold.
-fn fingerprint(located: &load::Located, base: &str, engine: &str) -> u64 {
-    let program =
-        std::env::current_exe().ok().map(|path| (Signature::of(&path.to_string_lossy()), path));
-    let load::Located { root, typed_in, args, file, symbian } = located;
-    let all = (program, root, typed_in, args, file, symbian, base, engine);
-    xxhash_rust::xxh3::xxh3_64(format!("{all:?}").as_bytes())
-}
+impl Args {
+    pub fn run(self, command_line: CommandLine) -> Result<ExitCode> {
+        if self.query.is_empty() {
+            return build::run(self.into_options(command_line)?);
+        }
+        query::answer(self.project.into_options()?, &self.query)?;
+        Ok(ExitCode::SUCCESS)
+    }
 
-/// `words` is the whole command line, with command files read in.
-pub fn run(mut args: Args, words: &[String]) -> Result<ExitCode> {
-    if !args.query.is_empty() {
-        return query::answer(&args.project.locate_if_any()?, &args.query);
-    }
-    let mut log = args.log.resolve()?;
-    let mut located = if args.auto { init::auto(args.project)? } else { args.project.locate()? };
-    args.goals.extend(args.export_only.then(|| "export".into()));
-    if let Some(tree) = &mut located.symbian {
-        args.what |= args.goals.iter().any(|goal| goal.eq_ignore_ascii_case("WHAT"));
-        let (lists, runs) = (args.what || args.check, !args.nobuild && !args.dry_run);
-        let intent = Intent { lists, runs, no_exports: args.noexport, keep_going: args.keep_going };
-        tree.intend(&mut args.goals, intent);
-    }
-    let afterwards = located.args.raptor.filter(&mut log, located.root.absolute(BUILD).as_ref())?;
-    if args.what || args.check {
-        return query::releases(&located, args.check);
-    }
-    let (base, typed_base) = match args.makefile {
-        Some(typed) if typed.is_empty() || typed.ends_with('/') => {
-            return Err(Error::usage(format!("-m needs the name of a file, not `{typed}`")));
+    fn into_options(mut self, command_line: CommandLine) -> Result<BuildOptions> {
+        let (settings, list_instead) = (self.settings(), self.list_instead());
+        let default_log_names = self.log.default_names()?;
+        let mut log = self.log.resolve()?;
+        let filters = self.project.raptor.filters()?;
+        if let Some(console) = &mut log.console {
+            console.quiet |= filters.hides_console;
         }
-        Some(typed) => (located.spell(&typed)?, typed),
-        None => (DEFAULT_BASE.into(), located.as_typed(DEFAULT_BASE)?),
-    };
-    if let Some(tree) = &located.symbian
-        && let Some(code) = tree.build_layers(words, &typed_base, &log)?
-    {
-        return Ok(code);
+        let needs_log_name = filters.writes_log && log.raptor.is_none();
+        if self.export_only {
+            self.goals.push("export".into());
+        }
+        let recipe_name =
+            |name: Option<String>| name.map_or(FileName::Default("recipe.xml"), FileName::Named);
+        Ok(BuildOptions {
+            arguments: command_line.arguments,
+            command_files: command_line.files,
+            project: self.project.into_options()?,
+            auto: self.auto,
+            goals: self.goals,
+            skips_export: self.noexport,
+            writes_only_makefiles: self.nobuild,
+            is_dry_run: self.dry_run,
+            recipe: self.generate_recipe.map(recipe_name),
+            list_instead,
+            list_after: filters.lists,
+            base: self.makefile,
+            engine: self.engine,
+            engine_options: self.mo,
+            settings,
+            log,
+            default_log_names,
+            log_in_build_folder: needs_log_name
+                .then(|| log::dated(Path::new("Makefile.%TIME.log"))),
+        })
     }
-    let fingerprint = fingerprint(&located, &base, &args.engine);
-    let request = Request {
-        root: located.root.clone(),
-        typed_in: located.typed_in.clone(),
-        command_line: crate::support::shell::join(words),
-        load: &|watch| located.load(watch),
-        fingerprint,
-        base,
-        typed_base,
-        goals: args.goals,
-        targets: located.args.targets.clone(),
-        skips_export: args.noexport,
-        extent: match (args.nobuild, args.dry_run || args.generate_recipe.is_some()) {
-            (true, _) => Extent::Makefiles,
-            (_, true) => Extent::DryRun,
-            _ => Extent::Build,
-        },
-        recipe: args.generate_recipe.map(|typed| located.spell(typed)).transpose()?,
-        engine: args.engine,
-        engine_options: args.mo,
-        settings: Settings {
-            slots: args.jobs.map(Into::into),
-            keep_going: args.keep_going,
-            fail_fast: args.fail_fast,
-            strict_deps: args.strict_deps,
-            tries: args.tries.into(),
-            memory: args.memory,
-            jobserver: if args.jobserver_style == "fifo" { Style::Fifo } else { Style::Pipe },
-        },
-        log,
-    };
-    let ending = driver::run(&request)?;
-    if let Ending::Interrupted { signal } = ending {
-        crate::exec::signals::die_of(signal);
-    }
-    let mut code = ExitCode::from(ending.exit_code() as u8);
-    for only_missing in afterwards.lists() {
-        located.symbian.iter_mut().for_each(Tree::turn_to_listing);
-        if query::releases(&located, only_missing)? != ExitCode::SUCCESS {
-            code = ExitCode::FAILURE;
+
+    fn settings(&self) -> Settings {
+        Settings {
+            slots: self.jobs.map(Into::into),
+            keep_going: self.keep_going,
+            fail_fast: self.fail_fast,
+            strict_deps: self.strict_deps,
+            tries: self.tries.into(),
+            memory: self.memory,
+            jobserver: if self.jobserver_style == "fifo" { Style::Fifo } else { Style::Pipe },
         }
     }
-    Ok(code)
+
+    fn list_instead(&self) -> Option<Releases> {
+        if self.check { Some(Releases::Missing) } else { self.what.then_some(Releases::All) }
+    }
 }

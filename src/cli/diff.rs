@@ -1,16 +1,14 @@
-//! `sbs diff`: what changed from one build to another, and whether CI should mind.
+//! `sbs diff`: the two logs, and which changes CI should mind.
+//! They become `DiffOptions`.
 
 use std::path::PathBuf;
-use std::process::ExitCode;
 
 use clap::ValueEnum;
 
-use super::report::collect;
-use crate::report::{deliver, diff};
-use crate::support::error::{Error, Result};
-use crate::tree::analysis::compare::{Changes, Noise, compare};
-use crate::tree::analysis::{Outcome, Summary};
-use crate::tree::{Inputs, Keep};
+use super::log::file_or_stdout;
+use crate::driver::diff::{self, ChangeKind, DiffOptions};
+use crate::support::error::Result;
+use crate::tree::analysis::compare::Noise;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,7 +36,7 @@ pub struct Args {
     output: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Format {
     Text,
     Json,
@@ -67,42 +65,29 @@ fn amount(text: &str) -> Result<f64, &'static str> {
         .ok_or("expected a number, 0 or more")
 }
 
-impl Kind {
-    fn is_in(self, changes: &Changes, broke: bool) -> bool {
-        match self {
-            Self::Failures => broke || !changes.new_failures.is_empty(),
-            Self::Warnings => !changes.new_warnings.is_empty(),
-            Self::Slower => !changes.slower.is_empty() || changes.drift.is_some(),
-            Self::Added => changes.old_is_complete && !changes.added.is_empty(),
-            Self::Gone => changes.new_is_complete && !changes.gone.is_empty(),
-            Self::Any => {
-                let kinds = [Self::Failures, Self::Warnings, Self::Slower, Self::Added, Self::Gone];
-                kinds.iter().any(|kind| kind.is_in(changes, broke))
-            }
+impl From<Kind> for ChangeKind {
+    fn from(kind: Kind) -> Self {
+        match kind {
+            Kind::Failures => Self::Failures,
+            Kind::Warnings => Self::Warnings,
+            Kind::Slower => Self::Slower,
+            Kind::Added => Self::Added,
+            Kind::Gone => Self::Gone,
+            Kind::Any => Self::Any,
         }
     }
 }
 
-pub fn run(args: Args) -> Result<ExitCode> {
-    let read = |path: &PathBuf| collect(Inputs::open(std::slice::from_ref(path))?, Keep::BRIEF);
-    let (old, new) = (read(&args.old)?, read(&args.new)?);
-    let changes = compare(
-        &old,
-        &new,
-        Noise { ratio: 1.0 + args.slower_by / 100.0, seconds: args.min_seconds },
-    );
-    let text = match args.format {
-        Format::Text => diff::text(&old, &new, &changes, !args.all),
-        Format::Json => format!("{:#}\n", diff::json(&old, &new, &changes)),
-    };
-    deliver(args.output.as_deref(), |out| Ok(out.write_all(text.as_bytes())))?;
-    let [was_good, is_good] =
-        [&old, &new].map(|tree| Summary::of(tree).outcome == Outcome::Succeeded);
-    let found = args.fail_on.iter().find(|kind| kind.is_in(&changes, was_good && !is_good));
-    match found.and_then(Kind::to_possible_value) {
-        Some(kind) => {
-            Err(Error::new(format!("the new build does not pass --fail-on {}", kind.get_name())))
-        }
-        None => Ok(ExitCode::SUCCESS),
+impl Args {
+    pub fn run(self) -> Result<()> {
+        diff::run(DiffOptions {
+            old: self.old,
+            new: self.new,
+            output: file_or_stdout(self.output),
+            as_json: self.format == Format::Json,
+            lists_all: self.all,
+            noise: Noise { ratio: 1.0 + self.slower_by / 100.0, seconds: self.min_seconds },
+            fail_on: self.fail_on.into_iter().map(Into::into).collect(),
+        })
     }
 }

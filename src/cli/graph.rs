@@ -1,17 +1,11 @@
-//! `sbs graph`: prints the checked graph for other programs.
-//! It plans as a build would, and writes nothing.
-
-use std::process::ExitCode;
-use std::sync::Arc;
+//! `sbs graph`: the format, and the options that say which project.
+//! The work is in `driver::graph`.
 
 use clap::ValueEnum;
 
-use super::load;
-use crate::export;
-use crate::frontend::plan;
-use crate::graph::Files;
+use super::project;
+use crate::driver::graph::{self, GraphFormat};
 use crate::support::error::Result;
-use crate::support::watch::Watch;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,10 +13,10 @@ pub struct Args {
     format: Format,
 
     #[command(flatten)]
-    project: load::Args,
+    project: project::Args,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, ValueEnum)]
 enum Format {
     /// Every job, in serial order
     Json,
@@ -34,27 +28,14 @@ enum Format {
     CompileCommands,
 }
 
-pub fn run(Args { format, project }: Args) -> Result<ExitCode> {
-    let located = project.locate()?;
-    let watch = Watch::new(&located.root);
-    let mut loaded = located.load(&watch)?;
-    // An editor wants one command for a file, and every file, whatever is built by default.
-    if format == Format::CompileCommands {
-        for target in loaded.builds.iter_mut().flat_map(|(_, it)| &mut Arc::make_mut(it).targets) {
-            target.fallbacks.clear();
-            target.default = None;
-        }
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let format = match self.format {
+            Format::Json => GraphFormat::Json,
+            Format::Xml => GraphFormat::Xml,
+            Format::Dot => GraphFormat::Dot,
+            Format::CompileCommands => GraphFormat::CompileCommands,
+        };
+        graph::run(self.project.into_options()?, format)
     }
-    let mut plan = plan::plan(&loaded, &located.root, &watch, &Files::default())?;
-    plan.check_sources()?;
-    plan.select(&located.args.targets)?;
-    plan.warnings.iter().for_each(|warning| eprintln!("sbs: warning: {warning}"));
-    let (graph, root) = (&plan.graph, &located.root);
-    super::print(&match format {
-        Format::Json => export::json(graph, root),
-        Format::Xml => export::xml(graph, root),
-        Format::Dot => export::dot(graph),
-        Format::CompileCommands => export::compile_commands(graph, root),
-    })?;
-    Ok(ExitCode::SUCCESS)
 }

@@ -1,14 +1,14 @@
 //! The options that choose logs and shape the console, which a build and `sbs make` share.
-//! Also `sbs explain-map`, which prints the key to the reasons in a structured log.
+//! They become `log::Options`; no file is opened here.
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
 use crate::log::makelog::{self, Defined, Format};
-use crate::log::{Console, Destination, Listener, Mode, Options, explain};
+use crate::log::{Console, Destination, Listener, Mode, Options};
 use crate::support::error::{Error, IoContext, Result};
-use crate::support::xml::Text;
+
+/// The structured log's name, unless the user gives one.
+const MAKELOG: &str = "makelog.xml";
 
 #[derive(clap::Args, Default)]
 #[group(id = "log")]
@@ -19,8 +19,8 @@ pub struct Args {
 
     /// Write nmake's structured log
     #[arg(long, value_name = "FILE", num_args = 0..=1, require_equals = true)]
-    #[arg(default_missing_value = "makelog.xml", help_heading = "Logs")]
-    pub(super) makelog: Option<PathBuf>,
+    #[arg(help_heading = "Logs")]
+    pub(super) makelog: Option<Option<PathBuf>>,
 
     /// Select what the structured log holds, as in `xml:tg/@nm,@ec;es` [default: $makelog_format]
     #[arg(long, value_name = "FORMAT", help_heading = "Logs")]
@@ -81,10 +81,12 @@ impl Args {
     /// Checks the options, and makes their paths absolute.
     pub fn resolve(self) -> Result<Options> {
         let makelog = self.makelog_options()?;
-        let mode = match (self.raw_output, self.interleaved_output) {
-            (true, _) => Mode::Raw,
-            (_, true) => Mode::Interleaved,
-            _ => Mode::Buffered,
+        let mode = if self.raw_output {
+            Mode::Raw
+        } else if self.interleaved_output {
+            Mode::Interleaved
+        } else {
+            Mode::Buffered
         };
         // A prefix on some lines and not on others would be worse than none.
         let prefix = |text: Option<String>| text.filter(|_| mode != Mode::Raw).unwrap_or_default();
@@ -103,15 +105,16 @@ impl Args {
             makelog,
             events: self.events.iter().map(|name| listener(name)).collect::<Result<_>>()?,
         };
-        let all: Vec<_> = options.destinations().collect();
-        if let Some(at) = (1..all.len()).find(|&at| all[..at].contains(&all[at])) {
-            return Err(Error::usage(format!("two logs cannot both go to {}", all[at].name())));
-        }
-        if options.raw_output && options.stdout_is_taken() {
-            return Err(Error::usage("with --raw-output, jobs would print into the log on stdout")
-                .help("write the log to a file"));
-        }
+        check_destinations(&options)?;
         Ok(options)
+    }
+
+    /// The logs whose names the user did not choose, as absolute paths.
+    pub fn default_names(&self) -> Result<Vec<PathBuf>> {
+        match self.makelog {
+            Some(None) => Ok(vec![absolute(MAKELOG)?]),
+            _ => Ok(Vec::new()),
+        }
     }
 
     /// Whether any option asks for what only the console of `sbs` does.
@@ -126,18 +129,32 @@ impl Args {
         let end = self.attr_end.iter().map(|text| Defined::parse(text, true));
         let defined: Vec<_> = begin.chain(end).collect::<Result<_>>()?;
         let Some(file) = &self.makelog else {
-            return match defined.is_empty() && self.makelog_format.is_none() {
-                true => Ok(None),
-                false => {
-                    Err(Error::usage("attributes are for the structured log").help("add --makelog"))
-                }
-            };
+            if defined.is_empty() && self.makelog_format.is_none() {
+                return Ok(None);
+            }
+            return Err(Error::usage("attributes are for the structured log").help("add --makelog"));
         };
+        let file = file.as_deref().unwrap_or(Path::new(MAKELOG));
         let inherited = || std::env::var("makelog_format").ok().filter(|text| !text.is_empty());
         let format = self.makelog_format.clone().or_else(inherited);
         let format = Format::parse(format.as_deref().unwrap_or("xml:"), defined)?;
         Ok(Some(makelog::Options { to: destination(file)?, format }))
     }
+}
+
+fn check_destinations(options: &Options) -> Result<()> {
+    let mut taken = Vec::new();
+    for destination in options.destinations() {
+        if taken.contains(&destination) {
+            return Err(Error::usage(format!("two logs cannot both go to {}", destination.name())));
+        }
+        taken.push(destination);
+    }
+    if options.raw_output && options.stdout_is_taken() {
+        return Err(Error::usage("with --raw-output, jobs would print into the log on stdout")
+            .help("write the log to a file"));
+    }
+    Ok(())
 }
 
 fn info(pair: &str) -> Result<(String, String)> {
@@ -160,24 +177,21 @@ pub(super) fn dated(name: &Path) -> PathBuf {
 }
 
 fn destination(name: &Path) -> Result<Destination> {
-    match name == Path::new("-") {
-        true => Ok(Destination::Stdout),
-        false => std::path::absolute(name).map(Destination::File).cannot("find", name),
+    if name == Path::new("-") {
+        Ok(Destination::Stdout)
+    } else {
+        absolute(name).map(Destination::File)
     }
+}
+
+pub(super) fn absolute(name: impl AsRef<Path>) -> Result<PathBuf> {
+    std::path::absolute(&name).cannot("find", name)
 }
 
 fn listener(name: &Path) -> Result<Listener> {
     match name.to_str().and_then(|name| name.split_once(':')) {
-        Some(("unix", path)) if !path.is_empty() => {
-            std::path::absolute(path).map(Listener::Unix).cannot("find", path)
-        }
-        Some(("tcp", address))
-            if address
-                .rsplit_once(':')
-                .is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok()) =>
-        {
-            Ok(Listener::Tcp(address.into()))
-        }
+        Some(("unix", path)) if !path.is_empty() => absolute(path).map(Listener::Unix),
+        Some(("tcp", address)) if is_host_and_port(address) => Ok(Listener::Tcp(address.into())),
         Some(("unix" | "tcp", _)) => {
             Err(Error::usage(format!("`{}` is not an address", name.display()))
                 .help("write unix:PATH or tcp:HOST:PORT"))
@@ -186,26 +200,12 @@ fn listener(name: &Path) -> Result<Listener> {
     }
 }
 
-#[derive(clap::Args)]
-pub struct ExplainMap {
-    /// Print it as XML, for stylesheets
-    #[arg(long)]
-    xml: bool,
+fn is_host_and_port(address: &str) -> bool {
+    let parts = address.rsplit_once(':');
+    parts.is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok())
 }
 
-impl ExplainMap {
-    pub fn run(self) -> Result<ExitCode> {
-        let version = explain::VERSION;
-        let entries = explain::MAP.iter().map(|(number, text)| match self.xml {
-            true => format!("<message id=\"{number}\">{}</message>\n", Text(text.as_bytes())),
-            false => format!("{number}\t{text}\n"),
-        });
-        let entries: String = entries.collect();
-        let map = match self.xml {
-            true => format!("<explainmap version=\"{version}\">\n{entries}</explainmap>\n"),
-            false => format!("# explain map {version}\n{entries}"),
-        };
-        io::stdout().write_all(map.as_bytes()).cannot("write", "standard output")?;
-        Ok(ExitCode::SUCCESS)
-    }
+/// The file that a report's `-o` names, if it does not mean stdout.
+pub(super) fn file_or_stdout(output: Option<PathBuf>) -> Option<PathBuf> {
+    output.filter(|path| path != Path::new("-"))
 }

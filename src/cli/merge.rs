@@ -1,13 +1,11 @@
-//! `sbs merge`: logs and history files to one build tree.
-//! The tree streams from its inputs to its output, so its size does not matter.
+//! `sbs merge`: the logs and history files to make one build tree of.
+//! The work is in `driver::report`.
 
-use std::io::{self, Write};
 use std::path::PathBuf;
-use std::process::ExitCode;
 
-use crate::report::deliver;
+use super::log::file_or_stdout;
+use crate::driver::report;
 use crate::support::error::Result;
-use crate::tree::Inputs;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,15 +17,8 @@ pub struct Args {
     output: Option<PathBuf>,
 }
 
-pub fn run(args: Args) -> Result<ExitCode> {
-    let inputs = Inputs::open(&args.files)?;
-    deliver(args.output.as_deref(), |out| Ok(inputs.write(out)?.map(|warnings| warn(&warnings))))?;
-    Ok(ExitCode::SUCCESS)
-}
-
-pub(super) fn warn(warnings: &[String]) {
-    for warning in warnings {
-        // With stderr gone there is nobody left to tell.
-        let _ = writeln!(io::stderr(), "sbs: warning: {warning}");
+impl Args {
+    pub fn run(self) -> Result<()> {
+        report::merge(&self.files, file_or_stdout(self.output).as_deref())
     }
 }

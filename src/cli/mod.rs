@@ -1,30 +1,30 @@
 //! Turns the command line into typed options, and errors into a message and an exit status.
-//! Each command has a small file of its own; no clap type leaves this module.
+//! Each command has a small file, which hands its options to `driver`; no clap type leaves here.
 
 mod about;
 mod build;
+mod command_files;
 mod diff;
 mod examples;
 mod graph;
 mod history;
 mod init;
-mod load;
 pub mod log;
 mod make;
 mod merge;
-mod query;
+mod project;
 mod raptor;
 mod replay;
 mod report;
 mod tool;
-mod words;
 
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::support::error::{IoContext, Kind, Result};
+use self::command_files::CommandLine;
+use crate::support::error::{Kind, Result};
 
 /// A multi-stage build orchestrator for large nightly builds
 #[derive(Parser)]
@@ -72,7 +72,7 @@ enum Command {
     #[command(after_help = examples::REPLAY)]
     Replay(replay::Args),
     /// Print the key to the reasons in a structured log
-    ExplainMap(log::ExplainMap),
+    ExplainMap(about::ExplainMap),
     /// Print a script that completes sbs's options in a shell
     #[command(after_help = examples::COMPLETIONS)]
     Completions(about::Completions),
@@ -107,32 +107,32 @@ pub fn main() -> ExitCode {
 fn run() -> Result<ExitCode> {
     let cli = Cli::parse();
     match cli.command {
-        Some(Command::Make(args)) => make::run(*args),
-        Some(Command::Report(args)) => report::run(args),
-        Some(Command::Diff(args)) => diff::run(args),
-        Some(Command::Merge(args)) => merge::run(args),
-        Some(Command::History(args)) => history::run(args),
-        Some(Command::Init(args)) => init::run(args),
-        Some(Command::Graph(args)) => graph::run(args),
-        Some(Command::Replay(args)) => replay::run(args),
-        Some(Command::ExplainMap(args)) => args.run(),
-        Some(Command::Completions(args)) => args.run(Cli::command()),
-        Some(Command::Man(args)) => args.run(Cli::command()),
-        Some(Command::Schema(args)) => args.run(),
-        Some(Command::Tool(args)) => tool::run(args),
-        None if cli.command_files.is_empty() => build::run(cli.build, &words::typed()),
-        None => build_with(&words::read()?),
+        Some(command) => command.run(),
+        None if cli.command_files.is_empty() => cli.build.run(CommandLine::as_typed()),
+        None => {
+            let command_line = CommandLine::with_files_read()?;
+            Cli::parse_from(&command_line.arguments).build.run(command_line)
+        }
     }
 }
 
-fn build_with(words: &[String]) -> Result<ExitCode> {
-    build::run(Cli::parse_from(words).build, words)
-}
-
-/// Prints an answer. A reader that has seen enough, as `head` has, is no error.
-fn print(text: &str) -> Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
-        written => written.cannot("write to", "stdout"),
+impl Command {
+    fn run(self) -> Result<ExitCode> {
+        match self {
+            Self::Make(args) => return args.run(),
+            Self::Tool(args) => return args.run(),
+            Self::Report(args) => args.run()?,
+            Self::Diff(args) => args.run()?,
+            Self::Merge(args) => args.run()?,
+            Self::History(args) => args.run()?,
+            Self::Init(args) => args.run()?,
+            Self::Graph(args) => args.run()?,
+            Self::Replay(args) => args.run()?,
+            Self::ExplainMap(args) => args.run()?,
+            Self::Completions(args) => args.run(Cli::command())?,
+            Self::Man(args) => args.run(Cli::command())?,
+            Self::Schema(args) => args.run()?,
+        }
+        Ok(ExitCode::SUCCESS)
     }
 }

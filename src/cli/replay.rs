@@ -1,10 +1,8 @@
-//! `sbs replay`: runs the steps of a recipe.
-//! It reads no project file and decides nothing.
+//! `sbs replay`: its one argument.
+//! The work is in `driver::replay`.
 
-use std::process::{Command, ExitCode};
-
-use crate::export::recipe::{self, Recipe};
-use crate::support::error::{Error, IoContext, Result};
+use crate::driver::replay;
+use crate::support::error::Result;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -13,13 +11,8 @@ pub struct Args {
     file: String,
 }
 
-pub fn run(Args { file }: Args) -> Result<ExitCode> {
-    if !recipe::is_script(&file) {
-        return Recipe::read(&file)?.replay(&file).map(|()| ExitCode::SUCCESS);
-    }
-    std::fs::metadata(&file).cannot("read", &file)?;
-    match Command::new("/bin/sh").args(["--", &file]).status().cannot("run", "/bin/sh")? {
-        status if status.success() => Ok(ExitCode::SUCCESS),
-        status => Err(Error::new(format!("a step of {file} failed ({status})"))),
+impl Args {
+    pub fn run(self) -> Result<()> {
+        replay::run(&self.file)
     }
 }

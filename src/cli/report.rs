@@ -1,18 +1,16 @@
-//! `sbs report`: what failed, why jobs ran, and where the time went, for people and for tools.
+//! `sbs report`: the logs, the format, and the options that go with each format.
+//! They become `ReportOptions`.
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
 use clap::ValueEnum;
 use clap::builder::PossibleValuesParser;
 
-use super::merge::warn;
-use crate::report::text::{self, SECTIONS};
-use crate::report::{deliver, dot, html, json, junit, makelog, questions, table, trace};
-use crate::support::error::{Error, IoContext, Result};
-use crate::tree::analysis::Analysis;
-use crate::tree::{Inputs, Keep, Tree};
+use super::log::file_or_stdout;
+use crate::driver::report::{self, Question, ReportFormat, ReportOptions};
+use crate::report::text::SECTIONS;
+use crate::support::error::{Error, Result};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -79,104 +77,55 @@ impl Format {
             _ => return None,
         })
     }
+}
 
-    fn keep(self) -> Keep {
-        match self {
-            Self::Text | Self::Trace | Self::Dot => Keep::BRIEF,
-            // A spreadsheet's cell holds 32,767 characters.
-            Self::Csv => Keep { bytes: 32_000, ..Keep::TEXT },
-            Self::Html | Self::Junit | Self::Sqlite => Keep { bytes: 256 << 10, ..Keep::TEXT },
-            Self::Json | Self::Makelog => Keep::TEXT,
+impl From<Format> for ReportFormat {
+    fn from(format: Format) -> Self {
+        match format {
+            Format::Text => Self::Text,
+            Format::Html => Self::Html,
+            Format::Json => Self::Json,
+            Format::Makelog => Self::Makelog,
+            Format::Trace => Self::Trace,
+            Format::Junit => Self::Junit,
+            Format::Dot => Self::Dot,
+            Format::Csv => Self::Csv,
+            Format::Sqlite => Self::Sqlite,
         }
     }
 }
 
-pub(super) fn collect(inputs: Inputs, keep: Keep) -> Result<Tree> {
-    inputs.collect(keep).inspect(|tree| warn(&tree.damage))
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let output = file_or_stdout(self.output);
+        let format = self.format.or(output.as_deref().and_then(Format::of_file));
+        let question =
+            self.why.map(Question::WhyJobRan).or(self.rebuilds.map(Question::WhatFileRebuilds));
+        let options = ReportOptions {
+            files: self.files,
+            output,
+            format: format.unwrap_or(Format::Text).into(),
+            question,
+            full_sections: self.show,
+            what_if_slots: self.jobs.into_iter().map(Into::into).collect(),
+            around: self.around,
+            is_one_night: self.merge,
+        };
+        check(&options)?;
+        report::run(&options)
+    }
 }
 
-pub fn run(args: Args) -> Result<ExitCode> {
-    report(&args).map(|()| ExitCode::SUCCESS)
-}
-
-fn report(args: &Args) -> Result<()> {
-    let output = args.output.as_deref();
-    let format = args.format.or(output.and_then(Format::of_file)).unwrap_or(Format::Text);
-    check(args, format)?;
-    let inputs = Inputs::open(&args.files)?;
-    let what_if: Vec<usize> = args.jobs.iter().map(|slots| slots.get()).collect();
-    let analyse =
-        |inputs| collect(inputs, format.keep()).map(|tree| (Analysis::of(&tree, &what_if), tree));
-    let nights = |inputs: Inputs| if args.merge { vec![inputs] } else { inputs.into_builds() };
-    let print = |text: String| deliver(output, |out| Ok(out.write_all(text.as_bytes())));
-
-    if let Some(job) = &args.why {
-        return print(questions::why(&collect(inputs, Keep::BRIEF)?, job)?);
+/// Fails on an option that does not go with the format.
+fn check(options: &ReportOptions) -> Result<()> {
+    let asks_for_text = options.question.is_some() || !options.full_sections.is_empty();
+    if options.format == ReportFormat::Sqlite && options.output.is_none() {
+        Err(Error::usage("--format sqlite needs a database: add -o FILE"))
+    } else if asks_for_text && options.format != ReportFormat::Text {
+        Err(Error::usage("--why, --rebuilds and --show go only with --format text"))
+    } else if options.around.is_some() && options.format != ReportFormat::Dot {
+        Err(Error::usage("--around goes only with --format dot"))
+    } else {
+        Ok(())
     }
-    if let Some(file) = &args.rebuilds {
-        return print(questions::rebuilds(
-            &collect(inputs, Keep { all_text: true, reads: true, ..Keep::BRIEF })?,
-            file,
-        )?);
-    }
-    if let (Format::Sqlite, Some(database)) = (format, output) {
-        for night in nights(inputs) {
-            let (analysis, tree) = analyse(night)?;
-            if !table::sqlite(&tree, &analysis, &crate::store::guard::Permit::edited(database))? {
-                warn(&[format!("{} is already in {}", tree.title(), database.display())]);
-            }
-        }
-        return Ok(());
-    }
-    if format == Format::Html {
-        let mut page = html::Page::default();
-        for night in nights(inputs) {
-            let (analysis, tree) = analyse(night)?;
-            page.add(tree, &analysis).cannot("write", "the page")?;
-        }
-        return deliver(output, |out| Ok(page.write(out)));
-    }
-
-    let (analysis, tree) = &analyse(inputs)?;
-    let around = args.around.as_deref().map(|job| tree.find(job)).transpose()?.unwrap_or_default();
-    let is_shown = |name: &str| args.show.iter().any(|shown| shown == name || shown == "all");
-    let sections: Vec<_> =
-        SECTIONS.iter().filter(|(name, _)| is_shown(name)).map(|it| it.1).collect();
-    deliver(output, |out| {
-        Ok(match format {
-            Format::Json => json::write(tree, analysis, out),
-            Format::Makelog => makelog::write(tree, out),
-            Format::Trace => trace::write(tree, analysis, out),
-            Format::Junit => junit::write(tree, analysis, out),
-            Format::Dot => dot::write(tree, analysis, &around, out),
-            Format::Csv => table::csv(tree, analysis, out),
-            _ => out.write_all(text::of(tree, analysis, &sections).as_bytes()),
-        })
-    })
-}
-
-fn check(args: &Args, format: Format) -> Result<()> {
-    let is_log = |output: &Path| {
-        let output = output.canonicalize().ok().filter(|output| output.is_file());
-        output.is_some() && args.files.iter().any(|file| file.canonicalize().ok() == output)
-    };
-    let asks_for_text = args.why.is_some() || args.rebuilds.is_some() || !args.show.is_empty();
-    Err(Error::usage(match &args.output {
-        Some(output) if is_log(output) => {
-            format!("the report would overwrite the log {}", output.display())
-        }
-        output
-            if format == Format::Sqlite
-                && output.as_ref().is_none_or(|path| path.as_os_str() == "-") =>
-        {
-            "--format sqlite needs a database: add -o FILE".into()
-        }
-        _ if asks_for_text && format != Format::Text => {
-            "--why, --rebuilds and --show go only with --format text".into()
-        }
-        _ if args.around.is_some() && format != Format::Dot => {
-            "--around goes only with --format dot".into()
-        }
-        _ => return Ok(()),
-    }))
 }

@@ -6,6 +6,8 @@ use std::process::ExitCode;
 
 use clap::Subcommand;
 
+use crate::driver::print;
+use crate::engine::gnumake;
 use crate::exec::trace;
 use crate::support::error::Result;
 use crate::tool::table::Destination;
@@ -76,23 +78,23 @@ impl Table {
     }
 }
 
-pub fn run(args: Args) -> Result<ExitCode> {
-    match args.tool {
-        Tool::Bitmap(table) => table.convert(bitmap::convert)?,
-        Tool::Resource(table) => table.convert(resource::convert)?,
-        Tool::Includes { source, headers, output, depfile, command } => {
-            includes::Scan { source, headers, output, depfile, command }.run()?;
+impl Args {
+    pub fn run(self) -> Result<ExitCode> {
+        match self.tool {
+            Tool::Bitmap(table) => table.convert(bitmap::convert)?,
+            Tool::Resource(table) => table.convert(resource::convert)?,
+            Tool::Includes { source, headers, output, depfile, command } => {
+                includes::Scan { source, headers, output, depfile, command }.run()?;
+            }
+            Tool::Unzip { archive, folder } => unzip::extract(&archive, &folder)?,
+            Tool::Spellings { folder, sources, includes, announced, headers } => {
+                spellings::Search { folder, sources, includes, announced: announced.zip(headers) }
+                    .run()?;
+            }
+            Tool::Deps { makefile } => print::answer(crate::tool::deps::write(&makefile)?)?,
+            Tool::Ask { .. } => return gnumake::stand_in_for_stage().map(ExitCode::from),
+            Tool::Keeper => trace::keep()?,
         }
-        Tool::Unzip { archive, folder } => unzip::extract(&archive, &folder)?,
-        Tool::Spellings { folder, sources, includes, announced, headers } => {
-            spellings::Search { folder, sources, includes, announced: announced.zip(headers) }
-                .run()?;
-        }
-        Tool::Deps { makefile } => super::print(&crate::tool::deps::write(&makefile)?)?,
-        Tool::Ask { .. } => {
-            return crate::engine::gnumake::stand_in_for_stage().map(ExitCode::from);
-        }
-        Tool::Keeper => trace::keep()?,
+        Ok(ExitCode::SUCCESS)
     }
-    Ok(ExitCode::SUCCESS)
 }

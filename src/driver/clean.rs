@@ -5,25 +5,34 @@ use std::fs;
 
 use foldhash::HashSet;
 
+use super::goals::Goals;
+use super::messages::PendingMessages;
 use super::obsolete::{self, Obsolete};
-use super::{DEFAULT_BASE, Extent, Goals, News, Request, stages};
+use super::request::{Request, RunMode, default_base};
+use super::stage_files;
 use crate::frontend::plan;
-use crate::graph::{FileId, Graph, makefile};
+use crate::graph::{FileId, Graph, Job, makefile};
 use crate::log;
 use crate::store::disk::Disk;
 use crate::store::guard::{self, Cause, Permit, Removals};
 use crate::store::history;
 use crate::store::lock::Lock;
-use crate::support::error::{IoContext, Result};
+use crate::store::state::Record;
+use crate::support::error::Result;
 use crate::support::paths::Root;
 use crate::support::watch::Watch;
 
-pub fn run(request: &Request, goals: &Goals, lock: &Lock, news: &mut News) -> Result<()> {
+pub fn run(
+    request: &Request,
+    goals: &Goals,
+    lock: &Lock,
+    messages: &mut PendingMessages,
+) -> Result<()> {
     let root = &request.root;
-    let (mut state, mut table) = obsolete::open_state(root, news)?;
+    let (mut state, mut table) = obsolete::open_state(root, messages)?;
     let watch = Watch::new(root);
-    let loaded = (request.load)(&watch)?;
-    news.errors.extend(loaded.errors.iter().map(ToString::to_string));
+    let loaded = request.project.load_for_cleaning(&watch)?;
+    messages.errors.extend(loaded.errors.iter().map(ToString::to_string));
     goals.reach(&loaded.library.stages.names)?;
     let claims = obsolete::claims(&loaded);
     table = obsolete::hide_outputs(&watch, &state, table, &claims, lock)?;
@@ -34,43 +43,27 @@ pub fn run(request: &Request, goals: &Goals, lock: &Lock, news: &mut News) -> Re
         plan.select(&request.targets)?;
         obsolete = Obsolete::default();
     }
-    if request.extent != Extent::Build {
-        news.warnings.push("nothing is cleaned with -n or --dry-run".into());
+    if request.mode != RunMode::Build {
+        messages.warnings.push("nothing is cleaned with -n or --dry-run".into());
         return Ok(());
     }
 
     let graph = &plan.graph;
     table.files = graph.files.clone();
-    let clock = lock.file.try_clone().cannot("open", root.own_folder())?;
-    let disk = Disk::new(root, table, clock, &graph.policies)?;
+    let disk = obsolete::open_disk(root, table, lock, &graph.policies)?;
     let is_wanted = |is_export| if is_export { goals.cleans_exports } else { goals.cleans_outputs };
     obsolete.retain(|key| state.record(key).is_some_and(|record| is_wanted(record.is_export)));
-    obsolete.remove(graph, &disk, &mut state, news)?;
+    obsolete.remove(graph, &disk, &mut state, messages)?;
 
     let (mut removals, mut cleaned) = (Removals::default(), Vec::new());
     for job in graph.jobs().iter().filter(|job| is_wanted(graph.is_export(job))) {
         let record = state.record(job.key());
-        let spared_before = removals.spared.len();
-        let mut declared = job.products().to_vec();
-        declared.extend(job.depfiles().chain(job.side_effects.iter().copied()));
-        for &file in &declared {
-            if guard::input_at(&disk, file, &job.inputs).is_none() {
-                removals.remove(&disk, record, file, Cause::Declared)?;
-            }
-        }
-        for made in record.into_iter().flat_map(|record| record.made()) {
-            if !declared.contains(&made.file) && !sources.contains(&made.file) {
-                removals.remove(&disk, record, made.file, Cause::Undeclared)?;
-            }
-        }
-        // Without the record, the user's files in a folder output could not be told from a job's.
-        let shares_a_folder = removals.spared.len() > spared_before
-            && record.is_some_and(|record| !record.folder_entries.is_empty());
+        let shares_a_folder = remove_files_of(job, record, &sources, &disk, &mut removals)?;
         if record.is_some() && !shares_a_folder {
             cleaned.push(job.key());
         }
     }
-    obsolete::report(root, removals, news);
+    obsolete::report(root, removals, messages);
     state.forget(&mut disk.write(), &cleaned)?;
 
     if goals.cleans_exports && goals.cleans_outputs && state.records().next().is_none() {
@@ -80,12 +73,39 @@ pub fn run(request: &Request, goals: &Goals, lock: &Lock, news: &mut News) -> Re
     }
 }
 
+/// Removes what a job makes, and what its record says that it left besides. Says whether a folder
+/// output holds the user's files too: without the record, they could not be told from the job's.
+fn remove_files_of(
+    job: &Job,
+    record: Option<&Record>,
+    sources: &HashSet<FileId>,
+    disk: &Disk,
+    removals: &mut Removals,
+) -> Result<bool> {
+    let spared_before = removals.spared.len();
+    let mut declared = job.products().to_vec();
+    declared.extend(job.depfiles().chain(job.side_effects.iter().copied()));
+    for &file in &declared {
+        if guard::input_at(disk, file, &job.inputs).is_none() {
+            removals.remove(disk, record, file, Cause::Declared)?;
+        }
+    }
+    for made in record.into_iter().flat_map(|record| record.made()) {
+        if !declared.contains(&made.file) && !sources.contains(&made.file) {
+            removals.remove(disk, record, made.file, Cause::Undeclared)?;
+        }
+    }
+    let has_folder = record.is_some_and(|record| !record.folder_entries.is_empty());
+    Ok(has_folder && removals.spared.len() > spared_before)
+}
+
 /// Removes the files that `sbs` named itself, once there is nothing left for them to describe.
 fn remove_own_files(root: &Root, graph: &Graph) -> Result<()> {
     let is_ours =
         |head: &[u8]| makefile::is_ours(head) || history::is_history(head) || log::is_log(head);
-    let of_stages = graph.stages.iter().flat_map(|stage| stages::default_files(stage));
-    for name in of_stages.chain([DEFAULT_BASE.into(), format!("{DEFAULT_BASE}.anno")]) {
+    let of_stages = graph.stages.iter().flat_map(|stage| stage_files::default_files(root, stage));
+    let base = default_base(root);
+    for name in of_stages.chain([format!("{base}.anno"), base]) {
         let path = root.on_disk(&name);
         let is_edited = || fs::read(&path).is_ok_and(|text| guard::shows_an_edit(&text));
         if let Ok(permit) = Permit::in_format(&*path, is_ours)

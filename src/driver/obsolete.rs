@@ -3,9 +3,9 @@
 
 use foldhash::HashSet;
 
-use super::News;
+use super::messages::PendingMessages;
 use crate::frontend::project::Loaded;
-use crate::graph::{FileId, Graph};
+use crate::graph::{ChangePolicy, FileId, Graph};
 use crate::store::disk::Disk;
 use crate::store::guard::{self, Cause, Removals};
 use crate::store::lock::Lock;
@@ -16,11 +16,22 @@ use crate::support::paths::{self, Root};
 use crate::support::watch::Watch;
 
 /// Opens the state, and undoes what a killed build left unfinished.
-pub fn open_state(root: &Root, news: &mut News) -> Result<(State, Table)> {
+pub fn open_state(root: &Root, messages: &mut PendingMessages) -> Result<(State, Table)> {
     let (state, table, damage) = State::open(root)?;
-    news.warnings.extend(damage);
-    news.warnings.extend(guard::recover(root, &state, &table)?.iter().map(ToString::to_string));
+    messages.warnings.extend(damage);
+    messages.warnings.extend(guard::recover(root, &state, &table)?.iter().map(ToString::to_string));
     Ok((state, table))
+}
+
+/// The lock's file serves as the file system's clock.
+pub fn open_disk(
+    root: &Root,
+    table: Table,
+    lock: &Lock,
+    policies: &[ChangePolicy],
+) -> Result<Disk> {
+    let clock = lock.file.try_clone().cannot("open", root.own_folder())?;
+    Disk::new(root, table, clock, policies)
 }
 
 /// The records that this project and these configurations answer for.
@@ -46,8 +57,7 @@ pub fn hide_outputs(
     lock: &Lock,
 ) -> Result<Table> {
     let root = watch.root();
-    let clock = lock.file.try_clone().cannot("open", root.own_folder())?;
-    let disk = Disk::new(root, table, clock, &[])?;
+    let disk = open_disk(root, table, lock, &[])?;
     for (_, record) in claimed(state, claims) {
         for output in &record.outputs {
             if !root.in_build(&disk.read().files[output.file]) {
@@ -120,7 +130,7 @@ impl Obsolete {
         graph: &Graph,
         disk: &Disk,
         state: &mut State,
-        news: &mut News,
+        messages: &mut PendingMessages,
     ) -> Result<()> {
         let root = &disk.root;
         let mut removals = Removals::default();
@@ -130,7 +140,7 @@ impl Obsolete {
                 let name = disk.name(file);
                 if let Some(source) = self.source_at(&name).filter(|_| !root.in_build(&name)) {
                     if guard::leftovers(disk, &record, file).iter().any(|it| it == source) {
-                        news.warnings.push(format!(
+                        messages.warnings.push(format!(
                             "{source} is an input, but no rule makes it any more; \
                              a clean checkout needs it checked in"
                         ));
@@ -153,7 +163,7 @@ impl Obsolete {
                 state.save(&mut disk.write(), *key, record)?;
             }
         }
-        report(root, removals, news);
+        report(root, removals, messages);
         state.forget(&mut disk.write(), &Vec::from_iter(self.jobs))
     }
 
@@ -164,16 +174,16 @@ impl Obsolete {
     }
 }
 
-pub fn report(root: &Root, removals: Removals, news: &mut News) {
-    news.removed.extend(removals.removed);
-    news.removed.sort();
+pub fn report(root: &Root, removals: Removals, messages: &mut PendingMessages) {
+    messages.removed.extend(removals.removed);
+    messages.removed.sort();
     for name in removals.spared {
-        news.warnings.push(format!("{name} stays, since it is not as a build left it"));
+        messages.warnings.push(format!("{name} stays, since it is not as a build left it"));
     }
     match &removals.kept[..] {
         [] => {}
-        [kept] => news.warnings.push(kept.to_string()),
-        [first, rest @ ..] => news.warnings.push(format!(
+        [kept] => messages.warnings.push(kept.to_string()),
+        [first, rest @ ..] => messages.warnings.push(format!(
             "{} and {} more were not as a build left them; what they held is kept in {}/{}",
             first.name.display(),
             rest.len(),

@@ -1,244 +1,251 @@
-//! Runs the stages in order, each under its engine, and merges what they leave into the build tree.
-//! The tree is written however the build ends.
+//! Runs the stages in order, each under its engine, or says what each would do.
+//! Around each stage it keeps the history file and the build tree's placeholder up to date.
 
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use tempfile::TempPath;
 
-use super::{DEFAULT_BASE, Extent, Goals, Request, WMAKE};
+use super::build_tree::{BuildTree, EndedStage};
+use super::goals::Goals;
+use super::request::Request;
+use super::requested_files::Content;
+use super::stage_files::as_seen_from_root;
+use super::stage_options::StageOptions;
 use crate::config::Engine;
-use crate::engine::options::{self, Options};
-use crate::engine::session::{Driver, Session, Stage, StageEnd};
+use crate::engine::options;
+use crate::engine::session::{Session, Stage, StageEnd};
 use crate::engine::wmake::dry;
 use crate::exec::clock::Clock;
 use crate::export::recipe;
-use crate::graph::{Graph, makefile};
+use crate::graph::Graph;
 use crate::log::Log;
 use crate::log::event::{Annotation, Ending, Event, Make, MakeId, Product, Severity};
 use crate::store::guard::Permit;
-use crate::store::history::{self, History, Updated};
-use crate::support::error::{Error, IoContext, Result};
-use crate::support::paths::{BUILD, OWN_FOLDER};
+use crate::store::history::{self, History};
+use crate::support::error::Result;
 use crate::support::shell;
-use crate::tree::staged::{self, Header, Part};
+use crate::tree::staged::StageFile;
 
-fn default_history(stage: &str) -> String {
-    format!("{BUILD}/{stage}.history")
+pub struct StageRunner<'a, 's> {
+    pub request: &'a Request<'a>,
+    /// None for `wmake`.
+    pub engine: Option<&'a Engine>,
+    pub session: &'a mut Session<'s>,
+    pub log: &'a Log,
+    pub clock: &'a Clock,
 }
 
-/// The files of a stage whose names the user did not choose.
-pub fn default_files(stage: &str) -> [String; 3] {
-    let makefile = makefile::stage_path(DEFAULT_BASE, stage);
-    [format!("{makefile}.anno"), makefile, default_history(stage)]
-}
-
-/// The `--mo` values, as one stage's engine gets them.
-fn values(request: &Request, stage: &str) -> Vec<String> {
-    let makefile = makefile::stage_path(&request.typed_base, stage);
-    request.engine_options.iter().map(|value| options::expand(value, &makefile, stage)).collect()
-}
-
-pub fn check_options(request: &Request, engine: Option<&Engine>) -> Result<()> {
-    let parse = || Options::parse(&values(request, "default"), &request.typed_in);
-    match engine {
-        None => parse()?.check_for_wmake(),
-        Some(engine) if engine.wrap => parse().map(drop),
-        Some(_) => Ok(()),
-    }
-}
-
-/// How one stage is to be run.
-struct Setup {
-    index: usize,
-    name: String,
-    makefile: String,
-    options: Options,
-    /// The engine's arguments, or for `wmake` what it would have been given.
-    arguments: Vec<String>,
-    annofile: PathBuf,
-    /// Whether the engine writes that file itself.
-    annotates: bool,
-    historyfile: Option<PathBuf>,
-}
-
-impl Setup {
-    fn new(
-        request: &Request,
-        engine: Option<&Engine>,
-        slots: usize,
-        index: usize,
-        name: &str,
-    ) -> Result<Self> {
-        let makefile = makefile::stage_path(&request.base, name);
-        let absolute = |path: &str| request.root.absolute(path);
-        let mut given = values(request, name);
-        let mut setup = Self {
-            index,
-            name: name.into(),
-            options: Options::default(),
-            arguments: vec![WMAKE.into(), "-f".into(), makefile.clone()],
-            annofile: absolute(&format!("{makefile}.anno")).into(),
-            annotates: false,
-            historyfile: None,
-            makefile,
-        };
-        if engine.is_none_or(|engine| engine.wrap) {
-            setup.options = Options::parse(&given, &request.typed_in)?;
-            setup.annofile = setup.options.annofile.clone().unwrap_or(setup.annofile);
-            let default = || absolute(&default_history(name)).into();
-            setup.historyfile = Some(setup.options.historyfile.clone().unwrap_or_else(default));
-        }
-        if let Some(engine) = engine {
-            setup.arguments = engine.command.clone();
-            setup.add(&engine.directory, &absolute(""));
-            setup.add(&engine.makefile, &absolute(&setup.makefile));
-            setup.add(&engine.jobs, &slots.to_string());
-            let keeps_going = request.settings.keep_going && !engine.keep_going.is_empty();
-            setup.arguments.extend(keeps_going.then(|| engine.keep_going.clone()));
-            if engine.wrap {
-                given = setup.options.for_make.clone();
-            } else if !engine.annofile.is_empty() {
-                setup.annotates = true;
-                match value_of(&engine.annofile, &given) {
-                    Some(file) => setup.annofile = request.typed_in.join(file),
-                    None => setup.add(&engine.annofile, &setup.annofile.clone().to_string_lossy()),
-                }
+impl StageRunner<'_, '_> {
+    /// The stages that the goals ask for.
+    pub fn select(&self, goals: &Goals) -> Result<Vec<StageOptions>> {
+        let names = &self.session.context.graph.stages;
+        let mut stages = Vec::new();
+        for (index, name) in names.iter().enumerate().take(goals.reach(names)?) {
+            if !(self.request.skips_export && name == "export") {
+                let slots = self.session.slots;
+                stages.push(StageOptions::new(self.request, self.engine, slots, (index, name))?);
             }
         }
-        setup.arguments.extend(given);
-        Ok(setup)
+        self.warn_of_shared_files(&stages);
+        Ok(stages)
     }
 
-    fn add(&mut self, option: &str, value: &str) {
-        match option {
-            "" => {}
-            _ if option.ends_with('=') => self.arguments.push(format!("{option}{value}")),
-            _ => self.arguments.extend([option.into(), value.into()]),
+    fn warn_of_shared_files(&self, stages: &[StageOptions]) {
+        let [first, second, ..] = stages else { return };
+        let [makefile, stage] = options::PLACEHOLDERS;
+        if let Some(file) = &first.historyfile
+            && first.historyfile == second.historyfile
+        {
+            let file = file.display();
+            self.session.warn(format!(
+                "every stage has the history file {file}; put {stage} in its name to keep them apart"
+            ));
+        }
+        if first.annofile == second.annofile {
+            let file = first.annofile.display();
+            self.session.warn(format!(
+                "each stage overwrites the annotation file {file}; \
+                 put {makefile} or {stage} in its name"
+            ));
         }
     }
 
-    fn driver(&self, request: &Request, engine: Option<&Engine>) -> Driver {
-        let Some(engine) = engine else { return Driver::Wmake };
-        let program = &self.arguments[0];
-        let program =
-            if program.contains('/') { request.root.absolute(program) } else { program.clone() };
-        let mut command = Command::new(program);
-        command.args(&self.arguments[1..]);
-        // Where it can be told the project's folder, it starts where `--mo` paths are relative to.
-        if !engine.directory.is_empty() {
-            command.current_dir(&request.typed_in);
-        }
-        if engine.wrap { Driver::Wrapped(command) } else { Driver::Foreign(command) }
-    }
-}
-
-/// The last value that the arguments give an option, joined to it by `=` or not.
-fn value_of<'a>(option: &str, arguments: &'a [String]) -> Option<&'a str> {
-    let option = option.trim_end_matches('=');
-    arguments.iter().enumerate().rev().find_map(|(index, argument)| {
-        match argument.strip_prefix(option)? {
-            "" => arguments.get(index + 1).map(String::as_str),
-            rest => rest.strip_prefix('='),
-        }
-    })
-}
-
-pub fn run(
-    request: &Request,
-    goals: &Goals,
-    engine: Option<&Engine>,
-    session: &mut Session,
-    log: &Log,
-    clock: &Clock,
-) -> Result<Ending> {
-    let context = session.context.clone();
-    let stages = context.graph.stages.iter().enumerate().take(goals.reach(&context.graph.stages)?);
-    let stages = stages.filter(|(_, name)| !(request.skips_export && *name == "export"));
-    let setup =
-        |(index, name): (usize, &String)| Setup::new(request, engine, session.slots, index, name);
-    let setups: Vec<Setup> = stages.map(setup).collect::<Result<_>>()?;
-    let tree = PathBuf::from(request.root.absolute(&format!("{}.anno", request.base)));
-    let shares_annofile =
-        warn_of_sharing(session, &setups) || setups.iter().any(|it| it.annofile == tree);
-    let mut run = Run {
-        request,
-        engine,
-        session,
-        log,
-        clock,
-        parts: Vec::new(),
-        copies: Vec::new(),
-        unlisted: 0,
-    };
-
-    if request.extent == Extent::DryRun {
+    /// Logs the jobs that would run, and writes the recipe if one is wanted.
+    /// Says whether there is any such job.
+    pub fn dry_run(&mut self, stages: &[StageOptions]) -> Result<bool> {
         let mut listed = Vec::new();
-        setups.iter().try_for_each(|setup| run.dry(setup, &mut listed))?;
-        if let Some(path) = &request.recipe {
-            let variables = |stage| {
-                let setup = setups.iter().find(|setup| setup.index == stage);
-                setup.map_or(&[][..], |setup| &setup.options.variables)
+        for stage in stages {
+            let (make, history) = self.announce(stage, self.clock.now(), None);
+            let input =
+                Stage { index: stage.index, make, options: &stage.options, history: &history };
+            let result = dry::run(self.session, &input, &mut listed);
+            self.log.send(Event::MakeEnded { make, at: self.clock.now(), exit_code: 0 });
+            result?;
+        }
+        if let Some(path) = &self.request.recipe {
+            let variables = |index| {
+                let stage = stages.iter().find(|stage| stage.index == index);
+                stage.map_or(&[][..], |stage| &stage.options.variables)
             };
-            recipe::write(
-                &Permit::edited(path),
-                path,
-                &context.graph,
-                &context.root,
-                &listed,
-                variables,
-            )?;
-            run.session.say(Severity::Info, format!("wrote the recipe {path}"));
+            let context = &self.session.context;
+            let permit = Permit::for_log(context.root.on_disk(path), recipe::is_ours)?;
+            recipe::write(&permit, path, &context.graph, &context.root, &listed, variables)?;
+            self.session.say(Severity::Info, format!("wrote the recipe {path}"));
         }
-        return Ok(Ending::Succeeded);
+        Ok(!listed.is_empty())
     }
-    let mut has_failed = false;
-    for setup in &setups {
-        let (exit_code, is_fatal) = match run.stage(setup, shares_annofile) {
-            Ok(exit_code) => (exit_code, false),
-            Err(error) => {
-                run.session.say(Severity::Error, error.to_string());
-                (1, true)
-            }
-        };
-        has_failed |= exit_code != 0;
-        let keeps_going = (request.settings.keep_going || setup.options.keep_going)
-            && !request.settings.fail_fast;
-        if is_fatal || run.session.interruption().is_some() || has_failed && !keeps_going {
-            break;
-        }
-    }
-    if request.log.wants_releases() {
-        announce_products(&context.graph, log);
-    }
-    run.merge(&tree)?;
-    Ok(match run.session.interruption() {
-        Some(signal) => Ending::Interrupted { signal },
-        None if has_failed => Ending::Failed,
-        None => Ending::Succeeded,
-    })
-}
 
-/// Warns of files that stages share, and says whether the annotation is one.
-fn warn_of_sharing(session: &Session, setups: &[Setup]) -> bool {
-    let [first, second, ..] = setups else { return false };
-    let [makefile, stage] = options::PLACEHOLDERS;
-    if let Some(file) =
-        first.historyfile.as_ref().filter(|_| first.historyfile == second.historyfile)
-    {
-        let file = file.display();
-        session.warn(format!(
-            "every stage has the history file {file}; put {stage} in its name to keep them apart"
-        ));
+    /// Runs the stages until one fails. An error is one that no stage's annotation holds.
+    pub fn build(&mut self, stages: &[StageOptions], tree: &mut BuildTree) -> Result<Ending> {
+        let result = self.run_each(stages, tree);
+        if self.request.log.wants_releases() {
+            announce_products(&self.session.context.graph, self.log);
+        }
+        tree.set_slots(self.session.slots);
+        result
     }
-    let is_shared = first.annofile == second.annofile;
-    if is_shared {
-        let file = first.annofile.display();
-        session.warn(format!("each stage overwrites the annotation file {file}; put {makefile} or {stage} in its name"));
+
+    fn run_each(&mut self, stages: &[StageOptions], tree: &mut BuildTree) -> Result<Ending> {
+        let settings = &self.request.settings;
+        let mut ending = Ending::Succeeded;
+        for (position, stage) in stages.iter().enumerate() {
+            let is_overwritten = stage.annofile == tree.path()
+                || stages[position + 1..].iter().any(|later| later.annofile == stage.annofile);
+            if self.run_stage(stage, is_overwritten, tree)? != 0 {
+                ending = Ending::Failed;
+            }
+            let keeps_going =
+                (settings.keep_going || stage.options.keep_going) && !settings.fail_fast;
+            if self.session.interruption().is_some() || ending == Ending::Failed && !keeps_going {
+                break;
+            }
+        }
+        Ok(ending)
     }
-    is_shared
+
+    /// Gives the stage's exit code. `is_overwritten` is about its annotation file.
+    fn run_stage(
+        &mut self,
+        stage: &StageOptions,
+        is_overwritten: bool,
+        tree: &mut BuildTree,
+    ) -> Result<i32> {
+        let start = self.clock.now();
+        // Nothing can be lost of a stage with no jobs, and most projects have several of those.
+        if !self.session.context.graph.stage(stage.index).is_empty() {
+            tree.write_unfinished(Some(StageFile {
+                stage: stage.name.clone(),
+                annotation: stage.annofile.clone(),
+                start,
+                outcome: None,
+            }))?;
+        }
+        let annotation = self.prepare_annotation(stage)?;
+        let (make, history) = self.announce(stage, start, annotation);
+        let input = Stage { index: stage.index, make, options: &stage.options, history: &history };
+        let result = self.session.run_stage(&input, stage.driver(self.request, self.engine));
+        let end = self.clock.now();
+        let exit_code = result.as_ref().map_or(1, |end| end.exit_code);
+        self.log.send(Event::MakeEnded { make, at: end, exit_code });
+
+        let nothing = StageEnd::default();
+        let stage_end = result.as_ref().unwrap_or(&nothing);
+        let annotation = self.annotation_for_merge(stage, is_overwritten, tree);
+        tree.add(EndedStage {
+            name: stage.name.clone(),
+            annotation,
+            start,
+            end,
+            exit_code,
+            history: self.update_history(stage, history, stage_end),
+            up_to_date: stage_end.unlisted,
+        });
+        result.map(|_| exit_code)
+    }
+
+    /// What the log is to write for the stage, unless the engine writes its own annotation.
+    fn prepare_annotation(&self, stage: &StageOptions) -> Result<Option<Annotation>> {
+        let file = stage.annofile.clone();
+        if !stage.engine_annotates {
+            let history = stage.historyfile.clone();
+            return Ok(Some(Annotation { file, detail: stage.options.detail, history }));
+        }
+        // If the engine writes nothing, an earlier stage's file must not pass for this one's.
+        if let Some(permit) = Permit::recognised(&file, |start| Content::Annotation.is_in(start))
+            && !file.is_symlink()
+        {
+            permit.remove()?;
+        }
+        Ok(None)
+    }
+
+    /// Starts a stage in the logs, and reads its history.
+    fn announce(
+        &self,
+        stage: &StageOptions,
+        at: f64,
+        annotation: Option<Annotation>,
+    ) -> (MakeId, History) {
+        let id = MakeId(stage.index as u32);
+        self.log.send(Event::MakeStarted(Arc::new(Make {
+            id,
+            parent: None,
+            stage: Some(stage.name.clone()),
+            makefile: stage.makefile.clone(),
+            command: shell::join(&stage.arguments),
+            dir: self.request.root.path(),
+            at,
+            annotation,
+        })));
+        let (history, warning) = stage.historyfile.as_ref().map(History::load).unwrap_or_default();
+        if let Some(warning) = warning {
+            self.session.warn(warning);
+        }
+        (id, history)
+    }
+
+    /// Where the stage's annotation will still be when the last stage is over.
+    fn annotation_for_merge(
+        &self,
+        stage: &StageOptions,
+        is_overwritten: bool,
+        tree: &mut BuildTree,
+    ) -> PathBuf {
+        let mut file = stage.annofile.clone();
+        if stage.engine_annotates && !file.exists() {
+            file = as_seen_from_root(self.request, &file).filter(|it| it.exists()).unwrap_or(file);
+        }
+        if !is_overwritten {
+            return file;
+        }
+        self.log.annotations_closed();
+        let root = &self.request.root;
+        tree.keep_copy(&file, root.absolute(&root.own_folder()).as_ref()).unwrap_or(file)
+    }
+
+    /// Updates the stage's history file, and gives what that then holds.
+    fn update_history(
+        &self,
+        stage: &StageOptions,
+        old: History,
+        end: &StageEnd,
+    ) -> Option<History> {
+        let (path, mode) = (stage.historyfile.as_ref()?, stage.options.mode);
+        let updated = if stage.options.historyfile.is_some() {
+            history::update(path, mode, &end.lessons)
+        } else {
+            history::update_if_ours(path, mode, &end.lessons)
+        };
+        let (history, warning) = match updated {
+            Ok(updated) => (updated.history, updated.warning),
+            Err(error) => (None, Some(error.to_string())),
+        };
+        if let Some(warning) = warning {
+            self.session.warn(warning);
+        }
+        Some(history.unwrap_or(old))
+    }
 }
 
 fn announce_products(graph: &Graph, log: &Log) {
@@ -254,133 +261,7 @@ fn announce_products(graph: &Graph, log: &Log) {
         });
         products.entry(job.owner.clone()).or_default().extend(files);
     }
-    products.into_iter().for_each(|(owner, files)| log.send(Event::Products(owner, files)));
-}
-
-struct Run<'a, 's> {
-    request: &'a Request<'a>,
-    engine: Option<&'a Engine>,
-    session: &'a mut Session<'s>,
-    log: &'a Log,
-    clock: &'a Clock,
-    parts: Vec<Part>,
-    /// Annotation that would have been overwritten before the merge.
-    copies: Vec<TempPath>,
-    unlisted: usize,
-}
-
-impl Run<'_, '_> {
-    /// Starts a stage in the logs, and reads its history.
-    fn open(&self, setup: &Setup, annotation: Option<Annotation>) -> (MakeId, History) {
-        let id = MakeId(setup.index as u32);
-        self.log.send(Event::MakeStarted(Arc::new(Make {
-            id,
-            parent: None,
-            stage: Some(setup.name.clone()),
-            makefile: setup.makefile.clone(),
-            command: shell::join(&setup.arguments),
-            dir: self.request.root.path(),
-            at: self.clock.now(),
-            annotation,
-        })));
-        let (history, warning) = setup.historyfile.as_ref().map(History::load).unwrap_or_default();
-        warning.into_iter().for_each(|warning| self.session.warn(warning));
-        (id, history)
-    }
-
-    fn dry(&self, setup: &Setup, listed: &mut Vec<crate::graph::JobId>) -> Result<()> {
-        let (make, history) = self.open(setup, None);
-        let result = dry::run(
-            self.session,
-            &Stage { index: setup.index, make, options: &setup.options, history: &history },
-            listed,
-        );
-        self.log.send(Event::MakeEnded { make, at: self.clock.now(), exit_code: 0 });
-        result
-    }
-
-    fn stage(&mut self, setup: &Setup, shares_annofile: bool) -> Result<i32> {
-        let (file, history) = (setup.annofile.clone(), setup.historyfile.clone());
-        // Last night's file must not pass for tonight's.
-        if file.is_file() && !file.is_symlink() {
-            std::fs::remove_file(&file).cannot("remove", &file)?;
-        }
-        let annotation = Annotation { file, detail: setup.options.detail, history };
-        let start = self.clock.now();
-        let (make, history) = self.open(setup, Some(annotation).filter(|_| !setup.annotates));
-        let stage = Stage { index: setup.index, make, options: &setup.options, history: &history };
-        let ended = self.session.run_stage(&stage, setup.driver(self.request, self.engine));
-        let (end, exit_code) = (self.clock.now(), ended.as_ref().map_or(1, |end| end.exit_code));
-        self.log.send(Event::MakeEnded { make, at: end, exit_code });
-
-        let annotation = Some(self.secure(setup, shares_annofile));
-        let history = self.learn(setup, history, ended.as_ref().unwrap_or(&StageEnd::default()));
-        self.parts.push(Part {
-            stage: setup.name.clone(),
-            annotation,
-            start,
-            end,
-            exit_code,
-            history,
-        });
-        self.unlisted += ended?.unlisted;
-        Ok(exit_code)
-    }
-
-    /// Where the stage's annotation will still be when the last stage is over.
-    fn secure(&mut self, setup: &Setup, is_shared: bool) -> PathBuf {
-        // A foreign make may have taken a relative name from the project's folder.
-        let from_root = setup.annofile.strip_prefix(&self.request.typed_in).ok();
-        let from_root =
-            from_root.filter(|name| setup.annotates && !setup.annofile.exists() && name.exists());
-        let file = from_root.unwrap_or(&setup.annofile);
-        if !is_shared {
-            return file.into();
-        }
-        self.log.annotations_closed();
-        let copy = tempfile::NamedTempFile::new_in(OWN_FOLDER).map(|copy| copy.into_temp_path());
-        let Ok(copy) = copy.and_then(|copy| std::fs::copy(file, &copy).map(|_| copy)) else {
-            return file.into();
-        };
-        let path = copy.to_path_buf();
-        self.copies.push(copy);
-        path
-    }
-
-    /// Updates the stage's history file, and gives what that then holds.
-    fn learn(&self, setup: &Setup, old: History, end: &StageEnd) -> Option<History> {
-        let (path, mode) = (setup.historyfile.as_ref()?, setup.options.mode);
-        let failed = |error: Error| Updated { history: None, warning: Some(error.to_string()) };
-        let updated = history::update(path, mode, &end.lessons).unwrap_or_else(failed);
-        updated.warning.into_iter().for_each(|warning| self.session.warn(warning));
-        updated.history.or(Some(old))
-    }
-
-    fn merge(&self, tree: &Path) -> Result<()> {
-        let own =
-            [("Jobs", self.session.slots.to_string()), ("UpToDate", self.unlisted.to_string())];
-        let info = self
-            .request
-            .log
-            .info
-            .iter()
-            .map(|(name, value)| (format!("info:{name}"), value.clone()));
-        let header = Header {
-            start: self.clock.started.as_duration().as_secs_f64(),
-            command_line: self.request.command_line.clone(),
-            cwd: self.request.root.absolute(""),
-            properties: own
-                .map(|(name, value)| (name.into(), value))
-                .into_iter()
-                .chain(info)
-                .collect(),
-        };
-        self.log.annotations_closed();
-        Permit::requested(tree, &Default::default())?.write(|out| {
-            let warnings =
-                staged::merge(&header, &self.parts, out).map_err(std::io::Error::other)?;
-            warnings.into_iter().for_each(|warning| self.session.warn(warning));
-            Ok(())
-        })
+    for (owner, files) in products {
+        log.send(Event::Products(owner, files));
     }
 }

@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 use jiff::civil::Date;
 
 pub use self::format::{VERSION, is_history};
-pub use self::store::{Updated, edit, update};
+pub use self::store::{Updated, edit, update, update_if_ours};
 use crate::support::error::Error;
 
 /// How much of a job's remembered duration comes from its latest run.

@@ -2,12 +2,13 @@
 //! each adding to what the one before it left.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::format::Content;
 use super::{History, HistoryUpdate, Mode, is_history, today};
+use crate::store::guard::Permit;
 use crate::support::error::{IoContext, Result};
 
 impl History {
@@ -56,11 +57,7 @@ pub fn update(path: impl AsRef<Path>, mode: Mode, lessons: &HistoryUpdate) -> Re
         }
         // It may be another tool's history, or a slip of the keyboard that named a source.
         Content::Foreign => {
-            let kept = path.with_file_name(format!(
-                "{}.damaged",
-                path.file_name().unwrap_or_default().display()
-            ));
-            fs::copy(path, &kept).cannot("write", &kept)?;
+            let kept = keep_copy(path)?;
             let warning = format!("starting a new history; the old file is now {}", kept.display());
             (History::default(), Some(warning))
         }
@@ -68,6 +65,34 @@ pub fn update(path: impl AsRef<Path>, mode: Mode, lessons: &HistoryUpdate) -> Re
     history.learn(lessons, today());
     locked.replace(&history)?;
     Ok(Updated { history: Some(history), warning })
+}
+
+/// As `update`, for a name that the user did not choose: a file that `sbs` did not write stays.
+pub fn update_if_ours(path: &Path, mode: Mode, lessons: &HistoryUpdate) -> Result<Updated> {
+    // A history that was cut short in its first line is still one.
+    let is_ours = |start: &[u8]| is_history(start) || b"sbs history ".starts_with(start);
+    if path.is_file() && Permit::in_format(path, is_ours).is_err() {
+        // Reading it has given the warning.
+        return Ok(Updated::default());
+    }
+    update(path, mode, lessons)
+}
+
+/// Copies a file to `NAME.damaged`, or to the first of `NAME.damaged.2` and so on that is free.
+fn keep_copy(path: &Path) -> Result<PathBuf> {
+    let first = path.with_added_extension("damaged");
+    let (mut copy, mut number) = (first.clone(), 1);
+    while copy.symlink_metadata().is_ok() {
+        number += 1;
+        copy = first.with_added_extension(number.to_string());
+    }
+    let mut original = File::open(path).cannot("read", path)?;
+    let permissions = original.metadata().cannot("read", path)?.permissions();
+    Permit::in_format(&copy, |_| false)?.write(|out| {
+        out.get_ref().set_permissions(permissions)?;
+        io::copy(&mut original, out).map(drop)
+    })?;
+    Ok(copy)
 }
 
 /// Changes the history at `path`, or a new one, while no build can. Returns the result, and a
@@ -129,16 +154,7 @@ impl<'a> Locked<'a> {
     }
 
     fn replace(self, history: &History) -> Result<()> {
-        let write = || -> io::Result<()> {
-            // A link to a shared history stays a link.
-            let real: PathBuf = self.path.canonicalize()?;
-            let mut draft = tempfile::NamedTempFile::new_in(real.parent().unwrap_or(&real))?;
-            draft.as_file().set_permissions(self.file.metadata()?.permissions())?;
-            draft.as_file_mut().write_all(history.to_string().as_bytes())?;
-            draft.persist(&real)?;
-            Ok(())
-        };
-        write().cannot("write", self.path)
+        Permit::edited(self.path).write_bytes(history.to_string())
     }
 }
 

@@ -1,0 +1,85 @@
+//! Opens the logs of a run, whether it is a build or `sbs make`.
+//! A run that fails before it can open them still leaves its error in each.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::messages::PendingMessages;
+use super::requested_files::{Content, RequestedFiles};
+use crate::log::event::{Build, Ending, Event};
+use crate::log::{Destination, Listener, Log, LogFiles, Options};
+use crate::store::guard::Permit;
+use crate::support::error::Result;
+
+/// What every log says first.
+pub fn describe_build(
+    started: jiff::Timestamp,
+    command_line: String,
+    root: PathBuf,
+    slots: usize,
+) -> Arc<Build> {
+    let host = rustix::system::uname().nodename().to_string_lossy().into();
+    Arc::new(Build { started, command_line, root, host, slots })
+}
+
+/// Creates the files, and starts the build in them. `RequestedFiles` must have checked them.
+pub fn open(
+    options: &Options,
+    makefile_base: &str,
+    build: &Arc<Build>,
+    known_warnings: Option<PathBuf>,
+) -> Result<Log> {
+    let permit = |path: &Path| Permit::for_log(path, |start| Content::Annotation.is_in(start));
+    let files = LogFiles { permit: Arc::new(permit), known_warnings };
+    let log = Log::create(options, makefile_base, files)?;
+    log.send(Event::BuildStarted(build.clone()));
+    Ok(log)
+}
+
+/// A run that has failed with its logs not open.
+pub struct EarlyFailure<'a> {
+    pub build: &'a Arc<Build>,
+    pub makefile_base: &'a str,
+    pub messages: &'a PendingMessages,
+    /// Seconds on the build's clock.
+    pub at: f64,
+    /// Set if opening the logs is what failed. A pipe's reader may have left by then.
+    pub only_files: bool,
+}
+
+impl EarlyFailure<'_> {
+    /// Writes it to each log by itself, since one of them may be what is wrong.
+    /// The console is left out: `cli` prints the error, with its lines quoted.
+    pub fn write(&self, options: &Options, files: &RequestedFiles) {
+        let may_write = |destination: &Destination| match destination {
+            Destination::File(path) => {
+                files.may_write(path) && !(self.only_files && path.exists() && !path.is_file())
+            }
+            Destination::Stdout => !self.only_files,
+        };
+        let none = Options { info: options.info.clone(), ..Options::default() };
+        if options.raptor.as_ref().is_some_and(may_write) {
+            self.write_to(Options { raptor: options.raptor.clone(), ..none.clone() });
+        }
+        if options.makelog.as_ref().is_some_and(|makelog| may_write(&makelog.to)) {
+            self.write_to(Options { makelog: options.makelog.clone(), ..none.clone() });
+        }
+        for listener in &options.events {
+            let is_wanted = match listener {
+                Listener::Plain(destination) => may_write(destination),
+                _ => !self.only_files,
+            };
+            if is_wanted {
+                self.write_to(Options { events: vec![listener.clone()], ..none.clone() });
+            }
+        }
+    }
+
+    /// A log that cannot be written matters less than the error that the user is about to get.
+    fn write_to(&self, options: Options) {
+        let Ok(log) = open(&options, self.makefile_base, self.build, None) else { return };
+        self.messages.send(&log, self.at);
+        log.send(Event::BuildEnded { at: self.at, ending: Ending::Failed });
+        let _ = log.close();
+    }
+}

@@ -1,0 +1,184 @@
+//! `sbs make`: runs GNU make as the user would have, and writes the logs.
+//! There is no project, no lock and no build folder.
+
+use std::ffi::OsString;
+use std::io::{Read, Write};
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{ExitCode, ExitStatus};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::time::Instant;
+
+use super::logs::{self, EarlyFailure};
+use super::messages::PendingMessages;
+use super::requested_files::{Content, NamedBy, RequestedFiles};
+use super::{print, project, protected};
+use crate::engine::gnumake::{self, MakeArguments, MakeContext, MakeRun, OutputMode};
+use crate::exec::{signals, temp};
+use crate::log::event::{Annotation, Detail, Ending, Event, MakeId, Owner, Serial, Severity};
+use crate::log::spool::Spool;
+use crate::log::{self, Destination, Log};
+use crate::store::history;
+use crate::support::error::{Error, Result};
+
+/// What the logs call the makefile.
+const MAKEFILE: &str = "Makefile";
+
+/// Paths are absolute.
+pub struct MakeOptions {
+    pub program: OsString,
+    pub arguments: Vec<OsString>,
+    pub annofile: Option<PathBuf>,
+    pub detail: Detail,
+    pub historyfile: Option<PathBuf>,
+    pub history_mode: history::Mode,
+    /// It has no console unless one was asked for, since make speaks for itself.
+    pub log: log::Options,
+    /// The logs whose names the user did not choose.
+    pub default_log_names: Vec<PathBuf>,
+}
+
+pub fn run(options: MakeOptions) -> Result<ExitCode> {
+    refuse_log_over_makefile(&options.log)?;
+    let root = project::current_folder()?;
+    let arguments = MakeArguments::read(&options.arguments);
+    let started = Instant::now();
+    let command_line = gnumake::command_line(&std::env::args_os().collect::<Vec<_>>());
+    let build =
+        logs::describe_build(jiff::Timestamp::now(), command_line, root.clone(), arguments.slots());
+
+    let mut files = requested_files(&options);
+    let makefiles = || protected::of_makefiles(&root.join(&arguments.dir), &options.arguments);
+    let checked = files.check(makefiles).and_then(|()| spool(&root));
+    let fail = |error: Error, only_files| {
+        let messages = PendingMessages { errors: vec![error.to_string()], ..Default::default() };
+        let at = started.elapsed().as_secs_f64();
+        EarlyFailure {
+            build: &build,
+            makefile_base: MAKEFILE,
+            messages: &messages,
+            at,
+            only_files,
+        }
+        .write(&options.log, &files);
+        error
+    };
+    let spool = checked.map_err(|error| fail(error, false))?;
+    signals::catch_ending();
+    let log =
+        logs::open(&options.log, MAKEFILE, &build, None).map_err(|error| fail(error, true))?;
+
+    let status = run_make(&options, &root, &log, spool, started);
+    let at = started.elapsed().as_secs_f64();
+    if let Err(error) = &status {
+        log.send(Event::Message { severity: Severity::Error, text: error.to_string(), at });
+    }
+    log.send(Event::BuildEnded { at, ending: ending(&status) });
+    let closed = log.close();
+    let status = match status {
+        // The console has printed the error.
+        Err(_) if options.log.console.is_some() => return Ok(ExitCode::FAILURE),
+        status => status?,
+    };
+    if let Err(error) = closed {
+        if status.success() {
+            return Err(error);
+        }
+        let _ = writeln!(std::io::stderr(), "{}", error.render(false));
+    }
+    Ok(signals::exit_as(status))
+}
+
+fn requested_files(options: &MakeOptions) -> RequestedFiles {
+    let mut files = RequestedFiles::default();
+    files.add_logs(&options.log, &options.default_log_names);
+    if let Some(file) = &options.annofile {
+        files.add(file, Content::Annotation, NamedBy::User);
+    }
+    if let Some(file) = &options.historyfile
+        && options.history_mode != history::Mode::Read
+    {
+        files.add(file, Content::History, NamedBy::User);
+    }
+    files
+}
+
+/// The temporary folder comes second, as it may be in memory and a build can print a great deal.
+fn spool(root: &Path) -> Result<Arc<Spool>> {
+    Spool::new_in(root).or_else(|_| temp::first_usable(Spool::new_in))
+}
+
+fn run_make(
+    options: &MakeOptions,
+    root: &Path,
+    log: &Log,
+    spool: Arc<Spool>,
+    started: Instant,
+) -> Result<ExitStatus> {
+    let history = options.historyfile.clone();
+    let annotation = |file| Annotation { file, detail: options.detail, history: history.clone() };
+    let make = MakeRun {
+        argv: [&options.program].into_iter().chain(&options.arguments).cloned().collect(),
+        dir: root.into(),
+        parent: None,
+        annotation: options.annofile.clone().map(annotation),
+        history: history.map(|file| (file, options.history_mode)),
+        output: output(&options.log),
+    };
+    let has_console = options.log.console.is_some();
+    let send = |event: Event| {
+        if !has_console && let Event::Message { severity, text, .. } = &event {
+            print::remark(format_args!("{}: {}", severity.name(), text.replace('\n', "\n    ")));
+        }
+        log.send(event);
+    };
+    let (jobs, makes) = (AtomicU32::new(1), AtomicU32::new(1));
+    make.run(&MakeContext {
+        send: &send,
+        next_job: &|| Serial(jobs.fetch_add(1, Relaxed)),
+        next_make: &|| MakeId(makes.fetch_add(1, Relaxed)),
+        started,
+        root,
+        spool,
+        owner: Owner::default(),
+    })
+}
+
+fn output(log: &log::Options) -> OutputMode {
+    if log.raw_output {
+        OutputMode::Raw
+    } else if log.console.is_some() {
+        OutputMode::Captured { colour: log.wants_colour() }
+    } else if log.stdout_is_taken() {
+        OutputMode::ShownOnStderr
+    } else {
+        OutputMode::Shown
+    }
+}
+
+fn ending(status: &Result<ExitStatus>) -> Ending {
+    let Ok(status) = status else { return Ending::Failed };
+    match status.signal() {
+        Some(signal) => Ending::Interrupted { signal },
+        None if status.success() => Ending::Succeeded,
+        None => Ending::Failed,
+    }
+}
+
+/// `sbs make -f FILE` is an easy slip, and a makefile may have any name.
+fn refuse_log_over_makefile(options: &log::Options) -> Result<()> {
+    const XML: &[u8] = b"<?xml";
+    let Some(Destination::File(file)) = &options.raptor else { return Ok(()) };
+    let mut start = Vec::new();
+    if file.is_file()
+        && let Ok(file) = std::fs::File::open(file)
+    {
+        let _ = file.take(XML.len() as u64).read_to_end(&mut start);
+    }
+    if start.is_empty() || start == XML {
+        return Ok(());
+    }
+    Err(Error::usage(format!("-f would write a log over {}", file.display()))
+        .help("make's own options go after `--`, as in `sbs make -- -f FILE`"))
+}

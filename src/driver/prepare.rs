@@ -1,0 +1,213 @@
+//! Gets the makefiles up to date, reads them back for the engine, and looks at the jobs' files.
+//! The project is planned afresh only if something that the last plan looked at has changed.
+
+use serde::{Deserialize, Serialize};
+
+use super::goals::Goals;
+use super::messages::PendingMessages;
+use super::obsolete::{self, Obsolete, open_disk};
+use super::request::{Request, RunMode};
+use super::{makefiles, stage_options};
+use crate::config::Engine;
+use crate::engine::context::BuildContext;
+use crate::exec::memory;
+use crate::export::recipe;
+use crate::frontend::plan;
+use crate::graph::{FileId, Graph};
+use crate::store::disk::{Digest, Table, Untouched};
+use crate::store::lock::Lock;
+use crate::store::stale;
+use crate::store::state::{PlanStamp, Record, State};
+use crate::support::error::Result;
+use crate::support::paths::Root;
+use crate::support::stat::{Moment, Signature};
+use crate::support::watch::{Seen, Watch};
+
+/// With fewer, what the readers used is not worth the time that it takes to hand back.
+const MANY_JOBS: usize = 20_000;
+
+/// A graph, and a disk that has just been observed.
+pub struct Prepared {
+    pub context: BuildContext,
+    pub state: State,
+    /// For each job, the programs that it names.
+    pub tools: Vec<Vec<FileId>>,
+    pub engine: Option<Engine>,
+}
+
+/// What planning gives that the makefiles do not hold.
+#[derive(Deserialize, Serialize)]
+struct PlanSummary {
+    stages: Vec<String>,
+    engine: Option<Engine>,
+    warnings: Vec<String>,
+    /// Whose records in the state are likely to be those of the makefiles' jobs.
+    claims: Vec<u64>,
+}
+
+pub fn prepare(
+    request: &Request,
+    goals: &Goals,
+    lock: &Lock,
+    messages: &mut PendingMessages,
+) -> Result<Prepared> {
+    let (mut state, mut table) = obsolete::open_state(&request.root, messages)?;
+    if request.mode == RunMode::Makefiles {
+        makefiles::permit(&request.root, &request.base)?;
+    }
+    if let Some(summary) = reusable_plan(request, &state) {
+        check_request(request, goals, &summary.stages, summary.engine.as_ref())?;
+        let prepared = read_back(request, lock, &summary, state, table)?;
+        if !lacks_a_source(&prepared.context) {
+            messages.warnings.extend(summary.warnings);
+            return Ok(prepared);
+        }
+        // Only planning knows where the file was named.
+        (state, table) = (prepared.state, prepared.context.disk.into_table());
+    }
+    let (mut summary, table) = plan_and_write(request, goals, lock, &mut state, table, messages)?;
+    messages.warnings.extend(summary.warnings.iter().cloned());
+    if request.mode == RunMode::Makefiles {
+        // Nothing will run, so none need be read.
+        summary.stages.clear();
+    } else {
+        memory::release();
+    }
+    read_back(request, lock, &summary, state, table)
+}
+
+/// What the last plan gave, if planning now would give the same.
+fn reusable_plan(request: &Request, state: &State) -> Option<PlanSummary> {
+    let stamp = state.stamp()?;
+    // Only planning can tell whether a recipe's name is that of a job's file.
+    let holds = request.recipe.is_none()
+        && stamp.request == request.fingerprint()
+        && stamp.seen.still_holds(&request.root);
+    if holds { serde_json::from_str(&stamp.extra).ok() } else { None }
+}
+
+/// Finds what is wrong with the command line before anything is written.
+fn check_request(
+    request: &Request,
+    goals: &Goals,
+    stages: &[String],
+    engine: Option<&Engine>,
+) -> Result<()> {
+    goals.reach(stages)?;
+    stage_options::check_options(request, engine)
+}
+
+fn lacks_a_source(BuildContext { root, graph, disk, .. }: &BuildContext) -> bool {
+    let table = disk.read();
+    let is_missing = |file| {
+        table.digest(file) == Digest::ABSENT
+            && Signature::at(root.on_disk(&graph.files[file])).is_none()
+    };
+    graph
+        .sources()
+        .into_iter()
+        .any(|file| is_missing(file) && graph.maker(&graph.files[file]).is_none())
+}
+
+fn plan_and_write(
+    request: &Request,
+    goals: &Goals,
+    lock: &Lock,
+    state: &mut State,
+    mut table: Table,
+    messages: &mut PendingMessages,
+) -> Result<(PlanSummary, Table)> {
+    let root = &request.root;
+    let (watch, start) = (Watch::new(root), Moment::now(&lock.file));
+    let loaded = request.project.load(&watch)?;
+    messages.errors.extend(loaded.errors.iter().map(ToString::to_string));
+    let engine = stage_options::find_engine(request, &loaded)?;
+    check_request(request, goals, &loaded.library.stages.names, engine.as_ref())?;
+
+    let claims = obsolete::claims(&loaded);
+    table = obsolete::hide_outputs(&watch, state, table, &claims, lock)?;
+    let mut plan = plan::plan(&loaded, root, &watch, &table.files)?;
+    drop(loaded);
+    if plan.graph.jobs().len() > MANY_JOBS {
+        memory::release();
+    }
+
+    table.files = plan.graph.files.clone();
+    let disk = open_disk(root, table, lock, &plan.graph.policies)?;
+    let mut obsolete = Obsolete::find(&plan.graph, state, &claims);
+    let builds = request.mode == RunMode::Build;
+    // A bad project removes nothing, unless the file that makes it bad is one of these.
+    if builds && obsolete.feeds_a_job(root) {
+        std::mem::take(&mut obsolete).remove(&plan.graph, &disk, state, messages)?;
+    }
+    plan.check_sources()?;
+    if let Some(path) = &request.recipe {
+        recipe::check_name(path, &plan.graph, &watch)?;
+    }
+    plan.select(&request.targets)?;
+
+    let written = makefiles::write(request, &plan.graph, &mut plan.warnings, messages)?;
+    let summary = PlanSummary {
+        stages: plan.graph.stages.clone(),
+        engine,
+        warnings: plan.warnings,
+        claims: if request.targets.is_empty() { Vec::from_iter(claims) } else { Vec::new() },
+    };
+    if !builds {
+        return Ok((summary, disk.into_table()));
+    }
+    obsolete.remove(&plan.graph, &disk, state, messages)?;
+    let mut table = disk.into_table();
+    if let Some(seen) = watch.finish().settled_by(root, start) {
+        state.set_stamp(&mut table, stamp(request, &summary, seen, written))?;
+    }
+    Ok((summary, table))
+}
+
+/// The plan holds while what planning saw, and the makefiles that it wrote, stay as they are.
+fn stamp(
+    request: &Request,
+    summary: &PlanSummary,
+    mut seen: Seen,
+    written: Vec<String>,
+) -> PlanStamp {
+    for path in written {
+        let signature = Signature::at(request.root.on_disk(&path));
+        seen.paths.insert(path, signature);
+    }
+    let extra = serde_json::to_string(summary).unwrap_or_default();
+    PlanStamp { request: request.fingerprint(), seen, extra }
+}
+
+fn read_back(
+    request: &Request,
+    lock: &Lock,
+    summary: &PlanSummary,
+    state: State,
+    mut table: Table,
+) -> Result<Prepared> {
+    let (root, needs_files) = (&request.root, request.mode != RunMode::Makefiles);
+    // Looking at files is half of an idle build, and the state knows which without the graph.
+    let (mut graph, mut untouched) = (Ok(Graph::default()), Untouched::default());
+    rayon::in_place_scope(|scope| {
+        if needs_files {
+            scope.spawn(|_| untouched = untouched_files(root, &state, &table, &summary.claims));
+        }
+        graph = makefiles::read(request, &summary.stages, table.files.clone());
+    });
+    let graph = graph?;
+    table.files = graph.files.clone();
+    let disk = open_disk(root, table, lock, &graph.policies)?;
+    let context = BuildContext::new(root.clone(), graph, disk);
+    let tools = context.tools();
+    if needs_files {
+        stale::refresh(&context.graph, &context.disk, &state, &tools, 0..tools.len(), &untouched);
+    }
+    Ok(Prepared { context, state, tools, engine: summary.engine.clone() })
+}
+
+fn untouched_files(root: &Root, state: &State, table: &Table, claims: &[u64]) -> Untouched {
+    let records = state.records().map(|(_, record)| record);
+    let ours = records.filter(|record| claims.contains(&record.claim));
+    table.untouched(root, ours.flat_map(Record::known).map(|known| known.file))
+}

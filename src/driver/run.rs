@@ -1,0 +1,316 @@
+//! One build from end to end: clear the earlier logs, clean, plan, run the stages, write the tree.
+//! However it ends, the logs and the tree that it was asked for are then of this build.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::build_tree::BuildTree;
+use super::goals::Goals;
+use super::logs::{self, EarlyFailure};
+use super::messages::PendingMessages;
+use super::prepare::{self, Prepared};
+use super::request::{Request, RunMode, WMAKE};
+use super::requested_files::{Content, NamedBy, RequestedFiles};
+use super::stages::StageRunner;
+use super::{clean, print, protected, stage_files, stage_options};
+use crate::engine::job::ProcessEnv;
+use crate::engine::session::Session;
+use crate::exec::clock::Clock;
+use crate::log::Log;
+use crate::log::event::{Build, Ending, Event, Severity};
+use crate::store::lock::{self, Lock};
+use crate::store::state::State;
+use crate::support::error::{Error, IoContext, Result};
+use crate::tree::staged::Conclusion;
+
+pub struct RunOutcome {
+    pub ending: Ending,
+    /// After a dry run, whether a real one would do anything.
+    pub has_work: bool,
+}
+
+/// Calls `work` while no other build can use the build folder.
+pub fn with_lock<T>(request: &Request, work: impl FnOnce(&Lock) -> Result<T>) -> Result<T> {
+    let taken = Lock::acquire(&request.root, &request.command_line, |owner| {
+        print::remark(format_args!("waiting for {owner}, which is building in this folder"));
+    });
+    let lock = match taken {
+        Ok(lock) => lock,
+        // A job has run `sbs`, so the logs may be those of the build that it is part of.
+        Err(error) if std::env::var_os(lock::OWNERS).is_some() => return Err(error),
+        Err(error) => return Err(fail(request, error)),
+    };
+    let result = work(&lock);
+    // A bad project, or REALLYCLEAN, leaves nothing behind.
+    if !State::exists(&request.root) {
+        lock.remove();
+    }
+    result
+}
+
+/// Records that there is no project to build, and gives the error back.
+pub fn fail_before_start(request: &Request, error: Error) -> Error {
+    // With no such folder no build is running here, and none is made just to be locked.
+    if !request.root.on_disk(&request.root.own_folder()).exists() {
+        return fail(request, error);
+    }
+    let _ = with_lock(request, |_| Ok(fail(request, error.clone())));
+    error
+}
+
+/// Puts an error in the place of the earlier build's logs and tree, and gives it back.
+pub fn fail(request: &Request, error: Error) -> Error {
+    let mut run = Run::new(request);
+    // Whatever else is wrong, this error is the one to tell.
+    let _ = run.start();
+    run.fail(error, false)
+}
+
+pub fn run(request: &Request, lock: &Lock) -> Result<RunOutcome> {
+    let mut run = Run::new(request);
+    run.messages.warnings.extend(lock.warning());
+    let prepared = match run.start().and_then(|()| run.prepare(lock)) {
+        Ok(prepared) => prepared,
+        Err(error) => return Err(run.fail(error, false)),
+    };
+    match logs::open(&request.log, &request.typed_base, &run.build, run.known_warnings()) {
+        Ok(log) => run.finish(prepared, lock, log),
+        Err(error) => Err(run.fail(error, true)),
+    }
+}
+
+struct Run<'a> {
+    request: &'a Request<'a>,
+    goals: Goals,
+    clock: Arc<Clock>,
+    build: Arc<Build>,
+    files: RequestedFiles,
+    messages: PendingMessages,
+    tree: BuildTree,
+    /// Whether the tree's file is this build's by now, and so must hear how it ends.
+    has_written_tree: bool,
+    has_work: bool,
+}
+
+impl<'a> Run<'a> {
+    fn new(request: &'a Request<'a>) -> Self {
+        let clock = Arc::new(Clock::start());
+        let command_line = request.command_line.clone();
+        let build =
+            logs::describe_build(clock.started, command_line, request.root.path(), slots(request));
+        let goals = Goals::parse(&request.goals);
+        Self {
+            request,
+            has_work: goals.cleans(),
+            goals,
+            tree: BuildTree::new(request, &build),
+            clock,
+            build,
+            files: RequestedFiles::default(),
+            messages: PendingMessages::default(),
+            has_written_tree: false,
+        }
+    }
+
+    /// Whether jobs will run, so that there will be annotation and a tree.
+    fn runs_stages(&self) -> bool {
+        self.request.mode == RunMode::Build && self.goals.builds()
+    }
+
+    fn known_warnings(&self) -> Option<PathBuf> {
+        let root = &self.request.root;
+        let file = root.absolute(&format!("{}/warnings", root.own_folder()));
+        self.runs_stages().then(|| file.into())
+    }
+
+    /// Leaves no log that shows an earlier build, before anything is done that can fail or be killed.
+    fn start(&mut self) -> Result<()> {
+        let request = self.request;
+        self.files.add_logs(&request.log, &request.default_names);
+        if self.runs_stages() {
+            for annotation in stage_files::likely_annotation(request) {
+                self.files.remove_if_earlier(&annotation, Content::Annotation);
+            }
+            self.files.add(&request.tree_path(), Content::Tree, NamedBy::Sbs);
+            // A project that has never built gets no build folder just to hold its error.
+            if request.base_is_named || self.tree.path().exists() {
+                self.write_unfinished_tree()?;
+            }
+        }
+        if let Some(recipe) = &request.recipe {
+            let path = PathBuf::from(request.root.absolute(recipe));
+            self.files.add(&path, Content::Recipe, NamedBy::among(&request.default_names, &path));
+        }
+        // Any other file of that name is refused when the makefiles are written.
+        let base = request.root.on_disk(&request.base);
+        if base.metadata().is_ok_and(|found| found.len() == 0) {
+            self.files.add(&base, Content::Makefile, NamedBy::User);
+        }
+        self.check_files()
+    }
+
+    fn check_files(&mut self) -> Result<()> {
+        self.files.check(|| protected::of_build(self.request.project, &self.request.command_files))
+    }
+
+    fn write_unfinished_tree(&mut self) -> Result<()> {
+        if self.has_written_tree || !self.files.may_write(self.tree.path()) {
+            return Ok(());
+        }
+        self.has_written_tree = true;
+        self.tree.write_unfinished(None).inspect_err(|_| {
+            // A full disk must not leave the earlier build's tree in place.
+            self.files.remove_if_earlier(self.tree.path(), Content::Tree);
+        })
+    }
+
+    /// Cleans, and gets the makefiles up to date. Gives nothing if the goals only clean.
+    fn prepare(&mut self, lock: &Lock) -> Result<Option<Prepared>> {
+        if self.goals.cleans() {
+            clean::run(self.request, &self.goals, lock, &mut self.messages)?;
+        }
+        if !self.goals.builds() {
+            return Ok(None);
+        }
+        let prepared = prepare::prepare(self.request, &self.goals, lock, &mut self.messages)?;
+        if self.runs_stages() {
+            let stages = &prepared.context.graph.stages;
+            stage_files::add(&mut self.files, self.request, prepared.engine.as_ref(), stages);
+            self.write_unfinished_tree()?;
+            self.check_files()?;
+        }
+        Ok(Some(prepared))
+    }
+
+    /// Records an error that came while the logs were not open, and gives it back.
+    fn fail(mut self, error: Error, is_of_a_log: bool) -> Error {
+        self.messages.errors.push(error.to_string());
+        let failure = EarlyFailure {
+            build: &self.build,
+            makefile_base: &self.request.typed_base,
+            messages: &self.messages,
+            at: self.clock.now(),
+            only_files: is_of_a_log,
+        };
+        failure.write(&self.request.log, &self.files);
+        if self.has_written_tree {
+            // If this fails too, the placeholder stays, and says that the build did not finish.
+            let _ = self.write_finished_tree(Ending::Failed, None);
+        }
+        error
+    }
+
+    fn write_finished_tree(
+        &self,
+        ending: Ending,
+        known_warnings: Option<PathBuf>,
+    ) -> Result<Vec<String>> {
+        self.tree.write_finished(&Conclusion {
+            end: self.clock.now(),
+            exit_code: ending.exit_code(),
+            errors: self.messages.errors.clone(),
+            known_warnings,
+        })
+    }
+
+    /// Does the rest with the logs open, and closes them.
+    fn finish(mut self, prepared: Option<Prepared>, lock: &Lock, log: Log) -> Result<RunOutcome> {
+        self.messages.send(&log, self.clock.now());
+        let result = match prepared {
+            Some(prepared) => self.run_prepared(prepared, lock, &log),
+            None => Ok(self.unless_errors(Ending::Succeeded)),
+        };
+        let ending = result.unwrap_or_else(|error| {
+            self.report(&error, &log);
+            self.amend_tree(Ending::Failed);
+            Ending::Failed
+        });
+        log.send(Event::BuildEnded { at: self.clock.now(), ending });
+        if let Err(error) = log.close() {
+            self.messages.errors.push(error.to_string());
+            self.amend_tree(self.unless_errors(ending));
+            return Err(error);
+        }
+        Ok(RunOutcome { ending, has_work: self.has_work })
+    }
+
+    fn run_prepared(&mut self, prepared: Prepared, lock: &Lock, log: &Log) -> Result<Ending> {
+        let request = self.request;
+        let Prepared { context, mut state, tools, engine } = prepared;
+        if request.mode == RunMode::Makefiles {
+            state.close(&mut context.disk.write())?;
+            return Ok(self.unless_errors(Ending::Succeeded));
+        }
+        let lock_file = lock.file.try_clone().cannot("open", request.root.own_folder())?;
+        let (is_raw, colour) = (request.log.raw_output, request.log.wants_colour());
+        let clock = self.clock.clone();
+        let process_env = ProcessEnv::new(&request.root, lock_file, clock.clone(), is_raw, colour)?;
+        let mut session =
+            Session::new((context, state, tools), process_env, request.settings.clone(), log)?;
+        let engine = engine.as_ref();
+        let mut runner = StageRunner { request, engine, session: &mut session, log, clock: &clock };
+        let ending = self.run_stages(&mut runner);
+        session.close().and(ending)
+    }
+
+    /// The tree is merged before the session is closed, while a signal cannot end the process.
+    fn run_stages(&mut self, runner: &mut StageRunner) -> Result<Ending> {
+        let stages = runner.select(&self.goals)?;
+        if self.request.mode == RunMode::DryRun {
+            self.has_work |= runner.dry_run(&stages)?;
+            return Ok(self.unless_errors(Ending::Succeeded));
+        }
+        let skips_stages = stages.len() < runner.session.context.graph.stages.len();
+        if skips_stages || self.request.project.is_narrowed() {
+            self.tree.mark_as_subset();
+        }
+        let built = runner.build(&stages, &mut self.tree).unwrap_or_else(|error| {
+            self.report(&error, runner.log);
+            Ending::Failed
+        });
+        let ending = match runner.session.interruption() {
+            Some(signal) => Ending::Interrupted { signal },
+            None => self.unless_errors(built),
+        };
+        runner.log.annotations_closed();
+        for warning in self.write_finished_tree(ending, self.known_warnings())? {
+            runner.session.warn(warning);
+        }
+        match runner.session.interruption() {
+            Some(signal) if ending != (Ending::Interrupted { signal }) => {
+                self.amend_tree(Ending::Interrupted { signal });
+                Ok(Ending::Interrupted { signal })
+            }
+            _ => Ok(ending),
+        }
+    }
+
+    /// Tells the logs of an error, and keeps it for the tree.
+    fn report(&mut self, error: &Error, log: &Log) {
+        let text = error.to_string();
+        self.messages.errors.push(text.clone());
+        log.send(Event::Message { severity: Severity::Error, text, at: self.clock.now() });
+    }
+
+    /// Writes the tree again, for a build that has gone wrong outside its stages.
+    fn amend_tree(&self, ending: Ending) {
+        if self.has_written_tree {
+            // The build fails already, with the error that matters.
+            let _ = self.write_finished_tree(ending, self.known_warnings());
+        }
+    }
+
+    /// A build does not succeed if anything has been called an error.
+    fn unless_errors(&self, ending: Ending) -> Ending {
+        let has_errors = !self.messages.errors.is_empty();
+        if ending == Ending::Succeeded && has_errors { Ending::Failed } else { ending }
+    }
+}
+
+/// How many jobs may run at once. To the built-in engines `--mo=-jN` says the same as `-j N`.
+fn slots(request: &Request) -> usize {
+    let is_built_in = [WMAKE, "make"].contains(&request.engine.as_str());
+    let options = stage_options::parse_options(request, None, "default").ok();
+    let asked = options.filter(|_| is_built_in).and_then(|options| options.slots);
+    asked.unwrap_or_else(|| Session::slots(&request.settings))
+}

@@ -1,0 +1,145 @@
+//! The names of each stage's annotation and history files. They are needed as a build starts,
+//! before the project has said which stages there are, and so even if it never does.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use super::request::{Request, WMAKE, default_base};
+use super::requested_files::{Content, NamedBy, RequestedFiles};
+use crate::config::{Engine, Library};
+use crate::engine::options;
+use crate::graph::makefile;
+use crate::support::paths::Root;
+use crate::support::watch::Watch;
+
+const BUILT_IN_STAGES: [&str; 5] = ["export", "bitmap", "resource_deps", "resource", "default"];
+
+/// How much of a file holds a makefile's list of stages, or a tree's command line.
+const START: u64 = 64 << 10;
+
+pub fn default_history(root: &Root, stage: &str) -> String {
+    format!("{}/{stage}.history", root.build_folder())
+}
+
+/// The files of a stage whose names the user did not choose.
+pub fn default_files(root: &Root, stage: &str) -> [String; 3] {
+    let makefile = makefile::stage_path(&default_base(root), stage);
+    [format!("{makefile}.anno"), makefile, default_history(root, stage)]
+}
+
+/// The `--mo` values, as one stage's engine gets them.
+pub fn engine_arguments(request: &Request, stage: &str) -> Vec<String> {
+    let makefile = makefile::stage_path(&request.typed_base, stage);
+    request.engine_options.iter().map(|value| options::expand(value, &makefile, stage)).collect()
+}
+
+/// The last value that the arguments give an option, joined to it by `=` or not.
+fn value_of<'a>(option: &str, arguments: &'a [String]) -> Option<&'a str> {
+    let option = option.trim_end_matches('=');
+    arguments.iter().enumerate().rev().find_map(|(index, argument)| {
+        match argument.strip_prefix(option)? {
+            "" => arguments.get(index + 1).map(String::as_str),
+            rest => rest.strip_prefix('='),
+        }
+    })
+}
+
+/// Whether `sbs` serves the annotation and history options. None stands for `wmake`.
+pub fn is_built_in(engine: Option<&Engine>) -> bool {
+    engine.is_none_or(|engine| engine.wrap)
+}
+
+/// A stage's annotation file, absolute.
+pub fn annotation(request: &Request, engine: Option<&Engine>, stage: &str) -> (PathBuf, NamedBy) {
+    let option = match engine {
+        Some(engine) if !engine.wrap => engine.annofile.as_str(),
+        _ => "--annofile",
+    };
+    match value_of(option, &engine_arguments(request, stage)) {
+        Some(file) if !option.is_empty() => (request.typed_in.join(file), NamedBy::User),
+        _ => {
+            let makefile = makefile::stage_path(&request.base, stage);
+            (request.root.absolute(&format!("{makefile}.anno")).into(), NamedBy::Sbs)
+        }
+    }
+}
+
+/// Where a site's engine may have put a file instead, if it took the name from the project's folder.
+pub fn as_seen_from_root(request: &Request, file: &Path) -> Option<PathBuf> {
+    Some(request.root.path().join(file.strip_prefix(&request.typed_in).ok()?))
+}
+
+/// Adds the files that these stages write, whether or not tonight's build gets that far.
+pub fn add(
+    files: &mut RequestedFiles,
+    request: &Request,
+    engine: Option<&Engine>,
+    stages: &[String],
+) {
+    for stage in stages {
+        let (file, named_by) = annotation(request, engine, stage);
+        files.add(&file, Content::Annotation, named_by);
+        if !is_built_in(engine) {
+            if let Some(file) = as_seen_from_root(request, &file) {
+                files.remove_if_earlier(&file, Content::Annotation);
+            }
+            continue;
+        }
+        let arguments = engine_arguments(request, stage);
+        if let Some(file) = value_of("--historyfile", &arguments)
+            && value_of("--history", &arguments) != Some("read")
+        {
+            files.add(&request.typed_in.join(file), Content::History, NamedBy::User);
+        }
+    }
+}
+
+/// The annotation files that the build is likely to write, as far as can be told without planning.
+pub fn likely_annotation(request: &Request) -> Vec<PathBuf> {
+    let mut stages = BUILT_IN_STAGES.map(String::from).to_vec();
+    stages.extend(stages_of_last_build(request));
+    let engine = if request.engine == WMAKE { None } else { configured_engine(request) };
+    let is_unknown = request.engine != WMAKE && engine.is_none();
+    let mut files = Vec::new();
+    for stage in &stages {
+        files.push(annotation(request, engine.as_ref(), stage).0);
+        if is_unknown {
+            // Its configuration is broken, so any of its options may be the one.
+            for argument in engine_arguments(request, stage) {
+                let value = argument.split_once('=').map_or(argument.as_str(), |(_, value)| value);
+                files.push(request.typed_in.join(value));
+            }
+        }
+    }
+    files.sort();
+    files.dedup();
+    files
+}
+
+fn configured_engine(request: &Request) -> Option<Engine> {
+    let watch = Watch::new(&request.root);
+    let library = request.project.library(&watch).or_else(|_| Library::built_in()).ok()?;
+    library.engines.get(request.engine.as_str()).cloned()
+}
+
+/// The base makefile has a phony goal for each.
+fn stages_of_last_build(request: &Request) -> Vec<String> {
+    let start = start_of(&request.root.on_disk(&request.base));
+    if !makefile::is_ours(&start) {
+        return Vec::new();
+    }
+    let text = String::from_utf8_lossy(&start);
+    let goals = text.lines().find_map(|line| line.strip_prefix(".PHONY: all "));
+    let goals = goals.unwrap_or_default().split_whitespace();
+    goals.map(|goal| goal.trim_start_matches("./").to_owned()).collect()
+}
+
+/// Empty if it is not a file that can be read.
+pub fn start_of(path: &Path) -> Vec<u8> {
+    let mut start = Vec::new();
+    if path.is_file() {
+        let _ = File::open(path).and_then(|file| file.take(START).read_to_end(&mut start));
+    }
+    start
+}

@@ -1,0 +1,163 @@
+//! A night that fails before its jobs run, or between them, says so in every log.
+
+use crate::common::{ENGINES, Space};
+use crate::{ALL_LOGS, LOG_FILES, files_holding, summary, two_layers};
+
+const PROJECT: &str = "targets:
+  early: {stage: export, inputs: [early.in], outputs: [$(build)/early], run: grep good early.in > $(outputs)}
+  late:  {inputs: [late.in], outputs: [$(build)/late], run: cp late.in $(outputs)}
+";
+const YESTERDAY: &str = "--info night:yesterday";
+
+fn after_a_good_night(args: &str) -> Space {
+    let space = Space::project(PROJECT);
+    space.write("early.in", "good").write("late.in", "");
+    space.sbs(&format!("{args} {YESTERDAY}")).ok();
+    assert!(files_holding(&space, "yesterday").len() > LOG_FILES.len());
+    space
+}
+
+#[track_caller]
+fn assert_logs_hold(space: &Space, error: &str) {
+    assert_eq!(files_holding(space, "yesterday"), [""; 0]);
+    for log in LOG_FILES {
+        assert!(space.read(log).contains(error), "no {error:?} in {log}:\n{}", space.read(log));
+    }
+    for log in &LOG_FILES[..3] {
+        assert_eq!(summary(space, log)["outcome"], "failed", "{log}");
+    }
+}
+
+#[test]
+fn every_fault_before_the_first_job_is_in_every_log() {
+    let faults = [
+        ("echo 'targets: [' > sbs.yaml", "", 1, "sbs.yaml:"),
+        ("echo 'targets: [' > sbs.yaml", "--auto", 1, "sbs.yaml:"),
+        ("echo 'targets: [' > sbs.yaml", "CLEAN default", 1, "sbs.yaml:"),
+        ("rm sbs.yaml", "", 1, "no project here"),
+        ("rm -r sbs.yaml build", "", 1, "no project here"),
+        ("rm sbs.yaml", "-b sbs.yaml", 1, "cannot read sbs.yaml"),
+        ("rm late.in", "", 1, "late.in"),
+        ("mkdir config; echo 'variants: 3' > config/c.yaml", "", 1, "c.yaml:1"),
+        ("echo 'sbs state 99' > build/.sbs/state", "", 1, "newer sbs"),
+        ("rm -r build; echo > build", "", 1, "cannot create"),
+        ("", "-c relaese", 2, "relaese"),
+        ("", "defualt", 2, "unknown goal"),
+        ("", "-p lait", 2, "lait"),
+        ("", "-e emkae", 2, "unknown engine"),
+        ("", "--mo=--history=never", 2, "never"),
+        ("", "--events early.in", 2, "part of the project"),
+        ("", "--events early.in/events", 1, "cannot create"),
+    ];
+    for (damage, args, exit_code, error) in faults {
+        let space = after_a_good_night(ALL_LOGS);
+        space.sh(damage).ok();
+        let ran = space.sbs(&format!("{ALL_LOGS} {args}")).exits(exit_code).says(error);
+        assert_eq!(ran.all().matches("error: ").count(), 1, "{}", ran.all());
+        assert_logs_hold(&space, error);
+    }
+}
+
+#[test]
+fn the_default_tree_holds_the_error_and_then_the_next_good_build() {
+    let space = Space::project("targets: {t: {run: 'true'}}");
+    space.sbs("").ok();
+    space.edit("sbs.yaml", "run", "rnu").sbs("").exits(1);
+    space.sbs("report").ok().says("failed").says("rnu");
+    assert!(!space.exists("build/Makefile.default.anno"));
+    space.edit("sbs.yaml", "rnu", "run").sbs("").ok();
+    assert_eq!(summary(&space, "build/Makefile.anno")["outcome"], "succeeded");
+}
+
+#[test]
+fn a_stage_that_is_never_reached_has_no_annotation() {
+    for engine in ENGINES {
+        for (early, goal, exit_code) in [("bad", "", 1), ("good too", "export", 0)] {
+            let args = format!("{ALL_LOGS} {engine}");
+            let space = after_a_good_night(&args);
+            space.write("early.in", early).sbs(&format!("{args} {goal}")).exits(exit_code);
+            assert_eq!(files_holding(&space, "yesterday"), [""; 0]);
+            assert!(space.exists("export.xml") && !space.exists("default.xml"));
+        }
+    }
+}
+
+#[test]
+fn a_stage_of_the_projects_own_loses_its_annotation_too() {
+    let space = Space::project("targets: {t: {stage: package, run: 'true'}}");
+    space.write("stages/package.yaml", "after: default\n");
+    space.sbs(&format!("{ALL_LOGS} {YESTERDAY}")).ok();
+    assert!(space.exists("package.xml"));
+    space.write("stages/package.yaml", "[").sbs(ALL_LOGS).exits(1);
+    assert_logs_hold(&space, "package.yaml");
+}
+
+#[test]
+fn a_sites_annotation_goes_even_if_the_engines_definition_is_what_broke() {
+    for broken in ["sbs.yaml", "config/site.yaml"] {
+        let space = Space::project("targets: {t: {run: 'true'}}");
+        space.write("config/site.yaml", "engines: {site: {command: ./engine, annofile: --log=}}");
+        space.script(
+            "engine",
+            r#"for word; do case $word in --log=*) log=${word#--log=};; esac; done
+            echo '<build><make level="0"></make></build>' > "$log""#,
+        );
+        let args = "-e site --mo=--log=#STAGE#.xml";
+        space.sbs(args).ok();
+        assert!(space.exists("default.xml"));
+        space.write(broken, "[").sbs(args).exits(1);
+        assert!(!space.exists("default.xml"));
+    }
+}
+
+#[test]
+fn a_question_or_a_dry_run_leaves_the_last_builds_tree() {
+    let space = after_a_good_night(ALL_LOGS);
+    for args in ["--dry-run", "-n", "--what", "--generate-recipe", "CLEAN"] {
+        space.sbs(&format!("-m night --mo=--annofile=#STAGE#.xml {args}")).ok();
+        assert_eq!(summary(&space, "night.anno")["info"]["night"], "yesterday");
+        assert!(space.exists("default.xml"));
+    }
+}
+
+#[test]
+fn a_log_that_fails_late_makes_the_tree_say_failed() {
+    let space = Space::project("targets: {t: {run: 'true'}}");
+    space.sbs("-f /dev/full").exits(1).says("/dev/full");
+    assert_eq!(summary(&space, "build/Makefile.anno")["outcome"], "failed");
+}
+
+#[test]
+fn sbs_make_that_cannot_start_leaves_no_earlier_log() {
+    for fault in ["--program no-such-make", "--events Makefile/events"] {
+        let space = Space::new();
+        let logs = "make -f raptor.log --annofile make.anno";
+        space.write("Makefile", "all:\n\t@true\n").sbs(&format!("{logs} {YESTERDAY}")).ok();
+        space.sbs(&format!("{logs} {fault}")).exits(1).says("cannot");
+        assert_eq!(files_holding(&space, "yesterday"), [""; 0]);
+        for log in ["makelog.xml", "raptor.log"] {
+            assert!(space.read(log).contains("cannot"), "{}", space.read(log));
+            assert_eq!(summary(&space, log)["outcome"], "failed");
+        }
+    }
+}
+
+#[test]
+fn no_layer_keeps_an_earlier_tree_whichever_file_is_broken() {
+    for broken in ["d.xml", "os/bld.inf", "app/bld.inf"] {
+        let space = two_layers();
+        let args = "-s d.xml -o -c armv5_urel -m night -f raptor.log";
+        space.sbs(&format!("{args} {YESTERDAY}")).ok();
+        space.sbs("-s d.xml -c armv5_urel -m night_other --info night:other").ok();
+        assert!(space.exists("night_os.anno") && space.exists("night_app.anno"));
+
+        let good = space.read(broken);
+        space.write(broken, "#error broken\n").sbs(args).exits(1);
+        assert_eq!(files_holding(&space, "yesterday"), [""; 0], "{broken}");
+        assert_eq!(summary(&space, "raptor.log")["outcome"], "failed", "{broken}");
+        assert_eq!(summary(&space, "night_other.anno")["outcome"], "succeeded");
+
+        space.write(broken, good).sbs(args).ok();
+        assert!(!space.exists("night.anno"));
+    }
+}
