@@ -77,10 +77,11 @@ endif
 # then in .sbs.real_shell and .sbs.real_flags.
 
 # $(call .sbs.has_link,PROGRAM) is true if there is a link to stand in for it. It asks for one once.
+# It must not ask before the hello: in 4.4 a $(shell) expands GNUMAKEFLAGS, and .sbs.ask cannot nest.
 .sbs.linked := /bin/sh
 .sbs.has_link = $(or \
   $(filter $1,$(.sbs.linked)), \
-  $(eval .sbs.linked += $$(call .sbs.ask,link $$1)), \
+  $(if $(.sbs.is_installed),$(eval .sbs.linked += $$(call .sbs.ask,link $$1))), \
   $(filter $1,$(.sbs.linked)))
 
 # $(call .sbs.stand_in_for,SHELL) is a link to sbs whose path ends in that shell's. So it has the base
