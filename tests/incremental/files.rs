@@ -158,22 +158,30 @@ fn an_export_through_a_link_to_its_source_leaves_the_source() {
 #[test]
 fn a_folder_output_loses_what_its_job_no_longer_makes_and_keeps_the_users_files() {
     for engine in ENGINES {
-        for folder in ["site", "build/debug/site"] {
-            let space = job(folder, "mkdir -p $(outputs)/sub; cp in $(outputs)/sub/p`cat in`");
-            space.sbs(engine).ok();
-            space.write(&format!("{folder}/sub/mine"), "mine").write("in", "2");
-            space.rebuilds(engine, &["site"]);
-            assert_eq!(space.files(folder), ["sub/mine", "sub/p2"]);
-            space.sbs("CLEAN").ok();
-            assert_eq!(space.files(folder), ["sub/mine"]);
-            assert_eq!(kept(&space), [""; 0]);
-        }
+        let space = job("site", "mkdir -p site/sub; cp in site/sub/p`cat in`");
+        space.sbs(engine).ok();
+        space.write("site/sub/mine", "mine").write("in", "2").rebuilds(engine, &["site"]);
+        assert_eq!(space.files("site"), ["sub/mine", "sub/p2"]);
+        space.sbs("CLEAN").ok();
+        assert_eq!(space.files("site"), ["sub/mine"]);
+        assert_eq!(kept(&space), [""; 0]);
     }
 }
 
 #[test]
+fn a_folder_output_in_the_build_folder_is_as_from_clean_and_the_rest_is_kept() {
+    let space = job("$(build)/site", "mkdir $(outputs) && cp in $(outputs)/p`cat in`");
+    space.sbs("").ok();
+    space.write("build/debug/site/mine", "mine").write("in", "2").sbs("").ok().says("is kept as");
+    assert_eq!(
+        (space.files("build/debug/site"), kept(&space)),
+        (vec!["p2".into()], vec!["mine".into()])
+    );
+}
+
+#[test]
 fn what_a_killed_job_left_in_a_folder_output_does_not_pass_for_the_users() {
-    for folder in ["site", "build/debug/site"] {
+    for (folder, files) in [("site", ["mine", "p3"].as_slice()), ("build/debug/site", &["p3"])] {
         let run = "mkdir -p $(outputs); cp in $(outputs)/p`cat in`; \
                    if test `cat in` = 2; then echo > started; sleep 600; fi";
         let space = job(folder, run);
@@ -183,7 +191,7 @@ fn what_a_killed_job_left_in_a_folder_output_does_not_pass_for_the_users() {
         space.await_line("started");
         drop(build);
         space.write("in", "3").sbs("").ok();
-        assert_eq!(space.files(folder), ["mine", "p3"]);
+        assert_eq!(space.files(folder), files);
     }
 }
 

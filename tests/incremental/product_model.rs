@@ -48,16 +48,12 @@ const BLOB: &str =
     ".data\n.globl blob\nblob: .incbin \"blob\"\n.section .note.GNU-stack,\"\",%progbits\n";
 
 /// Places among the outputs where the user keeps files of their own.
-const NOTES: [&str; 5] = [
-    "gen/notes.txt",
-    "site/pages/notes",
-    "build/release/site/notes",
-    "build/release/bin/notes",
-    "build/notes",
-];
+const NOTES: [&str; 4] =
+    ["gen/notes.txt", "site/pages/notes", "build/release/bin/notes", "build/notes"];
 
 /// Outputs that the user may edit by hand.
-const OUTPUTS: [&str; 3] = ["build/release/printed", "build/release/lib/libbase.a", "table.h"];
+const OUTPUTS: [&str; 4] =
+    ["build/release/printed", "build/release/site/extra", "build/release/lib/libbase.a", "table.h"];
 
 struct Product {
     space: Space,
@@ -172,8 +168,6 @@ impl Product {
             6 => self.switch_table(),
             7 => self.edit_an_output(rng),
             8 => {
-                // In the build folder, only a folder's record tells the user's files from a job's.
-                self.space.sbs(args).ok();
                 let (name, text) = (rng.choice(NOTES).unwrap(), rng.u32(..).to_string());
                 self.space.write(name, &text);
                 self.notes.insert(name.into(), text);

@@ -22,7 +22,7 @@ pub enum Provenance {
     Made,
     /// A build made it, and somebody has changed it.
     Edited,
-    /// It lies in a folder output, and no job put it there.
+    /// It lies in a folder output outside the build folder, and no job put it there.
     Users,
     /// Nothing tells. It may be the user's, or be left by plain make, or by a build whose state is lost.
     Unknown,
@@ -91,13 +91,11 @@ fn of_folder(
     }
     let listed = record.into_iter().flat_map(|record| &record.folder_entries);
     let made: HashMap<String, Digest> = listed.map(|it| (disk.name(it.file), it.digest)).collect();
-    let is_listed =
-        made.contains_key(&name) || made.keys().any(|it| paths::below(&name, it).is_some());
     let of_entry = |entry: &Entry| match made.get(&*entry.name.to_string_lossy()) {
         Some(&then) if then == digest::of_entry(&entry.path, &entry.signature) => Provenance::Made,
         Some(_) => Provenance::Edited,
-        None if is_listed || !in_build => Provenance::Users,
-        None => Provenance::Unknown,
+        None if in_build => Provenance::Unknown,
+        None => Provenance::Users,
     };
     entries.iter().map(of_entry).collect()
 }

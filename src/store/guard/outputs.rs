@@ -67,7 +67,7 @@ impl<'a> OutputGuard<'a> {
 
         let stays = |entry: &Entry, provenance| match provenance {
             Provenance::Made => false,
-            Provenance::Users if !root.in_build(&name) => true,
+            Provenance::Users => true,
             _ => !entry.signature.is_dir() && !made::is_movable(entry),
         };
         for (entry, provenance) in &entries {
@@ -172,15 +172,12 @@ impl<'a> OutputGuard<'a> {
         made.map_or(Digest::UNKNOWN, |made| made.digest)
     }
 
-    /// Puts back what was set aside: after a success only the user's files in a folder output,
-    /// and after a failure everything. The rest is kept.
+    /// After a failure, puts back what was set aside. After a success, keeps it.
     pub fn finish(self, has_succeeded: bool) -> Result<Vec<Notice>> {
         let mut notices = Vec::new();
         for (file, provenance) in self.set_aside {
-            let goes_back = !has_succeeded || provenance == Provenance::Users;
-            let Some(kept) = (if goes_back { file.put_back()? } else { file.keep()? }) else {
-                continue;
-            };
+            let kept = if has_succeeded { file.keep()? } else { file.put_back()? };
+            let Some(kept) = kept else { continue };
             let in_build = self.disk.root.in_build(&kept.name.to_string_lossy());
             let is_likely_users = provenance != Provenance::Unknown || !in_build;
             notices.push(Notice { kept, is_likely_users });
