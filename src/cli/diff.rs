@@ -8,7 +8,7 @@ use clap::ValueEnum;
 use super::log::file_or_stdout;
 use crate::driver::diff::{self, ChangeKind, DiffOptions};
 use crate::support::error::Result;
-use crate::tree::analysis::compare::Noise;
+use crate::tree::compare::SlowdownThreshold;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -20,10 +20,10 @@ pub struct Args {
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     fail_on: Vec<Kind>,
     /// A job is slower if it takes this many percent longer...
-    #[arg(long, value_name = "PERCENT", default_value_t = (Noise::default().ratio - 1.0) * 100.0, value_parser = amount)]
+    #[arg(long, value_name = "PERCENT", default_value_t = (SlowdownThreshold::default().ratio - 1.0) * 100.0, value_parser = amount)]
     slower_by: f64,
     /// ...and this many seconds longer
-    #[arg(long, value_name = "SECONDS", default_value_t = Noise::default().seconds, value_parser = amount)]
+    #[arg(long, value_name = "SECONDS", default_value_t = SlowdownThreshold::default().seconds, value_parser = amount)]
     min_seconds: f64,
     /// List every change, not just the first ten of each kind
     #[arg(long)]
@@ -86,7 +86,10 @@ impl Args {
             output: file_or_stdout(self.output),
             as_json: self.format == Format::Json,
             lists_all: self.all,
-            noise: Noise { ratio: 1.0 + self.slower_by / 100.0, seconds: self.min_seconds },
+            slowdown: SlowdownThreshold {
+                ratio: 1.0 + self.slower_by / 100.0,
+                seconds: self.min_seconds,
+            },
             fail_on: self.fail_on.into_iter().map(Into::into).collect(),
         })
     }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::report::{collect, permit_for_report};
 use crate::report::{diff, write_output};
 use crate::support::error::{Error, Result};
-use crate::tree::analysis::compare::{Changes, Noise, compare};
+use crate::tree::compare::{Changes, SlowdownThreshold, compare};
 use crate::tree::{Inputs, Keep};
 
 pub struct DiffOptions {
@@ -17,7 +17,7 @@ pub struct DiffOptions {
     pub as_json: bool,
     /// Whether the text lists every change, and not only the first of each kind.
     pub lists_all: bool,
-    pub noise: Noise,
+    pub slowdown: SlowdownThreshold,
     pub fail_on: Vec<ChangeKind>,
 }
 
@@ -63,7 +63,7 @@ pub fn run(options: DiffOptions) -> Result<()> {
     let permit = permit_for_report(options.output.as_deref(), &logs)?;
     let old = collect(Inputs::open(&logs[..1])?, Keep::BRIEF)?;
     let new = collect(Inputs::open(&logs[1..])?, Keep::BRIEF)?;
-    let changes = compare(&old, &new, options.noise);
+    let changes = compare(&old, &new, options.slowdown);
     let text = if options.as_json {
         format!("{:#}\n", diff::json(&old, &new, &changes))
     } else {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::{print, protected};
 use crate::report::text::{self, SECTIONS};
-use crate::report::{dot, html, json, junit, makelog, questions, table, trace, write_output};
+use crate::report::{csv, dot, html, json, junit, makelog, questions, sqlite, trace, write_output};
 use crate::store::guard::{self, Permit, Protected};
 use crate::support::error::{Error, IoContext, Result};
 use crate::tree::analysis::Analysis;
@@ -124,7 +124,7 @@ fn nights(options: &ReportOptions, inputs: Inputs) -> Vec<Inputs> {
 fn add_to_database(options: &ReportOptions, inputs: Inputs, database: &Permit) -> Result<()> {
     for night in nights(options, inputs) {
         let (tree, analysis) = analyse(options, night)?;
-        if !table::sqlite(&tree, &analysis, database)? {
+        if !sqlite::add_build(&tree, &analysis, database)? {
             let name = database.path().display();
             print::warnings([format!("{} is already in {name}", tree.title())]);
         }
@@ -158,7 +158,7 @@ fn write_report(options: &ReportOptions, inputs: Inputs, output: Option<&Permit>
             ReportFormat::Trace => trace::write(tree, analysis, out),
             ReportFormat::Junit => junit::write(tree, analysis, out),
             ReportFormat::Dot => dot::write(tree, analysis, &around, out),
-            ReportFormat::Csv => table::csv(tree, analysis, out),
+            ReportFormat::Csv => csv::write(tree, analysis, out),
             _ => out.write_all(text::of(tree, analysis, &sections).as_bytes()),
         })
     })

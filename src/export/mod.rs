@@ -1,16 +1,16 @@
 //! Writes the checked graph for other programs: as JSON, Graphviz, `build.xml`, a compilation
 //! database, or a recipe of the steps to run.
 
-mod order;
+mod build_xml;
+mod command;
 pub mod recipe;
-mod xml;
 
 use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use serde_json::{Value, json};
 
-pub use self::xml::xml;
+pub use self::build_xml::xml;
 use crate::graph::{FileId, Graph, Job};
 use crate::support::paths::Root;
 
@@ -69,7 +69,7 @@ pub fn dot(graph: &Graph) -> String {
     for job in graph.jobs() {
         let mut drawn = BTreeSet::new();
         for (index, file) in job.prerequisites().enumerate() {
-            let from = graph.producer(file).map_or(file, |maker| graph[maker].key());
+            let from = graph.producer(file).map_or(file, |producer| graph[producer].key());
             let style = if index < job.inputs.len() { "" } else { " [style=dashed]" };
             if drawn.insert(from) {
                 let (from, to) = (quoted(&graph.files[from]), quoted(&graph.files[job.key()]));
@@ -86,10 +86,10 @@ pub fn compile_commands(graph: &Graph, root: &Root) -> String {
     let is_source =
         |path: &&str| path.rsplit_once('.').is_some_and(|(_, it)| SOURCES.contains(&it));
     let is_compile = |words: &[String]| {
-        let is_telling = |word: &String| {
+        let marks_a_compiler = |word: &String| {
             word.starts_with("-o") || ["cc", "++", "clang"].iter().any(|it| word.ends_with(it))
         };
-        words.iter().any(|word| word == "-c") && words.iter().any(is_telling)
+        words.iter().any(|word| word == "-c") && words.iter().any(marks_a_compiler)
     };
     let entry = |job: &Job| {
         let source = job.inputs.iter().map(|&file| &graph.files[file]).find(is_source)?;
@@ -104,19 +104,4 @@ pub fn compile_commands(graph: &Graph, root: &Root) -> String {
         }))
     };
     format!("{:#}\n", graph.jobs().iter().filter_map(entry).collect::<Value>())
-}
-
-/// A command that does the same, and has no character that XML cannot hold.
-fn printable(command: &str) -> String {
-    let is_barred =
-        |c: char| matches!(c, ..'\t' | '\x0b' | '\x0c' | '\x0e'..' ' | '\u{fffe}' | '\u{ffff}');
-    if !command.contains(is_barred) {
-        return command.into();
-    }
-    let spell = |c: char| match is_barred(c) || c == '\\' {
-        true => c.to_string().bytes().map(|byte| format!("\\0{byte:03o}")).collect(),
-        false => c.to_string(),
-    };
-    let spelled: String = command.chars().map(spell).collect();
-    format!("eval \"$(printf %b {})\"", crate::support::shell::quote(&spelled))
 }

@@ -69,8 +69,12 @@ pub fn describe(fields: &[impl AsRef<str>]) -> Option<String> {
     let mut fields = fields.iter().map(AsRef::as_ref);
     let number: u32 = fields.next()?.trim().parse().ok()?;
     let mut parts = MAP.iter().find(|entry| entry.0 == number)?.1.split("%s");
-    let first = parts.next()?.to_owned();
-    Some(parts.fold(first, |text, part| text + fields.next().unwrap_or_default() + part))
+    let mut text = parts.next()?.to_owned();
+    for part in parts {
+        text += fields.next().unwrap_or_default();
+        text += part;
+    }
+    Some(text)
 }
 
 #[cfg(test)]

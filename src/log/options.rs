@@ -2,9 +2,9 @@
 //! `cli::log` fills these in from the command line; every path here is absolute.
 
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
 
-use super::makelog;
+use super::destination::{Destination, Listener};
+use super::makelog::options::Options as MakelogOptions;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -15,7 +15,7 @@ pub struct Options {
     /// Absent where make speaks for itself.
     pub console: Option<Console>,
     pub raptor: Option<Destination>,
-    pub makelog: Option<makelog::Options>,
+    pub makelog: Option<MakelogOptions>,
     pub events: Vec<Listener>,
 }
 
@@ -37,20 +37,6 @@ pub enum Mode {
     /// Lines come as they are printed, each with its job's number.
     Interleaved,
     Raw,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Destination {
-    Stdout,
-    File(PathBuf),
-}
-
-/// Who gets the events.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Listener {
-    Plain(Destination),
-    Unix(PathBuf),
-    Tcp(String),
 }
 
 impl Options {

@@ -1,41 +1,158 @@
-//! What the sinks share: opening their files, and reading jobs' output back in pieces.
-//! A piece never ends inside a character or a colour code, wherever the pipe cut it.
+//! The open file or stream that a log is written to.
+//! A file can end in a preview of jobs that cannot be put in place yet, in case the build is killed.
 
-use std::fmt;
-use std::io::{self, BufWriter, Write};
+use std::fs::{File, Metadata};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::os::fd::AsFd;
+use std::os::unix::fs::MetadataExt;
+use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 
+use super::destination::Destination;
 use super::files::LogFiles;
-use super::options::Destination;
-use super::spool::{Chunk, Stream};
+use crate::store::guard::Permit;
 use crate::support::error::{IoContext, Result};
 
-/// The most bytes in one piece. Escaping makes at most five of each, which is under a megabyte.
-pub(super) const PIECE: usize = 190_000;
-const BUFFER: usize = 64 << 10;
-const ESC: u8 = 0x1b;
+const BUFFER_BYTES: usize = 64 << 10;
+/// A job that is held for less than this gets no preview, so a short build never writes one.
+const SHORTEST_PREVIEW_DELAY: Duration = Duration::from_millis(100);
+/// Each preview is written afresh, so the next waits this many times as long as the last took.
+const PREVIEW_DELAY_FACTOR: u32 = 20;
 
-pub(super) type Out = BufWriter<Box<dyn Write + Send>>;
-
-pub(super) fn buffered(to: impl Write + Send + 'static) -> Out {
-    BufWriter::with_capacity(BUFFER, Box::new(to))
+pub(super) struct LogOutput {
+    buffer: BufWriter<Target>,
+    preview_due: Option<Instant>,
+    preview_delay: Duration,
 }
 
-impl Destination {
-    pub(super) fn open(&self, files: &LogFiles) -> Result<Out> {
-        match self {
-            Self::Stdout => Ok(buffered(Shared(io::stdout()))),
-            Self::File(path) => (files.permit)(path)?.create().map(buffered).cannot("create", path),
+enum Target {
+    File { file: File, permit: Permit, preview_offset: Option<u64> },
+    Stream(Box<dyn Write + Send>),
+}
+
+/// Where and when a preview was begun.
+pub(super) struct PreviewStart {
+    offset: u64,
+    at: Instant,
+}
+
+impl LogOutput {
+    pub fn open(destination: &Destination, files: &LogFiles) -> Result<Self> {
+        match destination {
+            Destination::Stdout => Ok(Self::stream(StandardStream(io::stdout()))),
+            Destination::File(path) => Self::create((files.permit)(path)?).cannot("create", path),
         }
     }
 
-    pub fn name(&self) -> String {
+    pub fn create(permit: Permit) -> io::Result<Self> {
+        let file = permit.create()?;
+        // Through a name such as `/dev/stdout`, others may write to the same file.
+        let is_shared = ["/dev", "/proc"].iter().any(|folder| permit.path().starts_with(folder));
+        if is_shared || !file.metadata()?.is_file() {
+            return Ok(Self::stream(file));
+        }
+        Ok(Self::new(Target::File { file, permit, preview_offset: None }))
+    }
+
+    pub fn stream(stream: impl Write + Send + 'static) -> Self {
+        Self::new(Target::Stream(Box::new(stream)))
+    }
+
+    fn new(target: Target) -> Self {
+        let buffer = BufWriter::with_capacity(BUFFER_BYTES, target);
+        Self { buffer, preview_due: None, preview_delay: SHORTEST_PREVIEW_DELAY }
+    }
+
+    /// Notes that a preview would show more than the file does.
+    pub fn request_preview(&mut self) {
+        if self.preview_due.is_none() && matches!(self.buffer.get_ref(), Target::File { .. }) {
+            self.preview_due = Some(Instant::now() + self.preview_delay);
+        }
+    }
+
+    /// For when no event is waiting. If this gives a start, the caller writes the preview and
+    /// then calls `end_preview`.
+    pub fn flush_or_begin_preview(&mut self) -> io::Result<Option<PreviewStart>> {
+        let now = Instant::now();
+        if self.preview_due.is_none_or(|due| now < due) {
+            // Writing would remove the preview, so the text waits for the next one.
+            if !self.has_preview() {
+                self.buffer.flush()?;
+            }
+            return Ok(None);
+        }
+        self.preview_due = None;
+        self.buffer.flush()?;
+        self.buffer.get_mut().remove_preview()?;
+        let Target::File { file, .. } = self.buffer.get_mut() else { return Ok(None) };
+        Ok(Some(PreviewStart { offset: file.stream_position()?, at: now }))
+    }
+
+    pub fn end_preview(&mut self, start: PreviewStart) -> io::Result<()> {
+        self.buffer.flush()?;
+        if let Target::File { file, preview_offset, .. } = self.buffer.get_mut()
+            && file.stream_position()? > start.offset
+        {
+            *preview_offset = Some(start.offset);
+        }
+        self.preview_delay = SHORTEST_PREVIEW_DELAY.max(start.at.elapsed() * PREVIEW_DELAY_FACTOR);
+        Ok(())
+    }
+
+    fn has_preview(&self) -> bool {
+        matches!(self.buffer.get_ref(), Target::File { preview_offset: Some(_), .. })
+    }
+}
+
+impl Write for LogOutput {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_all(bytes).map(|()| bytes.len())
+    }
+
+    #[inline]
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.has_preview() {
+            self.request_preview();
+        }
+        self.buffer.write_all(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.buffer.flush()
+    }
+}
+
+impl Target {
+    fn remove_preview(&mut self) -> io::Result<()> {
+        if let Self::File { file, permit, preview_offset } = self
+            && let Some(start) = preview_offset.take()
+        {
+            // If the log has been moved away, what follows is written over its preview.
+            let identity = |found: Metadata| (found.dev(), found.ino());
+            if permit.path().metadata().ok().map(identity) == Some(identity(file.metadata()?)) {
+                permit.truncate(start)?;
+            }
+            file.seek(SeekFrom::Start(start))?;
+        }
+        Ok(())
+    }
+}
+
+impl Write for Target {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.remove_preview()?;
         match self {
-            Self::Stdout => "standard output".into(),
-            Self::File(path) => path.display().to_string(),
+            Self::File { file, .. } => file.write(bytes),
+            Self::Stream(stream) => stream.write(bytes),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        match self {
+            Self::File { .. } => Ok(()),
+            Self::Stream(stream) => stream.flush(),
         }
     }
 }
@@ -54,9 +171,9 @@ pub fn write_waiting(to: impl AsFd, mut bytes: &[u8]) -> io::Result<()> {
 }
 
 /// Stdout or stderr. A reader that leaves, or a terminal that hangs up, is no failure of the build.
-pub(super) struct Shared<F>(pub F);
+pub(super) struct StandardStream<F>(pub F);
 
-impl<F: AsFd> Write for Shared<F> {
+impl<F: AsFd> Write for StandardStream<F> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match write_waiting(&self.0, bytes) {
             Err(error) if !matches!(error.raw_os_error(), Some(libc::EPIPE | libc::EIO)) => {
@@ -68,169 +185,5 @@ impl<F: AsFd> Write for Shared<F> {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
-    }
-}
-
-/// Mends output that arrives cut anywhere.
-#[derive(Default)]
-pub(super) struct Mender {
-    held: Vec<u8>,
-}
-
-impl Mender {
-    /// All that has come so far, but for an unfinished character or colour code.
-    pub fn feed(&mut self, bytes: &[u8], strip_colour: bool) -> Vec<u8> {
-        let mut text = std::mem::take(&mut self.held);
-        text.extend_from_slice(bytes);
-        let last = text.len().saturating_sub(3);
-        let unfinished = (last..text.len()).find(|&at| {
-            str::from_utf8(&text[at..])
-                .is_err_and(|error| error.valid_up_to() == 0 && error.error_len().is_none())
-        });
-        let mut end = unfinished.unwrap_or(text.len());
-        if strip_colour {
-            let mut plain = Vec::with_capacity(end);
-            let mut at = 0;
-            while let Some(skip) = memchr::memchr(ESC, &text[at..end]) {
-                plain.extend_from_slice(&text[at..at + skip]);
-                at += skip;
-                match colour_code(&text[at..]) {
-                    Code::Of(length) => at += length,
-                    Code::Unfinished => end = at,
-                    Code::Other => {
-                        plain.push(ESC);
-                        at += 1;
-                    }
-                }
-            }
-            plain.extend_from_slice(&text[at..end]);
-            self.held = text.split_off(end);
-            return plain;
-        }
-        self.held = text.split_off(end);
-        text
-    }
-
-    pub fn rest(&mut self) -> Vec<u8> {
-        std::mem::take(&mut self.held)
-    }
-}
-
-enum Code {
-    Of(usize),
-    Unfinished,
-    Other,
-}
-
-/// Reads what compilers write to a terminal: colours, erasing to the line's end, and links.
-fn colour_code(text: &[u8]) -> Code {
-    const LONGEST: usize = 512;
-    let unfinished = if text.len() < LONGEST { Code::Unfinished } else { Code::Other };
-    match text {
-        [_] | [_, b']'] | [_, b']', b'8'] => unfinished,
-        [_, b'[', rest @ ..] => match rest.iter().position(|byte| !matches!(byte, b'0'..=b';')) {
-            Some(at) if matches!(rest[at], b'm' | b'K') => Code::Of(at + 3),
-            Some(_) => Code::Other,
-            None => unfinished,
-        },
-        [_, b']', b'8', b';', rest @ ..] => match rest.iter().position(u8::is_ascii_control) {
-            Some(at) => match rest[at..] {
-                [7, ..] => Code::Of(at + 5),
-                [ESC, b'\\', ..] => Code::Of(at + 6),
-                [ESC] => unfinished,
-                _ => Code::Other,
-            },
-            None => unfinished,
-        },
-        _ => Code::Other,
-    }
-}
-
-/// Gives `take` the output in order, joining neighbours of one stream into pieces.
-pub(super) fn pieces(
-    chunks: &[Chunk],
-    strip_colour: bool,
-    mut take: impl FnMut(Stream, &[u8]) -> io::Result<()>,
-) -> io::Result<()> {
-    let mut menders: [Mender; 2] = Default::default();
-    let mut give =
-        |stream, piece: &[u8]| if piece.is_empty() { Ok(()) } else { take(stream, piece) };
-    for neighbours in chunks.chunk_by(|a, b| a.stream == b.stream) {
-        let stream = neighbours[0].stream;
-        let mut piece = Vec::new();
-        for chunk in neighbours {
-            for part in chunk.read()?.chunks(BUFFER) {
-                let text = menders[stream as usize].feed(part, strip_colour);
-                if piece.len() + text.len() > PIECE {
-                    give(stream, &std::mem::take(&mut piece))?;
-                }
-                piece.extend(text);
-            }
-        }
-        give(stream, &piece)?;
-    }
-    give(Stream::Stdout, &menders[0].rest())?;
-    give(Stream::Stderr, &menders[1].rest())
-}
-
-/// Counts text, to break it with a comment now and then: libxml2 refuses a node of 10 MB.
-#[derive(Default)]
-pub(super) struct Breaks(usize);
-
-impl Breaks {
-    pub fn due(&mut self, piece: &[u8]) -> bool {
-        self.0 += piece.len();
-        let due = self.0 > 2 * PIECE;
-        if due {
-            self.0 = piece.len();
-        }
-        due
-    }
-}
-
-/// Appends bytes, spelling those that are not UTF-8 as `\xNN`.
-pub fn push_bytes(bytes: &[u8], text: &mut String) {
-    if let Ok(valid) = str::from_utf8(bytes) {
-        return text.push_str(valid);
-    }
-    for chunk in bytes.utf8_chunks() {
-        text.push_str(chunk.valid());
-        text.push_str(&chunk.invalid().escape_ascii().to_string());
-    }
-}
-
-/// Displays a time to the microsecond.
-#[derive(Clone, Copy)]
-pub struct Seconds(pub f64);
-
-impl fmt::Display for Seconds {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // There are two for each job, and the standard formatter would take a tenth of a merge.
-        let (mut digits, mut at) = ([b'-'; 24], 24);
-        let mut micros = (self.0.abs() * 1e6 + 0.5) as u64;
-        while micros > 0 || at > 16 {
-            at -= 1;
-            digits[at] = if at == 17 { b'.' } else { b'0' + (micros % 10) as u8 };
-            micros /= if at == 17 { 1 } else { 10 };
-        }
-        let start = at - usize::from(self.0 < 0.0);
-        f.write_str(str::from_utf8(&digits[start..]).map_err(|_| fmt::Error)?)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn characters_and_colours_survive_a_cut_anywhere() {
-        let text = "\x1b[01;31m\x1b[Ké€\x1b]8;;http://x\x07😀\x1b]8;;\x1b\\\x1b[2J\x1b".as_bytes();
-        for cut in 0..text.len() {
-            let mut mender = Mender::default();
-            let parts =
-                [mender.feed(&text[..cut], true), mender.feed(&text[cut..], true), mender.rest()];
-            let parts = parts.map(|part| String::from_utf8(part).unwrap());
-            assert_eq!(parts.concat(), "é€😀\x1b[2J\x1b", "cut at {cut}");
-        }
     }
 }

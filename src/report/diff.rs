@@ -1,20 +1,22 @@
 //! Says what changed between two builds, as text or JSON.
+//! `tree::compare` has found the changes; the page shows the JSON too.
 
 use serde_json::{Value, json};
 
+use super::figures::{count, duration, thousands};
 use super::json::{self, micros};
-use super::screen::Screen;
-use super::words::{count, duration, thousands};
+use super::layout::TextLayout;
 use crate::tree::analysis::Summary;
-use crate::tree::analysis::compare::Changes;
-use crate::tree::{Diagnostic, JobId, Tree};
+use crate::tree::compare::Changes;
+use crate::tree::{Diagnostic, JobIndex, Tree};
 
 /// The changes in a sentence.
-pub(super) fn headline(changes: &Changes) -> String {
+pub(super) fn headline(new: &Tree, changes: &Changes) -> String {
     let counts = [
         (changes.new_failures.len(), "new failure", ""),
         (changes.fixed_failures.len(), "failure", " fixed"),
         (changes.new_warnings.len(), "new warning", ""),
+        (changes.unconfirmed_warnings.len(), "warning", " perhaps new"),
         (changes.fixed_warnings.len(), "warning", " fixed"),
         (changes.slower.len(), "job", " slower"),
         (
@@ -34,70 +36,82 @@ pub(super) fn headline(changes: &Changes) -> String {
     words.extend(
         changes.drift.map(|times| format!("the typical job takes {times:.1} times as long")),
     );
-    if words.is_empty() { "No change.".into() } else { words.join(", ") + "." }
+    let ending = if new.cut_short { "did not finish" } else { "failed" };
+    match (changes.build_broke, words.join(", ")) {
+        (false, words) if words.is_empty() => "No change.".into(),
+        (false, words) => format!("{words}."),
+        (true, words) if words.is_empty() => format!("The new build {ending}."),
+        (true, words) => format!("The new build {ending}. {words}."),
+    }
 }
 
 /// A brief one shows only the first few of each kind.
 pub fn text(old: &Tree, new: &Tree, changes: &Changes, brief: bool) -> String {
-    const MOST: usize = 10;
-    let mut screen = Screen::new(brief);
-    screen.sentence(&headline(changes));
-    for (side, tree) in [("old", old), ("new", new)] {
-        let Summary { outcome, jobs, seconds, failed, warnings, .. } = Summary::of(tree);
-        let counts = [
-            count(jobs, "job"),
-            format!("{} failed", thousands(failed)),
-            count(warnings, "warning"),
-        ];
-        let title = screen.fit(&tree.title(), 36);
-        screen.line(format!(
-            "  {side}: {title} {} in {}; {}",
-            outcome.word(),
-            duration(seconds),
-            counts.join(", ")
-        ));
+    let mut layout = TextLayout::new(brief);
+    layout.sentence(&headline(new, changes));
+    summary_line(&mut layout, "old", old);
+    summary_line(&mut layout, "new", new);
+    section(&mut layout, "New failures", &changes.new_failures, |layout, &id| {
+        layout.failure(new, id)
+    });
+    for (title, tree, jobs) in [
+        ("Still failing", new, &changes.still_failing),
+        ("Fixed failures", old, &changes.fixed_failures),
+    ] {
+        section(&mut layout, title, jobs, |layout, &id| name_line(layout, tree.name(id)));
     }
-    fn section<T>(
-        screen: &mut Screen,
-        title: &str,
-        items: &[T],
-        show: impl FnMut(&mut Screen, &T),
-    ) {
-        if !items.is_empty() {
-            screen.heading(title);
-            screen.list(items, MOST, show);
-        }
+    for (title, tree, warnings) in [
+        ("New warnings", new, &changes.new_warnings),
+        (
+            "Perhaps new: the old build does not say what their jobs printed",
+            new,
+            &changes.unconfirmed_warnings,
+        ),
+        ("Fixed warnings", old, &changes.fixed_warnings),
+    ] {
+        section(&mut layout, title, warnings, |layout, it| layout.diagnostic("  ", tree, it, ""));
     }
-    let name = |screen: &mut Screen, name: &str| screen.line(format!("  {}", screen.fit(name, 96)));
-    section(&mut screen, "New failures", &changes.new_failures, |screen, &id| {
-        screen.failure(new, id)
-    });
-    section(&mut screen, "Still failing", &changes.still_failing, |screen, &id| {
-        name(screen, new.name(id))
-    });
-    section(&mut screen, "Fixed failures", &changes.fixed_failures, |screen, &id| {
-        name(screen, old.name(id))
-    });
-    section(&mut screen, "New warnings", &changes.new_warnings, |screen, it| {
-        screen.diagnostic("  ", new, it, "")
-    });
-    section(&mut screen, "Fixed warnings", &changes.fixed_warnings, |screen, it| {
-        screen.diagnostic("  ", old, it, "")
-    });
-    section(&mut screen, "Slower", &changes.slower, |screen, job| {
+    section(&mut layout, "Slower", &changes.slower, |layout, job| {
         let (before, after) = (duration(job.old), duration(job.new));
-        screen.line(format!("  {before:>9} -> {after:<9} {}", screen.fit(&job.name, 72)));
+        layout.line(format!("  {before:>9} -> {after:<9} {}", layout.fit(&job.name, 72)));
     });
     let added =
         if changes.old_is_complete { "Added" } else { "Added, or not run in the old build" };
     let gone = if changes.new_is_complete { "Gone" } else { "Gone, or not run in the new build" };
-    section(&mut screen, added, &changes.added, |screen, job| name(screen, job));
-    section(&mut screen, gone, &changes.gone, |screen, job| name(screen, job));
-    screen.into_text()
+    section(&mut layout, added, &changes.added, |layout, job| name_line(layout, job));
+    section(&mut layout, gone, &changes.gone, |layout, job| name_line(layout, job));
+    layout.into_text()
+}
+
+fn summary_line(layout: &mut TextLayout, side: &str, tree: &Tree) {
+    let Summary { outcome, jobs, seconds, failed, warnings, .. } = Summary::of(tree);
+    let (title, outcome, time) = (layout.fit(&tree.title(), 36), outcome.word(), duration(seconds));
+    let (jobs, failed, warnings) =
+        (count(jobs, "job"), thousands(failed), count(warnings, "warning"));
+    layout.line(format!(
+        "  {side}: {title} {outcome} in {time}; {jobs}, {failed} failed, {warnings}"
+    ));
+}
+
+fn section<T>(
+    layout: &mut TextLayout,
+    title: &str,
+    items: &[T],
+    show: impl FnMut(&mut TextLayout, &T),
+) {
+    const MOST: usize = 10;
+    if !items.is_empty() {
+        layout.heading(title);
+        layout.list(items, MOST, show);
+    }
+}
+
+fn name_line(layout: &mut TextLayout, name: &str) {
+    layout.line(format!("  {}", layout.fit(name, 96)));
 }
 
 pub fn json(old: &Tree, new: &Tree, changes: &Changes) -> Value {
-    let jobs = |tree: &Tree, ids: &[JobId]| -> Value {
+    let jobs = |tree: &Tree, ids: &[JobIndex]| -> Value {
         ids.iter()
             .map(|&id| json!({"id": id, "name": tree.name(id), "path": tree.path(id)}))
             .collect()
@@ -111,11 +125,13 @@ pub fn json(old: &Tree, new: &Tree, changes: &Changes) -> Value {
         .map(|job| json!({"name": job.name, "old": micros(job.old), "new": micros(job.new)}));
     json!({
         "version": json::VERSION,
-        "conclusion": headline(changes),
+        "conclusion": headline(new, changes),
+        "build_broke": changes.build_broke,
         "new_failures": jobs(new, &changes.new_failures),
         "still_failing": jobs(new, &changes.still_failing),
         "fixed_failures": jobs(old, &changes.fixed_failures),
         "new_warnings": warnings(new, &changes.new_warnings),
+        "unconfirmed_warnings": warnings(new, &changes.unconfirmed_warnings),
         "fixed_warnings": warnings(old, &changes.fixed_warnings),
         "added": changes.added,
         "gone": changes.gone,

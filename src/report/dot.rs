@@ -1,27 +1,30 @@
 //! The dependency graph for Graphviz, with failures and the critical path marked.
+//! Each make is a cluster, and a learned dependency is dashed.
 
 use std::io::{self, Write};
 
 use foldhash::HashSet;
 use indexmap::IndexMap;
 
-use super::words::{duration, harmless};
+use super::figures::duration;
+use super::layout::printable_line;
 use crate::tree::analysis::Analysis;
-use crate::tree::analysis::graph::Lists;
-use crate::tree::{JobId, Kind, Status, Tree};
+use crate::tree::analysis::adjacency::AdjacencyLists;
+use crate::tree::{JobIndex, JobKind, JobStatus, Tree};
 
 /// Given some jobs, shows only those, all that they need, and all that needs them.
 pub fn write(
     tree: &Tree,
     analysis: &Analysis,
-    around: &[JobId],
+    around: &[JobIndex],
     out: &mut dyn Write,
 ) -> io::Result<()> {
     let related = related(tree, around);
-    let shown =
-        |id: JobId| tree[id].kind == Kind::Rule && (around.is_empty() || related.contains(&id));
-    let critical: HashSet<JobId> = analysis.critical.iter().map(|&(id, _)| id).collect();
-    let mut makes: IndexMap<Option<JobId>, Vec<JobId>> = IndexMap::new();
+    let shown = |id: JobIndex| {
+        tree[id].kind == JobKind::Rule && (around.is_empty() || related.contains(&id))
+    };
+    let critical: HashSet<JobIndex> = analysis.critical.iter().map(|&(id, _)| id).collect();
+    let mut makes: IndexMap<Option<JobIndex>, Vec<JobIndex>> = IndexMap::new();
     for (id, job) in tree.iter().filter(|&(id, _)| shown(id)) {
         makes.entry(tree.make_of(job).parent).or_default().push(id);
     }
@@ -30,7 +33,7 @@ pub fn write(
         let title = parent.map_or(tree.title(), |parent| tree.path(parent).join(" > "));
         writeln!(out, "  subgraph cluster_{index} {{\n    label=\"{}\";", escape(&title))?;
         for id in jobs {
-            let fill = if tree[id].status == Status::Failed {
+            let fill = if tree[id].status == JobStatus::Failed {
                 ", style=filled, fillcolor=\"#ffc9c9\""
             } else {
                 ""
@@ -53,14 +56,14 @@ pub fn write(
 
 const CRITICAL: &str = ", color=\"#e8590c\", penwidth=2";
 
-fn related(tree: &Tree, around: &[JobId]) -> HashSet<JobId> {
+fn related(tree: &Tree, around: &[JobIndex]) -> HashSet<JobIndex> {
     let mut related = HashSet::default();
     for forward in [true, false] {
         let edges = tree
             .edges
             .iter()
             .map(|&(first, then)| if forward { (first, then) } else { (then, first) });
-        let next = Lists::new(tree.jobs.len(), edges);
+        let next = AdjacencyLists::new(tree.jobs.len(), edges);
         let (mut seen, mut queue) = (HashSet::default(), around.to_vec());
         while let Some(id) = queue.pop() {
             if seen.insert(id) {
@@ -74,5 +77,5 @@ fn related(tree: &Tree, around: &[JobId]) -> HashSet<JobId> {
 
 /// Graphviz reads both backslash escapes and HTML entities in a quoted label.
 fn escape(text: &str) -> String {
-    harmless(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
+    printable_line(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
 }

@@ -5,10 +5,11 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::words;
-use crate::tree::analysis::graph::Lists;
-use crate::tree::analysis::{Analysis, files, load};
-use crate::tree::{Diagnostic, Fact, Tree, clock};
+use super::conclusion;
+use crate::tree::analysis::adjacency::AdjacencyLists;
+use crate::tree::analysis::usage::{self, Group, ProblemCounts, StageTimes};
+use crate::tree::analysis::{Analysis, files};
+use crate::tree::{Conflict, Diagnostic, JobField, JobIndex, LearnedDependency, Tree, dates};
 
 /// Goes up only if a key is removed or changes its meaning.
 pub const VERSION: u32 = 1;
@@ -19,7 +20,7 @@ pub(super) fn micros(seconds: f64) -> f64 {
 }
 
 pub(super) fn started(tree: &Tree) -> Option<String> {
-    (tree.start > 0.0).then(|| clock::timestamp(tree.start).to_string())
+    (tree.start > 0.0).then(|| dates::timestamp(tree.start).to_string())
 }
 
 pub(super) fn summary(tree: &Tree, analysis: &Analysis) -> Value {
@@ -29,8 +30,8 @@ pub(super) fn summary(tree: &Tree, analysis: &Analysis) -> Value {
         "started": started(tree),
         "info": tree.info,
         "outcome": summary.outcome.word(),
-        "conclusion": words::outcome(tree, analysis),
-        "bottleneck": words::bottleneck(tree, analysis),
+        "conclusion": conclusion::outcome(tree, analysis),
+        "bottleneck": conclusion::bottleneck(tree, analysis),
         "jobs": summary.jobs,
         "failed": summary.failed,
         "skipped": summary.skipped,
@@ -45,6 +46,7 @@ pub(super) fn summary(tree: &Tree, analysis: &Analysis) -> Value {
         "barrier_seconds": micros(analysis.barrier_seconds()),
         "slots": analysis.slots,
         "dependencies_guessed": tree.guessed,
+        "cut_short": tree.cut_short,
         "damage": tree.damage,
     })
 }
@@ -62,38 +64,7 @@ pub(super) fn diagnostic(tree: &Tree, found: &Diagnostic) -> Value {
 
 /// Everything but the summary, the jobs and the diagnostics.
 pub(super) fn findings(tree: &Tree, analysis: &Analysis) -> Vec<(&'static str, Value)> {
-    fn list<T>(items: impl IntoIterator<Item = T>, each: impl FnMut(T) -> Value) -> Value {
-        items.into_iter().map(each).collect()
-    }
-    let groups = |key: Fact| {
-        list(
-            load::groups(tree, key),
-            |it| json!({"name": &tree[it.name], "jobs": it.jobs, "work_seconds": micros(it.work)}),
-        )
-    };
-    let path = list(
-        &analysis.critical,
-        |&(id, seconds)| json!({"job": id, "name": tree.name(id), "seconds": micros(seconds)}),
-    );
-    let stages = list(&analysis.stages, |stage| {
-        json!({
-            "job": stage.job,
-            "name": tree.path(stage.job).join(" > "),
-            "jobs": stage.jobs,
-            "seconds": micros(tree[stage.job].seconds()),
-            "work_seconds": micros(stage.work),
-            "barrier_seconds": micros(stage.barrier),
-        })
-    });
-    let troubles = list(load::troubles(tree), |it| {
-        json!({
-            "component": &tree[it.component],
-            "config": &tree[it.config],
-            "failed": it.failed,
-            "errors": it.errors,
-            "warnings": it.warnings,
-        })
-    });
+    let groups = |field: JobField| list(usage::groups(tree, field), |it| group(tree, it));
     vec![
         (
             "builds",
@@ -102,8 +73,8 @@ pub(super) fn findings(tree: &Tree, analysis: &Analysis) -> Vec<(&'static str, V
                 |it| json!({"name": it.label, "command": it.command, "slots": it.slots}),
             ),
         ),
-        ("critical_path", path),
-        ("stages", stages),
+        ("critical_path", list(&analysis.critical, |&(id, seconds)| path_step(tree, id, seconds))),
+        ("stages", list(&analysis.stages, |it| stage(tree, it))),
         ("rules", groups(&|job| job.rule)),
         ("components", groups(&|job| job.owner(tree))),
         ("configs", groups(&|job| job.config)),
@@ -111,27 +82,56 @@ pub(super) fn findings(tree: &Tree, analysis: &Analysis) -> Vec<(&'static str, V
             "predictions",
             list(&analysis.predictions, |it| json!({"slots": it.0, "seconds": micros(it.1)})),
         ),
-        ("problems", troubles),
-        (
-            "conflicts",
-            list(
-                &tree.conflicts,
-                |it| json!({"job": it.job, "writer": it.writer, "file": &tree[it.file]}),
-            ),
-        ),
-        (
-            "learned",
-            list(
-                &tree.learned,
-                |it| json!({"name": &tree[it.job], "needs": &tree[it.needs], "file": &tree[it.file]}),
-            ),
-        ),
+        ("problems", list(usage::problems(tree), |it| problem_counts(tree, it))),
+        ("conflicts", list(&tree.conflicts, |it| conflict(tree, it))),
+        ("learned", list(&tree.learned, |it| learned(tree, it))),
         ("retried", tree.retried().into()),
         (
             "rewritten",
             list(files::rewritten(tree), |(file, jobs)| json!({"file": &tree[file], "jobs": jobs})),
         ),
     ]
+}
+
+fn list<T>(items: impl IntoIterator<Item = T>, each: impl FnMut(T) -> Value) -> Value {
+    items.into_iter().map(each).collect()
+}
+
+fn path_step(tree: &Tree, job: JobIndex, seconds: f64) -> Value {
+    json!({"job": job, "name": tree.name(job), "seconds": micros(seconds)})
+}
+
+fn stage(tree: &Tree, stage: &StageTimes) -> Value {
+    json!({
+        "job": stage.job,
+        "name": tree.path(stage.job).join(" > "),
+        "jobs": stage.jobs,
+        "seconds": micros(tree[stage.job].seconds()),
+        "work_seconds": micros(stage.work),
+        "barrier_seconds": micros(stage.barrier),
+    })
+}
+
+fn group(tree: &Tree, group: Group) -> Value {
+    json!({"name": &tree[group.name], "jobs": group.jobs, "work_seconds": micros(group.work)})
+}
+
+fn problem_counts(tree: &Tree, counts: ProblemCounts) -> Value {
+    json!({
+        "component": &tree[counts.component],
+        "config": &tree[counts.config],
+        "failed": counts.failed,
+        "errors": counts.errors,
+        "warnings": counts.warnings,
+    })
+}
+
+fn conflict(tree: &Tree, conflict: &Conflict) -> Value {
+    json!({"job": conflict.job, "writer": conflict.writer, "file": &tree[conflict.file]})
+}
+
+fn learned(tree: &Tree, edge: &LearnedDependency) -> Value {
+    json!({"name": &tree[edge.job], "needs": &tree[edge.needs], "file": &tree[edge.file]})
 }
 
 /// One item to a line, so that a report of any size streams, and greps.
@@ -155,11 +155,12 @@ pub fn write(tree: &Tree, analysis: &Analysis, out: &mut dyn Write) -> io::Resul
     }
     write_list(out, "diagnostics", tree.diagnostics.iter().map(|found| diagnostic(tree, found)))?;
     let history = tree
-        .remembered
+        .usual_durations
         .iter()
         .map(|&(name, seconds)| json!({"name": &tree[name], "seconds": seconds}));
     write_list(out, "history", history)?;
-    let needs = Lists::new(tree.jobs.len(), tree.edges.iter().map(|&(first, then)| (then, first)));
+    let needs =
+        AdjacencyLists::new(tree.jobs.len(), tree.edges.iter().map(|&(first, then)| (then, first)));
     let causes = files::causes(tree);
     for (key, ran) in [("jobs", true), ("steps", false)] {
         let jobs = tree.iter().filter(|(_, job)| job.ran == ran).map(|(id, job)| {

@@ -1,91 +1,143 @@
 //! The JUnit report, for CI servers: a test for each job, in a suite for each stage.
+//! Jenkins refuses a report with no test, and GitLab keeps only one test of each class and name.
 
 use std::io::{self, Write};
 
+use foldhash::HashMap;
 use indexmap::IndexMap;
+use xxhash_rust::xxh3::xxh3_128;
 
-use super::words;
-use crate::support::xml::{Attr, Text};
+use super::conclusion;
+use crate::log::diagnostics::without_colours;
+use crate::support::xml::XmlWriter;
 use crate::tree::analysis::{Analysis, Outcome};
-use crate::tree::diagnostics::without_colours;
-use crate::tree::{JobId, Severity, Status, Tree};
+use crate::tree::{JobIndex, JobStatus, Name, Severity, Tree};
 
 pub fn write(tree: &Tree, analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
-    let mut suites: IndexMap<_, Vec<JobId>> = IndexMap::new();
+    let mut suites: IndexMap<Name, Vec<JobIndex>> = IndexMap::new();
     for (id, job) in tree.iter() {
-        if matches!(job.status, Status::Passed | Status::Failed | Status::Stopped | Status::Skipped)
-        {
+        use JobStatus::{Failed, Passed, Skipped, Stopped};
+        if matches!(job.status, Passed | Failed | Stopped | Skipped) {
             suites.entry(job.stage).or_default().push(id);
         }
     }
     let summary = &analysis.summary;
     // A build that went wrong must not look green because no job is to blame.
-    let blameless = usize::from(summary.outcome != Outcome::Succeeded && summary.failed == 0);
-    let tests = suites.values().map(Vec::len).sum::<usize>() + blameless;
-    writeln!(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>")?;
-    write!(out, "<testsuites name=\"{}\" tests=\"{tests}\" ", Attr(&tree.title()))?;
-    writeln!(
-        out,
-        "failures=\"{}\" errors=\"{blameless}\" time=\"{:.3}\">",
-        summary.failed, summary.seconds
-    )?;
+    let has_error = tree.cut_short || summary.outcome != Outcome::Succeeded && summary.failed == 0;
+    let tests_the_build = has_error || suites.is_empty();
+    let tests = suites.values().map(Vec::len).sum::<usize>() + usize::from(tests_the_build);
+
+    let mut report =
+        JunitWriter { tree, xml: XmlWriter::new(out), name_counts: HashMap::default() };
+    report.xml.declaration()?;
+    report
+        .xml
+        .tag("testsuites")
+        .attribute("name", tree.title())
+        .attribute("tests", tests)
+        .attribute("failures", summary.failed)
+        .attribute("errors", usize::from(has_error))
+        .attribute("time", format_args!("{:.3}", summary.seconds))
+        .open()?;
     for (&stage, jobs) in &suites {
-        let name = Attr(if stage.is_empty() { "build" } else { &tree[stage] });
-        let count = |wanted: &[Status]| {
-            jobs.iter().filter(|&&id| wanted.contains(&tree[id].status)).count()
-        };
-        let (failed, skipped) =
-            (count(&[Status::Failed]), count(&[Status::Skipped, Status::Stopped]));
-        let time: f64 = jobs.iter().map(|&id| tree[id].seconds()).sum();
-        write!(out, "<testsuite name=\"{name}\" tests=\"{}\" failures=\"{failed}\" ", jobs.len())?;
-        writeln!(out, "errors=\"0\" skipped=\"{skipped}\" time=\"{time:.3}\">")?;
-        jobs.iter().try_for_each(|&id| case(tree, id, out))?;
-        writeln!(out, "</testsuite>")?;
+        report.write_stage(stage, jobs)?;
     }
-    if blameless > 0 {
-        writeln!(
-            out,
-            "<testsuite name=\"sbs\" tests=\"1\" failures=\"0\" errors=\"1\" skipped=\"0\">"
-        )?;
-        writeln!(out, "<testcase classname=\"sbs\" name=\"build\">")?;
-        writeln!(
-            out,
-            "<error message=\"{}\"/>\n</testcase>\n</testsuite>",
-            Attr(&words::outcome(tree, analysis))
-        )?;
+    if tests_the_build {
+        report.write_build_test(has_error.then(|| conclusion::outcome(tree, analysis)))?;
     }
-    writeln!(out, "</testsuites>")
+    report.xml.close("testsuites")
 }
 
-fn case(tree: &Tree, id: JobId, out: &mut dyn Write) -> io::Result<()> {
-    let job = &tree[id];
-    let class = [job.config, job.owner(tree).or(job.stage)].map(|name| &tree[name]).join(".");
-    let class = Some(class.trim_matches('.')).filter(|class| !class.is_empty()).unwrap_or("build");
-    let (name, output) = (Attr(tree.name(id)), without_colours(job.output()));
-    writeln!(
-        out,
-        "<testcase classname=\"{}\" name=\"{name}\" time=\"{:.3}\">",
-        Attr(class),
-        job.seconds()
-    )?;
-    match job.status {
-        Status::Failed => {
-            let error =
-                tree.diagnostics_of(id).iter().find(|found| found.severity == Severity::Error);
-            let message =
-                error.map_or(format!("exit code {}", job.exit_code), |error| tree.spell(error));
-            let text = format!("{}\n{output}", job.command());
-            writeln!(
-                out,
-                "<failure message=\"{}\">{}</failure>",
-                Attr(&message),
-                Text(text.trim().as_bytes())
-            )?;
+struct JunitWriter<'a> {
+    tree: &'a Tree,
+    xml: XmlWriter<&'a mut dyn Write>,
+    /// How many tests have wanted each class and name, by a digest of the two.
+    name_counts: HashMap<u128, usize>,
+}
+
+impl JunitWriter<'_> {
+    fn write_stage(&mut self, stage: Name, jobs: &[JobIndex]) -> io::Result<()> {
+        let tree = self.tree;
+        let count = |status| jobs.iter().filter(|&&id| tree[id].status == status).count();
+        let seconds: f64 = jobs.iter().map(|&id| tree[id].seconds()).sum();
+        self.xml
+            .tag("testsuite")
+            .attribute("name", if stage.is_empty() { "build" } else { &tree[stage] })
+            .attribute("tests", jobs.len())
+            .attribute("failures", count(JobStatus::Failed))
+            .attribute("errors", 0)
+            .attribute("skipped", count(JobStatus::Skipped) + count(JobStatus::Stopped))
+            .attribute("time", format_args!("{seconds:.3}"))
+            .open()?;
+        for &id in jobs {
+            self.write_job(id)?;
         }
-        Status::Skipped => writeln!(out, "<skipped message=\"{}\"/>", Attr(&tree[job.reason]))?,
-        Status::Stopped => writeln!(out, "<skipped message=\"it was stopped\"/>")?,
-        _ if output.is_empty() => {}
-        _ => writeln!(out, "<system-out>{}</system-out>", Text(output.as_bytes()))?,
+        self.xml.close("testsuite")
     }
-    writeln!(out, "</testcase>")
+
+    /// A suite of one test, which stands for the build as a whole.
+    fn write_build_test(&mut self, error: Option<String>) -> io::Result<()> {
+        self.xml
+            .tag("testsuite")
+            .attribute("name", "sbs")
+            .attribute("tests", 1)
+            .attribute("failures", 0)
+            .attribute("errors", usize::from(error.is_some()))
+            .attribute("skipped", 0)
+            .open()?;
+        self.open_test("sbs", "build", None)?;
+        if let Some(error) = error {
+            self.xml.tag("error").attribute("message", error).empty()?;
+        }
+        self.xml.close("testcase")?;
+        self.xml.close("testsuite")
+    }
+
+    fn write_job(&mut self, id: JobIndex) -> io::Result<()> {
+        let (tree, job) = (self.tree, &self.tree[id]);
+        let class = [job.config, job.owner(tree).or(job.stage)].map(|name| &tree[name]).join(".");
+        let class = Some(class.trim_matches('.')).filter(|it| !it.is_empty()).unwrap_or("build");
+        self.open_test(class, tree.name(id), Some(job.seconds()))?;
+        let output = without_colours(job.output());
+        match job.status {
+            JobStatus::Failed => {
+                let error =
+                    tree.diagnostics_of(id).iter().find(|it| it.severity == Severity::Error);
+                let message =
+                    error.map_or(format!("exit code {}", job.exit_code), |it| tree.spell(it));
+                let text = format!("{}\n{output}", job.command());
+                self.xml.tag("failure").attribute("message", message).with_text(text.trim())?;
+            }
+            JobStatus::Skipped => {
+                self.xml.tag("skipped").attribute("message", &tree[job.reason]).empty()?
+            }
+            JobStatus::Stopped => {
+                self.xml.tag("skipped").attribute("message", "it was stopped").empty()?
+            }
+            _ if output.is_empty() => {}
+            _ => self.xml.tag("system-out").with_text(&output)?,
+        }
+        self.xml.close("testcase")
+    }
+
+    fn open_test(&mut self, class: &str, name: &str, seconds: Option<f64>) -> io::Result<()> {
+        let name = self.unique_name(class, name);
+        let tag = self.xml.tag("testcase").attribute("classname", class).attribute("name", name);
+        tag.optional("time", seconds.map(|seconds| format!("{seconds:.3}"))).open()
+    }
+
+    /// The first test keeps its name, and later ones get ` (2)`, ` (3)` and so on.
+    fn unique_name(&mut self, class: &str, name: &str) -> String {
+        let mut name = name.to_owned();
+        loop {
+            // GitLab joins the two in this way.
+            let key = xxh3_128(format!("{class}_{name}").as_bytes());
+            let count = self.name_counts.entry(key).or_default();
+            *count += 1;
+            if *count == 1 {
+                return name;
+            }
+            name = format!("{name} ({count})");
+        }
+    }
 }

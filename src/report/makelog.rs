@@ -1,119 +1,131 @@
-//! Writes any tree as nmake's structured log, valid against its DTD.
+//! Gives any tree to the writer of nmake's structured log.
+//! What the format has no place for is left out, or becomes text.
 
 use std::io::{self, Write};
 
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
 use crate::log::explain;
-use crate::support::xml::{Attr, Text};
-use crate::tree::analysis::graph::Lists;
+use crate::log::makelog::writer::{MakeInfo, MakelogWriter};
+use crate::tree::analysis::adjacency::AdjacencyLists;
 use crate::tree::analysis::{Outcome, Summary};
-use crate::tree::{JobId, Kind, MakeId, Status, Tree, clock};
+use crate::tree::{JobIndex, JobKind, JobStatus, LoggedJob, MakeIndex, Tree, dates};
 
 pub fn write(tree: &Tree, out: &mut dyn Write) -> io::Result<()> {
     let parents = tree.makes.iter().zip(0..).filter_map(|(make, id)| Some((make.parent?, id)));
-    let mut log = Log {
+    let mut report = MakelogReport {
         tree,
-        jobs: Lists::new(tree.makes.len(), tree.iter().map(|(id, job)| (job.make, id))),
-        makes: Lists::new(tree.jobs.len(), parents),
-        out,
+        jobs_of_make: AdjacencyLists::new(
+            tree.makes.len(),
+            tree.iter().map(|(id, job)| (job.make, id)),
+        ),
+        makes_of_job: AdjacencyLists::new(tree.jobs.len(), parents),
+        out: MakelogWriter::new(out, TimeZone::UTC),
     };
-    writeln!(log.out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<buildlog>\n<buildinfo>")?;
-    log.element("stime", &log.time(0.0))?;
-    log.element("emapver", explain::VERSION)?;
-    for (name, value) in &tree.info {
-        writeln!(log.out, "<info name=\"{}\" value=\"{}\"/>", Attr(name), Attr(value))?;
-    }
-    let mut top = 0;
-    if let [build] = &tree.builds[..] {
-        top = build.make;
-        writeln!(log.out, "<args>")?;
-        build.command.split_whitespace().skip(1).try_for_each(|word| log.element("arg", word))?;
-        writeln!(log.out, "</args>")?;
-    }
-    writeln!(log.out, "</buildinfo>")?;
-    log.make(top, 0)?;
-    let failed = i32::from(Summary::of(tree).outcome != Outcome::Succeeded);
-    let code = tree.builds.iter().map(|build| build.exit_code).find(|&code| code != 0);
-    writeln!(log.out, "<buildinfo>")?;
-    log.element("ecode", &code.unwrap_or(failed).to_string())?;
-    log.element("etime", &log.time(tree.seconds))?;
-    writeln!(log.out, "</buildinfo>\n</buildlog>")
+    let (top_make, arguments) = match &tree.builds[..] {
+        [build] => {
+            (build.make, Some(build.command.split_whitespace().skip(1).map(Into::into).collect()))
+        }
+        _ => (0, None),
+    };
+    report.out.open_build(report.timestamp(0.0), tree.info.iter(), arguments)?;
+    report.write_make(top_make, 0)?;
+    let has_failed = Summary::of(tree).outcome != Outcome::Succeeded;
+    let exit_code = tree.builds.iter().map(|build| build.exit_code).find(|&code| code != 0);
+    report.out.close_build(exit_code.unwrap_or(has_failed.into()), report.timestamp(tree.seconds))
 }
 
-struct Log<'a> {
+struct MakelogReport<'a> {
     tree: &'a Tree,
-    /// Those of each make, and those of each job.
-    jobs: Lists,
-    makes: Lists,
-    out: &'a mut dyn Write,
+    jobs_of_make: AdjacencyLists,
+    makes_of_job: AdjacencyLists,
+    out: MakelogWriter<&'a mut dyn Write>,
 }
 
-impl Log<'_> {
-    fn time(&self, seconds: f64) -> String {
-        format!(
-            "{:.9}",
-            clock::timestamp(self.tree.start + seconds).display_with_offset(jiff::tz::Offset::UTC)
-        )
+impl MakelogReport<'_> {
+    fn timestamp(&self, seconds: f64) -> Timestamp {
+        dates::timestamp(self.tree.start + seconds)
     }
 
-    fn element(&mut self, name: &str, text: &str) -> io::Result<()> {
-        writeln!(self.out, "<{name}>{}</{name}>", Text(text.as_bytes()))
-    }
-
-    fn text(&mut self, prefix: &str, text: &str) -> io::Result<()> {
-        text.split_terminator('\n')
-            .try_for_each(|line| writeln!(self.out, "{prefix}{}", Text(line.as_bytes())))
-    }
-
-    fn make(&mut self, id: MakeId, level: usize) -> io::Result<()> {
-        let (tree, make) = (self.tree, &self.tree.makes[id as usize]);
-        writeln!(self.out, "<makelog>\n<makeinfo>")?;
-        if let Some(span) = make.span {
-            self.element("stime", &self.time(span.start))?;
-            self.element("etime", &self.time(span.end))?;
-        }
-        self.element("pwd", &tree[make.dir])?;
-        if let Some(parent) = make.parent.filter(|&parent| level > 0 && !tree[parent].ran) {
-            self.element("makefile", &format!("Makefile.{}", tree.name(parent)))?;
-        }
-        self.element("makelevel", &level.to_string())?;
-        writeln!(self.out, "</makeinfo>")?;
-        for found in tree.diagnostics.iter().take_while(|found| found.job.is_none() && level == 0) {
-            self.text("", &tree.spell(found))?;
-        }
-        for at in 0..self.jobs.of(id).len() {
-            self.job(self.jobs.of(id)[at], level)?;
-        }
-        writeln!(self.out, "</makelog>")
-    }
-
-    fn job(&mut self, id: JobId, level: usize) -> io::Result<()> {
-        let (tree, job) = (self.tree, &self.tree[id]);
-        if !job.ran && !job.has_makes {
-            return self.text("", job.output());
-        }
-        write!(self.out, "<tg nm=\"{}\"", Attr(tree.name(id)))?;
-        if let Some(span) = job.span {
-            write!(self.out, " st=\"{}\" et=\"{}\"", self.time(span.start), self.time(span.end))?;
-        }
-        // The format has no conflicts, and a run that was thrown away failed nothing.
-        let code = if job.status == Status::Conflict { 0 } else { job.exit_code };
-        writeln!(self.out, " hn=\"{}\" ec=\"{code}\">", Attr(&tree[job.node]))?;
-        if !job.reason.is_empty() && job.kind == Kind::Rule {
-            let (reason, cause) = (&tree[job.reason], &tree[job.cause]);
-            let known = explain::MAP.iter().find(|(_, words)| words.replace("%s", cause) == reason);
-            let (number, field) =
-                known.map_or((explain::WORDS, reason), |&(number, _)| (number, cause));
-            write!(self.out, "<es><f>{number}</f>")?;
-            if !field.is_empty() {
-                write!(self.out, "<f>{}</f>", Text(field.as_bytes()))?;
+    fn write_lines(&mut self, prefix: &str, text: &str) -> io::Result<()> {
+        for line in text.split_terminator('\n') {
+            for part in [prefix, line, "\n"] {
+                self.out.write_text(part)?;
             }
-            writeln!(self.out, "</es>")?;
         }
-        self.text("+ ", job.command())?;
-        self.text("", job.output())?;
-        for at in 0..self.makes.of(id).len() {
-            self.make(self.makes.of(id)[at], level + 1)?;
+        Ok(())
+    }
+
+    fn write_make(&mut self, id: MakeIndex, level: usize) -> io::Result<()> {
+        let (tree, make) = (self.tree, &self.tree.makes[id as usize]);
+        // The reader knows a stage by its makefile's name.
+        let stage = make.parent.filter(|&parent| level > 0 && !tree[parent].ran);
+        let makefile = stage.map(|stage| format!("Makefile.{}", tree.name(stage)));
+        self.out.open_make(&MakeInfo {
+            start: make.span.map(|span| self.timestamp(span.start)),
+            end: make.span.map(|span| self.timestamp(span.end)),
+            system: Vec::new(),
+            dir: &tree[make.dir],
+            makefile: makefile.as_deref(),
+            level,
+        })?;
+        if level == 0 {
+            self.write_messages()?;
         }
-        writeln!(self.out, "</tg>")
+        for at in 0..self.jobs_of_make.of(id).len() {
+            self.write_job(self.jobs_of_make.of(id)[at], level)?;
+        }
+        self.out.close_make(None)
+    }
+
+    /// What belongs to no job.
+    fn write_messages(&mut self) -> io::Result<()> {
+        let tree = self.tree;
+        if tree.cut_short {
+            self.write_lines("", "sbs: error: the build did not finish")?;
+        }
+        for diagnostic in tree.diagnostics.iter().take_while(|it| it.job.is_none()) {
+            self.write_lines("", &tree.spell(diagnostic))?;
+        }
+        Ok(())
+    }
+
+    fn write_job(&mut self, id: JobIndex, level: usize) -> io::Result<()> {
+        let job = &self.tree[id];
+        if !job.ran && !job.has_makes {
+            return self.write_lines("", job.output());
+        }
+        self.open_target(job)?;
+        if !job.reason.is_empty() && job.kind == JobKind::Rule {
+            self.write_reason(job)?;
+        }
+        self.write_lines("+ ", job.command())?;
+        self.write_lines("", job.output())?;
+        for at in 0..self.makes_of_job.of(id).len() {
+            self.write_make(self.makes_of_job.of(id)[at], level + 1)?;
+        }
+        self.out.close_target()
+    }
+
+    fn open_target(&mut self, job: &LoggedJob) -> io::Result<()> {
+        let mut attributes = vec![("nm", self.tree[job.name].to_owned())];
+        if let Some(span) = job.span {
+            attributes.push(("st", self.out.time(self.timestamp(span.start))));
+            attributes.push(("et", self.out.time(self.timestamp(span.end))));
+        }
+        attributes.push(("hn", self.tree[job.node].to_owned()));
+        // The format has no conflicts, and a run that was thrown away failed nothing.
+        let exit_code = if job.status == JobStatus::Conflict { 0 } else { job.exit_code };
+        attributes.push(("ec", exit_code.to_string()));
+        self.out.open_target(&attributes)
+    }
+
+    fn write_reason(&mut self, job: &LoggedJob) -> io::Result<()> {
+        let (reason, cause) = (&self.tree[job.reason], &self.tree[job.cause]);
+        let known = explain::MAP.iter().find(|(_, words)| words.replace("%s", cause) == reason);
+        let (number, field) =
+            known.map_or((explain::WORDS, reason), |&(number, _)| (number, cause));
+        self.out.write_reason(number, Some(field).filter(|field| !field.is_empty()))
     }
 }

@@ -2,19 +2,20 @@
 //! Readers play logs as one stream of annotation, which is merged and then written or collected.
 
 pub mod analysis;
-pub mod clock;
+mod clipped;
 mod collect;
-pub mod diagnostics;
-mod load;
+pub mod compare;
+pub mod dates;
+mod file_names;
+mod inputs;
 mod merge;
 mod model;
 mod names;
 mod read;
-mod sink;
 pub mod staged;
-mod text;
 mod unfinished;
 
-pub use collect::Keep;
-pub use load::Inputs;
-pub use model::*;
+pub use self::collect::Keep;
+pub use self::file_names::last_part;
+pub use self::inputs::Inputs;
+pub use self::model::*;

@@ -5,16 +5,17 @@ use std::ops::Index;
 
 use indexmap::IndexMap;
 
+use super::file_names::{is_same_file, last_part};
 pub use super::names::{Name, Names};
 use crate::support::error::{Error, Result};
 
 /// A place in [`Tree::jobs`], which is in the order of the log.
-pub type JobId = u32;
+pub type JobIndex = u32;
 /// A place in [`Tree::makes`]. A make comes after the make of the job that started it.
-pub type MakeId = u32;
+pub type MakeIndex = u32;
 
 /// Clocks in logs are rounded, so a job may seem to start this long before its input is done.
-pub const SLACK: f64 = 0.002;
+pub const CLOCK_TOLERANCE: f64 = 0.002;
 
 #[derive(Default)]
 pub struct Tree {
@@ -25,41 +26,52 @@ pub struct Tree {
     /// The `--info` values.
     pub info: IndexMap<String, String>,
     pub names: Names,
-    pub builds: Vec<Build>,
-    pub makes: Vec<Make>,
-    pub jobs: Vec<Job>,
+    pub builds: Vec<LoggedBuild>,
+    pub makes: Vec<LoggedMake>,
+    pub jobs: Vec<LoggedJob>,
     /// The second job waits for the first.
-    pub edges: Vec<(JobId, JobId)>,
+    pub edges: Vec<(JobIndex, JobIndex)>,
     /// A log gave no dependencies, so some or all of the edges are guessed from commands.
     pub guessed: bool,
     pub diagnostics: Vec<Diagnostic>,
+    /// What jobs that did not pass in this build printed when they last ran.
+    pub known_warnings: Vec<KnownWarning>,
+    /// Files that a log says there are jobs for, whether or not those ran.
+    pub declared_outputs: Vec<Name>,
     pub conflicts: Vec<Conflict>,
-    pub learned: Vec<Learned>,
+    pub learned: Vec<LearnedDependency>,
     /// What history files say of each job: its name and its usual duration.
-    pub remembered: Vec<(Name, f64)>,
-    pub writes: Vec<(JobId, Name)>,
+    pub usual_durations: Vec<(Name, f64)>,
+    pub writes: Vec<(JobIndex, Name)>,
     /// Includes failed look-ups. Empty unless it was asked for.
-    pub reads: Vec<(JobId, Name)>,
+    pub reads: Vec<(JobIndex, Name)>,
     /// What could not be read of the logs.
     pub damage: Vec<String>,
+    /// A log ends too soon, as that of a build which was killed does.
     pub cut_short: bool,
 }
 
 /// One run of a build tool; a night's tree has several.
 #[derive(Clone, Debug, Default)]
-pub struct Build {
-    pub make: MakeId,
+pub struct LoggedBuild {
+    pub make: MakeIndex,
     pub label: String,
     pub command: String,
     pub slots: Option<usize>,
     pub exit_code: i32,
     /// It left out jobs that had no need to run, so an absent job may still exist.
     pub partial: bool,
+    /// Its log says how many jobs were up to date, so `partial` is no guess.
+    pub counts_up_to_date: bool,
+    /// It was asked for only a part of the project.
+    pub is_subset: bool,
+    /// A job that is not in [`Tree::known_warnings`] had none when it last ran.
+    pub knows_all_warnings: bool,
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Make {
-    pub parent: Option<JobId>,
+pub struct LoggedMake {
+    pub parent: Option<JobIndex>,
     /// Its own, or that of the make above.
     pub stage: Name,
     pub dir: Name,
@@ -89,7 +101,7 @@ impl Span {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Kind {
+pub enum JobKind {
     #[default]
     Rule,
     /// A make reading its makefiles.
@@ -103,7 +115,7 @@ pub enum Kind {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Status {
+pub enum JobStatus {
     /// It was up to date, or had no command.
     #[default]
     Idle,
@@ -119,7 +131,7 @@ pub enum Status {
     Skipped,
 }
 
-impl Status {
+impl JobStatus {
     pub fn word(self) -> &'static str {
         match self {
             Self::Idle => "idle",
@@ -134,17 +146,17 @@ impl Status {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Job {
+pub struct LoggedJob {
     pub name: Name,
-    pub kind: Kind,
-    pub status: Status,
+    pub kind: JobKind,
+    pub status: JobStatus,
     /// It ran a command.
     pub ran: bool,
     /// It started a make, and its span covers that make's.
     pub has_makes: bool,
     pub attempts: u16,
     pub exit_code: i32,
-    pub make: MakeId,
+    pub make: MakeIndex,
     pub stage: Name,
     pub rule: Name,
     pub target: Name,
@@ -158,23 +170,23 @@ pub struct Job {
     pub reason: Name,
     pub cause: Name,
     pub span: Option<Span>,
-    pub text: Option<Box<Text>>,
+    pub text: Option<Box<JobText>>,
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Text {
+pub struct JobText {
     pub command: String,
     pub output: String,
 }
 
-impl Job {
+impl LoggedJob {
     pub fn seconds(&self) -> f64 {
         self.span.map_or(0.0, Span::seconds)
     }
 
     /// Whether its time is work that a slot did.
     pub fn is_work(&self) -> bool {
-        !self.has_makes && (self.ran || self.kind == Kind::Parse)
+        !self.has_makes && (self.ran || self.kind == JobKind::Parse)
     }
 
     /// Its component, or where a project has just one, its target.
@@ -209,7 +221,7 @@ impl Severity {
 /// An error or warning, from a job's tool or from the build tool itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Diagnostic {
-    pub job: Option<JobId>,
+    pub job: Option<JobIndex>,
     pub severity: Severity,
     pub file: Name,
     /// 0 where the tool gave none.
@@ -219,24 +231,31 @@ pub struct Diagnostic {
 }
 
 #[derive(Clone, Copy, Debug)]
+pub struct KnownWarning {
+    pub job: Name,
+    pub config: Name,
+    pub diagnostic: Diagnostic,
+}
+
+#[derive(Clone, Copy, Debug)]
 pub struct Conflict {
-    pub job: JobId,
-    pub writer: Option<JobId>,
+    pub job: JobIndex,
+    pub writer: Option<JobIndex>,
     pub file: Name,
 }
 
 /// A dependency that nobody declared: `job` uses `file`, which `needs` writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Learned {
+pub struct LearnedDependency {
     pub job: Name,
     pub needs: Name,
     pub file: Name,
 }
 
-impl Index<JobId> for Tree {
-    type Output = Job;
+impl Index<JobIndex> for Tree {
+    type Output = LoggedJob;
 
-    fn index(&self, id: JobId) -> &Job {
+    fn index(&self, id: JobIndex) -> &LoggedJob {
         &self.jobs[id as usize]
     }
 }
@@ -250,42 +269,47 @@ impl Index<Name> for Tree {
 }
 
 impl Tree {
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (JobId, &Job)> + Clone {
-        self.jobs.iter().enumerate().map(|(index, job)| (index as JobId, job))
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (JobIndex, &LoggedJob)> + Clone {
+        self.jobs.iter().enumerate().map(|(index, job)| (index as JobIndex, job))
     }
 
-    pub fn name(&self, id: JobId) -> &str {
+    pub fn name(&self, id: JobIndex) -> &str {
         &self[self[id].name]
     }
 
-    pub fn make_of(&self, job: &Job) -> &Make {
+    pub fn make_of(&self, job: &LoggedJob) -> &LoggedMake {
         &self.makes[job.make as usize]
     }
 
     /// Whether the job stands for a build that is the whole tree, and so adds nothing.
-    pub fn is_only_build(&self, job: &Job) -> bool {
-        job.kind == Kind::Build && self.builds.len() == 1
+    pub fn is_only_build(&self, job: &LoggedJob) -> bool {
+        job.kind == JobKind::Build && self.builds.len() == 1
+    }
+
+    /// The job, the one that started its make, and so on up.
+    pub fn ancestors(&self, id: JobIndex) -> impl Iterator<Item = JobIndex> {
+        std::iter::successors(Some(id), |&id| self.make_of(&self[id]).parent)
     }
 
     /// The job's name, after those of the jobs whose makes lead to it.
-    pub fn path(&self, id: JobId) -> Vec<&str> {
-        let above = std::iter::successors(Some(id), |&id| self.make_of(&self[id]).parent);
-        let above = above.filter(|&step| step == id || !self.is_only_build(&self[step]));
+    pub fn path(&self, id: JobIndex) -> Vec<&str> {
+        let above =
+            self.ancestors(id).filter(|&step| step == id || !self.is_only_build(&self[step]));
         let mut path: Vec<&str> = above.map(|id| self.name(id)).collect();
         path.reverse();
         path
     }
 
-    pub fn with_status(&self, status: Status) -> impl Iterator<Item = JobId> + Clone {
+    pub fn with_status(&self, status: JobStatus) -> impl Iterator<Item = JobIndex> + Clone {
         self.iter().filter(move |(_, job)| job.status == status).map(|(id, _)| id)
     }
 
-    pub fn retried(&self) -> Vec<JobId> {
+    pub fn retried(&self) -> Vec<JobIndex> {
         self.iter().filter(|(_, job)| job.attempts > 1).map(|(id, _)| id).collect()
     }
 
     /// The diagnostics of one job.
-    pub fn diagnostics_of(&self, id: JobId) -> &[Diagnostic] {
+    pub fn diagnostics_of(&self, id: JobIndex) -> &[Diagnostic] {
         let start = self.diagnostics.partition_point(|found| found.job < Some(id));
         let end = self.diagnostics.partition_point(|found| found.job <= Some(id));
         &self.diagnostics[start..end]
@@ -312,45 +336,32 @@ impl Tree {
         if !known.is_empty() {
             return known.join(" ");
         }
-        let labels: Vec<&str> = match self.info.is_empty() {
-            true => self.builds.iter().map(|build| build.label.as_str()).collect(),
-            false => self.info.values().map(String::as_str).collect(),
+        let labels: Vec<&str> = if self.info.is_empty() {
+            self.builds.iter().map(|build| build.label.as_str()).collect()
+        } else {
+            self.info.values().map(String::as_str).collect()
         };
         labels.join(", ")
     }
 
     /// The jobs with this name, or else with a name that ends in it.
-    pub fn find(&self, name: &str) -> Result<Vec<JobId>> {
-        let matching = |matches: &dyn Fn(&Job) -> bool| -> Vec<JobId> {
-            self.iter().filter(|(_, job)| matches(job)).map(|(id, _)| id).collect()
-        };
-        let tests: [&dyn Fn(&Job) -> bool; 3] =
-            [&|job| &self[job.name] == name, &|job| is_same_file(&self[job.name], name), &|job| {
-                !job.target.is_empty() && &self[job.target] == name
-            }];
-        tests.into_iter().map(matching).find(|found| !found.is_empty()).ok_or_else(|| {
-            let names = self.jobs.iter().map(|job| &self[job.name]);
-            let names = names.map(|full| if name.contains('/') { full } else { last_part(full) });
-            Error::unknown("job", name, names.collect::<indexmap::IndexSet<_>>())
-        })
+    pub fn find(&self, name: &str) -> Result<Vec<JobIndex>> {
+        let has_name = |job: &LoggedJob| &self[job.name] == name;
+        let ends_in_name = |job: &LoggedJob| is_same_file(&self[job.name], name);
+        let is_of_target = |job: &LoggedJob| !job.target.is_empty() && &self[job.target] == name;
+        let tests: [&dyn Fn(&LoggedJob) -> bool; 3] = [&has_name, &ends_in_name, &is_of_target];
+        for test in tests {
+            let found: Vec<_> =
+                self.iter().filter(|(_, job)| test(job)).map(|(id, _)| id).collect();
+            if !found.is_empty() {
+                return Ok(found);
+            }
+        }
+        let names = self.jobs.iter().map(|job| &self[job.name]);
+        let names = names.map(|full| if name.contains('/') { full } else { last_part(full) });
+        Err(Error::unknown("job", name, names.collect::<indexmap::IndexSet<_>>()))
     }
 }
 
-/// On any system that a log may come from.
-pub fn is_absolute(path: &str) -> bool {
-    path.starts_with(['/', '\\']) || path.get(1..2) == Some(":")
-}
-
-pub fn last_part(path: &str) -> &str {
-    path.rsplit(['/', '\\']).next().unwrap_or(path)
-}
-
-/// Whether `path` is `tail`, or `tail` in some folder.
-pub fn is_same_file(path: &str, tail: &str) -> bool {
-    let folder = path.strip_suffix(tail.trim_start_matches("./"));
-    !tail.is_empty()
-        && folder.is_some_and(|folder| folder.is_empty() || folder.ends_with(['/', '\\']))
-}
-
 /// Picks one of a job's names, such as its rule.
-pub type Fact<'a> = &'a dyn Fn(&Job) -> Name;
+pub type JobField<'a> = &'a dyn Fn(&LoggedJob) -> Name;

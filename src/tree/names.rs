@@ -1,4 +1,5 @@
 //! Stores each name once, so that a tree of a million jobs holds small integers, not strings.
+//! Files, rules, messages and ids are all names.
 
 use std::ops::Index;
 

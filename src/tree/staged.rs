@@ -1,14 +1,17 @@
 //! Makes the merged tree of one build from its stages' annotation and history files.
 //! It runs after every build, however that ended, so no fault in a part can stop it.
 
-use std::io::Write;
-use std::path::PathBuf;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
 
 pub use super::merge::Header;
-use super::merge::{self, Branch, Extras};
-use super::read::Log;
-use super::sink::{Attrs, Writer};
+use super::merge::{self, Branch, Extras, PastLimit};
+use super::read::source::LogSource;
 pub use super::unfinished::{StageFile, write_unfinished};
+use crate::log::annotation::attributes::Attributes;
+use crate::log::annotation::xml::{FileKind, XmlSink};
+use crate::log::known_warnings::file::{FinishedBuild, KnownWarnings};
+use crate::store::guard::Permit;
 use crate::store::history::History;
 use crate::support::error::{IoContext, Result};
 
@@ -36,10 +39,6 @@ pub struct Conclusion {
     pub known_warnings: Option<PathBuf>,
 }
 
-pub fn merge(header: &Header, parts: &[Part], out: &mut dyn Write) -> Result<Vec<String>> {
-    write_finished(header, parts, &Conclusion::default(), out)
-}
-
 /// Returns warnings; the only error is that `out` cannot be written. `out` needs no buffer.
 pub fn write_finished(
     header: &Header,
@@ -48,33 +47,59 @@ pub fn write_finished(
     out: &mut dyn Write,
 ) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
-    let branches = parts.iter().map(|part| Branch {
-        label: part.stage.clone(),
-        stage: Some(part.stage.clone()),
-        is_build: false,
-        log: part.annotation.as_ref().and_then(|path| {
-            let warn = |error| warnings.push(format!("no jobs for stage {}: {error}", part.stage));
-            Log::open(path).map_err(warn).ok()
-        }),
-        start: part.start,
-        outcome: Some((part.end, part.exit_code)),
-    });
-    let branches = branches.collect();
-    let histories: Vec<_> = parts
-        .iter()
-        .filter_map(|part| Some((part.stage.as_str(), part.history.as_ref()?)))
-        .collect();
-    let error = Attrs::of("severity", "error");
-    let extras = Extras {
-        histories,
-        messages: conclusion.errors.iter().map(|text| (error.clone(), text.clone())).collect(),
+    let branches: Vec<_> = parts.iter().map(|part| open_part(part, &mut warnings)).collect();
+    let histories = parts.iter().filter_map(|part| Some((&*part.stage, part.history.as_ref()?)));
+    let mut extras = Extras {
+        histories: histories.collect(),
+        errors: conclusion.errors.clone(),
         exit_code: Some(conclusion.exit_code),
         end: conclusion.end,
         ..Extras::default()
     };
-    let mut writer = Writer::document(out);
-    let tolerate = |error| Ok(format!("{error}"));
-    warnings.extend(merge::merge(header, branches, &extras, &mut writer, tolerate)?);
-    writer.finish().cannot("write", "the build tree")?;
+    // A site's engine tells of no job as it runs, so the file does not know its warnings.
+    let is_ours =
+        |branch: &Branch| branch.log.as_ref().is_some_and(|log| log.head.is_stage_of_sbs());
+    if let Some(path) = &conclusion.known_warnings
+        && branches.iter().all(is_ours)
+    {
+        let mut known = KnownWarnings::load(path);
+        let build = describe_build(header, conclusion);
+        if let Err(error) = known.settle(&Permit::private(path), &build) {
+            warnings.push(error.to_string());
+        }
+        if !known.has_gaps {
+            extras.properties.push((Attributes::of("name", "KnownWarnings"), "all".into()));
+        }
+        extras.known_warnings = Some(known);
+    }
+    let mut xml = XmlSink::new(BufWriter::with_capacity(64 << 10, out), FileKind::Tree);
+    warnings.extend(merge::merge(header, branches, &extras, PastLimit::Warn, &mut xml)?);
+    xml.finish().cannot("write", "the build tree")?;
     Ok(warnings)
+}
+
+fn open_part(part: &Part, warnings: &mut Vec<String>) -> Branch {
+    let log = part.annotation.as_deref().map(LogSource::open).transpose().unwrap_or_else(|error| {
+        warnings.push(format!("no jobs for stage {}: {error}", part.stage));
+        None
+    });
+    Branch {
+        label: part.stage.clone(),
+        stage: Some(part.stage.clone()),
+        is_build: false,
+        log,
+        start: part.start,
+        outcome: Some((part.end, part.exit_code)),
+    }
+}
+
+fn describe_build<'a>(header: &'a Header, conclusion: &Conclusion) -> FinishedBuild<'a> {
+    let is_set =
+        |wanted| header.properties.iter().any(|(name, value)| name == wanted && value != "0");
+    FinishedBuild {
+        root: Path::new(&header.cwd),
+        start: header.start,
+        found_jobs_up_to_date: is_set("UpToDate"),
+        built_everything: conclusion.exit_code == 0 && !is_set("Subset"),
+    }
 }

@@ -4,16 +4,22 @@
 use std::io::Write;
 use std::path::{Component, Path, PathBuf};
 
-use super::merge::{self, Branch, DAMAGED, Extras, Header};
-use super::read::{CUT_SHORT, Head, Log};
-use super::sink::{Attrs, Sink, Writer};
-use crate::log::output::Seconds;
+use super::merge::{self, Branch, Extras, Header, PastLimit};
+use super::read::damage::CUT_SHORT;
+use super::read::head::Head;
+use super::read::source::LogSource;
+use crate::log::annotation::attributes::Attributes;
+use crate::log::annotation::elements::ElementSink;
+use crate::log::annotation::writer::Seconds;
+use crate::log::annotation::xml::{FileKind, XmlSink};
 use crate::support::error::{IoContext, Result};
 
 /// The property that marks such a tree.
 const UNFINISHED: &str = "Unfinished";
 /// One property for each stage that has started. Its text is the annotation file.
 const STAGE_FILE: &str = "StageFile";
+/// Each holds a file open, and the start of it in memory.
+const MAX_STAGES: usize = 200;
 
 /// A stage that has started.
 #[derive(Clone, Debug)]
@@ -36,68 +42,80 @@ pub fn write_unfinished(
 ) -> Result<()> {
     let folder = tree.parent().unwrap_or(tree);
     let mut extras = extras();
-    extras.properties.push((Attrs::of("name", UNFINISHED), std::process::id().to_string()));
+    extras.properties.push((Attributes::of("name", UNFINISHED), std::process::id().to_string()));
     for stage in stages {
-        let mut attrs = Attrs::of("name", STAGE_FILE).with("stage", &stage.stage);
-        attrs.set("relative", relative(&stage.annotation, folder).display());
-        attrs.set("start", Seconds(stage.start));
-        if let Some((end, exit_code)) = stage.outcome {
-            attrs.set("end", Seconds(end));
-            attrs.set("code", exit_code);
-        }
-        extras.properties.push((attrs, stage.annotation.display().to_string()));
+        extras.properties.push(stage.to_property(folder));
     }
     let branches = stages.iter().map(|stage| stage.branch(None)).collect();
-    let mut writer = Writer::document(out);
-    merge::merge(header, branches, &extras, &mut writer, Err)?;
+    let mut writer = XmlSink::new(out, FileKind::Tree);
+    merge::merge(header, branches, &extras, PastLimit::Fail, &mut writer)?;
     writer.finish().map(drop).cannot("write", "the build tree")
 }
 
 /// If `log`, read from `path`, is such a tree, gives it with its stages' jobs. Others stay as they are.
-pub(super) fn complete(log: Log, path: &Path) -> Log {
+pub(super) fn complete(log: LogSource, path: &Path) -> LogSource {
     let Some(process) = log.head.property(UNFINISHED) else { return log };
     let header = header_of(&log.head);
     let real_path = path.canonicalize().unwrap_or(path.into());
     let folder = real_path.parent().unwrap_or(Path::new(""));
     let mut extras = extras();
     let mut branches = Vec::new();
-    for (attrs, file) in &log.head.properties {
-        if attrs.text("name") != STAGE_FILE {
-            continue;
-        }
-        let stage = StageFile {
-            stage: attrs.text("stage").into(),
-            annotation: file.into(),
-            start: attrs.number("start").unwrap_or(0.0),
-            outcome: attrs.number("end").zip(attrs.number("code").map(|code| code as i32)),
-        };
-        let places = [
-            folder.join(attrs.text("relative")),
-            folder.join(stage.annotation.file_name().unwrap_or_default()),
-            stage.annotation.clone(),
-        ];
-        let mut logs =
-            places.iter().filter(|place| place.is_file()).flat_map(|place| Log::open(place));
-        let found = logs.find(|log| stage.wrote(&log.head, header.start, process));
+    let stages = log.head.properties.iter().filter(|(it, _)| it.text("name") == STAGE_FILE);
+    for (attributes, file) in stages.take(MAX_STAGES) {
+        let stage = StageFile::from_property(attributes, file);
+        let found = stage
+            .open(folder, attributes.text("relative"))
+            .find(|log| stage.wrote(&log.head, header.start, process));
         if found.is_none() {
             let name = &stage.stage;
             let text =
                 format!("no jobs for stage {name}: {file} is missing, or is of another build");
-            extras.messages.push((damage(), text));
+            extras.damage.push(text);
         }
         branches.push(stage.branch(found));
     }
     let mut head = log.head;
-    head.properties.retain(|(attrs, _)| !is_marker(attrs));
-    let play = move |sink: &mut dyn Sink| {
+    head.properties.retain(|(attributes, _)| !is_marker(attributes));
+    let play = move |sink: &mut dyn ElementSink| {
         // Its warnings are messages in the tree by now.
-        merge::merge(&header, branches, &extras, sink, Err).map(|_| Vec::new())
+        merge::merge(&header, branches, &extras, PastLimit::Fail, sink).map(|_| Vec::new())
     };
-    Log { name: log.name, head, play: Box::new(play) }
+    LogSource { name: log.name, head, play: Box::new(play) }
 }
 
 impl StageFile {
-    fn branch(&self, log: Option<Log>) -> Branch {
+    /// `folder` is the tree's.
+    fn to_property(&self, folder: &Path) -> (Attributes, String) {
+        let mut attributes = Attributes::of("name", STAGE_FILE).with("stage", &self.stage);
+        attributes.set("relative", relative(&self.annotation, folder).display());
+        attributes.set("start", Seconds(self.start));
+        if let Some((end, exit_code)) = self.outcome {
+            attributes.set("end", Seconds(end));
+            attributes.set("code", exit_code);
+        }
+        (attributes, self.annotation.display().to_string())
+    }
+
+    fn from_property(attributes: &Attributes, file: &str) -> Self {
+        Self {
+            stage: attributes.text("stage").into(),
+            annotation: file.into(),
+            start: attributes.number("start").unwrap_or(0.0),
+            outcome: attributes
+                .number("end")
+                .zip(attributes.number("code").map(|code| code as i32)),
+        }
+    }
+
+    /// The logs that may be this stage's, now that the tree is in `folder`: it may have been
+    /// moved with the whole project, gathered with the other logs, or copied alone.
+    fn open(&self, folder: &Path, relative: &str) -> impl Iterator<Item = LogSource> {
+        let beside_the_tree = folder.join(self.annotation.file_name().unwrap_or_default());
+        let places = [folder.join(relative), beside_the_tree, self.annotation.clone()];
+        places.into_iter().filter(|place| place.is_file()).flat_map(|place| LogSource::open(&place))
+    }
+
+    fn branch(&self, log: Option<LogSource>) -> Branch {
         Branch {
             label: self.stage.clone(),
             stage: Some(self.stage.clone()),
@@ -115,7 +133,7 @@ impl StageFile {
         const ROUNDING: f64 = 0.001;
         let Some(start) = head.start() else { return false };
         let delay = start - (build_start + self.start);
-        if head.property("FormatVersion").is_some() {
+        if head.is_stage_of_sbs() {
             head.property("PID") == Some(process) && delay.abs() < ROUNDING
         } else {
             FOREIGN_DELAY.contains(&delay)
@@ -125,25 +143,21 @@ impl StageFile {
 
 fn extras() -> Extras<'static> {
     let text = format!("the build was killed or is still running, so its log {CUT_SHORT}");
-    Extras { messages: vec![(damage(), text)], ..Extras::default() }
+    Extras { damage: vec![text], ..Extras::default() }
 }
 
-fn damage() -> Attrs {
-    Attrs::of("code", DAMAGED).with("severity", "warning")
-}
-
-fn is_marker(property: &Attrs) -> bool {
+fn is_marker(property: &Attributes) -> bool {
     matches!(property.text("name"), UNFINISHED | STAGE_FILE)
 }
 
 fn header_of(head: &Head) -> Header {
-    let properties = head.properties.iter().filter(|(attrs, _)| !is_marker(attrs));
+    let properties = head.properties.iter().filter(|(attributes, _)| !is_marker(attributes));
     Header {
         start: head.start().unwrap_or(0.0),
         command_line: head.property("CommandLine").unwrap_or_default().into(),
         cwd: head.property("CWD").unwrap_or_default().into(),
         properties: properties
-            .map(|(attrs, value)| (attrs.text("name").into(), value.clone()))
+            .map(|(attributes, value)| (attributes.text("name").into(), value.clone()))
             .collect(),
     }
 }

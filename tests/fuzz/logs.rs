@@ -7,10 +7,10 @@ mod samples;
 use std::fs;
 use std::io::{self, Write};
 
-use sbs::report::{diff, dot, html, json, junit, makelog, questions, table, text, trace};
+use sbs::report::{csv, diff, dot, html, json, junit, makelog, questions, text, trace};
 use sbs::support::error::Result;
 use sbs::tree::analysis::Analysis;
-use sbs::tree::analysis::compare::{Noise, compare};
+use sbs::tree::compare::{SlowdownThreshold, compare};
 use sbs::tree::{Inputs, Keep};
 
 use crate::common::Space;
@@ -76,7 +76,7 @@ fn report(input: &[u8]) -> Result<()> {
         let analysis = &Analysis::of(tree, &[]);
         text::of(tree, analysis, &[]);
         text::of(tree, analysis, &text::SECTIONS.map(|(_, section)| section));
-        diff::text(other, tree, &compare(other, tree, Noise::default()), true);
+        diff::text(other, tree, &compare(other, tree, SlowdownThreshold::default()), true);
     }
     if let Some((last, _)) = tree.iter().rfind(|(_, job)| job.ran) {
         questions::why(&tree, tree.name(last)).unwrap();
@@ -96,7 +96,7 @@ fn report(input: &[u8]) -> Result<()> {
         serde_json::from_str::<serde::de::IgnoredAny>(&text).expect(&text);
     }
     written(|out| dot::write(&tree, analysis, &[], out));
-    written(|out| table::csv(&tree, analysis, out));
+    written(|out| csv::write(&tree, analysis, out));
     html::Page::default().add(tree, analysis).unwrap();
     Ok(())
 }

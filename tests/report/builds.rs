@@ -158,3 +158,10 @@ fn what_an_incremental_make_did_not_run_is_neither_gone_nor_fixed() {
         diff.says("no longer logged").never_says("fixed");
     }
 }
+
+#[test]
+fn errors_left_out_of_a_job_do_not_read_as_more_jobs() {
+    let space = Space::project("targets: {app: {rule: exe, sources: [a.c]}}");
+    space.write("a.c", "int main(void) { a;\n b;\n c; }\n").sbs("").exits(1);
+    space.sbs("report").ok().says("\n    ... and 2 more errors\n").never_says("\n  ... and");
+}

@@ -110,3 +110,16 @@ fn two_histories_compare_by_their_durations() {
     space.write("old", history(1)).write("new", history(3));
     assert_eq!(changes(&space)["slower"], json!([{"name": "a.o", "old": 1.0, "new": 3.0}]));
 }
+
+#[test]
+fn positions_and_temporary_names_in_a_message_do_not_make_it_new() {
+    let night = |line: u32, temporary: &str, quote: &str| {
+        [quick("a").prints(&format!(
+            "a.c:{line}: warning: unused {quote}, unnamed struct at a.c:{line}:3\n\
+             /tmp/{temporary}.s:{line}: Warning: end of file\n\
+             ld: warning: /tmp/{temporary}.o: missing .note.GNU-stack section\n"
+        ))]
+    };
+    let space = nights(night(1, "ccA1b2C3", "'x'"), night(7, "ccZzYyXx", "‘x’"));
+    space.sbs("diff old new --fail-on any").ok().says("No change.").says("3 warnings");
+}

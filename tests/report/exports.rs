@@ -132,3 +132,41 @@ fn sqlite_gathers_nights_and_takes_each_once() {
     space.sbs("report mon -f sqlite -o tue").exits(1).says("not a database");
     assert_eq!(space.read("tue"), sample(86_400));
 }
+
+#[test]
+fn junit_always_has_a_test_and_no_two_of_one_name() {
+    let space = Space::project("targets: {a: {outputs: [$(build)/a], run: touch $(outputs)}}");
+    space.as_typed("sbs && sbs && sbs report -f junit -o idle.xml").ok();
+    let idle = space.xml("idle.xml");
+    assert_eq!(
+        (idle.get("tests"), idle.all("testcase").len(), idle.all("error").len()),
+        ("1", 1, 0)
+    );
+
+    space.write(
+        "log",
+        build(0, &[], &jobs(["a", "a", "a (2)", "b", "a"].map(|it| job(it, 0.0, 1.0)))),
+    );
+    space.sbs("report log -f junit -o twins.xml").ok();
+    let twins = space.xml("twins.xml");
+    let names: Vec<_> = twins.all("testcase").iter().map(|test| test.get("name")).collect();
+    assert_eq!(names, ["a", "a (2)", "a (2) (2)", "b", "a (3)"]);
+}
+
+#[test]
+fn another_programs_database_stays_as_it_is() {
+    let space = Space::new();
+    space.write("log", build(0, &[], &jobs([job("a", 0.0, 1.0)]))).write("tiny.db", "x");
+    for (name, setup) in [
+        ("plain.db", "CREATE TABLE customers (name)"),
+        ("versioned.db", "CREATE TABLE builds (name); PRAGMA user_version = 1"),
+        ("marked.db", "PRAGMA application_id = 7"),
+    ] {
+        rusqlite::Connection::open(space.path(name)).unwrap().execute_batch(setup).unwrap();
+        let before = std::fs::read(space.path(name)).unwrap();
+        space.sbs(&format!("report log -o {name}")).exits(1).says("another program's database");
+        assert_eq!(std::fs::read(space.path(name)).unwrap(), before);
+    }
+    space.sbs("report log -o tiny.db").exits(1).says("not a database");
+    assert_eq!(space.read("tiny.db"), "x");
+}

@@ -282,3 +282,21 @@ fn a_history_alone_shows_what_it_remembers() {
         .says("1.5 s  a")
         .says("1 learned dependency");
 }
+
+#[test]
+fn a_small_gzipped_log_of_millions_of_makes_is_refused() {
+    let space = Space::new();
+    space.sh("(echo '<build><make>'; yes '<make/>' | head -n 3000000) | gzip > log.gz").ok();
+    space.sbs("report log.gz").exits(1).says("log.gz expands past the limit of 2 jobs");
+}
+
+#[test]
+fn a_temporary_folder_that_is_missing_is_named() {
+    let space = Space::new();
+    let entries = format!("<entry name=\"{}\"/>\n", "x".repeat(5000)).repeat(1000);
+    space.write("tree", format!("<build><make/><history>{entries}</history></build>"));
+    space
+        .as_typed("TMPDIR=/no/such/folder sbs merge tree -o out")
+        .exits(1)
+        .says("(TMPDIR), /no/such/folder");
+}

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use roxmltree::{Document, Node};
 use sbs::store::history::History;
-use sbs::tree::staged::{Header, Part, merge};
+use sbs::tree::staged::{Conclusion, Header, Part, write_finished};
 
 use crate::common::Space;
 
@@ -46,7 +46,13 @@ fn merged(files: &[Option<&[u8]>], history: Option<&str>) -> (String, Vec<String
         }
     });
     let mut out = Vec::new();
-    let warnings = merge(&Header::default(), &parts.collect::<Vec<_>>(), &mut out).unwrap();
+    let warnings = write_finished(
+        &Header::default(),
+        &parts.collect::<Vec<_>>(),
+        &Conclusion::default(),
+        &mut out,
+    )
+    .unwrap();
     (String::from_utf8(out).unwrap(), warnings)
 }
 

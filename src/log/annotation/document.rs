@@ -1,154 +1,161 @@
 //! One annotation file as it is written: its makes, each job as it ends, and the metrics.
 //! The format has output only in jobs, so a make's own goes in a first job and a last.
 
-use std::fmt;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::job::{FileWriter, JobFormat};
 use super::preamble;
-use crate::log::event::*;
-use crate::log::explain;
-use crate::log::nest::Nest;
-use crate::log::output::{self, Out, Seconds};
-use crate::log::spool::{Chunk, Stream};
-use crate::support::xml::{Attr, Text};
+use super::writer::{JobLabel, OutputSource, Seconds};
+use super::xml::{FileKind, XmlSink};
+use crate::log::event::{Annotation, Build, Edge, Event, Make, MakeId, Outcome, Severity, Status};
+use crate::log::held::{HeldMake, HeldMakes};
+use crate::log::options::Options;
+use crate::log::output::LogOutput;
+use crate::log::spool::Chunk;
 
-/// Ids from here up are for the jobs that stand for a make's own work.
-const OWN_JOBS: u32 = 0x8000_0000;
+/// Ids above this are for the jobs that stand for a make's own work.
+const FIRST_OWN_JOB: u32 = 0x8000_0000;
 
 pub struct Document {
-    pub out: Out,
     pub file: PathBuf,
     pub make: MakeId,
-    host: String,
-    detail: Detail,
-    strip_colour: bool,
-    /// When the make started, on the build's clock.
-    origin: f64,
-    /// The latest time seen, which is given to jobs that did not run.
-    pub clock: f64,
-    /// The makes now open, outermost first.
-    levels: Vec<Level>,
-    /// Jobs that are kept back until `Event::Edges` has said who waited for them.
+    out: FileWriter,
+    format: JobFormat,
+    position: Position,
+    /// Events that are kept back until `Event::Edges` has said who waited for each job.
     backlog: Option<Vec<Arc<Event>>>,
-    waiting: HashMap<Serial, Vec<Serial>>,
-    undeclared: HashMap<Serial, Vec<(Serial, String)>>,
     /// When each make started its first job, which need not be the first to end.
-    pub first_jobs: HashMap<MakeId, f64>,
-    own_jobs: u32,
-    jobs: usize,
-    ran: usize,
-    conflicts: usize,
-    pub ended: bool,
+    first_starts: HashMap<MakeId, f64>,
+    is_previewing: bool,
 }
 
-struct Level {
-    makefile: String,
-    started: f64,
-    /// What the make has said since its last job.
-    said: Vec<Chunk>,
+/// How far the file has got. A preview is written from a copy.
+#[derive(Clone, Default)]
+struct Position {
+    /// Outermost first.
+    open_makes: Vec<OpenMake>,
+    /// The latest time seen, which is given to jobs that did not run.
+    clock: f64,
+    own_jobs: u32,
+    jobs: usize,
+    jobs_run: usize,
+    conflicts: usize,
+}
+
+#[derive(Clone)]
+struct OpenMake {
+    make: Arc<Make>,
+    /// What the make has printed since its last own job.
+    output: Vec<Chunk>,
     has_jobs: bool,
     has_failure: bool,
 }
 
+impl Position {
+    fn innermost(&mut self) -> &mut OpenMake {
+        self.open_makes.last_mut().expect("a document is dropped when its last make ends")
+    }
+}
+
 impl Document {
     pub fn begin(
-        file: std::fs::File,
+        output: LogOutput,
         build: &Build,
-        make: &Make,
+        make: &Arc<Make>,
         annotation: &Annotation,
-        info: &[(String, String)],
-        strip_colour: bool,
-    ) -> io::Result<Self> {
+        options: &Options,
+    ) -> Self {
+        let mut out = FileWriter::new(XmlSink::new(output, FileKind::Stage));
+        preamble::write(&mut out, build, make, annotation, &options.info);
         let mut document = Self {
-            out: output::buffered(file),
             file: annotation.file.clone(),
             make: make.id,
-            host: build.host.clone(),
-            detail: annotation.detail,
-            strip_colour,
-            origin: make.at,
-            clock: make.at,
-            levels: Vec::new(),
+            out,
+            format: JobFormat {
+                host: build.host.clone(),
+                detail: annotation.detail,
+                strip_colour: options.strips_colour(),
+                origin: make.at,
+                waiting: HashMap::default(),
+                undeclared: HashMap::default(),
+            },
+            position: Position { clock: make.at, ..Position::default() },
             backlog: (make.stage.is_none() && annotation.detail.waiting).then(Vec::new),
-            waiting: HashMap::default(),
-            undeclared: HashMap::default(),
-            first_jobs: HashMap::default(),
-            own_jobs: 0,
-            jobs: 0,
-            ran: 0,
-            conflicts: 0,
-            ended: false,
+            first_starts: HashMap::default(),
+            is_previewing: false,
         };
-        preamble::write(&mut document.out, build, make, annotation, info)?;
-        document.enter(make)?;
-        Ok(document)
+        document.open_make(make);
+        document
     }
 
-    fn time(&self, at: f64) -> Seconds {
-        Seconds((at - self.origin).max(0.0))
+    pub fn has_ended(&self) -> bool {
+        self.position.open_makes.is_empty()
     }
 
-    fn level(&mut self) -> &mut Level {
-        self.levels.last_mut().expect("a document is dropped when its last make ends")
+    pub fn note_job_start(&mut self, make: MakeId, at: f64) {
+        self.first_starts.entry(make).or_insert(at);
     }
 
-    fn enter(&mut self, make: &Make) -> io::Result<()> {
-        let (level, cwd) = (self.levels.len(), make.dir.to_string_lossy());
-        let (cmd, cwd) = (Attr(&make.command), Attr(&cwd));
-        write!(self.out, "<make level=\"{level}\" cmd=\"{cmd}\" cwd=\"{cwd}\" mode=\"gmake\"")?;
-        attribute(&mut self.out, "stage", make.stage.as_deref().unwrap_or_default())?;
-        self.levels.push(Level {
-            makefile: make.makefile.clone(),
-            started: make.at,
-            said: Vec::new(),
-            has_jobs: false,
-            has_failure: false,
-        });
-        self.out.write_all(b">\n")
+    pub fn add_dependencies(&mut self, edges: &[Edge]) {
+        self.format.add_dependencies(edges);
     }
 
-    pub fn learn(&mut self, edges: &[Edge]) {
-        for Edge { job, needs, undeclared } in edges {
-            match undeclared {
-                Some(file) => self.undeclared.entry(*job).or_default().push((*needs, file.clone())),
-                None => self.waiting.entry(*needs).or_default().push(*job),
-            }
+    pub fn write_message(&mut self, severity: Severity, text: &str, at: f64) -> io::Result<()> {
+        self.out.message(severity, Some(self.format.time(at)), text);
+        self.out.sink.check()
+    }
+
+    pub fn request_preview(&mut self) -> io::Result<()> {
+        self.out.sink.output().map(LogOutput::request_preview)
+    }
+
+    /// Takes an event of the file's own make.
+    pub fn add(&mut self, event: &Arc<Event>, held: &mut HeldMakes) -> io::Result<()> {
+        if let Some(backlog) = &mut self.backlog
+            && !matches!(**event, Event::MakeEnded { .. })
+        {
+            backlog.push(event.clone());
+            return self.request_preview();
         }
+        for event in self.backlog.take().iter().flatten().chain([event]) {
+            self.write_event(event, held)?;
+            held.release_below(event);
+        }
+        self.out.sink.check()
     }
 
-    pub fn take(&mut self, event: &Arc<Event>, nest: &mut Nest) -> io::Result<()> {
-        let Some(backlog) = &mut self.backlog else { return self.record(event, nest) };
-        backlog.push(event.clone());
-        let complete = self.backlog.take_if(|_| matches!(**event, Event::MakeEnded { .. }));
-        complete.iter().flatten().try_for_each(|event| self.record(event, nest))
+    /// Ends a file whose make never said how it ended, and so cannot have succeeded.
+    pub fn abandon(&mut self, held: &mut HeldMakes) -> io::Result<()> {
+        let end = Event::MakeEnded { make: self.make, at: self.position.clock, exit_code: 1 };
+        self.add(&Arc::new(end), held)
     }
 
-    fn record(&mut self, event: &Event, nest: &mut Nest) -> io::Result<()> {
+    pub fn flush(&mut self, held: &HeldMakes) -> io::Result<()> {
+        let Some(start) = self.out.sink.output()?.flush_or_begin_preview()? else { return Ok(()) };
+        let position = self.position.clone();
+        self.is_previewing = true;
+        for event in self.backlog.clone().unwrap_or_default() {
+            self.write_event(&event, held)?;
+        }
+        self.write_running_parents(self.make, held)?;
+        self.is_previewing = false;
+        self.position = position;
+        self.out.sink.output()?.end_preview(start)
+    }
+
+    fn write_event(&mut self, event: &Event, held: &HeldMakes) -> io::Result<()> {
         match event {
-            Event::MakeOutput(_, chunk) => self.level().said.push(chunk.clone()),
-            Event::MakeEnded { at, exit_code, .. } => self.leave(*at, *exit_code)?,
+            Event::MakeOutput(_, chunk) => self.position.innermost().output.push(chunk.clone()),
+            Event::MakeEnded { at, exit_code, .. } => self.close_make(*at, *exit_code)?,
             Event::JobEnded(outcome) => {
-                if !self.level().has_jobs {
-                    let first = self.first_jobs.get(&outcome.job.make).copied();
-                    let started = self.level().started;
-                    self.own_job("parse", started, first.unwrap_or(started), 0)?;
-                }
-                self.job(outcome)?;
-                for held in nest.release(Some(outcome.job.serial)) {
-                    let depth = self.levels.len();
-                    self.enter(&held.make)?;
-                    for event in &held.events {
-                        if self.levels.len() > depth {
-                            self.record(event, nest)?;
-                        }
-                    }
-                    if self.levels.len() > depth {
-                        self.leave(self.clock, 0)?;
-                    }
+                self.write_parse_job()?;
+                self.write_job(outcome)?;
+                for make in held.started_by(Some(outcome.job.serial)) {
+                    self.write_held_make(make, held)?;
                 }
             }
             _ => {}
@@ -156,202 +163,119 @@ impl Document {
         Ok(())
     }
 
-    pub fn leave(&mut self, at: f64, exit_code: i32) -> io::Result<()> {
-        self.clock = self.clock.max(at);
-        // A make that fails with no job to blame, as on a syntax error, is itself the failure.
-        let blame = if self.level().has_failure { 0 } else { exit_code };
-        // One that had nothing to do spent all of its time finding that out.
-        let Level { has_jobs, started, .. } = *self.level();
-        let (kind, start) = if has_jobs { ("end", at) } else { ("parse", started) };
-        self.own_job(kind, start, at, blame)?;
-        self.levels.pop();
-        self.out.write_all(b"</make>\n")?;
-        if !self.levels.is_empty() {
-            return Ok(());
-        }
-        self.ended = true;
-        writeln!(self.out, "<metrics>\n<metric name=\"duration\">{}</metric>", self.time(at))?;
-        let counts =
-            [("terminated", self.jobs), ("runjobs", self.ran), ("conflicts", self.conflicts)];
-        for (name, count) in counts {
-            writeln!(self.out, "<metric name=\"{name}\">{count}</metric>")?;
-        }
-        writeln!(self.out, "<metric name=\"exitcode\">{exit_code}</metric>\n</metrics>\n</build>")?;
-        self.out.flush()
-    }
-
-    fn own_job(&mut self, kind: &str, start: f64, end: f64, exit_code: i32) -> io::Result<()> {
-        self.own_jobs += 1;
-        self.jobs += 1;
-        self.level().has_jobs = true;
-        writeln!(
-            self.out,
-            "<job id=\"{}\" type=\"{kind}\">",
-            Id(Serial(OWN_JOBS + self.own_jobs))
-        )?;
-        let said = std::mem::take(&mut self.level().said);
-        self.output(&said, "")?;
-        let (start, end) = (self.time(start), self.time(end));
-        writeln!(self.out, "<timing invoked=\"{start}\" completed=\"{end}\"/>")?;
-        if exit_code != 0 {
-            writeln!(self.out, "<failed code=\"{exit_code}\"/>")?;
-        }
-        self.out.write_all(b"</job>\n")
-    }
-
-    fn output(&mut self, chunks: &[Chunk], source: &str) -> io::Result<()> {
-        output::pieces(chunks, self.strip_colour, |stream, piece| {
-            let stream = if stream == Stream::Stderr { " stream=\"stderr\"" } else { "" };
-            writeln!(self.out, "<output{source}{stream}>{}</output>", Text(piece))
-        })
-    }
-
-    fn job(&mut self, outcome: &Outcome) -> io::Result<()> {
-        self.jobs += 1;
-        self.ran += usize::from(!outcome.runs.is_empty());
-        self.opening_tag(outcome)?;
-        for run in &outcome.runs {
-            let (attempt, code, argv) = (run.attempt, run.exit_code, Text(run.command.as_bytes()));
-            writeln!(self.out, "<command attempt=\"{attempt}\" code=\"{code}\">")?;
-            writeln!(self.out, "<argv>{argv}</argv>")?;
-            self.output(&run.output, " src=\"prog\"")?;
-            self.out.write_all(b"</command>\n")?;
-        }
-        self.files(outcome)?;
-        self.timings(&outcome.runs)?;
-        let learnt = self.waiting.remove(&outcome.job.serial);
-        if let [first, others @ ..] = &learnt.as_ref().unwrap_or(&outcome.waiting)[..] {
-            write!(self.out, "<waitingJobs idList=\"{}", Id(*first))?;
-            others.iter().try_for_each(|other| write!(self.out, " {}", Id(*other)))?;
-            self.out.write_all(b"\"/>\n")?;
-        }
-        match &outcome.status {
-            Status::Failed { exit_code, cause } => {
-                self.level().has_failure = true;
-                writeln!(self.out, "<failed code=\"{exit_code}\" cause=\"{}\"/>", Attr(cause))?;
-            }
-            Status::Conflict { writer, file, rerun } => {
-                self.conflicts += 1;
-                let (writer, file, rerun) = (Id(*writer), Attr(file), Id(*rerun));
-                write!(self.out, "<conflict type=\"file\" writejob=\"{writer}\" ")?;
-                writeln!(self.out, "file=\"{file}\" rerunby=\"{rerun}\"/>")?;
-            }
-            Status::Stopped => self.level().has_failure = true,
-            Status::NotRun | Status::Succeeded => {}
-        }
-        match &outcome.job.reason {
-            Reason::UpToDate => self.out.write_all(b"<why reason=\"not-run\"/>\n</job>\n"),
-            reason => {
-                write!(self.out, "<why reason=\"{}\"", explain::spelling(reason).emake)?;
-                let own = matches!(reason, Reason::OutputMissing(_) | Reason::OutputEdited(_));
-                attribute(
-                    &mut self.out,
-                    "prereq",
-                    reason.subject().filter(|_| !own).unwrap_or(""),
-                )?;
-                attribute(&mut self.out, "detail", &reason.to_string())?;
-                self.out.write_all(b"/>\n</job>\n")
+    fn write_held_make(&mut self, make: &HeldMake, held: &HeldMakes) -> io::Result<()> {
+        let depth = self.position.open_makes.len();
+        self.open_make(&make.make);
+        for event in &make.events {
+            self.write_event(event, held)?;
+            if self.position.open_makes.len() == depth {
+                return Ok(());
             }
         }
-    }
-
-    fn opening_tag(&mut self, outcome: &Outcome) -> io::Result<()> {
-        let job = &outcome.job;
-        let status = match outcome.status {
-            Status::Conflict { .. } => "conflict",
-            Status::Stopped => "reverted",
-            Status::NotRun if job.reason != Reason::UpToDate => "skipped",
-            _ if outcome.reruns.is_some() => "rerun",
-            _ => "",
-        };
-        let out = &mut self.out;
-        write!(out, "<job id=\"{}\" type=\"rule\"", Id(job.serial))?;
-        attribute(out, "status", status)?;
-        attribute(out, "name", &job.name)?;
-        attribute(out, "file", self.levels.last().map_or("", |level| &level.makefile))?;
-        if job.line > 0 {
-            write!(out, " line=\"{}\"", job.line)?;
+        if self.is_previewing {
+            self.write_running_parents(make.make.id, held)?;
         }
-        attribute(out, "rule", &job.rule)?;
-        attribute(out, "source", job.source.as_deref().unwrap_or_default())?;
-        attribute(out, "target", &job.owner.target)?;
-        attribute(out, "component", &job.owner.component)?;
-        attribute(out, "config", &job.owner.config)?;
-        out.write_all(b">\n")
+        self.close_make(self.position.clock, 0)
     }
 
-    fn files(&mut self, outcome: &Outcome) -> io::Result<()> {
-        let learnt = self.undeclared.remove(&outcome.job.serial);
-        let undeclared = learnt.as_ref().unwrap_or(&outcome.undeclared);
-        if !undeclared.is_empty() {
-            self.out.write_all(b"<depList>\n")?;
-            for (writer, file) in undeclared {
-                writeln!(self.out, "<dep writejob=\"{}\" file=\"{}\"/>", Id(*writer), Attr(file))?;
+    fn write_running_parents(&mut self, make: MakeId, held: &HeldMakes) -> io::Result<()> {
+        for running in held.running_parents(make) {
+            self.write_parse_job()?;
+            let makefile = &self.position.innermost().make.makefile;
+            self.format.write_running(&mut self.out, running, makefile);
+            for make in held.started_by(Some(running.job.serial)) {
+                self.write_held_make(make, held)?;
             }
-            self.out.write_all(b"</depList>\n")?;
-        }
-        let Detail { file, lookup, .. } = self.detail;
-        let wanted =
-            |access: &&Access| lookup || (file && !(access.op == Op::Lookup && access.found));
-        let mut accesses = outcome.accesses.iter().filter(wanted).peekable();
-        if accesses.peek().is_none() {
-            return Ok(());
-        }
-        self.out.write_all(b"<opList>\n")?;
-        for access in accesses {
-            let (kind, other) = match &access.op {
-                Op::Lookup => ("lookup", ""),
-                Op::Read => ("read", ""),
-                Op::Write if access.found => ("modify", ""),
-                Op::Write => ("create", ""),
-                Op::Remove => ("unlink", ""),
-                Op::Rename(to) => ("rename", to.as_str()),
-            };
-            write!(self.out, "<op type=\"{kind}\" file=\"{}\"", Attr(&access.file))?;
-            attribute(&mut self.out, "other", other)?;
-            self.out.write_all(if access.found { b"/>\n" } else { b" found=\"0\"/>\n" })?;
-        }
-        self.out.write_all(b"</opList>\n")
-    }
-
-    /// One for each attempt, however many lines of a recipe that took.
-    fn timings(&mut self, runs: &[Run]) -> io::Result<()> {
-        if runs.is_empty() {
-            let now = self.time(self.clock);
-            return writeln!(self.out, "<timing invoked=\"{now}\" completed=\"{now}\"/>");
-        }
-        for lines in runs.chunk_by(|a, b| a.attempt == b.attempt) {
-            let (first, end) = (&lines[0], lines[lines.len() - 1].end);
-            self.clock = self.clock.max(end);
-            let (start, end) = (self.time(first.start), self.time(end));
-            let host = Attr(first.host.as_ref().unwrap_or(&self.host));
-            write!(self.out, "<timing invoked=\"{start}\" completed=\"{end}\" ")?;
-            writeln!(self.out, "node=\"{host}-{}\"/>", first.slot)?;
         }
         Ok(())
     }
 
-    pub fn message(&mut self, severity: Severity, text: &str, at: f64) -> io::Result<()> {
-        let (severity, time, text) = (severity.name(), self.time(at), Text(text.as_bytes()));
-        writeln!(self.out, "<message severity=\"{severity}\" time=\"{time}\">{text}</message>")
+    fn open_make(&mut self, make: &Arc<Make>) {
+        self.out
+            .element("make")
+            .with("level", self.position.open_makes.len())
+            .with("cmd", &make.command)
+            .with("cwd", make.dir.display())
+            .with("mode", "gmake")
+            .nonempty("stage", make.stage.as_deref().unwrap_or_default())
+            .open();
+        let make = make.clone();
+        let open = OpenMake { make, output: Vec::new(), has_jobs: false, has_failure: false };
+        self.position.open_makes.push(open);
     }
-}
 
-/// Writes an attribute, unless its value is empty.
-fn attribute(out: &mut Out, name: &str, value: &str) -> io::Result<()> {
-    if value.is_empty() {
-        return Ok(());
+    fn close_make(&mut self, at: f64, exit_code: i32) -> io::Result<()> {
+        self.position.clock = self.position.clock.max(at);
+        let open = self.position.innermost();
+        // A make that fails with no job to blame, as on a syntax error, is itself the failure.
+        let own_exit_code = if open.has_failure { 0 } else { exit_code };
+        // One that had nothing to do spent all of its time finding that out.
+        let (kind, start) = if open.has_jobs { ("end", at) } else { ("parse", open.make.at) };
+        self.write_own_job(kind, start, at, own_exit_code)?;
+        self.position.open_makes.pop();
+        self.out.close();
+        if self.has_ended() { self.write_metrics(at, exit_code) } else { Ok(()) }
     }
-    if !value.bytes().all(|byte| matches!(byte, b'('..=b';' | b'?'..=b'~')) {
-        return write!(out, " {name}=\"{}\"", Attr(value));
+
+    fn write_metrics(&mut self, at: f64, exit_code: i32) -> io::Result<()> {
+        self.out.element("metrics").open();
+        self.out.metric("duration", Seconds(self.format.time(at)));
+        self.out.metric("terminated", self.position.jobs);
+        self.out.metric("runjobs", self.position.jobs_run);
+        self.out.metric("conflicts", self.position.conflicts);
+        self.out.metric("exitcode", exit_code);
+        self.out.close();
+        self.out.close();
+        self.out.sink.output()?.flush()
     }
-    [" ", name, "=\"", value, "\""].iter().try_for_each(|part| out.write_all(part.as_bytes()))
-}
 
-struct Id(Serial);
+    /// Writes the innermost make's first job, unless it has one.
+    fn write_parse_job(&mut self) -> io::Result<()> {
+        let open = self.position.innermost();
+        if open.has_jobs {
+            return Ok(());
+        }
+        let start = open.make.at;
+        let end = self.first_starts.get(&open.make.id).copied().unwrap_or(start);
+        self.write_own_job("parse", start, end, 0)
+    }
 
-impl fmt::Display for Id {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "J{:08x}", self.0.0)
+    fn write_own_job(
+        &mut self,
+        kind: &str,
+        start: f64,
+        end: f64,
+        exit_code: i32,
+    ) -> io::Result<()> {
+        self.position.own_jobs += 1;
+        self.position.jobs += 1;
+        let id = JobLabel(FIRST_OWN_JOB + self.position.own_jobs);
+        let open = self.position.innermost();
+        open.has_jobs = true;
+        self.out.element("job").with("id", id).with("type", kind).open();
+        let output = std::mem::take(&mut open.output);
+        self.format.write_output(&mut self.out, OutputSource::Make, &output)?;
+        self.out.timing(self.format.time(start), self.format.time(end), None);
+        if exit_code != 0 {
+            self.out.failed(exit_code, None);
+        }
+        self.out.close();
+        Ok(())
+    }
+
+    fn write_job(&mut self, outcome: &Outcome) -> io::Result<()> {
+        let position = &mut self.position;
+        position.jobs += 1;
+        if let Some(last) = outcome.runs.last() {
+            position.jobs_run += 1;
+            position.clock = position.clock.max(last.end);
+        }
+        match outcome.status {
+            Status::Failed { .. } | Status::Stopped => position.innermost().has_failure = true,
+            Status::Conflict { .. } => position.conflicts += 1,
+            Status::NotRun | Status::Succeeded => {}
+        }
+        let now = position.clock;
+        self.format.write(&mut self.out, outcome, &position.innermost().make.makefile, now)
     }
 }

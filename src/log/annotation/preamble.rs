@@ -1,73 +1,71 @@
 //! What an annotation file says before its first job: properties, and perhaps the environment.
 //! Values that look like secrets are masked here, so that they reach no file.
 
-use std::fmt;
-use std::io::{self, Write};
 use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 
+use super::job::FileWriter;
 use crate::log::event::{Annotation, Build, Detail, Make};
-use crate::log::output::Out;
-use crate::support::xml::{Attr, Text};
 
 /// Goes up only if a reader of the last version would misread this one.
-const VERSION: u32 = 1;
+const VERSION: &str = "1";
 
 pub fn write(
-    out: &mut Out,
+    out: &mut FileWriter,
     build: &Build,
     make: &Make,
     annotation: &Annotation,
     info: &[(String, String)],
-) -> io::Result<()> {
+) {
     let started = build.time(make.at);
     let local = started.to_zoned_datetime(jiff::tz::TimeZone::system());
-    writeln!(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>")?;
-    let epoch = started.as_duration().as_secs_f64();
-    let start = local.strftime("%a %b %d %H:%M:%S %Y");
-    writeln!(
-        out,
-        "<build id=\"local-build-id\" start=\"{start}\" epoch=\"{epoch:.6}\">\n<properties>"
-    )?;
-    let mut property = |name: &str, value: &dyn fmt::Display| {
-        let value = value.to_string();
-        writeln!(out, "<property name=\"{}\">{}</property>", Attr(name), Text(value.as_bytes()))
-    };
-    property("FormatVersion", &VERSION)?;
-    property("Version", &concat!("sbs ", env!("CARGO_PKG_VERSION")))?;
-    property("CommandLine", &build.command_line)?;
-    property("CWD", &build.root.display())?;
-    property("PID", &std::process::id())?;
-    property("Host", &build.host)?;
-    property("Jobs", &build.slots)?;
-    let Detail { env, file, lookup, history, waiting } = annotation.detail;
-    let details = [
-        (env, ",env"),
-        (file, ",file"),
-        (history, ",history"),
-        (lookup, ",lookup"),
-        (waiting, ",waiting"),
-    ];
-    let details: String = details.iter().filter(|(on, _)| *on).map(|(_, name)| *name).collect();
-    property("AnnoDetail", &format_args!("basic{details}"))?;
+    let date = local.strftime("%a %b %d %H:%M:%S %Y").to_string();
+    out.open_build(Some((&date, started.as_duration().as_secs_f64())));
+    out.element("properties").open();
+    out.property("FormatVersion", VERSION);
+    out.property("Version", concat!("sbs ", env!("CARGO_PKG_VERSION")));
+    out.property("CommandLine", &build.command_line);
+    out.property("CWD", &build.root.to_string_lossy());
+    out.property("PID", &std::process::id().to_string());
+    out.property("Host", &build.host);
+    out.property("Jobs", &build.slots.to_string());
+    out.property("AnnoDetail", &detail_list(annotation.detail));
     if let Some(history) = &annotation.history {
-        property("HistoryFile", &history.display())?;
+        out.property("HistoryFile", &history.to_string_lossy());
     }
-    info.iter().try_for_each(|(name, value)| property(&format!("info:{name}"), value))?;
-    writeln!(out, "</properties>")?;
-    if env {
-        let mut variables: Vec<_> = std::env::vars_os().collect();
-        variables.sort();
-        writeln!(out, "<environment>")?;
-        for (name, value) in variables {
-            let (name, value) = (name.to_string_lossy(), value.to_string_lossy());
-            let value = if looks_secret(&name, &value) { "********" } else { &value };
-            writeln!(out, "<var name=\"{}\">{}</var>", Attr(&name), Text(value.as_bytes()))?;
-        }
-        writeln!(out, "</environment>")?;
+    for (name, value) in info {
+        out.property(&format!("info:{name}"), value);
     }
-    Ok(())
+    out.close();
+    if annotation.detail.env {
+        write_environment(out);
+    }
+}
+
+fn detail_list(Detail { env, file, lookup, history, waiting }: Detail) -> String {
+    let details = [
+        (true, "basic"),
+        (env, "env"),
+        (file, "file"),
+        (history, "history"),
+        (lookup, "lookup"),
+        (waiting, "waiting"),
+    ];
+    let names: Vec<_> = details.iter().filter(|(is_on, _)| *is_on).map(|(_, name)| *name).collect();
+    names.join(",")
+}
+
+fn write_environment(out: &mut FileWriter) {
+    let mut variables: Vec<_> = std::env::vars_os().collect();
+    variables.sort();
+    out.element("environment").open();
+    for (name, value) in variables {
+        let (name, value) = (name.to_string_lossy(), value.to_string_lossy());
+        let value = if looks_secret(&name, &value) { "********" } else { &value };
+        out.element("var").with("name", name).text(value);
+    }
+    out.close();
 }
 
 /// Errs towards hiding: annotation files get passed around.

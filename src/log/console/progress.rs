@@ -1,5 +1,5 @@
 //! The terminal's progress display: a bar, the stage, the time left, and the jobs now running.
-//! This works out its lines; `screen` draws them.
+//! This works out its lines; `output` draws them.
 
 use std::io;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use foldhash::HashSet;
 use indexmap::IndexMap;
 
-use crate::log::event::{Event, Job, MakeId, Serial};
+use crate::log::event::{Event, Job, MakeId, Serial, Status};
 
 const BAR: usize = 24;
 const FRAME: Duration = Duration::from_millis(80);
@@ -21,11 +21,11 @@ pub struct Progress {
     stage: String,
     stage_started: f64,
     /// The stage's own make. Its sub-makes' jobs are shown, but are not in its forecast.
-    counted: Option<MakeId>,
+    stage_make: Option<MakeId>,
     /// Each with its start.
     running: IndexMap<Serial, (Arc<Job>, f64)>,
     /// Jobs that are done, but which the engine's forecast still has, as their outcome is not in.
-    unsettled: HashSet<Serial>,
+    awaiting_outcome: HashSet<Serial>,
     done: usize,
     /// Jobs not yet ended, if the engine has said.
     left: Option<usize>,
@@ -41,9 +41,9 @@ impl Progress {
             next_frame: Instant::now() + FRAME,
             stage: String::new(),
             stage_started: 0.0,
-            counted: None,
+            stage_make: None,
             running: IndexMap::new(),
-            unsettled: HashSet::default(),
+            awaiting_outcome: HashSet::default(),
             done: 0,
             left: None,
             expected_end: None,
@@ -51,7 +51,7 @@ impl Progress {
         }
     }
 
-    pub fn note(&mut self, event: &Event) {
+    pub fn observe(&mut self, event: &Event) {
         match event {
             Event::BuildStarted(build) => {
                 let late = jiff::Timestamp::now().duration_since(build.started).unsigned_abs();
@@ -59,25 +59,25 @@ impl Progress {
             }
             Event::MakeStarted(make) if make.parent.is_none() => {
                 self.stage = make.stage.clone().unwrap_or_else(|| "make".into());
-                self.counted = make.stage.as_ref().map(|_| make.id);
+                self.stage_make = make.stage.as_ref().map(|_| make.id);
                 (self.stage_started, self.done) = (make.at, 0);
                 (self.left, self.expected_end) = (None, None);
             }
             Event::Forecast { jobs, seconds } => {
-                self.left = Some(jobs.saturating_sub(self.unsettled.len()));
+                self.left = Some(jobs.saturating_sub(self.awaiting_outcome.len()));
                 self.expected_end = seconds.map(|seconds| self.now() + seconds);
             }
             Event::JobStarted { job, at, .. } => {
-                self.unsettled.remove(&job.serial);
+                self.awaiting_outcome.remove(&job.serial);
                 self.running.insert(job.serial, (job.clone(), *at));
             }
             Event::JobExited { job, .. } => {
-                self.unsettled.insert(job.serial);
+                self.awaiting_outcome.insert(job.serial);
                 self.stopped(job);
             }
             Event::JobEnded(outcome) => {
-                self.failed += usize::from(super::failure(event).is_some());
-                self.unsettled.remove(&outcome.job.serial);
+                self.failed += usize::from(matches!(outcome.status, Status::Failed { .. }));
+                self.awaiting_outcome.remove(&outcome.job.serial);
                 self.stopped(&outcome.job);
             }
             _ => {}
@@ -85,7 +85,7 @@ impl Progress {
     }
 
     fn stopped(&mut self, job: &Job) {
-        let counts = self.counted.is_none_or(|make| make == job.make);
+        let counts = self.stage_make.is_none_or(|make| make == job.make);
         if self.running.shift_remove(&job.serial).is_some() && counts {
             self.done += 1;
             self.left = self.left.map(|left| left.saturating_sub(1));
@@ -109,7 +109,7 @@ impl Progress {
         let now = self.now();
         let mut lines = vec![self.bar(now)];
         for (job, since) in self.running.values().take(room) {
-            let start = format!("{:>9}  {} ", clock(now - since), job.rule);
+            let start = format!("{:>9}  {} ", format_duration(now - since), job.rule);
             let name = job.name.replace(char::is_control, "?");
             let name = tail(&name, usize::saturating_sub(columns, start.len() + 1));
             lines.push(format!("{} {name}", start.trim_end()));
@@ -121,7 +121,8 @@ impl Progress {
     }
 
     fn bar(&self, now: f64) -> String {
-        let own = self.running.values().filter(|(job, _)| self.counted == Some(job.make)).count();
+        let own =
+            self.running.values().filter(|(job, _)| self.stage_make == Some(job.make)).count();
         let mut line = match self.left.map(|left| left.max(own)) {
             Some(left) => {
                 let (done, total) = (self.done, self.done + left);
@@ -133,14 +134,14 @@ impl Progress {
         if self.failed > 0 {
             line += &format!(", {} failed", self.failed);
         }
-        line += &format!(", {}", clock(now));
+        line += &format!(", {}", format_duration(now));
         // With no history to go by, the jobs to come are taken to be like those done.
         let pace = (self.done > 0).then(|| (now - self.stage_started) / self.done as f64);
         let guess = pace.zip(self.left).map(|(pace, left)| pace * left as f64);
         if let Some(left) =
             self.expected_end.map(|end| end - now).or(guess).filter(|&left| left > 0.0)
         {
-            line += &format!(", about {} left", clock(left));
+            line += &format!(", about {} left", format_duration(left));
         }
         line
     }
@@ -155,7 +156,7 @@ fn tail(name: &str, room: usize) -> String {
 }
 
 /// `1h 2m 3s`, without the leading units that are zero.
-pub fn clock(seconds: f64) -> String {
+pub fn format_duration(seconds: f64) -> String {
     match seconds as u64 {
         0..10 => format!("{:.1}s", seconds.max(0.0)),
         whole @ 10..60 => format!("{whole}s"),

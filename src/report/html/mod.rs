@@ -9,12 +9,12 @@ use flate2::write::GzEncoder;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use super::{diff, json, words};
-use crate::support::xml::Text;
-use crate::tree::analysis::compare::{Noise, compare};
-use crate::tree::analysis::{Analysis, files, load};
-use crate::tree::diagnostics::without_colours;
-use crate::tree::{Fact, Job, Names, Tree};
+use super::{diff, figures, json};
+use crate::log::diagnostics::without_colours;
+use crate::support::xml::escape::push_text;
+use crate::tree::analysis::{Analysis, files, usage};
+use crate::tree::compare::{SlowdownThreshold, compare};
+use crate::tree::{JobField, LoggedJob, Names, Tree};
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPTS: [&str; 7] = [
@@ -46,13 +46,14 @@ impl Page {
     pub fn add(&mut self, tree: Tree, analysis: &Analysis) -> io::Result<()> {
         let number = self.summaries.len();
         let mut summary = json::summary(&tree, analysis);
-        summary["date"] = words::date(&tree).into();
+        summary["date"] = figures::date(&tree).into();
         let mut build: Map<String, Value> = json::findings(&tree, analysis)
             .into_iter()
             .map(|(key, value)| (key.into(), value))
             .collect();
         if let Some(last) = &self.last {
-            let changes = diff::json(last, &tree, &compare(last, &tree, Noise::default()));
+            let changes =
+                diff::json(last, &tree, &compare(last, &tree, SlowdownThreshold::default()));
             summary["changes"] = changes["conclusion"].clone();
             build.insert("changes".into(), changes);
         }
@@ -88,11 +89,9 @@ impl Page {
         writeln!(out, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">")?;
         writeln!(out, "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">")?;
         writeln!(out, "<meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">")?;
-        writeln!(
-            out,
-            "<link rel=\"icon\" href=\"data:,\">\n<title>{}</title>",
-            Text(title.as_bytes())
-        )?;
+        let mut escaped_title = String::new();
+        push_text(&title, &mut escaped_title);
+        writeln!(out, "<link rel=\"icon\" href=\"data:,\">\n<title>{escaped_title}</title>")?;
         writeln!(out, "<style>\n{STYLE}</style>\n</head>\n<body>")?;
         writeln!(
             out,
@@ -107,7 +106,7 @@ impl Page {
     }
 }
 
-/// The jobs, one list for each fact, which is several times smaller than an object for each job.
+/// The jobs, one list for each field, which is several times smaller than an object for each job.
 /// Names are places in `strings`, and -1 is "none".
 #[derive(Serialize)]
 struct Columns {
@@ -122,18 +121,18 @@ struct Columns {
     attempts: Vec<u16>,
     /// Pairs, end to end.
     edges: Vec<u32>,
-    /// Job, whether it is an error, place, message.
+    /// LoggedJob, whether it is an error, place, message.
     diagnostics: Vec<(i64, u8, usize, usize)>,
 }
 
 impl Columns {
     fn of(tree: &Tree) -> Self {
-        fn column<T>(tree: &Tree, fact: impl FnMut(&Job) -> T) -> Vec<T> {
-            tree.jobs.iter().map(fact).collect()
+        fn column<T>(tree: &Tree, field: impl FnMut(&LoggedJob) -> T) -> Vec<T> {
+            tree.jobs.iter().map(field).collect()
         }
         let mut strings = Names::default();
         let mut add = |text: &str| strings.add(text).index();
-        let facts: [(_, Fact); 9] = [
+        let fields: [(_, JobField); 9] = [
             ("name", &|job| job.name),
             ("stage", &|job| job.stage),
             ("rule", &|job| job.rule),
@@ -144,9 +143,9 @@ impl Columns {
             ("reason", &|job| job.reason),
             ("edit", &|job| job.cause),
         ];
-        let mut names: indexmap::IndexMap<_, _> = facts
+        let mut names: indexmap::IndexMap<_, _> = fields
             .into_iter()
-            .map(|(key, fact)| (key, column(tree, |job| add(&tree[fact(job)]))))
+            .map(|(key, field)| (key, column(tree, |job| add(&tree[field(job)]))))
             .collect();
         names.insert("status", column(tree, |job| add(job.status.word())));
         names.insert("kind", column(tree, |job| add(&format!("{:?}", job.kind))));
@@ -158,7 +157,7 @@ impl Columns {
         });
         let diagnostics = diagnostics.collect();
         let mut lane = vec![-1; tree.jobs.len()];
-        for (id, _, row) in load::lanes(tree, Job::is_work) {
+        for (id, _, row) in usage::lanes(tree, LoggedJob::is_work) {
             lane[id as usize] = row as i64;
         }
         Self {

@@ -2,6 +2,7 @@
 //! `build.xml`, recipes, system definitions and a kit's configuration are all read through it.
 
 use std::fs::File;
+use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
 use encoding_rs::Encoding;
@@ -25,11 +26,11 @@ pub struct Element {
     pub text: String,
 }
 
-/// The root element of the file at `path`, which must be called `root`.
-pub fn read(path: &str, root: &str) -> Result<Element> {
+/// The root element of `file`, which must be called `root`. Messages call the file `path`.
+pub fn read(file: &Path, path: &str, root: &str) -> Result<Element> {
     static DECLARED: LazyLock<Regex> =
         LazyLock::new(|| Regex::new(r#"^<\?xml[^>]*encoding\s*=\s*["']([\w-]+)"#).unwrap());
-    let bytes = text::bytes(File::open(path).cannot("read", path)?, path)?;
+    let bytes = text::bytes(File::open(file).cannot("read", path)?, path)?;
     // Editors change the bytes and leave the declaration, so it is trusted only where UTF-8 fails.
     let text = text::decode(&bytes, path).or_else(|error| {
         let declared = DECLARED.captures(&bytes).and_then(|it| Encoding::for_label(&it[1]));
@@ -78,7 +79,7 @@ fn check_entities(source: &Arc<Source>) -> Result<()> {
     let values = || ENTITY.captures_iter(text).filter_map(|entity| entity.get(1));
     let nested = if values().any(|it| it.as_bytes().contains(&b'&')) { NESTED } else { 1 };
     let uses = count(text, b'&') * nested;
-    let fault = values().find_map(|value| match value.as_bytes() {
+    let problem = values().find_map(|value| match value.as_bytes() {
         bytes if count(bytes, b'<') > 2 * MAX_DEPTH => {
             Some((value, format!("holds over {} tags", 2 * MAX_DEPTH)))
         }
@@ -87,8 +88,8 @@ fn check_entities(source: &Arc<Source>) -> Result<()> {
         }
         _ => None,
     });
-    fault.map_or(Ok(()), |(value, fault)| {
-        Err(Error::new(format!("this entity {fault}")).at(&Place::span(source, value.start(), 1)))
+    problem.map_or(Ok(()), |(value, problem)| {
+        Err(Error::new(format!("this entity {problem}")).at(&Place::span(source, value.start(), 1)))
     })
 }
 

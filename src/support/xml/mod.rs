@@ -6,22 +6,3 @@ pub mod escape;
 mod write;
 
 pub use self::write::XmlWriter;
-
-pub struct Text<'a>(pub &'a [u8]);
-pub struct Attr<'a>(pub &'a str);
-
-impl std::fmt::Display for Text<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let mut text = String::new();
-        escape::push_text(&escape::text_of(self.0), &mut text);
-        f.write_str(&text)
-    }
-}
-
-impl std::fmt::Display for Attr<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let mut text = String::new();
-        escape::push_value(self.0, &mut text);
-        f.write_str(&text)
-    }
-}

@@ -1,78 +1,20 @@
 //! What a tree says about its build: what failed, and where the time went.
 //! Everything here is a figure; `report` puts the figures into words.
 
-pub mod compare;
+pub mod adjacency;
 pub mod files;
-pub mod graph;
-pub mod load;
 mod simulate;
+pub(super) mod statistics;
+mod steps;
+pub(super) mod summary;
+pub mod usage;
 
-use self::graph::{Graph, Step};
-use self::load::{Load, Stage};
-use super::model::{JobId, Kind, Severity, Status, Tree};
+use indexmap::IndexMap;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
-    Succeeded,
-    Failed,
-    /// Nothing failed as far as the log goes, but it does not go to the end.
-    Unfinished,
-}
-
-impl Outcome {
-    pub fn word(self) -> &'static str {
-        match self {
-            Self::Succeeded => "succeeded",
-            Self::Failed => "failed",
-            Self::Unfinished => "unfinished",
-        }
-    }
-}
-
-/// The counts that need no graph.
-pub struct Summary {
-    pub outcome: Outcome,
-    /// The jobs that ran a command.
-    pub jobs: usize,
-    pub failed: usize,
-    pub skipped: usize,
-    pub conflicts: usize,
-    pub errors: usize,
-    pub warnings: usize,
-    /// The time for which any build was running.
-    pub seconds: f64,
-}
-
-impl Summary {
-    pub fn of(tree: &Tree) -> Self {
-        let count = |status| tree.with_status(status).count();
-        let severe =
-            |severity| tree.diagnostics.iter().filter(|found| found.severity == severity).count();
-        let failed = count(Status::Failed);
-        let outcome = if failed > 0 || tree.builds.iter().any(|build| build.exit_code != 0) {
-            Outcome::Failed
-        } else if tree.cut_short {
-            Outcome::Unfinished
-        } else {
-            Outcome::Succeeded
-        };
-        let parents = tree.builds.iter().map(|build| tree.makes[build.make as usize].parent);
-        let seconds = match parents.collect::<Option<Vec<JobId>>>() {
-            Some(parents) => Load::of(parents.iter().map(|&id| &tree[id])).covered(),
-            None => tree.seconds,
-        };
-        Self {
-            outcome,
-            jobs: tree.jobs.iter().filter(|job| job.ran).count(),
-            failed,
-            skipped: count(Status::Skipped),
-            conflicts: count(Status::Conflict),
-            errors: severe(Severity::Error),
-            warnings: severe(Severity::Warning),
-            seconds,
-        }
-    }
-}
+use self::steps::{Step, StepGraph};
+pub use self::summary::{Outcome, Summary};
+use self::usage::{Concurrency, StageTimes};
+use super::model::{JobIndex, JobKind, Tree};
 
 pub struct Analysis {
     pub summary: Summary,
@@ -83,9 +25,9 @@ pub struct Analysis {
     /// The time for which at least one job was running.
     pub active: f64,
     /// The jobs on the longest path, first one first, each with its time on the path.
-    pub critical: Vec<(JobId, f64)>,
+    pub critical: Vec<(JobIndex, f64)>,
     pub critical_seconds: f64,
-    pub stages: Vec<Stage>,
+    pub stages: Vec<StageTimes>,
     /// The time that the build would take with each number of slots.
     pub predictions: Vec<(usize, f64)>,
 }
@@ -93,30 +35,16 @@ pub struct Analysis {
 impl Analysis {
     /// Predicts for each number of slots in `what_if`, or if it is empty for some near the actual.
     pub fn of(tree: &Tree, what_if: &[usize]) -> Self {
-        let load = Load::of(tree.jobs.iter().filter(|job| job.is_work()));
+        let concurrency = Concurrency::of(tree.jobs.iter().filter(|job| job.is_work()));
         let declared = tree.builds.iter().filter_map(|build| build.slots).max();
         let slots = match declared {
             Some(slots) if tree.builds.len() == 1 => slots,
-            _ => load.peak().max(declared.unwrap_or(1)),
+            _ => concurrency.peak().max(declared.unwrap_or(1)),
         };
-        let graph = Graph::of(tree);
-        let seconds = |step: Step| graph.seconds[step as usize];
-        let work = tree
-            .iter()
-            .filter(|(_, job)| job.is_work())
-            .fold(0.0, |sum, (id, _)| sum + seconds(id));
-        // The time that a tool takes around a stage's jobs is no job's, and so on no path.
-        let counts = |id: JobId| tree[id].ran || !tree[id].has_makes;
-        let seconds = |step: Step| {
-            if graph.owner[step as usize].is_some_and(counts) { seconds(step) } else { 0.0 }
-        };
-        let (path, critical_seconds) = graph.longest(seconds);
-        let mut critical = indexmap::IndexMap::<JobId, f64>::new();
-        for step in path.into_iter().filter(|&step| seconds(step) > 0.0) {
-            if let Some(id) = graph.owner[step as usize] {
-                *critical.entry(id).or_default() += seconds(step);
-            }
-        }
+        let graph = StepGraph::of(tree);
+        let working = tree.iter().filter(|(_, job)| job.is_work());
+        let work = working.fold(0.0, |sum, (id, _)| sum + graph.seconds[id as usize]);
+        let (critical, critical_seconds) = critical_path(tree, &graph);
         let mut near = vec![slots.div_ceil(2), slots, slots * 2, slots * 4];
         near.dedup();
         let what_if = if what_if.is_empty() { &near } else { what_if };
@@ -124,10 +52,10 @@ impl Analysis {
             summary: Summary::of(tree),
             slots,
             work,
-            active: load.covered(),
-            critical: critical.into_iter().collect(),
+            active: concurrency.covered(),
+            critical,
             critical_seconds,
-            stages: load::stages(tree, slots),
+            stages: usage::stages(tree, slots),
             predictions: if work > 0.0 {
                 simulate::predict(tree, &graph, what_if)
             } else {
@@ -152,15 +80,23 @@ impl Analysis {
 
     /// The parse jobs on the critical path, and their time.
     pub fn parsing(&self, tree: &Tree) -> (usize, f64) {
-        let parses = self.critical.iter().filter(|&&(id, _)| tree[id].kind == Kind::Parse);
+        let parses = self.critical.iter().filter(|&&(id, _)| tree[id].kind == JobKind::Parse);
         parses.fold((0, 0.0), |(count, sum), (_, seconds)| (count + 1, sum + seconds))
     }
 }
 
-/// Reorders `values`. The median of none is 0.
-fn median(values: &mut [f64]) -> f64 {
-    match values.len() {
-        0 => 0.0,
-        count => *values.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1,
+/// The jobs on the longest path, each with its time on it, and the path's length.
+fn critical_path(tree: &Tree, graph: &StepGraph) -> (Vec<(JobIndex, f64)>, f64) {
+    // The time that a tool takes around a stage's jobs is no job's, and so on no path.
+    let charged_job =
+        |step: Step| graph.owner[step as usize].filter(|&id| tree[id].ran || !tree[id].has_makes);
+    let seconds = |step: Step| charged_job(step).map_or(0.0, |_| graph.seconds[step as usize]);
+    let (path, length) = graph.longest(seconds);
+    let mut jobs = IndexMap::<JobIndex, f64>::new();
+    for step in path.into_iter().filter(|&step| seconds(step) > 0.0) {
+        if let Some(id) = charged_job(step) {
+            *jobs.entry(id).or_default() += seconds(step);
+        }
     }
+    (jobs.into_iter().collect(), length)
 }

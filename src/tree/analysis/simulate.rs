@@ -4,14 +4,14 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::graph::{Graph, Step};
+use super::steps::{Step, StepGraph};
 use crate::schedule::{Limits, Schedule, Task};
 use crate::tree::model::Tree;
 
 const HUGE: usize = 20_000;
 const CLOSE: f64 = 0.02;
 
-pub fn predict(tree: &Tree, graph: &Graph, what_if: &[usize]) -> Vec<(usize, f64)> {
+pub fn predict(tree: &Tree, graph: &StepGraph, what_if: &[usize]) -> Vec<(usize, f64)> {
     let latency = latency(tree);
     let mut totals: Vec<_> = what_if.iter().map(|&slots| (slots, 0.0)).collect();
     for phase in graph.phases() {
@@ -79,5 +79,5 @@ fn latency(tree: &Tree) -> f64 {
     ends.sort_unstable_by(f64::total_cmp);
     let gap = |start: f64| Some(start - ends[..ends.partition_point(|&end| end <= start)].last()?);
     let sample = spans().step_by(1 + ends.len() / HUGE);
-    super::median(&mut sample.filter_map(|span| gap(span.start)).collect::<Vec<_>>())
+    super::statistics::median(&mut sample.filter_map(|span| gap(span.start)).collect::<Vec<_>>())
 }

@@ -1,25 +1,29 @@
-//! Grafts logs under one top make as they stream by: ids made unique, times put on one clock.
+//! Puts logs under one top make as they stream by: ids made unique, times put on one clock.
 //! `sbs merge`, every report and the end of every build all go through here.
 
-mod graft;
-mod totals;
+mod rewrite;
+mod trailer;
 
 use foldhash::HashMap;
 
-use self::graft::{Graft, Owner};
-use self::totals::Totals;
-use super::clock;
-use super::read::Log;
-use super::sink::{Attrs, Sink};
-use crate::log::output::Seconds;
+use self::rewrite::{BranchIds, LogRewriter};
+use self::trailer::Trailer;
+use super::dates;
+use super::read::damage;
+use super::read::head::Head;
+use super::read::source::LogSource;
+use crate::log::annotation::attributes::Attributes;
+use crate::log::annotation::elements::ElementSink;
+use crate::log::annotation::writer::{AnnotationWriter, Seconds};
+use crate::log::event::Severity;
+use crate::log::known_warnings::file::KnownWarnings;
 use crate::store::history::History;
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 
 /// The version of what `sbs` adds to emake's format.
-pub(super) const VERSION: u32 = 1;
-pub(super) const VERSION_PROPERTY: &str = "TreeVersion";
-/// The code of the messages that say what a merge could not read.
-pub(super) const DAMAGED: &str = "SBS1";
+const TREE_VERSION: &str = "1";
+
+type TreeWriter<'a> = AnnotationWriter<&'a mut dyn ElementSink>;
 
 /// What the tree says of the build as a whole.
 #[derive(Clone, Debug, Default)]
@@ -38,7 +42,7 @@ pub(super) struct Branch {
     pub stage: Option<String>,
     /// It is a build of its own, rather than a stage of the tree's.
     pub is_build: bool,
-    pub log: Option<Log>,
+    pub log: Option<LogSource>,
     /// Where the log's time 0 lies on the tree's clock.
     pub start: f64,
     /// The end and the exit code, if they are known without reading the log.
@@ -50,169 +54,190 @@ pub(super) struct Branch {
 pub(super) struct Extras<'a> {
     /// Each with its stage, which may be empty.
     pub histories: Vec<(&'a str, &'a History)>,
-    pub properties: Vec<(Attrs, String)>,
-    pub messages: Vec<(Attrs, String)>,
+    pub known_warnings: Option<KnownWarnings>,
+    pub properties: Vec<(Attributes, String)>,
+    pub errors: Vec<String>,
+    /// What is missing from the tree.
+    pub damage: Vec<String>,
     /// Counts unless a branch has failed.
     pub exit_code: Option<i32>,
     /// The build lasted until this time at least.
     pub end: f64,
 }
 
-/// Returns warnings. A log that is past a limit goes to `refused`, and the merge goes on
-/// with what it gave if that returns `Ok`.
+/// What to do about a log that is past a limit.
+#[derive(Clone, Copy)]
+pub(super) enum PastLimit {
+    Fail,
+    /// Go on with what it gave.
+    Warn,
+}
+
+/// Returns warnings.
 pub(super) fn merge(
     header: &Header,
     branches: Vec<Branch>,
     extras: &Extras,
-    sink: &mut dyn Sink,
-    refused: fn(Error) -> Result<String>,
+    past_limit: PastLimit,
+    sink: &mut dyn ElementSink,
 ) -> Result<Vec<String>> {
-    let ids = Ids::for_branches(branches.len());
-    write_head(header, extras, &branches, &ids, sink);
-    let mut totals = Totals::new(&extras.histories);
-    totals.reach(extras.end);
-    let mut warnings = Vec::new();
-    let mut exit_code = None;
+    let out = &mut TreeWriter::new(sink);
     let count = branches.len();
+    let ids =
+        branches.iter().enumerate().map(|(index, it)| BranchIds::new(&it.label, index, count));
+    let ids: Vec<_> = ids.collect();
+    let exit_code = exit_code(&branches, extras);
+    write_head(header, extras, &branches, &ids, out);
+
+    let mut trailer = Trailer::new(&extras.histories, count);
+    trailer.extend_to(extras.end);
+    let mut warnings = Vec::new();
     for (index, branch) in branches.into_iter().enumerate() {
-        write_branch(&branch, &ids, index, count, header, sink);
-        if let Some((end, code)) = branch.outcome {
-            totals.reach(end);
-            exit_code = exit_code.filter(|&earlier| earlier != 0).or(Some(code));
-        }
+        open_branch(&branch, &ids[index], ids.get(index + 1), &header.cwd, out);
+        trailer.extend_to(branch.outcome.map_or(0.0, |(end, _)| end));
         if let Some(log) = branch.log {
-            let owner = ids.owner(index, &branch.label);
-            let result = Graft::new(sink, &mut totals, owner, branch.start).take(log);
-            for warning in result.or_else(|error| Ok::<_, Error>(vec![refused(error)?]))? {
-                let attrs = Attrs::of("code", DAMAGED).with("severity", "warning");
-                sink.leaf("message", &attrs.with("time", Seconds(branch.start)), &warning);
-                warnings.push(warning);
+            let rewriter = LogRewriter::new(out.sink, &mut trailer, &ids[index], branch.start);
+            let damage = match (rewriter.copy(log), past_limit) {
+                (Err(error), PastLimit::Warn) => vec![error.to_string()],
+                (copied, _) => copied?,
+            };
+            for text in damage {
+                write_damage(&text, branch.start, out);
+                warnings.push(text);
             }
         }
-        sink.close();
+        out.close();
     }
-    for (attrs, text) in &extras.messages {
-        sink.leaf("message", attrs, text);
+    for text in &extras.errors {
+        out.message(Severity::Error, None, text);
     }
-    sink.close();
-    totals.jobs += count;
-    let exit_code = exit_code.filter(|&code| code != 0).or(extras.exit_code).or(exit_code);
-    totals.write(exit_code, sink)?;
-    sink.close();
+    for text in &extras.damage {
+        write_damage(text, 0.0, out);
+    }
+    out.close();
+    trailer.write(extras.known_warnings.as_ref(), exit_code, out)?;
+    out.close();
     Ok(warnings)
 }
 
-/// Ids get a prefix of fixed width, so that no table of them is needed. Prefix 0 is the top make's.
-struct Ids {
-    width: usize,
+/// The first that is not zero, if any is known.
+fn exit_code(branches: &[Branch], extras: &Extras) -> Option<i32> {
+    let outcomes = branches.iter().filter_map(|branch| branch.outcome);
+    let codes = outcomes.map(|(_, code)| code).chain(extras.exit_code);
+    codes.reduce(|first, next| if first != 0 { first } else { next })
 }
 
-impl Ids {
-    fn for_branches(count: usize) -> Self {
-        Self { width: format!("{count:x}").len() }
-    }
-
-    fn owner<'a>(&self, index: usize, label: &'a str) -> Owner<'a> {
-        Owner { label, job: self.job(index), prefix: format!("J{:01$x}", index + 1, self.width) }
-    }
-
-    fn job(&self, index: usize) -> String {
-        format!("J{:01$x}{2:07x}", 0, self.width, index + 1)
-    }
+fn write_damage(text: &str, time: f64, out: &mut TreeWriter) {
+    let message = out.element("message").with("code", damage::MESSAGE_CODE);
+    message.with("severity", "warning").with("time", Seconds(time)).text(text);
 }
 
+/// Writes all that comes before the first branch, and leaves the top make open.
 fn write_head(
     header: &Header,
     extras: &Extras,
     branches: &[Branch],
-    ids: &Ids,
-    sink: &mut dyn Sink,
+    ids: &[BranchIds],
+    out: &mut TreeWriter,
 ) {
-    let mut build = Attrs::of("id", "local-build-id").with("start", clock::emake(header.start));
-    build.set("epoch", Seconds(header.start));
-    sink.open("build", &build);
-    let heads = || {
-        branches.iter().enumerate().filter_map(|(index, branch)| {
-            Some((&branch.log.as_ref()?.head, ids.owner(index, &branch.label)))
-        })
-    };
+    let heads =
+        branches.iter().zip(ids).filter_map(|(it, ids)| Some((&it.log.as_ref()?.head, ids)));
+    let heads: Vec<_> = heads.collect();
+    out.open_build(Some((&dates::emake(header.start), header.start)));
+    write_properties(header, extras, &heads, out);
+    write_environment(&heads, out);
+    let make = out.element("make").with("level", 0).with("cmd", &header.command_line);
+    make.with("cwd", &header.cwd).with("mode", "gmake").open();
+}
 
-    let version = VERSION.to_string();
+fn write_properties(
+    header: &Header,
+    extras: &Extras,
+    heads: &[(&Head, &BranchIds)],
+    out: &mut TreeWriter,
+) {
     let mut own = vec![
         ("CommandLine", header.command_line.as_str()),
         ("CWD", &header.cwd),
         ("Version", concat!("sbs ", env!("CARGO_PKG_VERSION"))),
-        (VERSION_PROPERTY, &version),
+        ("TreeVersion", TREE_VERSION),
     ];
     for (name, value) in &header.properties {
         own.retain(|(known, _)| known != name);
         own.push((name, value));
     }
-    sink.open("properties", Attrs::NONE);
-    own.iter().for_each(|(name, value)| sink.leaf("property", &Attrs::of("name", name), value));
-    for (attrs, value) in &extras.properties {
-        sink.leaf("property", attrs, value);
+    out.element("properties").open();
+    for (name, value) in &own {
+        out.property(name, value);
     }
-    for (head, owner) in heads() {
-        for (attrs, value) in &head.properties {
-            if attrs.get("job").is_some() || !own.contains(&(attrs.text("name"), value)) {
-                sink.leaf("property", &owner.claim(attrs), value);
+    for (attributes, value) in &extras.properties {
+        out.sink.leaf("property", attributes, value);
+    }
+    for (head, ids) in heads {
+        for (attributes, value) in &head.properties {
+            if attributes.get("job").is_some() || !own.contains(&(attributes.text("name"), value)) {
+                out.sink.leaf("property", &ids.qualify(attributes), value);
             }
         }
     }
-    sink.close();
+    out.close();
+}
 
-    if heads().any(|(head, ..)| !head.environment.is_empty()) {
-        sink.open("environment", Attrs::NONE);
-        let mut first = HashMap::default();
-        for (head, owner) in heads() {
-            for (attrs, value) in &head.environment {
-                let plain = attrs.get("job").is_none();
-                match first.get(attrs.text("name")) {
-                    Some(&known) if plain && known == value => {}
-                    None if plain => {
-                        first.insert(attrs.text("name"), value);
-                        sink.leaf("var", attrs, value);
-                    }
-                    _ => sink.leaf("var", &owner.claim(attrs), value),
+/// A variable is written once, and again under its branch's name only where its value differs.
+fn write_environment(heads: &[(&Head, &BranchIds)], out: &mut TreeWriter) {
+    if heads.iter().all(|(head, _)| head.environment.is_empty()) {
+        return;
+    }
+    out.element("environment").open();
+    let mut first_values = HashMap::default();
+    for (head, ids) in heads {
+        for (attributes, value) in &head.environment {
+            let is_unqualified = attributes.get("job").is_none();
+            match first_values.get(attributes.text("name")) {
+                Some(&first) if is_unqualified && first == value => {}
+                None if is_unqualified => {
+                    first_values.insert(attributes.text("name"), value);
+                    out.sink.leaf("var", attributes, value);
                 }
+                _ => out.sink.leaf("var", &ids.qualify(attributes), value),
             }
         }
-        sink.close();
     }
-    let make = Attrs::of("level", 0).with("cmd", &header.command_line).with("cwd", &header.cwd);
-    sink.open("make", &make.with("mode", "gmake"));
+    out.close();
 }
 
 /// Writes the branch's job and opens its make.
-fn write_branch(
+fn open_branch(
     branch: &Branch,
-    ids: &Ids,
-    index: usize,
-    count: usize,
-    header: &Header,
-    sink: &mut dyn Sink,
+    ids: &BranchIds,
+    next: Option<&BranchIds>,
+    cwd: &str,
+    out: &mut TreeWriter,
 ) {
-    let mark = |attrs: Attrs| {
-        let attrs = attrs.with_any("stage", branch.stage.as_deref().unwrap_or_default());
-        if branch.is_build { attrs.with("build", &branch.label) } else { attrs }
-    };
-    let job = Attrs::of("id", ids.job(index)).with("type", "rule").with("name", &branch.label);
-    sink.open("job", &mark(job));
+    let stage = branch.stage.as_deref().unwrap_or_default();
+    let build = branch.is_build.then_some(&branch.label);
+    let job =
+        out.element("job").with("id", &ids.job).with("type", "rule").with("name", &branch.label);
+    job.nonempty("stage", stage).optional("build", build).open();
     // As in emake's own files, a job of unknown length ends when its make begins.
     let (end, exit_code) = branch.outcome.unwrap_or((branch.start, 0));
-    let timing = Attrs::of("invoked", Seconds(branch.start)).with("completed", Seconds(end));
-    sink.leaf("timing", &timing.with("node", "sbs"), "");
+    out.timing(branch.start, end, Some(&"sbs"));
     if exit_code != 0 {
-        sink.leaf("failed", &Attrs::of("code", exit_code), "");
+        out.failed(exit_code, None);
     }
-    if branch.outcome.is_some() && index + 1 < count {
-        sink.leaf("waitingJobs", &Attrs::of("idList", ids.job(index + 1)), "");
+    if let (Some(_), Some(next)) = (branch.outcome, next) {
+        out.waiting_jobs(&[&next.job]);
     }
-    sink.close();
+    out.close();
 
-    let mut make = mark(Attrs::of("level", 1));
-    let own = branch.log.as_ref().and_then(|log| log.head.make.as_ref());
-    own.into_iter().flat_map(Attrs::iter).for_each(|(name, value)| make.set(name, value));
-    sink.open("make", &make.with("cmd", "").with("cwd", &header.cwd).with("mode", "gmake"));
+    let from_log = branch.log.as_ref().and_then(|log| log.head.make.as_ref());
+    out.element("make")
+        .with("level", 1)
+        .nonempty("stage", stage)
+        .optional("build", build)
+        .with_all(from_log.unwrap_or(Attributes::NONE))
+        .with("cmd", "")
+        .with("cwd", cwd)
+        .with("mode", "gmake")
+        .open();
 }

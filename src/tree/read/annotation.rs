@@ -3,33 +3,35 @@
 
 use std::io::Read;
 
+use super::damage::Damage;
+use super::limits::Limit;
 use super::scan::{Scanner, Token, decode};
-use super::{Flaws, Limit};
-use crate::log::output::push_bytes;
-use crate::tree::sink::{Attrs, Sink};
+use crate::log::annotation::attributes::Attributes;
+use crate::log::annotation::elements::ElementSink;
+use crate::support::xml::escape::push_bytes;
 
-pub(in crate::tree) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result<Flaws, Limit> {
+pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, Limit> {
     let mut scanner = Scanner::new(input, &[]);
-    let mut flaws = Flaws::default();
-    let mut open = Open::default();
-    let (mut attrs, mut text) = (Attrs::default(), String::new());
+    let mut damage = Damage::default();
+    let mut open = OpenElements::default();
+    let (mut attributes, mut text) = (Attributes::default(), String::new());
     while !sink.is_full() {
         let holds_text = open.holds_text();
         if !holds_text {
             scanner.skip_layout();
         }
         text.clear();
-        let sound = if scanner.plain_end(open.innermost()) {
+        let is_well_formed = if scanner.plain_end(open.innermost()) {
             open.pop(sink);
             true
-        } else if let Some((name, is_empty)) = scanner.plain_start(&mut attrs) {
-            open.start(name, &attrs, is_empty, sink)
+        } else if let Some((name, is_empty)) = scanner.plain_start(&mut attributes) {
+            open.start(name, &attributes, is_empty, sink)
         } else {
             match scanner.next()? {
                 None => break,
                 Some(Token::Open(tag)) => {
-                    tag.read_attrs(&mut attrs, decode);
-                    open.start(&unprefixed(tag.name), &attrs, tag.is_empty(), sink)
+                    tag.read_attributes(&mut attributes, decode);
+                    open.start(&unprefixed(tag.name), &attributes, tag.is_empty(), sink)
                 }
                 Some(Token::Close(tag)) => open.end(&unprefixed(tag.name), sink),
                 Some(Token::Text(raw)) => {
@@ -47,14 +49,14 @@ pub(in crate::tree) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result
         if !text.is_empty() && !open.starts.is_empty() {
             sink.text(&text);
         }
-        if !sound {
-            flaws.ill_formed(scanner.line());
+        if !is_well_formed {
+            damage.note_ill_formed(scanner.line());
         }
         scanner.check_depth(open.starts.len())?;
     }
-    flaws.cut_short = !open.starts.is_empty();
-    open.cut_to(0, sink);
-    Ok(flaws)
+    damage.cut_short = !open.starts.is_empty();
+    open.close_to_depth(0, sink);
+    Ok(damage)
 }
 
 /// A merged tree declares no namespace, so a prefix becomes part of the name.
@@ -64,12 +66,12 @@ fn unprefixed(name: &str) -> String {
 
 /// The names of the open elements, end to end, and where each starts.
 #[derive(Default)]
-struct Open {
+struct OpenElements {
     names: String,
     starts: Vec<usize>,
 }
 
-impl Open {
+impl OpenElements {
     fn name(&self, depth: usize) -> &str {
         &self.names
             [self.starts[depth]..self.starts.get(depth + 1).map_or(self.names.len(), |&end| end)]
@@ -85,7 +87,13 @@ impl Open {
     }
 
     /// This and `end` return whether the tag was in its place.
-    fn start(&mut self, name: &str, attrs: &Attrs, is_empty: bool, sink: &mut dyn Sink) -> bool {
+    fn start(
+        &mut self,
+        name: &str,
+        attributes: &Attributes,
+        is_empty: bool,
+        sink: &mut dyn ElementSink,
+    ) -> bool {
         let depth = self.starts.len();
         if depth == 0 && name != "build" {
             return false;
@@ -93,38 +101,38 @@ impl Open {
         // Jobs and makes lie only in makes, so anything else has lost its end tag.
         if matches!(name, "job" | "make") {
             let make = (1..depth).rfind(|&depth| self.name(depth) == "make");
-            self.cut_to(make.unwrap_or(0) + 1, sink);
+            self.close_to_depth(make.unwrap_or(0) + 1, sink);
         }
-        let sound = self.starts.len() == depth;
-        sink.open(name, attrs);
+        let is_well_formed = self.starts.len() == depth;
+        sink.open(name, attributes);
         if is_empty {
             sink.close();
         } else {
             self.starts.push(self.names.len());
             self.names.push_str(name);
         }
-        sound
+        is_well_formed
     }
 
-    fn end(&mut self, name: &str, sink: &mut dyn Sink) -> bool {
-        let sound = self.innermost() == name;
+    fn end(&mut self, name: &str, sink: &mut dyn ElementSink) -> bool {
+        let is_well_formed = self.innermost() == name;
         if let Some(depth) = (0..self.starts.len()).rfind(|&depth| self.name(depth) == name) {
-            self.cut_to(depth + 1, sink);
+            self.close_to_depth(depth + 1, sink);
             self.pop(sink);
         }
-        sound
+        is_well_formed
     }
 
-    fn pop(&mut self, sink: &mut dyn Sink) {
+    fn pop(&mut self, sink: &mut dyn ElementSink) {
         self.names.truncate(self.starts.pop().unwrap_or_default());
         sink.close();
     }
 
     /// Closes elements whose end tags never came, until `depth` remain.
-    fn cut_to(&mut self, depth: usize, sink: &mut dyn Sink) {
+    fn close_to_depth(&mut self, depth: usize, sink: &mut dyn ElementSink) {
         while self.starts.len() > depth {
             if self.innermost() == "job" {
-                sink.leaf("unfinished", Attrs::NONE, "");
+                sink.leaf("unfinished", Attributes::NONE, "");
             }
             self.pop(sink);
         }

@@ -1,15 +1,17 @@
 //! What a log says before its first job, which a merge needs before it writes anything.
+//! It is read from the start of the file, which `Input` holds.
 
-use crate::tree::clock;
-use crate::tree::sink::{Attrs, Sink};
+use crate::log::annotation::attributes::Attributes;
+use crate::log::annotation::elements::ElementSink;
+use crate::tree::dates;
 
 #[derive(Default)]
-pub(in crate::tree) struct Head {
-    pub build: Attrs,
-    pub properties: Vec<(Attrs, String)>,
-    pub environment: Vec<(Attrs, String)>,
+pub struct Head {
+    pub build: Attributes,
+    pub properties: Vec<(Attributes, String)>,
+    pub environment: Vec<(Attributes, String)>,
     /// The outermost make.
-    pub make: Option<Attrs>,
+    pub make: Option<Attributes>,
     inside: Inside,
 }
 
@@ -23,29 +25,34 @@ enum Inside {
 
 impl Head {
     pub fn property(&self, name: &str) -> Option<&str> {
-        let found = self.properties.iter().find(|(attrs, _)| attrs.text("name") == name);
+        let found = self.properties.iter().find(|(attributes, _)| attributes.text("name") == name);
         found.map(|(_, value)| value.as_str())
+    }
+
+    /// Whether `sbs` itself wrote it, as the annotation of one make.
+    pub fn is_stage_of_sbs(&self) -> bool {
+        self.property("FormatVersion").is_some()
     }
 
     /// When the build began, in seconds since 1970.
     pub fn start(&self) -> Option<f64> {
-        let start = self.build.number("epoch").or_else(|| clock::parse(self.build.get("start")?));
+        let start = self.build.number("epoch").or_else(|| dates::parse(self.build.get("start")?));
         start.filter(|&start| start > 0.0)
     }
 }
 
-impl Sink for Head {
-    fn open(&mut self, name: &str, attrs: &Attrs) {
+impl ElementSink for Head {
+    fn open(&mut self, name: &str, attributes: &Attributes) {
         match name {
             _ if self.is_full() => {}
-            "build" => self.build = attrs.clone(),
-            "make" => self.make = Some(attrs.clone()),
+            "build" => self.build = attributes.clone(),
+            "make" => self.make = Some(attributes.clone()),
             "property" => {
-                self.properties.push((attrs.clone(), String::new()));
+                self.properties.push((attributes.clone(), String::new()));
                 self.inside = Inside::Property;
             }
             "var" => {
-                self.environment.push((attrs.clone(), String::new()));
+                self.environment.push((attributes.clone(), String::new()));
                 self.inside = Inside::Variable;
             }
             _ => {}

@@ -12,16 +12,18 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 use memchr::{memchr, memchr2, memmem};
 
-use super::{FREE_EXPANSION, Limit, MAX_EXPANSION};
+use super::limits::{FREE_EXPANSION, Limit, MAX_EXPANSION};
 use crate::support::error::{IoContext, Result};
 
 /// Enough to hold any log's properties and environment.
 const START_BYTES: u64 = 512 << 10;
 
-pub(super) struct Input {
+pub struct Input {
     start: Cursor<Vec<u8>>,
     rest: Box<dyn Read>,
     error: Option<io::Error>,
+    /// How much of a gzipped file has been read.
+    packed_bytes: Option<Rc<Cell<u64>>>,
 }
 
 impl Input {
@@ -34,8 +36,9 @@ impl Input {
         input.error.take().map_or(Ok(()), Err).cannot("read", path)?;
         if input.start().starts_with(&[0x1f, 0x8b]) {
             let packed = Rc::new(Cell::new(0));
-            let decoder = MultiGzDecoder::new(Counted(input, packed.clone()));
-            input = Self::new(Box::new(Unpacked { decoder, packed, unpacked: 0 }));
+            let decoder = MultiGzDecoder::new(CountingReader(input, packed.clone()));
+            input = Self::new(Box::new(Unpacked { decoder, packed: packed.clone(), unpacked: 0 }));
+            input.packed_bytes = Some(packed);
         }
         if let Some(encoding) = encoding(input.start()) {
             let mut decoder = DecodeReaderBytesBuilder::new();
@@ -56,17 +59,21 @@ impl Input {
 
     fn through<R: Read + 'static>(self, filter: impl FnOnce(Box<dyn Read>) -> R) -> Self {
         let filtered = Self::new(Box::new(filter(Box::new(self.start.chain(self.rest)))));
-        Self { error: filtered.error.or(self.error), ..filtered }
+        Self { error: filtered.error.or(self.error), packed_bytes: self.packed_bytes, ..filtered }
     }
 
     fn new(mut rest: Box<dyn Read>) -> Self {
         let mut start = Vec::new();
         let error = rest.by_ref().take(START_BYTES).read_to_end(&mut start).err();
-        Self { start: Cursor::new(start), rest, error }
+        Self { start: Cursor::new(start), rest, error, packed_bytes: None }
     }
 
     pub fn start(&self) -> &[u8] {
         self.start.get_ref()
+    }
+
+    pub fn packed_bytes(&self) -> Option<Rc<Cell<u64>>> {
+        self.packed_bytes.clone()
     }
 
     /// The error that ended the input early, if one did.
@@ -135,16 +142,17 @@ impl Read for UnixLines {
     }
 }
 
-struct Counted(Input, Rc<Cell<u64>>);
+/// Counts the bytes that pass.
+struct CountingReader(Input, Rc<Cell<u64>>);
 
-impl Read for Counted {
+impl Read for CountingReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0.read(buffer).inspect(|&read| self.1.set(self.1.get() + read as u64))
     }
 }
 
 struct Unpacked {
-    decoder: MultiGzDecoder<Counted>,
+    decoder: MultiGzDecoder<CountingReader>,
     packed: Rc<Cell<u64>>,
     unpacked: u64,
 }

@@ -1,52 +1,53 @@
 //! Reads nmake's structured log: each `tg` is a job, and each `makelog` a make.
-//! There a make lies inside its job; annotation puts it after, so a job is said when one begins.
+//! There a make lies inside its job; annotation puts it after, so a job is written when one begins.
 
 use std::io::Read;
 
-use super::emit::{Emitter, Record, Run};
+use super::convert::{Attempt, Converter, JobRecord};
+use super::damage::Damage;
+use super::limits::Limit;
 use super::scan::{Scanner, Token, decode};
-use super::{Flaws, Limit};
+use crate::log::annotation::attributes::{Attributes, parse_number};
+use crate::log::annotation::elements::ElementSink;
+use crate::log::annotation::writer::JobLabel;
+use crate::log::event::Severity;
 use crate::log::explain;
-use crate::log::output::push_bytes;
-use crate::tree::clock;
-use crate::tree::sink::{Attrs, Sink, number};
+use crate::support::xml::escape::push_bytes;
+use crate::tree::dates;
 
 const MAX_FIELD_BYTES: usize = 64 << 10;
+const MAX_REASON_BYTES: usize = 16 << 10;
+const MAX_FIELDS: usize = 100_000;
 
-pub(super) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result<Flaws, Limit> {
+pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, Limit> {
     let mut scanner = Scanner::new(input, &[]);
     let mut reader = Reader {
-        out: Emitter::new(sink),
+        out: Converter::new(sink),
         open: Vec::new(),
         targets: Vec::new(),
         pending: None,
-        parsing: None,
+        parse_start: None,
         text: String::new(),
         fields: Vec::new(),
     };
-    let mut flaws = Flaws::default();
-    let (mut attrs, mut text) = (Attrs::default(), String::new());
+    let mut damage = Damage::default();
+    let (mut attributes, mut text) = (Attributes::default(), String::new());
     while !reader.out.is_full()
         && let Some(token) = scanner.next()?
     {
         text.clear();
         match token {
             Token::Open(tag) => {
-                tag.read_attrs(&mut attrs, decode);
-                reader.open(tag.name, &attrs);
+                tag.read_attributes(&mut attributes, decode);
+                reader.open(tag.name, &attributes);
                 if tag.is_empty() {
                     reader.close(true);
                 }
                 scanner.check_depth(reader.open.len())?;
             }
             Token::Close(tag) => {
-                let found = reader.open.iter().rposition(|name| name == tag.name);
-                let sound = found.is_some_and(|depth| depth + 1 == reader.open.len());
-                for depth in found.map_or(0..0, |found| found..reader.open.len()).rev() {
-                    reader.close(Some(depth) == found);
-                }
-                if !sound {
-                    flaws.ill_formed(scanner.line());
+                if !reader.close_named(tag.name) {
+                    damage.note_ill_formed(scanner.line());
                 }
             }
             Token::Text(raw) => decode(raw, &mut text),
@@ -54,36 +55,38 @@ pub(super) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result<Flaws, L
         }
         reader.push(&text);
     }
-    flaws.cut_short = !reader.open.is_empty();
-    (0..reader.open.len()).for_each(|_| reader.close(false));
+    damage.cut_short = !reader.open.is_empty();
+    while !reader.open.is_empty() {
+        reader.close(false);
+    }
     reader.out.finish();
-    Ok(flaws)
+    Ok(damage)
 }
 
 /// An open `tg`.
-struct Target {
-    record: Record,
-    run: Run,
+struct OpenTarget {
+    record: JobRecord,
+    attempt: Attempt,
     /// Its id, once a make inside it has forced it out.
-    said: Option<String>,
+    written_as: Option<JobLabel>,
 }
 
 /// A `makelog` whose `makeinfo` is still being read.
 #[derive(Default)]
-struct Pending {
-    attrs: Attrs,
+struct PendingMake {
+    attributes: Attributes,
     makefile: String,
     text: String,
     end: Option<f64>,
 }
 
 struct Reader<'a> {
-    out: Emitter<'a>,
+    out: Converter<'a>,
     open: Vec<String>,
-    targets: Vec<Target>,
-    pending: Option<Pending>,
+    targets: Vec<OpenTarget>,
+    pending: Option<PendingMake>,
     /// When the innermost make started, until it has begun a target.
-    parsing: Option<f64>,
+    parse_start: Option<f64>,
     /// Of the innermost element, unless that is a `tg`.
     text: String,
     /// The `f`s of an `es`, or the `arg`s of `args`.
@@ -93,7 +96,7 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn push(&mut self, text: &str) {
         match (self.open.last().map(String::as_str), self.targets.last_mut()) {
-            (Some("tg"), Some(target)) => target.run.push(text),
+            (Some("tg"), Some(target)) => target.attempt.push(text),
             (Some("makelog" | "buildlog"), _) if self.text.len() > MAX_FIELD_BYTES => {
                 self.text.push_str(text);
                 self.end_text();
@@ -103,7 +106,7 @@ impl Reader<'_> {
         }
     }
 
-    /// Says the text of a make that belongs to none of its jobs.
+    /// Writes the text of a make that belongs to none of its jobs.
     fn end_text(&mut self) {
         let text = std::mem::take(&mut self.text);
         if !matches!(self.open.last().map(String::as_str), Some("makelog" | "buildlog")) {
@@ -113,45 +116,58 @@ impl Reader<'_> {
             Some(pending) if pending.text.len() < MAX_FIELD_BYTES => pending.text += &text,
             _ => {
                 self.begin_make();
-                self.out.message("info", &text);
+                self.out.message(Severity::Info, &text);
             }
         }
     }
 
-    fn open(&mut self, name: &str, attrs: &Attrs) {
+    fn open(&mut self, name: &str, attributes: &Attributes) {
         self.end_text();
         match name {
             "info" => {
-                let property = (format!("info:{}", attrs.text("name")), attrs.text("value").into());
-                self.out.properties.push(property);
+                let name = format!("info:{}", attributes.text("name"));
+                self.out.property(name, attributes.text("value").into());
             }
             "makelog" => {
                 self.begin_make();
-                self.pending = Some(Pending::default());
+                self.pending = Some(PendingMake::default());
             }
-            "tg" => {
-                self.begin_make();
-                let time = |name| attrs.get(name).and_then(clock::parse);
-                let mut run = Run::default();
-                run.times = time("st").map(|start| (start, time("et").unwrap_or(start)));
-                self.end_parse(run.times.map(|(start, _)| start));
-                run.host = attrs.text("hn").into();
-                let exit_code = attrs.number("ec").unwrap_or(0.0) as i32;
-                let record = Record {
-                    attrs: Attrs::of("name", attrs.text("nm")),
-                    exit_code,
-                    ..Record::default()
-                };
-                self.targets.push(Target { record, run, said: None });
-            }
+            "tg" => self.open_target(attributes),
             "es" | "args" => self.fields.clear(),
             _ => {}
         }
         self.open.push(name.into());
     }
 
-    /// `whole` is false where the element's end tag is missing.
-    fn close(&mut self, whole: bool) {
+    fn open_target(&mut self, tg: &Attributes) {
+        self.begin_make();
+        let time = |name| tg.get(name).and_then(dates::parse);
+        let start = time("st");
+        self.end_parse(start);
+        let mut attempt = Attempt::default();
+        attempt.times = start.map(|start| (start, time("et").unwrap_or(start)));
+        attempt.host = tg.text("hn").into();
+        let record = JobRecord {
+            attributes: Attributes::of("name", tg.text("nm")),
+            exit_code: tg.number("ec").unwrap_or(0.0) as i32,
+            unfinished: tg.get("unfinished").is_some(),
+            ..JobRecord::default()
+        };
+        self.targets.push(OpenTarget { record, attempt, written_as: None });
+    }
+
+    /// Closes the innermost element of this name, and says whether no other was open in it.
+    fn close_named(&mut self, name: &str) -> bool {
+        let Some(depth) = self.open.iter().rposition(|open| open == name) else { return false };
+        let is_innermost = depth + 1 == self.open.len();
+        while self.open.len() > depth + 1 {
+            self.close(false);
+        }
+        self.close(true);
+        is_innermost
+    }
+
+    fn close(&mut self, has_end_tag: bool) {
         if self.open.last().is_some_and(|name| name == "makelog" || name == "buildlog") {
             self.end_text();
         }
@@ -159,7 +175,7 @@ impl Reader<'_> {
         let text = std::mem::take(&mut self.text);
         let of_build = self.open.last().is_some_and(|parent| parent == "buildinfo");
         match (name.as_str(), &mut self.pending) {
-            ("f" | "arg", _) => self.fields.push(text),
+            ("f" | "arg", _) if self.fields.len() < MAX_FIELDS => self.fields.push(text),
             ("args", _) => self.out.command_line(&self.fields.join(" ")),
             ("es", _) => {
                 if let Some(target) = self.targets.last_mut() {
@@ -167,16 +183,21 @@ impl Reader<'_> {
                 }
             }
             ("stime", pending) => {
-                self.out.start = self.out.start.or_else(|| clock::parse(&text));
-                self.parsing = pending.as_ref().and_then(|_| clock::parse(&text));
+                self.out.start = self.out.start.or_else(|| dates::parse(&text));
+                self.parse_start = pending.as_ref().and_then(|_| dates::parse(&text));
             }
             ("etime", _) if of_build => {
-                let span = self.out.start.zip(clock::parse(&text));
-                self.out.metrics.extend(span.map(|(start, end)| ("elapsed", end - start)));
+                if let (Some(start), Some(end)) = (self.out.start, dates::parse(&text)) {
+                    self.out.metric("elapsed", end - start);
+                }
             }
-            ("etime", Some(pending)) => pending.end = clock::parse(&text),
-            ("ecode", _) => self.out.metrics.extend(number(&text).map(|code| ("exitcode", code))),
-            ("pwd", Some(pending)) => pending.attrs.set("cwd", text),
+            ("etime", Some(pending)) => pending.end = dates::parse(&text),
+            ("ecode", _) => {
+                if let Some(code) = parse_number(&text) {
+                    self.out.metric("exitcode", code);
+                }
+            }
+            ("pwd", Some(pending)) => pending.attributes.set("cwd", text),
             ("makefile", Some(pending)) => pending.makefile = text,
             ("makelog", _) => {
                 let end = self.pending.as_ref().and_then(|pending| pending.end);
@@ -186,61 +207,64 @@ impl Reader<'_> {
                 self.open.pop();
                 self.out.close_make();
             }
-            ("tg", _) => self.end_target(whole),
+            ("tg", _) => self.end_target(has_end_tag),
             _ => {}
         }
     }
 
-    /// Says the pending make, after the job that started it.
+    /// Writes the pending make, after the job that started it.
     fn begin_make(&mut self) {
-        let Some(Pending { mut attrs, makefile, text, .. }) = self.pending.take() else { return };
+        let Some(PendingMake { mut attributes, makefile, text, .. }) = self.pending.take() else {
+            return;
+        };
         if self.open.iter().filter(|&name| name == "makelog").count() == 1
             && self.targets.is_empty()
         {
-            attrs.iter().for_each(|(name, value)| self.out.make.set(name, value));
+            self.out.top_make.set_all(&attributes);
         } else {
             if let Some(target) = self.targets.last_mut() {
                 // `sbs` logs a stage as a target that does nothing but make `BASE.STAGE`.
-                let name = target.record.attrs.text("name");
+                let name = target.record.attributes.text("name");
                 let base = makefile.strip_suffix(name);
                 let is_stage =
-                    base.is_some_and(|base| base.ends_with('.')) && !target.run.has_text();
+                    base.is_some_and(|base| base.ends_with('.')) && !target.attempt.has_text();
                 if is_stage {
-                    attrs.set("stage", name);
+                    attributes.set("stage", name);
                 }
-                target.say(&mut self.out, !is_stage);
+                target.write(&mut self.out, !is_stage);
             }
-            self.out.open_make(attrs.with("cmd", format_args!("make -f {makefile}")));
+            self.out.open_make(&attributes.with("cmd", format_args!("make -f {makefile}")));
         }
-        self.out.message("info", &text);
+        self.out.message(Severity::Info, &text);
     }
 
     /// A make reads its makefiles until its first target starts, or if it has none, to its end.
     fn end_parse(&mut self, end: Option<f64>) {
-        if let Some((start, end)) = self.parsing.take().zip(end).filter(|(start, end)| start < end)
+        if let Some((start, end)) =
+            self.parse_start.take().zip(end).filter(|(start, end)| start < end)
         {
             self.out.parse_job(start, end);
         }
     }
 
-    fn end_target(&mut self, whole: bool) {
+    fn end_target(&mut self, has_end_tag: bool) {
         let Some(mut target) = self.targets.pop() else { return };
-        target.record.unfinished = !whole;
-        if target.said.is_none() || target.run.has_text() {
-            target.say(&mut self.out, true);
+        target.record.unfinished |= !has_end_tag;
+        if target.written_as.is_none() || target.attempt.has_text() {
+            target.write(&mut self.out, true);
         }
     }
 }
 
-impl Target {
-    /// Says the job, or if that is done, a `follow` job with the text that has come since.
-    fn say(&mut self, out: &mut Emitter, ran: bool) {
+impl OpenTarget {
+    /// Writes the job, or if that is done, a `follow` job with the text that has come since.
+    fn write(&mut self, out: &mut Converter, ran: bool) {
         let mut record = std::mem::take(&mut self.record);
-        record.runs.push(std::mem::take(&mut self.run));
-        match &self.said {
-            None => self.said = Some(out.job(record, ran)),
+        record.attempts.push(std::mem::take(&mut self.attempt));
+        match &self.written_as {
+            None => self.written_as = Some(out.job(record, ran)),
             Some(id) => {
-                record.attrs = Attrs::of("type", "follow").with("partof", id);
+                record.attributes = Attributes::of("type", "follow").with("partof", id);
                 out.job(record, false);
             }
         }
@@ -248,16 +272,20 @@ impl Target {
 }
 
 /// Adds an `es` to a job's reason.
-fn add_reason(fields: &[String], why: &mut Option<Attrs>) {
+fn add_reason(fields: &[String], why: &mut Option<Attributes>) {
     let Some((code, subjects)) = fields.split_first() else { return };
+    if why.as_ref().is_some_and(|first| first.text("detail").len() > MAX_REASON_BYTES) {
+        return;
+    }
     let words = explain::describe(fields)
         .unwrap_or_else(|| format!("reason {code}: {}", subjects.join(", ")));
     let input = subjects.first().filter(|_| words.starts_with("input "));
     *why = Some(match why.take() {
         Some(first) => {
-            let both = Attrs::of("detail", format_args!("{}; {words}", first.text("detail")));
-            both.with_any("prereq", first.text("prereq"))
+            let both = Attributes::of("detail", format_args!("{}; {words}", first.text("detail")));
+            both.with_nonempty("prereq", first.text("prereq"))
         }
-        None => Attrs::of("detail", words).with_any("prereq", input.map_or("", String::as_str)),
+        None => Attributes::of("detail", words)
+            .with_nonempty("prereq", input.map_or("", String::as_str)),
     });
 }

@@ -6,11 +6,19 @@ use std::io::Read;
 use indexmap::IndexMap;
 use memchr::{memchr, memmem};
 
-use super::emit::{Emitter, Record, Run};
+use super::convert::{Attempt, Converter, JobRecord};
+use super::damage::Damage;
+use super::limits::Limit;
 use super::scan::{Scanner, Tag, Token, reference};
-use super::{Flaws, Limit};
-use crate::tree::model::{Job, Names, last_part};
-use crate::tree::sink::{Attrs, Sink};
+use crate::log::annotation::attributes::Attributes;
+use crate::log::annotation::elements::ElementSink;
+use crate::log::event::Severity;
+use crate::tree::file_names::last_part;
+use crate::tree::model::{LoggedJob, Names};
+
+/// Past these, an attempt is taken as a job of its own, so that memory stays bounded.
+const MAX_RETRYING: usize = 2000;
+const MAX_ATTEMPTS: usize = 1000;
 
 /// What follows a `]]>` that really ends a section.
 const AFTER_CDATA: &[&str] = &[
@@ -25,71 +33,108 @@ const AFTER_CDATA: &[&str] = &[
     "<recipe ",
 ];
 
-pub(super) fn read(input: &mut dyn Read, sink: &mut dyn Sink) -> Result<Flaws, Limit> {
+pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, Limit> {
     let mut scanner = Scanner::new(input, AFTER_CDATA);
     let mut reader = Reader {
-        out: Emitter::new(sink),
+        out: Converter::new(sink),
         recipe: None,
         retrying: IndexMap::new(),
         inside: Inside::Log,
         text: String::new(),
         info: None,
+        lists_outputs: false,
         stage: None,
         parse_start: None,
         last_time: None,
     };
-    let mut flaws = Flaws { cut_short: true, ill_formed: None };
+    let mut damage = Damage::default();
+    damage.cut_short = true;
     while !reader.out.is_full()
         && let Some(token) = scanner.next()?
     {
-        let sound = match token {
+        let is_well_formed = match token {
             Token::Open(tag) => reader.open(&tag),
             Token::Close(tag) if tag.name == "buildlog" => {
-                flaws.cut_short = false;
+                damage.cut_short = false;
                 reader.recipe.is_none()
             }
             Token::Close(tag) => reader.close(&tag),
             Token::Text(raw) => reader.push(raw, true),
             Token::Cdata(raw) => reader.push(raw, false) && memmem::find(raw, b"]]>").is_none(),
         };
-        if !sound {
-            flaws.ill_formed(scanner.line());
+        if !is_well_formed {
+            damage.note_ill_formed(scanner.line());
         }
     }
     reader.end_text();
     reader.end_recipe();
     reader.end_stage();
-    let elapsed =
-        reader.last_time.zip(reader.out.start).map(|(end, start)| ("elapsed", end - start));
-    reader.out.metrics.extend(elapsed);
+    if let (Some(start), Some(end)) = (reader.out.start, reader.last_time) {
+        reader.out.metric("elapsed", end - start);
+    }
     reader.out.finish();
-    Ok(flaws)
+    Ok(damage)
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum Inside {
     Log,
-    /// An `info`, `warning` or `error`.
-    Message(&'static str),
+    Message(Severity),
+    /// A `file` in the list of all that a target makes.
+    Output,
     /// An element that says nothing about what ran, until its end tag.
     Ignored(&'static str),
 }
 
 struct Recipe {
-    record: Record,
-    run: Run,
+    record: JobRecord,
+    attempt: Attempt,
     will_retry: bool,
 }
 
+impl Recipe {
+    fn new(recipe: &Attributes) -> Self {
+        let mut attempt = Attempt::default();
+        attempt.host = recipe.text("host").into();
+        let record = JobRecord {
+            attributes: job_attributes(recipe),
+            unfinished: true,
+            ..JobRecord::default()
+        };
+        Self { record, attempt, will_retry: false }
+    }
+
+    fn set_time(&mut self, time: &Attributes) {
+        let elapsed = time.number("elapsed").unwrap_or(0.0);
+        self.attempt.times = time.number("start").map(|start| (start, start + elapsed));
+    }
+
+    fn set_status(&mut self, status: &Attributes) {
+        // Make is told that a recipe with this flag succeeded, and the build goes on.
+        let has_passed =
+            status.text("exit") == "ok" || status.text("flags").contains("FORCESUCCESS");
+        let code = status.number("code").filter(|&code| code != 0.0).unwrap_or(1.0);
+        self.record.exit_code = if has_passed { 0 } else { code as i32 };
+        self.record.unfinished = false;
+        match status.text("reason") {
+            "conflict" => self.record.attributes.set("status", "conflict"),
+            "stopped" => self.record.attributes.set("status", "reverted"),
+            _ => self.will_retry = status.text("exit") == "retry",
+        }
+    }
+}
+
 struct Reader<'a> {
-    out: Emitter<'a>,
+    out: Converter<'a>,
     recipe: Option<Recipe>,
     /// The attempts so far at jobs that will be tried again, by rule and target.
-    retrying: IndexMap<(String, String), Record>,
+    retrying: IndexMap<(String, String), JobRecord>,
     inside: Inside,
     text: String,
     /// The property that the open `info` gives a value, as those from `sbs --info` do.
     info: Option<String>,
+    /// Whether the open `clean` is the list of what a target makes.
+    lists_outputs: bool,
     /// The makefile being built.
     stage: Option<String>,
     parse_start: Option<f64>,
@@ -97,7 +142,7 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// Each of these three returns whether the XML was sound.
+    /// Each of these three returns whether the XML was well-formed.
     fn push(&mut self, raw: &[u8], escaped: bool) -> bool {
         const MAX_MESSAGE_BYTES: usize = 64 << 10;
         match (self.inside, &mut self.recipe) {
@@ -105,7 +150,7 @@ impl Reader<'_> {
             (Inside::Log, Some(_)) if escaped && raw.trim_ascii().is_empty() => {}
             (Inside::Log, Some(recipe)) => {
                 decode(raw, escaped, &mut self.text);
-                recipe.run.push(&std::mem::take(&mut self.text));
+                recipe.attempt.push(&std::mem::take(&mut self.text));
             }
             _ => decode(raw, escaped, &mut self.text),
         }
@@ -116,98 +161,96 @@ impl Reader<'_> {
     }
 
     fn open(&mut self, tag: &Tag) -> bool {
-        let message = ["info", "warning", "error"].into_iter().find(|&name| name == tag.name);
+        if self.inside == Inside::Ignored("clean") && tag.name == "file" && self.lists_outputs {
+            self.inside = Inside::Output;
+            return true;
+        }
+        let severities = [Severity::Info, Severity::Warning, Severity::Error];
+        let message = severities.into_iter().find(|severity| severity.name() == tag.name);
         let ignored =
             ["whatlog", "clean", "debug", "finalcopy"].into_iter().find(|&name| name == tag.name);
-        let structural =
+        let inside = message.map(Inside::Message).or(ignored.map(Inside::Ignored));
+        let is_structure =
             matches!(tag.name, "buildlog" | "recipe") || tag.name.starts_with("progress:");
-        let of_recipe = matches!(tag.name, "time" | "status") && self.recipe.is_some();
-        if message.or(ignored).is_none() && !structural && !of_recipe {
-            return self.stray(tag);
+        let is_of_recipe = matches!(tag.name, "time" | "status") && self.recipe.is_some();
+        if inside.is_none() && !is_structure && !is_of_recipe {
+            return self.unexpected_tag(tag);
         }
         self.end_text();
-        let inside = message.map(Inside::Message).or(ignored.map(Inside::Ignored));
         self.inside = inside.filter(|_| !tag.is_empty()).unwrap_or(Inside::Log);
-        let attrs = attributes(tag);
-        let mut sound = tag.is_sound();
+        let attributes = read_attributes(tag);
+        let cuts_a_recipe = tag.name == "recipe" && self.recipe.is_some();
         match (tag.name, &mut self.recipe) {
             ("recipe", _) => {
-                sound &= self.recipe.is_none();
                 self.end_recipe();
-                let mut run = Run::default();
-                run.host = attrs.text("host").into();
-                let record =
-                    Record { attrs: job_attrs(&attrs), unfinished: true, ..Record::default() };
-                self.recipe = Some(Recipe { record, run, will_retry: false });
+                self.recipe = Some(Recipe::new(&attributes));
             }
-            ("time", Some(Recipe { run, .. })) => {
-                let elapsed = attrs.number("elapsed").unwrap_or(0.0);
-                run.times = attrs.number("start").map(|start| (start, start + elapsed));
-            }
-            ("status", Some(Recipe { record, will_retry, .. })) => {
-                // Make is told that a recipe with this flag succeeded, and the build goes on.
-                let passed =
-                    attrs.text("exit") == "ok" || attrs.text("flags").contains("FORCESUCCESS");
-                let code = attrs.number("code").filter(|&code| code != 0.0).unwrap_or(1.0);
-                record.exit_code = if passed { 0 } else { code as i32 };
-                record.unfinished = false;
-                match attrs.text("reason") {
-                    "conflict" => record.attrs.set("status", "conflict"),
-                    "stopped" => record.attrs.set("status", "reverted"),
-                    _ => *will_retry = attrs.text("exit") == "retry",
-                }
-            }
-            ("info", _) => self.info = attrs.get("name").map(|name| format!("info:{name}")),
-            ("progress:start" | "progress:end", _) => {
-                self.progress(tag.name.ends_with("start"), &attrs)
-            }
+            ("time", Some(recipe)) => recipe.set_time(&attributes),
+            ("status", Some(recipe)) => recipe.set_status(&attributes),
+            ("info", _) => self.info = attributes.get("name").map(|name| format!("info:{name}")),
+            // With no target, `sbs` lists the files that it has removed.
+            ("clean", _) => self.lists_outputs = !attributes.text("mmp").is_empty(),
+            ("progress:start", _) => self.progress(true, &attributes),
+            ("progress:end", _) => self.progress(false, &attributes),
             _ => {}
         }
-        sound
+        tag.is_well_formed() && !cuts_a_recipe
     }
 
     fn close(&mut self, tag: &Tag) -> bool {
         match self.inside {
-            Inside::Message(name) | Inside::Ignored(name) if name == tag.name => {
-                self.end_text();
-                self.inside = Inside::Log;
+            Inside::Message(severity) if severity.name() == tag.name => {
+                self.end_element(Inside::Log)
             }
+            Inside::Ignored(name) if name == tag.name => self.end_element(Inside::Log),
+            Inside::Output => self.end_element(Inside::Ignored("clean")),
             _ if tag.name == "recipe" && self.recipe.is_some() => self.end_recipe(),
-            _ => return self.stray(tag),
+            _ => return self.unexpected_tag(tag),
         }
         true
     }
 
+    fn end_element(&mut self, outer: Inside) {
+        self.end_text();
+        self.inside = outer;
+    }
+
     /// Make's output that starts with `<`, or a child of an ignored element.
-    fn stray(&mut self, tag: &Tag) -> bool {
+    fn unexpected_tag(&mut self, tag: &Tag) -> bool {
         self.push(tag.raw, true);
         matches!(self.inside, Inside::Ignored(_))
     }
 
-    fn progress(&mut self, starts: bool, attrs: &Attrs) {
-        let Some(time) = attrs.number("time") else { return };
+    fn progress(&mut self, starts: bool, attributes: &Attributes) {
+        let Some(time) = attributes.number("time") else { return };
         self.out.start.get_or_insert(time);
         self.last_time = Some(time);
-        let key = attrs.text("key");
-        match (attrs.text("object_type"), attrs.text("task"), starts) {
+        let key = attributes.text("key");
+        match (attributes.text("object_type"), attributes.text("task"), starts) {
             ("makefile", "build", true) if self.stage.is_none() => {
                 // Under `sbs make` the makefile is the user's own, and no stage.
                 let suffix = last_part(key).rsplit_once('.').map(|(_, suffix)| suffix);
                 let Some(stage) = suffix.filter(|&suffix| suffix != "mk") else { return };
-                let attrs = Attrs::of("name", stage).with("stage", stage);
+                let attributes = Attributes::of("name", stage).with("stage", stage);
                 self.out.job(
-                    Record { attrs, runs: vec![Run::timed(time, time)], ..Record::default() },
+                    JobRecord {
+                        attributes,
+                        attempts: vec![Attempt::timed(time, time)],
+                        ..JobRecord::default()
+                    },
                     false,
                 );
                 self.out.open_make(
-                    Attrs::of("stage", stage).with("cmd", format_args!("make -f {key}")),
+                    &Attributes::of("stage", stage).with("cmd", format_args!("make -f {key}")),
                 );
                 self.stage = Some(key.into());
             }
             ("makefile", "build", false) if self.stage.as_deref() == Some(key) => self.end_stage(),
             ("makefile" | "layer", "parse", true) => self.parse_start = Some(time),
             ("makefile" | "layer", "parse", false) => {
-                self.parse_start.take().inspect(|&start| self.out.parse_job(start, time));
+                if let Some(start) = self.parse_start.take() {
+                    self.out.parse_job(start, time);
+                }
             }
             _ => {}
         }
@@ -216,33 +259,36 @@ impl Reader<'_> {
     fn end_text(&mut self) {
         let text = std::mem::take(&mut self.text);
         match self.inside {
-            Inside::Message("info") => {
+            Inside::Output => self.out.declare_output(&text),
+            Inside::Message(Severity::Info) => {
                 if let Some(name) = self.info.take() {
-                    self.out.properties.push((name, text));
+                    self.out.property(name, text);
                 } else if let Some(arguments) = text.strip_prefix("Command-line-arguments ") {
                     self.out.command_line(&format!("sbs {arguments}"));
                 } else if let Some(folder) = text.strip_prefix("Current working directory ") {
-                    self.out.make.set("cwd", folder);
+                    self.out.top_make.set("cwd", folder);
                 }
-                // The rest is chatter, and a dump of the environment that may hold secrets.
+                // The rest is of no use, and a dump of the environment that may hold secrets.
             }
             Inside::Message(severity) => {
-                if severity == "error" && self.out.metrics.is_empty() {
-                    self.out.metrics.push(("exitcode", 1.0));
+                if severity == Severity::Error {
+                    self.out.fail(1);
                 }
                 self.out.message(severity, &text);
             }
-            _ => self.out.message("info", &text),
+            _ => self.out.message(Severity::Info, &text),
         }
     }
 
     fn end_recipe(&mut self) {
-        let Some(Recipe { mut record, run, will_retry }) = self.recipe.take() else { return };
-        let key = (record.attrs.text("rule").to_owned(), record.attrs.text("name").to_owned());
-        record.runs =
-            self.retrying.swap_remove(&key).map(|earlier| earlier.runs).unwrap_or_default();
-        record.runs.push(run);
-        if will_retry {
+        let Some(Recipe { mut record, attempt, will_retry }) = self.recipe.take() else { return };
+        let key =
+            (record.attributes.text("rule").to_owned(), record.attributes.text("name").to_owned());
+        record.attempts =
+            self.retrying.swap_remove(&key).map(|earlier| earlier.attempts).unwrap_or_default();
+        record.attempts.push(attempt);
+        if will_retry && self.retrying.len() < MAX_RETRYING && record.attempts.len() < MAX_ATTEMPTS
+        {
             self.retrying.insert(key, record);
         } else {
             self.out.job(record, true);
@@ -258,35 +304,37 @@ impl Reader<'_> {
     }
 }
 
-fn attributes(tag: &Tag) -> Attrs {
-    let mut attrs = Attrs::default();
-    tag.read_attrs(&mut attrs, |raw, text| decode(raw, true, text));
-    attrs
+fn read_attributes(tag: &Tag) -> Attributes {
+    let mut attributes = Attributes::default();
+    tag.read_attributes(&mut attributes, |raw, text| decode(raw, true, text));
+    attributes
 }
 
 /// A `recipe`'s attributes as a `job`'s.
-fn job_attrs(recipe: &Attrs) -> Attrs {
+fn job_attributes(recipe: &Attributes) -> Attributes {
     let first = |names: [&str; 2]| {
         names.map(|name| recipe.text(name)).into_iter().find(|value| !value.is_empty())
     };
     let stage = recipe.text("phase").to_lowercase();
-    Attrs::of("name", first(["target", "name"]).unwrap_or_default())
-        .with_any("rule", recipe.text("name"))
-        .with_any("target", recipe.text("mmp"))
-        .with_any("component", first(["component", "bldinf"]).unwrap_or_default())
-        .with_any("config", recipe.text("config"))
-        .with_any("source", recipe.text("source"))
-        .with_any("stage", if stage == "all" { "default" } else { &stage })
+    Attributes::of("name", first(["target", "name"]).unwrap_or_default())
+        .with_nonempty("rule", recipe.text("name"))
+        .with_nonempty("target", recipe.text("mmp"))
+        .with_nonempty("component", first(["component", "bldinf"]).unwrap_or_default())
+        .with_nonempty("config", recipe.text("config"))
+        .with_nonempty("source", recipe.text("source"))
+        .with_nonempty("stage", if stage == "all" { "default" } else { &stage })
 }
 
 /// Under emake, Raptor's `recipe` tag is part of a job's output, and says what the job is for.
-pub(in crate::tree) fn describe(output: &str, job: &mut Job, names: &mut Names) {
+pub fn describe_job(output: &str, job: &mut LoggedJob, names: &mut Names) {
     let Some(line) = output.lines().next().filter(|line| line.starts_with("<recipe name='")) else {
         return;
     };
-    let attrs = job_attrs(&attributes(&Tag { name: "recipe", raw: line.as_bytes() }));
+    let attributes =
+        job_attributes(&read_attributes(&Tag { name: "recipe", raw: line.as_bytes() }));
     [job.rule, job.target, job.component, job.config, job.source] =
-        ["rule", "target", "component", "config", "source"].map(|name| names.add(attrs.text(name)));
+        ["rule", "target", "component", "config", "source"]
+            .map(|name| names.add(attributes.text(name)));
 }
 
 /// Raptor writes each byte above 126 as `&#xNN;`, even in CDATA. Together they are UTF-8 if

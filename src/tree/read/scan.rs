@@ -5,14 +5,14 @@ use std::io::Read;
 
 use memchr::{memchr, memchr_iter, memchr2, memmem};
 
-use super::{Limit, MAX_ATTRIBUTES, MAX_DEPTH, MAX_TAG_BYTES};
-use crate::log::output::push_bytes;
-use crate::tree::sink::{Attrs, name_at};
+use super::limits::{Limit, MAX_ATTRIBUTES, MAX_DEPTH, MAX_TAG_BYTES};
+use crate::log::annotation::attributes::Attributes;
+use crate::support::xml::escape::{name_at, push_bytes};
 
 /// Text longer than this is handed over in pieces.
-const PIECE: usize = 64 << 10;
+const PIECE_BYTES: usize = 64 << 10;
 
-pub(super) enum Token<'a> {
+pub enum Token<'a> {
     Open(Tag<'a>),
     Close(Tag<'a>),
     /// Still escaped; see [`decode`].
@@ -20,21 +20,21 @@ pub(super) enum Token<'a> {
     Cdata(&'a [u8]),
 }
 
-pub(super) struct Tag<'a> {
+pub struct Tag<'a> {
     pub name: &'a str,
     /// The whole tag, from its `<`.
     pub raw: &'a [u8],
 }
 
 /// What the next bytes are, and how many.
-enum Found {
+enum Lexeme {
     Tag(usize),
     Text(usize),
     Cdata(usize),
     Skip(usize),
 }
 
-pub(super) struct Scanner<'a> {
+pub struct Scanner<'a> {
     input: &'a mut dyn Read,
     buffer: Vec<u8>,
     at: usize,
@@ -76,17 +76,21 @@ impl<'a> Scanner<'a> {
 
     /// Passes over a line break, if that is all there is before the next tag.
     pub fn skip_layout(&mut self) {
-        self.at += usize::from(!self.in_cdata && self.buffer[self.at..].starts_with(b"\n<"));
+        if !self.in_cdata && self.buffer[self.at..].starts_with(b"\n<") {
+            self.at += 1;
+        }
     }
 
-    /// A quicker `next` for a start tag that [`Attrs::read_plain`] can read. Gives its name, and
+    /// A quicker `next` for a start tag that [`Attributes::read_plain`] can read. Gives its name, and
     /// whether it is empty.
-    pub fn plain_start(&mut self, attrs: &mut Attrs) -> Option<(&str, bool)> {
+    pub fn plain_start(&mut self, attributes: &mut Attributes) -> Option<(&str, bool)> {
         let rest = self.buffer[self.at..].strip_prefix(b"<").filter(|_| !self.in_cdata)?;
         let name = Some(name_at(rest)).filter(|name| !name.is_empty())?;
-        let end = name.len() + attrs.read_plain(&rest[name.len()..])?;
+        let end = name.len() + attributes.read_plain(&rest[name.len()..])?;
         let is_empty = rest[end..].starts_with(b"/>");
-        (is_empty || rest.get(end) == Some(&b'>')).then_some(())?;
+        if !is_empty && rest.get(end) != Some(&b'>') {
+            return None;
+        }
         self.at += end + 2 + usize::from(is_empty);
         Some((str::from_utf8(name).ok()?, is_empty))
     }
@@ -98,7 +102,9 @@ impl<'a> Scanner<'a> {
             .and_then(|rest| rest.strip_prefix(name.as_bytes()));
         let found =
             !self.in_cdata && !name.is_empty() && rest.is_some_and(|rest| rest.starts_with(b">"));
-        self.at += if found { name.len() + 3 } else { 0 };
+        if found {
+            self.at += name.len() + "</>".len();
+        }
         found
     }
 
@@ -113,16 +119,19 @@ impl<'a> Scanner<'a> {
                 self.fill()?;
                 continue;
             };
-            let (Found::Tag(len) | Found::Text(len) | Found::Cdata(len) | Found::Skip(len)) = found;
+            let (Lexeme::Tag(len) | Lexeme::Text(len) | Lexeme::Cdata(len) | Lexeme::Skip(len)) =
+                found;
             self.at += len;
-            if matches!(found, Found::Skip(_)) {
+            if matches!(found, Lexeme::Skip(_)) {
                 continue;
             }
             let raw = &self.buffer[start..self.at];
             return Ok(Some(match found {
-                Found::Tag(_) if raw[1] == b'/' => Token::Close(Tag { name: name(&raw[2..]), raw }),
-                Found::Tag(_) => Token::Open(Tag { name: name(&raw[1..]), raw }),
-                Found::Cdata(_) => Token::Cdata(raw),
+                Lexeme::Tag(_) if raw[1] == b'/' => {
+                    Token::Close(Tag { name: name(&raw[2..]), raw })
+                }
+                Lexeme::Tag(_) => Token::Open(Tag { name: name(&raw[1..]), raw }),
+                Lexeme::Cdata(_) => Token::Cdata(raw),
                 _ => Token::Text(raw),
             }));
         }
@@ -137,65 +146,65 @@ impl<'a> Scanner<'a> {
             return Err(Limit::Tag(self.line));
         }
         // Doubling keeps the rescans of one long tag linear.
-        let wanted = held.max(2 * PIECE).min(MAX_TAG_BYTES - held);
+        let wanted = held.max(2 * PIECE_BYTES).min(MAX_TAG_BYTES - held);
         let read = self.input.take(wanted as u64).read_to_end(&mut self.buffer);
         self.ended = !read.is_ok_and(|read| read == wanted);
         Ok(())
     }
 
     /// `None` asks for more input.
-    fn find(&mut self) -> Option<Found> {
+    fn find(&mut self) -> Option<Lexeme> {
         if self.in_cdata {
             return self.find_in_cdata();
         }
         let rest = &self.buffer[self.at..];
-        let past = |end: &[u8]| Some(Found::Skip(memmem::find(rest, end)? + end.len()));
+        let past = |end: &[u8]| Some(Lexeme::Skip(memmem::find(rest, end)? + end.len()));
         match rest {
             [] | [b'<'] | [b'<', b'/'] => None,
             [b'<', b'/', first, ..] | [b'<', first, ..] if !name_at(&[*first]).is_empty() => {
-                tag_length(rest).map(Found::Tag)
+                tag_length(rest).map(Lexeme::Tag)
             }
             [b'<', b'!' | b'?', ..] if rest.len() < 9 => None,
             _ if rest.starts_with(b"<![CDATA[") => {
                 self.in_cdata = true;
-                Some(Found::Skip(9))
+                Some(Lexeme::Skip(9))
             }
             _ if rest.starts_with(b"<!--") => past(b"-->"),
             _ if rest.starts_with(b"<?xml") => past(b"?>"),
-            _ if rest.starts_with(b"<!DOCTYPE") => doctype_length(rest).map(Found::Skip),
+            _ if rest.starts_with(b"<!DOCTYPE") => doctype_length(rest).map(Lexeme::Skip),
             _ => match memchr(b'<', &rest[1..]) {
-                Some(at) => Some(Found::Text(at + 1)),
-                None => self.piece().map(Found::Text),
+                Some(at) => Some(Lexeme::Text(at + 1)),
+                None => self.piece_length().map(Lexeme::Text),
             },
         }
     }
 
-    fn find_in_cdata(&mut self) -> Option<Found> {
+    fn find_in_cdata(&mut self) -> Option<Lexeme> {
         const LOOKAHEAD: usize = 24;
         let rest = &self.buffer[self.at..];
         for at in memmem::find_iter(rest, b"]]>") {
             let after = &rest[at + 3..];
             if after.len() < LOOKAHEAD && !self.ended {
-                return (at > 0).then_some(Found::Cdata(at));
+                return (at > 0).then_some(Lexeme::Cdata(at));
             }
             let after = after[..after.len().min(LOOKAHEAD)].trim_ascii_start();
             let expected = |tag: &&str| after.starts_with(tag.as_bytes());
             if self.after_cdata.is_empty() || self.after_cdata.iter().any(expected) {
                 self.in_cdata = at > 0;
-                return Some(if at > 0 { Found::Cdata(at) } else { Found::Skip(3) });
+                return Some(if at > 0 { Lexeme::Cdata(at) } else { Lexeme::Skip(3) });
             }
         }
-        self.piece().map(Found::Cdata)
+        self.piece_length().map(Lexeme::Cdata)
     }
 
     /// How much unfinished text can go now without splitting a character, a reference or `]]>`.
-    fn piece(&self) -> Option<usize> {
+    fn piece_length(&self) -> Option<usize> {
         const LONGEST_REFERENCE: usize = 12;
         let rest = &self.buffer[self.at..];
         if self.ended {
             return (!rest.is_empty()).then_some(rest.len());
         }
-        let end = (rest.len() >= PIECE).then(|| rest.len() - 3)?;
+        let end = (rest.len() >= PIECE_BYTES).then(|| rest.len() - 3)?;
         let near = || (end - LONGEST_REFERENCE..=end).rev();
         let reference = near().find(|&at| rest[at] == b'&');
         reference.or_else(|| near().find(|&at| rest[at] & 0xc0 != 0x80)).or(Some(end))
@@ -255,13 +264,17 @@ impl Tag<'_> {
     }
 
     /// Whether it was neither cut nor thrown off by a bare quote or `<` in a value.
-    pub fn is_sound(&self) -> bool {
+    pub fn is_well_formed(&self) -> bool {
         tag_length(self.raw) == Some(self.raw.len())
     }
 
     /// Those with a namespace prefix are left out: a merged tree declares none.
-    pub fn read_attrs(&self, attrs: &mut Attrs, decode: impl Fn(&[u8], &mut String)) {
-        attrs.clear();
+    pub fn read_attributes(
+        &self,
+        attributes: &mut Attributes,
+        decode: impl Fn(&[u8], &mut String),
+    ) {
+        attributes.clear();
         let mut next = attribute(&self.raw[1 + self.name.len()..]);
         for _ in 0..MAX_ATTRIBUTES {
             let Some((name, quote, rest)) = next.take() else { break };
@@ -272,7 +285,7 @@ impl Tag<'_> {
                 next.is_some() || matches!(after.trim_ascii_start(), b"" | b">" | b"/>")
             });
             if !name.contains(':') {
-                attrs.set_with(name, |text| decode(&rest[..end.unwrap_or(rest.len())], text));
+                attributes.set_with(name, |text| decode(&rest[..end.unwrap_or(rest.len())], text));
             }
         }
     }
@@ -291,7 +304,7 @@ fn attribute(bytes: &[u8]) -> Option<(&str, u8, &[u8])> {
 
 /// Appends text with its character references and XML's five entities replaced.
 /// Any other entity stays as it was written.
-pub(super) fn decode(mut raw: &[u8], text: &mut String) {
+pub fn decode(mut raw: &[u8], text: &mut String) {
     while let Some(at) = memchr(b'&', raw) {
         push_bytes(&raw[..at], text);
         let (character, len) = reference(&raw[at..]).unwrap_or(('&', 1));
@@ -302,7 +315,7 @@ pub(super) fn decode(mut raw: &[u8], text: &mut String) {
 }
 
 /// The character that the reference at the start of `raw` stands for, and the reference's length.
-pub(super) fn reference(raw: &[u8]) -> Option<(char, usize)> {
+pub fn reference(raw: &[u8]) -> Option<(char, usize)> {
     let end = raw.iter().take(12).position(|&byte| byte == b';')?;
     let numbered = |digits, radix| {
         char::from_u32(u32::from_str_radix(str::from_utf8(digits).ok()?, radix).ok()?)

@@ -1,0 +1,117 @@
+//! One step of a recipe: a job's command, and what a build would do before running it.
+//! It is made from a job or read from XML, and written as XML or as shell text.
+
+use std::fmt::Write as _;
+use std::io::{self, Write};
+
+use indexmap::IndexSet;
+
+use crate::export::command::printable;
+use crate::graph::{Graph, JobId};
+use crate::support::error::{Error, Place, Result};
+use crate::support::paths::{self, Root};
+use crate::support::shell::{self, quote};
+use crate::support::xml::XmlWriter;
+use crate::support::xml::document::Element;
+
+#[derive(Default)]
+pub struct Step {
+    pub name: String,
+    stage: String,
+    /// Removed first, as a build would, so that `ar` and `>>` start from nothing.
+    remove: Vec<String>,
+    folders: Vec<String>,
+    dir: String,
+    command: String,
+    pub place: Place,
+}
+
+impl Step {
+    /// `variables` are added to the job's environment.
+    pub fn of_job(graph: &Graph, id: JobId, variables: &[(String, String)]) -> Self {
+        let job = &graph[id];
+        let made = job.products().iter().chain(&job.depfile).map(|&file| &graph.files[file]);
+        let folders: IndexSet<_> =
+            made.clone().map(paths::parent).filter(|it| !it.is_empty()).collect();
+        let exports =
+            variables.iter().map(|(name, value)| format!("export {name}={}; ", quote(value)));
+        let dir = &job.run_options.dir;
+        Self {
+            name: graph.name(id).into(),
+            stage: graph.stages[job.stage].clone(),
+            remove: made.filter(|_| !job.run_options.submake).map(String::from).collect(),
+            folders: folders.into_iter().map(String::from).collect(),
+            dir: if dir.is_empty() { ".".into() } else { dir.clone() },
+            command: exports.collect::<String>() + &job.command,
+            place: Place::Nowhere,
+        }
+    }
+
+    pub fn write_xml(&self, xml: &mut XmlWriter<impl Write>) -> io::Result<()> {
+        xml.tag("step").attribute("name", &self.name).attribute("stage", &self.stage).open()?;
+        for (element, paths) in [("remove", &self.remove), ("mkdir", &self.folders)] {
+            for path in paths {
+                xml.tag(element).attribute("path", path).empty()?;
+            }
+        }
+        xml.tag("run").attribute("dir", &self.dir).with_text(&printable(&self.command))?;
+        xml.close("step")
+    }
+
+    pub fn read(mut element: Element) -> Result<Self> {
+        if element.name.as_str() != "step" {
+            return Err(element.unknown(&["step"]));
+        }
+        let (name, stage) = (
+            element.require("name")?.to_string(),
+            element.take("stage").unwrap_or_default().to_string(),
+        );
+        element.finish(&["name", "stage"])?;
+        let mut step = Self { name, stage, place: element.name.place(), ..Self::default() };
+        for mut child in element.children {
+            match child.name.as_ref() {
+                "remove" => step.remove.push(child.require("path")?.to_string()),
+                "mkdir" => step.folders.push(child.require("path")?.to_string()),
+                "run" if step.dir.is_empty() => {
+                    (step.dir, step.command) =
+                        (child.require("dir")?.to_string(), child.text.clone());
+                }
+                "run" => return Err(Error::new("a step has one <run>").at(&child.name.place())),
+                _ => return Err(child.unknown(&["remove", "mkdir", "run"])),
+            }
+            child.finish(&[])?;
+        }
+        match step.command.trim() {
+            "" => Err(Error::new("this step has no command in a <run>").at(&step.place)),
+            _ => Ok(step),
+        }
+    }
+
+    /// Shell text that does the step, and ends the shell if it fails.
+    pub fn script(&self, root: &Root) -> String {
+        let mut text =
+            format!("printf '%s\\n' {}\n", quote(&format!("{}: {}", self.stage, self.name)));
+        // As in a build, a folder outside the build folder may hold the user's files, and stays.
+        let (ours, others): (Vec<_>, Vec<_>) = self.remove.iter().partition(|it| root.in_build(it));
+        for (program, paths, ending) in [
+            ("rm -rf", ours, "|| exit"),
+            ("rm -f", others, "2>/dev/null"),
+            ("mkdir -p", self.folders.iter().collect(), "|| exit"),
+        ] {
+            if !paths.is_empty() {
+                let _ = writeln!(text, "{program} -- {} {ending}", shell::join(paths));
+            }
+        }
+        let enter = if self.dir == "." {
+            "".into()
+        } else {
+            format!("cd -- {} || exit\n  ", quote(&self.dir))
+        };
+        // Only a command that could run on past its end is kept apart from the script.
+        let command = match shell::simple(&self.command) {
+            Some(_) => self.command.clone(),
+            None => format!("eval {}", quote(&self.command)),
+        };
+        text + &format!("(\n  {enter}{command}\n) </dev/null || exit\n")
+    }
+}

@@ -1,0 +1,351 @@
+//! The console, in abuild's manner: every line can be traced to its job.
+//! A pipe gets a heading for each job; a terminal gets a progress display and only what matters.
+
+use std::io::{self, IsTerminal};
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::output::{ConsoleOutput, PartialLines, Style};
+use super::progress::{Progress, format_duration};
+use crate::log::event::{
+    Ending, Event, Job, MakeId, Outcome, Owner, Reason, Serial, Severity, Status,
+};
+use crate::log::job_output;
+use crate::log::options::{Console, Mode, Options, terminal_is_capable};
+use crate::log::sink::EventSink;
+use crate::log::spool::{Chunk, Stream};
+
+/// How much of a failure's output the summary repeats. All of it has been shown once.
+const REPEATED_LINES: usize = 30;
+
+pub struct ConsoleSink {
+    options: Console,
+    output: ConsoleOutput,
+    /// A person is watching, so jobs that have nothing to say are not listed.
+    is_interactive: bool,
+    progress: Option<Progress>,
+    /// In interleaved mode, the jobs that are running.
+    live: HashMap<Serial, LiveJob>,
+    /// What to call each make, and its unfinished lines.
+    makes: HashMap<MakeId, (String, PartialLines)>,
+    /// The make whose heading is the last one printed.
+    last_heading: Option<MakeId>,
+    failures: Vec<Arc<Event>>,
+    ran: usize,
+    blocked: usize,
+    numbered: usize,
+}
+
+struct LiveJob {
+    tag: String,
+    lines: PartialLines,
+    has_heading: bool,
+}
+
+impl ConsoleSink {
+    pub fn new(console: &Console, options: &Options) -> Self {
+        let has_prefix = !console.output_prefix.is_empty() || !console.error_prefix.is_empty();
+        let is_terminal = io::stdout().is_terminal() && io::stderr().is_terminal();
+        let is_interactive = is_terminal
+            && terminal_is_capable()
+            && !has_prefix
+            && !options.stdout_is_taken()
+            && console.mode != Mode::Raw;
+        Self {
+            options: console.clone(),
+            output: ConsoleOutput::new(console, options, is_interactive && options.wants_colour()),
+            is_interactive,
+            progress: (is_interactive && !console.quiet).then(Progress::new),
+            live: HashMap::default(),
+            makes: HashMap::default(),
+            last_heading: None,
+            failures: Vec::new(),
+            ran: 0,
+            blocked: 0,
+            numbered: 0,
+        }
+    }
+
+    /// Whether a job gets a heading even if it prints nothing.
+    fn lists_every_job(&self) -> bool {
+        self.options.explain || self.options.verbose || !(self.options.quiet || self.is_interactive)
+    }
+
+    fn status(&mut self, text: &str) -> io::Result<()> {
+        if self.options.quiet {
+            return Ok(());
+        }
+        self.output.own_message(Stream::Stdout, "", Style::Plain, text)
+    }
+
+    fn heading(&mut self, tag: &str, job: &Job, explain: bool) -> io::Result<()> {
+        self.last_heading = None;
+        self.output.own_message(Stream::Stdout, tag, Style::Bold, &title(job))?;
+        if explain {
+            let reason = format!("  because {}", job.reason);
+            self.output.own_message(Stream::Stdout, tag, Style::Plain, &reason)?;
+        }
+        Ok(())
+    }
+
+    fn command(&mut self, tag: &str, command: &str) -> io::Result<()> {
+        if self.options.verbose && !command.is_empty() {
+            self.output.lines(Stream::Stdout, tag, Style::Plain, &format!("+ {command}"))?;
+        }
+        Ok(())
+    }
+
+    fn job_started(&mut self, job: &Job) -> io::Result<()> {
+        let tag = match self.options.mode {
+            Mode::Buffered => return Ok(()),
+            Mode::Raw => String::new(),
+            Mode::Interleaved => {
+                self.numbered += 1;
+                format!("[{}] ", self.numbered)
+            }
+        };
+        let live = LiveJob { tag, lines: PartialLines::default(), has_heading: false };
+        self.live.entry(job.serial).or_insert(live);
+        if self.lists_every_job() { self.print_live_heading(job) } else { Ok(()) }
+    }
+
+    fn print_live_heading(&mut self, job: &Job) -> io::Result<()> {
+        let Some(live) = self.live.get_mut(&job.serial).filter(|live| !live.has_heading) else {
+            return Ok(());
+        };
+        live.has_heading = true;
+        let tag = live.tag.clone();
+        self.heading(&tag, job, self.options.explain)?;
+        self.command(&tag, &job.command)
+    }
+
+    fn job_printed(&mut self, job: &Job, chunk: &Chunk) -> io::Result<()> {
+        self.print_live_heading(job)?;
+        match self.live.get_mut(&job.serial) {
+            Some(live) => live.lines.push(chunk, &live.tag, &mut self.output),
+            None => Ok(()),
+        }
+    }
+
+    fn job_ended(&mut self, outcome: &Outcome) -> io::Result<()> {
+        let job = &*outcome.job;
+        if let Reason::Blocked(_) = job.reason {
+            self.blocked += 1;
+            if self.lists_every_job() {
+                self.status(&format!("{} will not be built: {}", title(job), job.reason))?;
+            }
+            return Ok(());
+        }
+        if outcome.runs.is_empty() && matches!(outcome.status, Status::NotRun | Status::Succeeded) {
+            // It would have run, were this not a dry run.
+            self.live.remove(&job.serial);
+            self.heading("", job, true)?;
+            return self.command("", &job.command);
+        }
+        self.ran += usize::from(!outcome.runs.is_empty());
+        let ending_line = describe_ending(outcome);
+        if ending_line.is_some() {
+            self.print_live_heading(job)?;
+        }
+        let mut tag = String::new();
+        if let Some(mut live) = self.live.remove(&job.serial) {
+            live.lines.finish(&live.tag, &mut self.output)?;
+            tag = live.tag;
+        } else {
+            self.print_block(outcome, ending_line.is_some())?;
+        }
+        let Some((style, ending_line)) = ending_line else { return Ok(()) };
+        self.output.own_message(
+            Stream::Stdout,
+            &tag,
+            style,
+            &format!("{}: {ending_line}", title(job)),
+        )
+    }
+
+    fn print_block(&mut self, outcome: &Outcome, is_notable: bool) -> io::Result<()> {
+        // What a job printed when it ran too soon is not true of the build. The logs have it.
+        let counts = !matches!(outcome.status, Status::Conflict { .. });
+        let has_output = outcome.runs.iter().any(|run| !run.output.is_empty());
+        if is_notable || has_output || self.lists_every_job() {
+            self.heading("", &outcome.job, self.options.explain)?;
+        }
+        for run in outcome.runs.iter().filter(|_| counts) {
+            self.command("", &run.command)?;
+            let mut lines = PartialLines::default();
+            run.output.iter().try_for_each(|chunk| lines.push(chunk, "", &mut self.output))?;
+            lines.finish("", &mut self.output)?;
+        }
+        Ok(())
+    }
+
+    /// A make's own text gets a heading too, or it would seem to be the last job's.
+    fn make_printed(&mut self, make: MakeId, chunk: Option<&Chunk>) -> io::Result<()> {
+        let Some((name, lines)) = self.makes.get_mut(&make) else { return Ok(()) };
+        if (chunk.is_some() || !lines.is_empty()) && self.last_heading.replace(make) != Some(make) {
+            self.output.own_message(
+                Stream::Stdout,
+                "",
+                Style::Bold,
+                &format!("output of {name}"),
+            )?;
+        }
+        match chunk {
+            Some(chunk) => lines.push(chunk, "", &mut self.output),
+            None => lines.finish("", &mut self.output),
+        }
+    }
+
+    fn summary(&mut self, at: f64, ending: Ending) -> io::Result<()> {
+        self.progress = None;
+        self.status("build complete")?;
+        let failures = std::mem::take(&mut self.failures);
+        let mut failures: Vec<&Outcome> =
+            failures.iter().filter_map(|event| failure(event)).collect();
+        failures.sort_by_cached_key(|outcome| title(&outcome.job));
+        if !failures.is_empty() {
+            let text = "ERROR: at least one build failure occurred; summary follows";
+            self.output.own_message(Stream::Stderr, "", Style::Error, text)?;
+        }
+        for outcome in &failures {
+            let text = format!("ERROR: build failure: {}", title(&outcome.job));
+            self.output.own_message(Stream::Stderr, "", Style::Error, &text)?;
+            self.repeat_failure(outcome)?;
+        }
+        if let Ending::Interrupted { signal } = ending {
+            let text = format!("ERROR: interrupted by signal {signal}");
+            self.output.own_message(Stream::Stderr, "", Style::Error, &text)?;
+        }
+        if self.is_interactive && self.ran > 0 {
+            let mut text =
+                format!("{} {} ran", self.ran, if self.ran == 1 { "job" } else { "jobs" });
+            for (count, what) in [(failures.len(), "failed"), (self.blocked, "could not run")] {
+                if count > 0 {
+                    text += &format!(", {count} {what}");
+                }
+            }
+            self.status(&text)?;
+        }
+        self.status(&format!("total build time: {}", format_duration(at)))
+    }
+
+    /// Shows a failure's command, and on a terminal its output, which may have scrolled away.
+    fn repeat_failure(&mut self, outcome: &Outcome) -> io::Result<()> {
+        let Some(run) = outcome.runs.last() else { return Ok(()) };
+        let indent = if self.is_interactive { "  " } else { "sbs:   " };
+        self.output.lines(Stream::Stderr, indent, Style::Plain, &format!("+ {}", run.command))?;
+        if !self.is_interactive {
+            return Ok(());
+        }
+        let (mut first, mut count) = (Vec::new(), 0);
+        job_output::for_each_piece(&run.output, false, |_, piece| {
+            for line in piece.split_inclusive(|&byte| byte == b'\n') {
+                count += 1;
+                if count <= REPEATED_LINES {
+                    first.push(String::from_utf8_lossy(line).into_owned());
+                }
+            }
+            Ok(())
+        })?;
+        if count > REPEATED_LINES {
+            first.push(format!("... and {} more lines, shown above", count - REPEATED_LINES));
+        }
+        first
+            .iter()
+            .try_for_each(|line| self.output.lines(Stream::Stderr, indent, Style::Plain, line))
+    }
+}
+
+impl EventSink for ConsoleSink {
+    fn name(&self) -> String {
+        "to the console".into()
+    }
+
+    fn event(&mut self, event: &Arc<Event>) -> io::Result<()> {
+        if let Some(progress) = &mut self.progress {
+            progress.observe(event);
+        }
+        if failure(event).is_some() {
+            self.failures.push(event.clone());
+        }
+        match &**event {
+            Event::BuildStarted(_) => self.status("build starting"),
+            Event::MakeStarted(make) => {
+                let name = match &make.stage {
+                    Some(stage) => format!("stage {stage}"),
+                    None => format!("make in {}", make.dir.display()),
+                };
+                self.makes.insert(make.id, (name, PartialLines::default()));
+                Ok(())
+            }
+            Event::JobStarted { job, .. } => self.job_started(job),
+            Event::JobOutput(job, chunk) => self.job_printed(job, chunk),
+            Event::JobEnded(outcome) => self.job_ended(outcome),
+            Event::MakeOutput(make, chunk) => self.make_printed(*make, Some(chunk)),
+            Event::MakeEnded { make, .. } => self.make_printed(*make, None),
+            Event::Message { severity: Severity::Info, text, .. } => self.status(text),
+            Event::Message { severity, text, .. } => {
+                let style =
+                    if *severity == Severity::Error { Style::Error } else { Style::Warning };
+                self.output.own_message(
+                    Stream::Stderr,
+                    "",
+                    style,
+                    &format!("{}: {text}", severity.name()),
+                )
+            }
+            Event::Removed(files) if self.options.verbose || self.options.explain => {
+                files.iter().try_for_each(|file| self.status(&format!("removed {file}")))
+            }
+            Event::BuildEnded { at, ending } => self.summary(*at, *ending),
+            _ => Ok(()),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if let Some(display) = self.progress.as_mut().and_then(Progress::frame) {
+            self.output.show_progress(&display)?;
+        }
+        self.output.flush()
+    }
+
+    fn finish(&mut self) -> io::Result<()> {
+        self.output.show_progress(&[])?;
+        self.output.flush()
+    }
+}
+
+/// What to say after a job that did not simply succeed.
+fn describe_ending(outcome: &Outcome) -> Option<(Style, String)> {
+    let attempts = outcome.runs.last().map_or(1, |run| run.attempt);
+    match &outcome.status {
+        Status::Failed { cause, .. } => Some((Style::Error, format!("build failed: {cause}"))),
+        Status::Stopped => Some((Style::Warning, "stopped".into())),
+        Status::Conflict { file, .. } => Some((
+            Style::Warning,
+            format!("will run again: it used {file} before that was written"),
+        )),
+        _ if attempts > 1 => Some((Style::Warning, format!("succeeded on attempt {attempts}"))),
+        _ => None,
+    }
+}
+
+fn failure(event: &Event) -> Option<&Outcome> {
+    match event {
+        Event::JobEnded(outcome @ Outcome { status: Status::Failed { .. }, .. }) => Some(outcome),
+        _ => None,
+    }
+}
+
+/// `TARGET (CONFIGURATION): JOB`, on one line whatever the names hold.
+fn title(job: &Job) -> String {
+    let Owner { component, target, config, .. } = &*job.owner;
+    let target = if target.is_empty() { &job.name } else { target };
+    let config = if config.is_empty() { "-" } else { config };
+    let title = match component.as_str() {
+        "" | "." => format!("{target} ({config}): {}", job.name),
+        _ => format!("{component}:{target} ({config}): {}", job.name),
+    };
+    title.replace(char::is_control, "?")
+}

@@ -1,0 +1,81 @@
+//! Opens the sinks that a build asks for, and hands each event to all of them.
+//! A new log format is an `EventSink` and a line in `Log::create`.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use super::annotation::sink::AnnotationSink;
+use super::console::sink::ConsoleSink;
+use super::event::Event;
+use super::events_file::EventsSink;
+use super::files::LogFiles;
+use super::known_warnings::sink::WarningsSink;
+use super::makelog::sink::MakelogSink;
+use super::options::Options;
+use super::raptor::sink::RaptorSink;
+use super::sink::SinkThread;
+use crate::support::error::Result;
+
+/// Every sink of one build, each on a thread of its own.
+pub struct Log {
+    /// Those whose files the build tree is made from.
+    tree_sources: Vec<SinkThread>,
+    others: Vec<SinkThread>,
+}
+
+impl Log {
+    /// Creates the log files, so that a bad name is an error before anything is built.
+    pub fn create(options: &Options, makefile_base: &str, files: LogFiles) -> Result<Self> {
+        let mut others = Vec::new();
+        if let Some(to) = &options.raptor {
+            others.push(SinkThread::start(RaptorSink::open(to, options, makefile_base, &files)?)?);
+        }
+        if let Some(makelog) = &options.makelog {
+            let sink = MakelogSink::open(makelog, options, makefile_base, &files)?;
+            others.push(SinkThread::start(sink)?);
+        }
+        if let Some(console) = &options.console {
+            others.push(SinkThread::start(ConsoleSink::new(console, options))?);
+        }
+        for listener in &options.events {
+            others.push(SinkThread::start(EventsSink::open(listener, options, &files)?)?);
+        }
+        let mut tree_sources = Vec::new();
+        if let Some(path) = &files.known_warnings {
+            tree_sources.push(SinkThread::start(WarningsSink::new(path.clone()))?);
+        }
+        tree_sources.push(SinkThread::start(AnnotationSink::new(options, files))?);
+        Ok(Self { tree_sources, others })
+    }
+
+    /// Never blocks, however far behind a sink is.
+    pub fn send(&self, event: Event) {
+        let event = Arc::new(event);
+        for thread in self.tree_sources.iter().chain(&self.others) {
+            thread.send(&event);
+        }
+    }
+
+    /// Waits until the annotation of every make that has ended is complete on disk.
+    pub fn annotations_closed(&self) {
+        for thread in &self.tree_sources {
+            thread.catch_up();
+        }
+    }
+
+    /// Waits for every sink to write what it has been sent, and gives the first failure to write.
+    pub fn close(self) -> Result<()> {
+        let threads = self.tree_sources.into_iter().chain(self.others);
+        let closing: Vec<_> = threads.map(SinkThread::close).collect();
+        let mut result = Ok(());
+        for sink in closing {
+            let is_optional = sink.is_optional();
+            match sink.wait() {
+                // The console has closed, and with stderr gone there is nobody left to tell.
+                Err(error) if is_optional => drop(writeln!(io::stderr(), "sbs: warning: {error}")),
+                outcome => result = result.and(outcome),
+            }
+        }
+        result
+    }
+}

@@ -1,0 +1,105 @@
+//! Holds the events of makes that cannot be written yet.
+//! Sub-makes run side by side and end before their parent job, but XML wants each in one place.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::event::{Event, Job, Make, MakeId, Serial};
+
+/// A make, and its events so far: its jobs' ends, its own output, and its end.
+pub struct HeldMake {
+    pub make: Arc<Make>,
+    pub events: Vec<Arc<Event>>,
+}
+
+impl HeldMake {
+    /// When it ended and its exit code, if it has.
+    pub fn end(&self) -> Option<(f64, i32)> {
+        self.events.iter().rev().find_map(|event| match **event {
+            Event::MakeEnded { at, exit_code, .. } => Some((at, exit_code)),
+            _ => None,
+        })
+    }
+}
+
+pub struct RunningJob {
+    pub job: Arc<Job>,
+    pub start: f64,
+}
+
+#[derive(Default)]
+pub struct HeldMakes {
+    makes: HashMap<MakeId, HeldMake>,
+    children: HashMap<Option<Serial>, Vec<MakeId>>,
+    running: HashMap<Serial, RunningJob>,
+}
+
+impl HeldMakes {
+    pub fn hold(&mut self, make: &Arc<Make>) {
+        self.makes.insert(make.id, HeldMake { make: make.clone(), events: Vec::new() });
+        self.children.entry(make.parent).or_default().push(make.id);
+    }
+
+    /// Follows which jobs are running.
+    pub fn observe(&mut self, event: &Event) {
+        match event {
+            Event::JobStarted { job, at, .. } => {
+                self.running
+                    .entry(job.serial)
+                    .or_insert(RunningJob { job: job.clone(), start: *at });
+            }
+            Event::JobEnded(outcome) => _ = self.running.remove(&outcome.job.serial),
+            _ => {}
+        }
+    }
+
+    /// Keeps the event if it belongs to a make that is held, and says whether it did.
+    pub fn keep(&mut self, event: &Arc<Event>) -> bool {
+        let Some(held) = make_of(event).and_then(|make| self.makes.get_mut(&make)) else {
+            return false;
+        };
+        held.events.push(event.clone());
+        true
+    }
+
+    /// The makes that a job started, in order; or those that no job started.
+    pub fn started_by(&self, parent: Option<Serial>) -> impl Iterator<Item = &HeldMake> {
+        self.children.get(&parent).into_iter().flatten().filter_map(|make| self.makes.get(make))
+    }
+
+    /// The jobs of a make that have started a make of their own and are still running.
+    pub fn running_parents(&self, make: MakeId) -> Vec<&RunningJob> {
+        let mut parents: Vec<_> = self.running.values().collect();
+        parents
+            .retain(|it| it.job.make == make && self.children.contains_key(&Some(it.job.serial)));
+        parents.sort_by_key(|running| running.job.serial);
+        parents
+    }
+
+    /// Forgets what `started_by` gives and all below it, once that is written.
+    pub fn release(&mut self, parent: Option<Serial>) {
+        for make in self.children.remove(&parent).unwrap_or_default() {
+            let events = self.makes.remove(&make).map(|held| held.events);
+            for event in events.unwrap_or_default() {
+                self.release_below(&event);
+            }
+        }
+    }
+
+    /// The same for the job whose end this event is, if it is one.
+    pub fn release_below(&mut self, event: &Event) {
+        if let Event::JobEnded(outcome) = event {
+            self.release(Some(outcome.job.serial));
+        }
+    }
+}
+
+/// The make whose record this event is part of.
+pub fn make_of(event: &Event) -> Option<MakeId> {
+    match event {
+        Event::JobEnded(outcome) => Some(outcome.job.make),
+        Event::MakeOutput(make, _) | Event::MakeEnded { make, .. } => Some(*make),
+        _ => None,
+    }
+}

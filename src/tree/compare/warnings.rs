@@ -1,0 +1,231 @@
+//! Which warnings are new, and which are fixed.
+//! A job that did not run printed none, which proves nothing, so each verdict needs evidence.
+
+use foldhash::{HashMap, HashSet};
+use indexmap::IndexMap;
+
+use super::side::Side;
+use crate::tree::model::{Diagnostic, JobIndex, JobKind, JobStatus, Name, Severity};
+
+pub struct WarningChanges {
+    pub new: Vec<Diagnostic>,
+    /// They are not in the old build, but neither is any evidence of what their jobs printed then.
+    pub unconfirmed: Vec<Diagnostic>,
+    pub fixed: Vec<Diagnostic>,
+}
+
+/// A warning at one line. One in a header counts once, however many jobs include that header.
+struct Occurrence {
+    diagnostic: Diagnostic,
+    origins: Vec<Origin>,
+}
+
+#[derive(Clone, Copy)]
+enum Origin {
+    /// The build tool itself.
+    NoJob,
+    Job(JobIndex),
+    /// A job that printed it in an earlier build, and has not passed since.
+    Earlier {
+        job: Name,
+        config: Name,
+    },
+}
+
+/// By file and message, since lines move. Each list is sorted by line.
+type Warnings = IndexMap<(String, String), Vec<Occurrence>>;
+
+pub fn compare(old: &Side, new: &Side) -> WarningChanges {
+    let earlier = old.tree.known_warnings.iter();
+    let earlier =
+        earlier.map(|it| (it.diagnostic, Origin::Earlier { job: it.job, config: it.config }));
+    let old_warnings = group(old, printed(old).chain(earlier));
+    let new_warnings = group(new, printed(new));
+    let mut changes =
+        WarningChanges { new: Vec::new(), unconfirmed: Vec::new(), fixed: Vec::new() };
+
+    for (key, occurrences) in &new_warnings {
+        let configs = configs_of(new, occurrences);
+        let before = old_warnings.get(key).into_iter().flatten();
+        let before = before.filter(|it| {
+            it.origins.iter().any(|&origin| match origin {
+                // Another configuration may not have been built for a long time.
+                Origin::Earlier { config, .. } => configs.contains(&old.tree[config]),
+                _ => true,
+            })
+        });
+        for occurrence in surplus(occurrences, before) {
+            if occurrence.origins.iter().any(|&origin| old_would_show(origin, old, new)) {
+                changes.new.push(occurrence.diagnostic);
+            } else {
+                changes.unconfirmed.push(occurrence.diagnostic);
+            }
+        }
+    }
+    if old_warnings.is_empty() {
+        return changes;
+    }
+    let evidence = FixEvidence::new(old, new);
+    for (key, occurrences) in &old_warnings {
+        for occurrence in surplus(occurrences, new_warnings.get(key).into_iter().flatten()) {
+            if occurrence.origins.iter().all(|&origin| evidence.new_would_show(origin)) {
+                changes.fixed.push(occurrence.diagnostic);
+            }
+        }
+    }
+    changes
+}
+
+fn printed<'a>(side: &'a Side) -> impl Iterator<Item = (Diagnostic, Origin)> + 'a {
+    let warnings = side.tree.diagnostics.iter().filter(|it| it.severity == Severity::Warning);
+    warnings.map(|&it| (it, it.job.map_or(Origin::NoJob, Origin::Job)))
+}
+
+fn group(side: &Side, all: impl Iterator<Item = (Diagnostic, Origin)>) -> Warnings {
+    let mut warnings = Warnings::new();
+    // Most texts repeat, and rewriting them is the costly part.
+    let mut places: HashMap<(Name, Name), usize> = HashMap::default();
+    for (diagnostic, origin) in all {
+        let Diagnostic { file, message, .. } = diagnostic;
+        let place = *places.entry((file, message)).or_insert_with(|| {
+            let key =
+                (side.portable.file(&side.tree[file]), side.portable.message(&side.tree[message]));
+            let entry = warnings.entry(key);
+            let place = entry.index();
+            entry.or_default();
+            place
+        });
+        warnings[place].push(Occurrence { diagnostic, origins: vec![origin] });
+    }
+    let position = |it: &Occurrence| (it.diagnostic.line, it.diagnostic.column);
+    for occurrences in warnings.values_mut() {
+        occurrences.sort_by_key(position);
+        occurrences.dedup_by(|later, first| {
+            let is_same = position(later) == position(first);
+            if is_same {
+                first.origins.append(&mut later.origins);
+            }
+            is_same
+        });
+    }
+    warnings
+}
+
+fn configs_of<'a>(side: &Side<'a>, occurrences: &[Occurrence]) -> HashSet<&'a str> {
+    let tree = side.tree;
+    let config = |origin: &Origin| match *origin {
+        Origin::Job(job) => Some(&tree[tree[job].config]),
+        _ => None,
+    };
+    occurrences.iter().flat_map(|it| &it.origins).filter_map(config).collect()
+}
+
+/// As many of ours as they have fewer, taking first those at lines where they have none.
+fn surplus<'a, 'b>(
+    ours: &'a [Occurrence],
+    theirs: impl Iterator<Item = &'b Occurrence>,
+) -> Vec<&'a Occurrence> {
+    let their_lines: Vec<u32> = theirs.map(|it| it.diagnostic.line).collect();
+    let mut surplus: Vec<_> = ours.iter().collect();
+    surplus.sort_by_key(|it| their_lines.binary_search(&it.diagnostic.line).is_ok());
+    surplus.truncate(ours.len().saturating_sub(their_lines.len()));
+    surplus
+}
+
+/// Whether the old build would have this origin's warning, had it been there then.
+fn old_would_show(origin: Origin, old: &Side, new: &Side) -> bool {
+    let Origin::Job(index) = origin else { return !old.tree.cut_short };
+    let job = &new.tree[index];
+    let reason = &new.tree[job.reason];
+    let ran_before = reason.starts_with("input ")
+        || reason.starts_with("its command ")
+        || reason.starts_with("its last run ")
+        || reason.starts_with("it last ran ")
+        || reason.ends_with(" was edited");
+    if old.every_build(|build| build.knows_all_warnings) && (ran_before || old.built_everything()) {
+        return true;
+    }
+    match new.status_in(index, old) {
+        Some(JobStatus::Passed) => true,
+        // A compiler that meets an error may stop before it has given every warning.
+        Some(status @ (JobStatus::Failed | JobStatus::FailedBelow)) => job.status == status,
+        Some(_) => false,
+        None if old.is_complete() => {
+            !ran_before || old.every_build(|build| build.counts_up_to_date) && !new.is_nested(index)
+        }
+        // A job that is first built while others are up to date was not in the last good build.
+        None => {
+            let is_incremental = !new.every_build(|build| !build.partial);
+            reason == "it has not been built before" && is_incremental && old.built_everything()
+        }
+    }
+}
+
+/// A job's configuration and portable name.
+type JobName<'a> = (&'a str, String);
+
+/// What the new build shows of the jobs that had warnings.
+struct FixEvidence<'a> {
+    old: &'a Side<'a>,
+    new: &'a Side<'a>,
+    passed: HashSet<JobName<'a>>,
+    /// The jobs that the new build says still have their earlier warnings.
+    unchanged: HashSet<JobName<'a>>,
+    /// The new build ran so much of what the old one did that it must have started from nothing.
+    repeats_old_build: bool,
+}
+
+impl<'a> FixEvidence<'a> {
+    fn new(old: &'a Side<'a>, new: &'a Side<'a>) -> Self {
+        let passed = new.tree.jobs.iter().filter(|job| job.status == JobStatus::Passed);
+        let passed = passed.filter(|_| !old.tree.known_warnings.is_empty());
+        let (mut conditional, mut repeated) = (0, 0);
+        for (index, job) in old.tree.iter() {
+            let always_runs = job.has_makes || old.tree[job.reason].ends_with("always runs");
+            if job.kind == JobKind::Rule && job.ran && !always_runs {
+                conditional += 1;
+                repeated += usize::from(old.status_in(index, new).is_some());
+            }
+        }
+        Self {
+            old,
+            new,
+            passed: passed.map(|job| job_name(new, job.name, job.config)).collect(),
+            unchanged: new
+                .tree
+                .known_warnings
+                .iter()
+                .map(|it| job_name(new, it.job, it.config))
+                .collect(),
+            repeats_old_build: 2 * repeated >= conditional,
+        }
+    }
+
+    /// Whether the new build would have this origin's warning, were it still there.
+    fn new_would_show(&self, origin: Origin) -> bool {
+        let Self { old, new, .. } = *self;
+        match origin {
+            Origin::NoJob => !new.tree.cut_short && !new.tree.jobs.is_empty(),
+            Origin::Earlier { job, config } => self.passed.contains(&job_name(old, job, config)),
+            Origin::Job(index) => match old.status_in(index, new) {
+                Some(status) => status == JobStatus::Passed,
+                None => self.is_gone(index),
+            },
+        }
+    }
+
+    /// Whether a job that the new build does not mention is no longer in the project.
+    fn is_gone(&self, index: JobIndex) -> bool {
+        let Self { old, new, .. } = *self;
+        let job = &old.tree[index];
+        let is_counted = new.every_build(|build| build.counts_up_to_date) && !old.is_nested(index);
+        new.is_complete()
+            && (is_counted || self.repeats_old_build)
+            && !new.lacks_config(&old.tree[job.config])
+            && !self.unchanged.contains(&job_name(old, job.name, job.config))
+    }
+}
+
+fn job_name<'a>(side: &Side<'a>, name: Name, config: Name) -> JobName<'a> {
+    (&side.tree[config], side.portable.name(&side.tree[name]))
+}
