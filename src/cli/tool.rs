@@ -93,7 +93,7 @@ impl Args {
             }
             Tool::Deps { makefile } => print::answer(crate::tool::deps::write(&makefile)?)?,
             Tool::Ask { .. } => return gnumake::stand_in_for_stage().map(ExitCode::from),
-            Tool::Keeper => trace::keep()?,
+            Tool::Keeper => trace::respond()?,
         }
         Ok(ExitCode::SUCCESS)
     }

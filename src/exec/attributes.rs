@@ -2,7 +2,7 @@
 //! One process reads its own, so that another can start a command as if it were the first one's child.
 
 use rustix::fs::Mode;
-use rustix::process::{self, Pid, Resource, Rlimit};
+use rustix::process::{self, Resource, Rlimit};
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 use serde::{Deserialize, Serialize};
 
@@ -29,6 +29,7 @@ const RESOURCES: [Resource; 16] = [
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ProcessAttributes {
+    /// 0 if its leader is outside the container, and then it is the one that `sbs` is in.
     pub process_group: i32,
     pub ignored_signals: Vec<i32>,
     umask: u32,
@@ -48,12 +49,16 @@ impl ProcessAttributes {
         // Every Rust program ignores SIGPIPE, which says nothing of what its parent did.
         let is_ignored = |&signal: &i32| signal != libc::SIGPIPE && signals::is_ignored(signal);
         Self {
-            process_group: Pid::as_raw(Some(process::getpgrp())),
+            // SAFETY: the call takes nothing, and gives a number.
+            process_group: unsafe { libc::getpgrp() },
             ignored_signals: signals::all().filter(is_ignored).collect(),
             umask: umask.bits(),
             limits: RESOURCES.map(process::getrlimit).map(|limit| (limit.current, limit.maximum)),
             niceness: process::getpriority_process(None).unwrap_or(0),
-            processors: (0..CpuSet::MAX_CPU).filter(|&cpu| allowed.is_set(cpu)).collect(),
+            processors: (0..CpuSet::MAX_CPU)
+                .filter(|&cpu| allowed.is_set(cpu))
+                .take(allowed.count() as usize)
+                .collect(),
         }
     }
 

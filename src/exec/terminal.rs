@@ -2,9 +2,9 @@
 //! A job that is killed at a password prompt has usually turned the echo off, so its modes are kept.
 
 use std::fs::File;
+use std::os::fd::AsRawFd;
 
-use rustix::process::getpgrp;
-use rustix::termios::{OptionalActions, Termios, tcgetattr, tcgetpgrp, tcsetattr};
+use rustix::termios::{OptionalActions, Termios, tcgetattr, tcsetattr};
 
 pub struct Terminal {
     file: File,
@@ -20,7 +20,8 @@ impl Terminal {
 
     /// In the background the modes are another program's, and setting them would stop `sbs`.
     pub fn restore_modes(&self) {
-        if tcgetpgrp(&self.file) == Ok(getpgrp()) {
+        // SAFETY: both calls take and give only numbers. Those are 0 for a group outside our container.
+        if unsafe { libc::tcgetpgrp(self.file.as_raw_fd()) == libc::getpgrp() } {
             let _ = tcsetattr(&self.file, OptionalActions::Now, &self.modes);
         }
     }

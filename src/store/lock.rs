@@ -26,10 +26,6 @@ pub struct Lock {
 }
 
 impl Lock {
-    pub fn take(command_line: &str, waiting: impl Fn(&str)) -> Result<Self> {
-        Self::acquire(&Root::new(".".as_ref())?, command_line, waiting)
-    }
-
     /// Takes the lock. If another build has it, `waiting` is told which.
     pub fn acquire(root: &Root, command_line: &str, waiting: impl Fn(&str)) -> Result<Self> {
         let folder = root.own_folder();

@@ -17,6 +17,12 @@ fn a_sub_makes_recipes_inherit_what_its_caller_has_set() {
 }
 
 #[test]
+fn arguments_and_variables_need_not_be_text() {
+    let text = "export V := $(shell printf 'a\\377')\nall:\n>@echo $$V $(V) | od -An -tx1";
+    assert!(same(text, "").target("all").text.ends_with(" 61 ff 20 61 ff 0a\n"));
+}
+
+#[test]
 fn a_sub_makes_recipes_are_in_its_process_group() {
     let group = "cut -d' ' -f5 /proc/self/stat";
     let text = format!(

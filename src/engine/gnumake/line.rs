@@ -12,7 +12,7 @@ use rustix::process::{Pid, Signal};
 
 use super::budget::Reservation;
 use super::capture::{CapturePipe, Inode, OutputDestination, OutputSource};
-use super::protocol::{Connection, ForwardedCommand, RecipeLine, Reply, Request};
+use super::protocol::{Connection, ForwardedCommand, OsText, RecipeLine, Reply, Request};
 use super::router::{Captured, Destinations, OutputRouter};
 use super::tracker::MakeJobTracker;
 use crate::exec::sync::lock;
@@ -180,10 +180,12 @@ fn job_command(
     if files.len() != forwarded.descriptors.len() {
         return Err(io::Error::other("there was no room for its open files"));
     }
+    let variables = forwarded.environment.into_iter();
+    let variables = variables.map(|(name, value)| (name.into_os_string(), value.into_os_string()));
     Ok(JobCommand {
-        argv: forwarded.argv,
-        dir: forwarded.dir.into(),
-        environment: Environment(forwarded.environment),
+        argv: forwarded.argv.into_iter().map(OsText::into_os_string).collect(),
+        dir: forwarded.dir.into_os_string().into(),
+        environment: Environment(variables.collect()),
         streams: Streams::Terminal,
         descriptors: forwarded
             .descriptors

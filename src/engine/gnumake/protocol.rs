@@ -101,11 +101,31 @@ pub struct RecipeLine {
 /// All that a child of the stand-in would have started with.
 #[derive(Serialize, Deserialize)]
 pub struct ForwardedCommand {
-    pub argv: Vec<OsString>,
-    pub dir: OsString,
-    pub environment: Vec<(OsString, OsString)>,
+    pub argv: Vec<OsText>,
+    pub dir: OsText,
+    pub environment: Vec<(OsText, OsText)>,
     pub descriptors: Vec<RawFd>,
     pub attributes: ProcessAttributes,
+}
+
+/// An `OsString` in a message. JSON would spell each byte as a number, which few of them need.
+#[derive(Serialize, Deserialize)]
+pub enum OsText {
+    Utf8(String),
+    Bytes(OsString),
+}
+
+impl OsText {
+    pub fn new(text: impl Into<OsString>) -> Self {
+        text.into().into_string().map_or_else(Self::Bytes, Self::Utf8)
+    }
+
+    pub fn into_os_string(self) -> OsString {
+        match self {
+            Self::Utf8(text) => text.into(),
+            Self::Bytes(bytes) => bytes,
+        }
+    }
 }
 
 pub struct Connection(UnixStream);

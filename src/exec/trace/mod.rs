@@ -13,7 +13,7 @@ mod tracer;
 
 pub use self::probe::available;
 pub use self::record::{Gap, TimedAccess, Trace};
-pub use self::responder::{respond, respond as keep};
+pub use self::responder::respond;
 pub use self::scope::Scope;
 pub(super) use self::start::start;
 pub(super) use self::tracer::Tracer;

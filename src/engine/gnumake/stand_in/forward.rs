@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use rustix::process::{Pid, PidfdFlags, pidfd_open};
 
-use crate::engine::gnumake::protocol::{Connection, ForwardedCommand, Reply, Request};
+use crate::engine::gnumake::protocol::{Connection, ForwardedCommand, OsText, Reply, Request};
 use crate::exec::attributes::ProcessAttributes;
 use crate::exec::pipe::wait_readable;
 use crate::exec::{Control, Executor, JobCommand, Observer, Outcome, descriptors};
@@ -53,10 +53,13 @@ impl ForwardingExecutor<'_> {
         files.retain(|(number, _)| !command.has_descriptor(*number));
         files.extend(command.descriptors.iter().map(|(number, file)| (*number, file.as_fd())));
         let (descriptors, files): (Vec<RawFd>, Vec<BorrowedFd>) = files.into_iter().unzip();
+        let variables = command.environment.0.iter();
         let forwarded = ForwardedCommand {
-            argv: command.argv.clone(),
-            dir: std::env::current_dir()?.into(),
-            environment: command.environment.0.clone(),
+            argv: command.argv.iter().map(OsText::new).collect(),
+            dir: OsText::new(std::env::current_dir()?),
+            environment: variables
+                .map(|(name, value)| (OsText::new(name), OsText::new(value)))
+                .collect(),
             descriptors,
             attributes: ProcessAttributes::of_this_process(),
         };
