@@ -5,7 +5,7 @@ use std::cell::RefCell;
 
 use foldhash::HashMap;
 
-use super::value::{Kind, Part, Value};
+use super::value::{PieceKind, Slice, Value};
 use super::vars::{self, Layer};
 use crate::support::error::{Error, Result};
 use crate::support::glob;
@@ -15,24 +15,51 @@ use crate::support::yaml::Word;
 /// How deep variables and functions may nest.
 const MAX_DEPTH: usize = 64;
 /// How many references one text may expand, counting those within variables.
-const MAX_STEPS: usize = 1_000_000;
+const MAX_REFERENCES: usize = 1_000_000;
 /// How many bytes one text may come to, counting those that functions throw away.
 const MAX_BYTES: usize = 256 << 20;
 
-const FUNCTIONS: &[&str] =
-    &["filter", "filter-out", "foreach", "if", "linker-reports", "paths", "prefix", "quote"];
+#[derive(Clone, Copy)]
+enum Function {
+    Filter { keeps_matches: bool },
+    Foreach,
+    If,
+    LinkerReports,
+    Paths,
+    Prefix,
+    Quote,
+}
+
+impl Function {
+    /// The function that a reference calls, and its arguments; none if it names a variable.
+    fn parse(reference: &str) -> Option<(Self, &str)> {
+        let space = reference.bytes().position(|byte| byte == b' ')?;
+        let function = match &reference[..space] {
+            "filter" => Self::Filter { keeps_matches: true },
+            "filter-out" => Self::Filter { keeps_matches: false },
+            "foreach" => Self::Foreach,
+            "if" => Self::If,
+            "linker-reports" => Self::LinkerReports,
+            "paths" => Self::Paths,
+            "prefix" => Self::Prefix,
+            "quote" => Self::Quote,
+            _ => return None,
+        };
+        Some((function, &reference[space + 1..]))
+    }
+}
 
 /// The names that have a value without being variables: `$(build)`, `$(source)`.
-pub trait Given {
+pub trait BuiltInNames {
     fn value(&self, name: &str) -> Result<Option<Value>>;
     fn names(&self) -> Vec<String>;
 
-    /// Whether a name has one value for as long as a `Memo` is in use.
-    fn is_steady(&self, _name: &str) -> bool {
+    /// Whether a name has one value for as long as an `ExpansionCache` is in use.
+    fn is_constant(&self, _name: &str) -> bool {
         false
     }
 
-    /// Whether the linker that a compiler starts, given these flags, can list what it reads.
+    /// Whether the linker that a compiler starts, built_in these flags, can list what it reads.
     fn linker_reports(&self, _compiler: &Value, _flags: &Value) -> bool {
         false
     }
@@ -41,41 +68,40 @@ pub trait Given {
 /// Variables that have been expanded under one set of layers, each with the references that took.
 /// Most of a command is the same for every file of a target.
 #[derive(Default)]
-pub struct Memo(RefCell<HashMap<String, (Value, usize)>>);
+pub struct ExpansionCache(RefCell<HashMap<String, (Value, usize)>>);
 
 pub struct Expander<'a> {
     root: &'a Root,
     layers: &'a [Layer<'a>],
-    given: &'a dyn Given,
-    memo: Option<&'a Memo>,
+    built_in: &'a dyn BuiltInNames,
+    cache: Option<&'a ExpansionCache>,
     /// The variables of the `foreach` calls under way.
     loops: Vec<(&'a str, Value)>,
     /// The references being expanded, outermost first.
     open: Vec<&'a str>,
-    steps: usize,
-    /// How many of those were to a name that is not steady.
-    unsteady: usize,
+    references: usize,
+    /// How many of those were to a name that is not constant.
+    varying: usize,
     bytes: usize,
 }
 
 impl<'a> Expander<'a> {
-    pub fn new(root: &'a Root, layers: &'a [Layer<'a>], given: &'a dyn Given) -> Self {
-        let (memo, loops, steps, unsteady, bytes) = Default::default();
+    pub fn new(root: &'a Root, layers: &'a [Layer<'a>], built_in: &'a dyn BuiltInNames) -> Self {
         Self {
             root,
             layers,
-            given,
-            memo,
-            loops,
+            built_in,
+            cache: None,
+            loops: Vec::new(),
             open: Vec::with_capacity(16),
-            steps,
-            unsteady,
-            bytes,
+            references: 0,
+            varying: 0,
+            bytes: 0,
         }
     }
 
-    pub fn with_memo(self, memo: Option<&'a Memo>) -> Self {
-        Self { memo, ..self }
+    pub fn with_cache(self, cache: Option<&'a ExpansionCache>) -> Self {
+        Self { cache, ..self }
     }
 
     pub fn word(&mut self, word: &'a Word) -> Result<Value> {
@@ -83,20 +109,21 @@ impl<'a> Expander<'a> {
     }
 
     pub fn list(&mut self, words: &'a [Word]) -> Result<Value> {
-        let mut value = Value::roomy();
+        let mut value = Value::for_command();
         self.words(words, &mut value).map(|()| value)
     }
 
     fn words(&mut self, words: impl IntoIterator<Item = &'a Word>, out: &mut Value) -> Result<()> {
-        let start = out.mark();
-        words.into_iter().try_for_each(|word| {
+        let start = out.end();
+        for word in words {
             let added = out.try_add_word(start, |out| self.text(word, out));
-            added.map_err(|error| error.at(&word.place()))
-        })
+            added.map_err(|error| error.at(&word.place()))?;
+        }
+        Ok(())
     }
 
-    fn apart(&mut self, text: &'a str) -> Result<Value> {
-        let mut value = Value::roomy();
+    fn expand_separately(&mut self, text: &'a str) -> Result<Value> {
+        let mut value = Value::for_command();
         self.text(text, &mut value).map(|()| value)
     }
 
@@ -104,26 +131,26 @@ impl<'a> Expander<'a> {
         self.count_bytes(rest.len())?;
         while let Some(at) = rest.as_bytes().windows(2).position(|pair| pair == b"$(") {
             let (before, after) = (&rest[..at], &rest[at + 2..]);
-            out.push(Kind::Text, before);
+            out.push(PieceKind::Text, before);
             if before.ends_with('$') {
-                out.push(Kind::Text, "(");
+                out.push(PieceKind::Text, "(");
                 rest = after;
                 continue;
             }
-            let end = outside_brackets(after, b')').ok_or_else(|| {
+            let end = find_outside_brackets(after, b')').ok_or_else(|| {
                 Error::new("this `$(` is never closed").help("write `$$(` for the shell's `$(`")
             })?;
             self.reference(&after[..end], out)?;
             rest = &after[end + 1..];
         }
-        out.push(Kind::Text, rest);
+        out.push(PieceKind::Text, rest);
         Ok(())
     }
 
-    fn count(&mut self, steps: usize) -> Result<()> {
-        self.steps += steps;
-        if self.open.len() > MAX_DEPTH || self.steps > MAX_STEPS {
-            let limit = format!("{MAX_DEPTH} levels or {MAX_STEPS} references");
+    fn count_references(&mut self, references: usize) -> Result<()> {
+        self.references += references;
+        if self.open.len() > MAX_DEPTH || self.references > MAX_REFERENCES {
+            let limit = format!("{MAX_DEPTH} levels or {MAX_REFERENCES} references");
             return Err(Error::new(format!("this expands past the limit of {limit}")));
         }
         Ok(())
@@ -138,17 +165,18 @@ impl<'a> Expander<'a> {
         Ok(())
     }
 
-    fn append(&mut self, part: Part, out: &mut Value) -> Result<()> {
+    fn append(&mut self, part: Slice, out: &mut Value) -> Result<()> {
         self.count_bytes(part.size())?;
         out.append(part);
         Ok(())
     }
 
     fn reference(&mut self, inner: &'a str, out: &mut Value) -> Result<()> {
-        self.count(1)?;
-        let space = inner.bytes().position(|byte| byte == b' ');
-        let call = space.map(|at| inner.split_at(at)).filter(|(name, _)| FUNCTIONS.contains(name));
-        if let (None, Some(first)) = (call, self.open.iter().position(|open| *open == inner)) {
+        self.count_references(1)?;
+        let call = Function::parse(inner);
+        if call.is_none()
+            && let Some(first) = self.open.iter().position(|open| *open == inner)
+        {
             let path = self.open[first..].join(" -> ");
             return Err(Error::new(format!(
                 "variable `{inner}` refers to itself: {path} -> {inner}"
@@ -157,7 +185,7 @@ impl<'a> Expander<'a> {
         }
         self.open.push(inner);
         let result = match call {
-            Some((function, arguments)) => self.call(function, &arguments[1..], out),
+            Some((function, arguments)) => self.call(function, arguments, out),
             None => self.variable(inner, out),
         };
         self.open.pop();
@@ -171,30 +199,30 @@ impl<'a> Expander<'a> {
             return self.count_bytes(size);
         }
         // Within a loop, any variable may refer to the loop's.
-        let memo = self.memo.filter(|_| self.loops.is_empty());
-        if let Some(Memo(memo)) = memo
-            && let Some((value, steps)) = memo.borrow().get(name)
+        let cache = self.cache.filter(|_| self.loops.is_empty());
+        if let Some(ExpansionCache(cache)) = cache
+            && let Some((value, references)) = cache.borrow().get(name)
         {
             self.append(value.all(), out)?;
-            return self.count(*steps);
+            return self.count_references(*references);
         }
-        if let Some(value) = self.given.value(name)? {
-            self.unsteady += usize::from(!self.given.is_steady(name));
+        if let Some(value) = self.built_in.value(name)? {
+            self.varying += usize::from(!self.built_in.is_constant(name));
             return self.append(value.all(), out);
         }
-        let (start, steps, unsteady) = (out.mark(), self.steps, self.unsteady);
-        self.words(self.bound(name)?.iter().map(|bound| bound.word), out)?;
-        if let Some(Memo(memo)) = memo.filter(|_| self.unsteady == unsteady) {
+        let (start, references, varying) = (out.end(), self.references, self.varying);
+        self.words(self.lookup(name)?.iter().map(|bound| bound.word), out)?;
+        if let Some(ExpansionCache(cache)) = cache.filter(|_| self.varying == varying) {
             self.count_bytes(out.since(start).size())?;
             let value = out.since(start).into();
-            memo.borrow_mut().insert(name.into(), (value, self.steps - steps));
+            cache.borrow_mut().insert(name.into(), (value, self.references - references));
         }
         Ok(())
     }
 
-    fn bound(&self, name: &str) -> Result<Vec<vars::Bound<'a>>> {
+    fn lookup(&self, name: &str) -> Result<Vec<vars::BoundWord<'a>>> {
         vars::lookup(self.layers, name).ok_or_else(|| {
-            let mut known = self.given.names();
+            let mut known = self.built_in.names();
             known.extend(vars::names(self.layers).map(String::from));
             known.sort();
             known.dedup();
@@ -208,61 +236,89 @@ impl<'a> Expander<'a> {
         })
     }
 
-    fn call(&mut self, function: &str, arguments: &'a str, out: &mut Value) -> Result<()> {
-        let ((first, rest), start) = (split_argument(arguments), out.mark());
+    fn call(&mut self, function: Function, arguments: &'a str, out: &mut Value) -> Result<()> {
+        let (first, rest) = split_argument(arguments);
         match function {
-            "if" => {
-                self.text(first, out)?;
-                let holds = !out.since(start).is_blank();
-                out.truncate(start);
-                let (then, otherwise) = split_argument(rest);
-                self.text(if holds { then } else { otherwise }, out)?;
-            }
-            "foreach" => {
-                let (list, body) = split_argument(rest);
-                for word in self.apart(list)?.words() {
-                    self.loops.push((first.trim(), word.into()));
-                    let added = out.try_add_word(start, |out| self.text(body, out));
-                    self.loops.pop();
-                    added?;
-                }
-            }
-            "prefix" => {
-                let prefix = self.apart(first)?;
-                for word in self.apart(rest)?.words() {
-                    self.count_bytes(prefix.all().size())?;
-                    out.add_word(start, |out| {
-                        out.append(prefix.all());
-                        out.append(word);
-                    });
-                }
-            }
-            "filter" | "filter-out" => {
-                for word in self.apart(rest)?.words() {
-                    self.count_bytes(first.len())?;
-                    if matches_any(first, word.text)? == (function == "filter") {
-                        out.add_word(start, |out| out.append(word));
-                    }
-                }
-            }
-            "linker-reports" => {
-                let (compiler, flags) = (self.apart(first)?, self.apart(rest)?);
-                if self.given.linker_reports(&compiler, &flags) {
-                    out.push(Kind::Text, "yes");
-                }
-            }
-            "quote" => {
+            Function::If => self.choose(first, rest, out),
+            Function::Foreach => self.for_each_word(first.trim(), rest, out),
+            Function::Prefix => self.prefix(first, rest, out),
+            Function::Filter { keeps_matches } => self.filter(first, rest, keeps_matches, out),
+            Function::LinkerReports => self.linker_reports(first, rest, out),
+            Function::Paths => self.paths(arguments.trim(), out),
+            Function::Quote => {
+                let start = out.end();
                 self.text(arguments, out)?;
                 out.quote_from(start);
+                Ok(())
             }
-            // `paths`: a variable's words as files, each relative to the folder that set it.
-            _ => {
-                for bound in self.bound(arguments.trim())? {
-                    for word in self.word(bound.word)?.words() {
-                        let path = word.file(self.root, bound.dir);
-                        out.add_word(start, |out| out.push(Kind::Path, &path));
-                    }
-                }
+        }
+    }
+
+    fn choose(&mut self, condition: &'a str, branches: &'a str, out: &mut Value) -> Result<()> {
+        let start = out.end();
+        self.text(condition, out)?;
+        let holds = !out.since(start).is_blank();
+        out.truncate(start);
+        let (then, otherwise) = split_argument(branches);
+        self.text(if holds { then } else { otherwise }, out)
+    }
+
+    fn for_each_word(&mut self, name: &'a str, arguments: &'a str, out: &mut Value) -> Result<()> {
+        let (list, body) = split_argument(arguments);
+        let start = out.end();
+        for word in self.expand_separately(list)?.words() {
+            self.loops.push((name, word.into()));
+            let added = out.try_add_word(start, |out| self.text(body, out));
+            self.loops.pop();
+            added?;
+        }
+        Ok(())
+    }
+
+    fn prefix(&mut self, prefix: &'a str, list: &'a str, out: &mut Value) -> Result<()> {
+        let (prefix, start) = (self.expand_separately(prefix)?, out.end());
+        for word in self.expand_separately(list)?.words() {
+            self.count_bytes(prefix.all().size())?;
+            out.add_word(start, |out| {
+                out.append(prefix.all());
+                out.append(word);
+            });
+        }
+        Ok(())
+    }
+
+    fn filter(
+        &mut self,
+        patterns: &str,
+        list: &'a str,
+        keeps_matches: bool,
+        out: &mut Value,
+    ) -> Result<()> {
+        let start = out.end();
+        for word in self.expand_separately(list)?.words() {
+            self.count_bytes(patterns.len())?;
+            if matches_any(patterns, word.text)? == keeps_matches {
+                out.add_word(start, |out| out.append(word));
+            }
+        }
+        Ok(())
+    }
+
+    fn linker_reports(&mut self, compiler: &'a str, flags: &'a str, out: &mut Value) -> Result<()> {
+        let (compiler, flags) = (self.expand_separately(compiler)?, self.expand_separately(flags)?);
+        if self.built_in.linker_reports(&compiler, &flags) {
+            out.push(PieceKind::Text, "yes");
+        }
+        Ok(())
+    }
+
+    /// A variable's words as files, each relative to the folder that set it.
+    fn paths(&mut self, variable: &str, out: &mut Value) -> Result<()> {
+        let start = out.end();
+        for bound in self.lookup(variable)? {
+            for word in self.word(bound.word)?.words() {
+                let path = word.file(self.root, bound.dir);
+                out.add_word(start, |out| out.push(PieceKind::Path, &path));
             }
         }
         Ok(())
@@ -284,11 +340,12 @@ fn matches_any(patterns: &str, path: &str) -> Result<bool> {
 }
 
 fn split_argument(text: &str) -> (&str, &str) {
-    outside_brackets(text, b',').map_or((text, ""), |comma| (&text[..comma], &text[comma + 1..]))
+    find_outside_brackets(text, b',')
+        .map_or((text, ""), |comma| (&text[..comma], &text[comma + 1..]))
 }
 
 /// The first `wanted` that no bracket encloses.
-fn outside_brackets(text: &str, wanted: u8) -> Option<usize> {
+fn find_outside_brackets(text: &str, wanted: u8) -> Option<usize> {
     let mut depth = 0usize;
     text.bytes().position(|byte| {
         let found = depth == 0 && byte == wanted;

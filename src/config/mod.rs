@@ -51,7 +51,7 @@ pub struct ConfigFile {
     aliases: IndexMap<Word, Word>,
     groups: IndexMap<Word, Vec<Word>>,
     engines: IndexMap<Word, Engine>,
-    pools: IndexMap<Word, Short<pool::Definition>>,
+    pools: IndexMap<Word, Short<pool::PoolDefinition>>,
 }
 
 /// A make that runs stage makefiles. An option that ends in `=` is joined to its value.
@@ -89,7 +89,7 @@ pub struct Library {
     pub stages: Stages,
     pub variants: Variants,
     pub engines: IndexMap<Word, Engine>,
-    pub pools: IndexMap<Word, pool::Definition>,
+    pub pools: IndexMap<Word, pool::PoolDefinition>,
 }
 
 impl Library {

@@ -12,7 +12,7 @@ use crate::support::yaml::Word;
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[schemars(rename = "Pool")]
-pub struct Definition {
+pub struct PoolDefinition {
     /// How many of its jobs may run at once.
     size: Option<Word>,
     /// A command that prints the size, in each build that uses the pool.
@@ -21,13 +21,14 @@ pub struct Definition {
     setup: Option<Word>,
     /// Whether its jobs work on other machines, and so do not count against `-j`.
     remote: bool,
-    log: Option<Log>,
+    log: Option<LogDefinition>,
 }
 
 /// Where the tool that runs a pool's jobs says what it did.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Log {
+#[schemars(rename = "Log")]
+struct LogDefinition {
     /// The environment variable that names the tool's log file.
     variable: Word,
     /// Other variables that it needs to write one.
@@ -39,13 +40,13 @@ struct Log {
     show: Option<Word>,
 }
 
-impl From<Word> for Definition {
+impl From<Word> for PoolDefinition {
     fn from(size: Word) -> Self {
         Self { size: Some(size), ..Self::default() }
     }
 }
 
-impl Definition {
+impl PoolDefinition {
     pub fn size(&self) -> Result<u32> {
         let Some(word) = &self.size else { return Ok(1) };
         if self.size_from.is_some() {

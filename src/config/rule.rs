@@ -1,5 +1,5 @@
 //! Stages and rules, as the files in `stages/` define them.
-//! A rule is a list of steps, and a step is the pattern for one job, or for one job per file.
+//! A rule is a list of steps, with variables and what it provides. It may extend another.
 
 use indexmap::IndexMap;
 use schemars::JsonSchema;
@@ -73,6 +73,13 @@ pub struct Stages {
     pub rules: IndexMap<Word, Rule>,
 }
 
+/// Puts a stage next to another.
+struct StageMove {
+    stage: String,
+    anchor: Word,
+    is_after: bool,
+}
+
 impl Stages {
     /// Adds the files of one folder, which may refer to each other and to what is here already.
     pub fn add(&mut self, files: Vec<(String, StageFile)>) -> Result<()> {
@@ -85,8 +92,13 @@ impl Stages {
             if file.replace {
                 self.rules.retain(|_, rule| rule.stage != stage);
             }
-            moves.extend(file.after.map(|other| (stage.clone(), other, 1)));
-            moves.extend(file.before.map(|other| (stage.clone(), other, 0)));
+            for (anchor, is_after) in [(file.after, true), (file.before, false)] {
+                moves.extend(anchor.map(|anchor| StageMove {
+                    stage: stage.clone(),
+                    anchor,
+                    is_after,
+                }));
+            }
             for (name, rule) in file.rules {
                 vars::check(&rule.vars)?;
                 added.insert(name, Rule { stage: stage.clone(), ..rule });
@@ -100,13 +112,13 @@ impl Stages {
     }
 
     /// Makes each move once the stage that it refers to has found its own place.
-    fn reorder(&mut self, mut moves: Vec<(String, Word, usize)>) -> Result<()> {
+    fn reorder(&mut self, mut moves: Vec<StageMove>) -> Result<()> {
         while !moves.is_empty() {
-            let free =
-                moves.iter().position(|(_, other, _)| moves.iter().all(|m| m.0 != other.as_str()));
-            let (stage, other, offset) = moves.remove(free.unwrap_or(0));
+            let is_ready = |next: &StageMove| moves.iter().all(|it| it.stage != *next.anchor);
+            let next = moves.iter().position(is_ready).unwrap_or(0);
+            let StageMove { stage, anchor, is_after } = moves.remove(next);
             self.names.retain(|name| *name != stage);
-            let place = self.index(&other)? + offset;
+            let place = self.index(&anchor)? + usize::from(is_after);
             self.names.insert(place, stage);
         }
         Ok(())

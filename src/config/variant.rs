@@ -74,19 +74,37 @@ impl Configuration {
     }
 }
 
-/// A configuration's name, and its variants.
-type Chain<'a> = (String, Vec<(&'a Word, &'a Variant)>);
+/// A configuration's name, and its variants in the order applied.
+#[derive(Default)]
+struct Chain<'a> {
+    name: String,
+    variants: Vec<(&'a Word, &'a Variant)>,
+}
+
+impl Chain<'_> {
+    /// A variant that both have applies once, where it first came.
+    fn followed_by(&self, tail: &Self) -> Self {
+        let dot = if self.name.is_empty() { "" } else { "." };
+        let mut variants = self.variants.clone();
+        for &(name, variant) in &tail.variants {
+            if self.variants.iter().all(|(known, _)| *known != name) {
+                variants.push((name, variant));
+            }
+        }
+        Self { name: format!("{}{dot}{}", self.name, tail.name), variants }
+    }
+}
 
 /// The resolving of one name.
 #[derive(Default)]
-struct Walk<'a> {
+struct Resolution<'a> {
     /// The names being resolved, outermost first.
     open: Vec<&'a str>,
     visits: usize,
 }
 
-impl Walk<'_> {
-    fn count(&mut self, (name, variants): &Chain) -> Result<()> {
+impl Resolution<'_> {
+    fn count(&mut self, Chain { name, variants }: &Chain) -> Result<()> {
         self.visits += 1 + variants.len() + name.len() / 64;
         if self.visits > MAX_VISITS {
             return Err(Error::new(format!(
@@ -104,30 +122,25 @@ impl Variants {
     }
 
     pub fn resolve(&self, name: &Word, watch: &Watch) -> Result<Vec<Configuration>> {
-        let configurations =
-            self.chains(name, &mut Walk::default())?.into_iter().map(|(name, chain)| {
-                Configuration {
-                    name,
-                    variants: chain.iter().map(|(name, _)| name.to_string()).collect(),
-                    defaults: self
-                        .defaults
-                        .iter()
-                        .flat_map(|variant| variant.settings(watch))
-                        .collect(),
-                    settings: chain
-                        .iter()
-                        .flat_map(|(_, variant)| variant.settings(watch))
-                        .collect(),
-                }
-            });
-        Ok(configurations.collect())
+        let configuration = |Chain { name, variants }| Configuration {
+            name,
+            variants: variants.iter().map(|(name, _)| name.to_string()).collect(),
+            defaults: self.defaults.iter().flat_map(|variant| variant.settings(watch)).collect(),
+            settings: variants.iter().flat_map(|(_, variant)| variant.settings(watch)).collect(),
+        };
+        Ok(self.chains(name, &mut Resolution::default())?.into_iter().map(configuration).collect())
     }
 
     /// Every combination of what the parts of a dotted name stand for.
-    fn chains<'a>(&'a self, dotted: &Word, walk: &mut Walk<'a>) -> Result<Vec<Chain<'a>>> {
+    fn chains<'a>(
+        &'a self,
+        dotted: &Word,
+        resolution: &mut Resolution<'a>,
+    ) -> Result<Vec<Chain<'a>>> {
         let mut chains: Vec<Chain> = vec![Chain::default()];
         for part in dotted.split('.') {
-            let tails = self.part(part, walk).map_err(|error| error.at(&dotted.place()))?;
+            let tails =
+                self.chains_of_part(part, resolution).map_err(|error| error.at(&dotted.place()))?;
             if chains.len() * tails.len() > MAX_SIZE {
                 return Err(Error::new(format!("`{dotted}` is over {MAX_SIZE} configurations"))
                     .at(&dotted.place()));
@@ -135,8 +148,8 @@ impl Variants {
             let pairs = chains.iter().flat_map(|head| tails.iter().map(move |tail| (head, tail)));
             let mut joined = Vec::new();
             for (head, tail) in pairs {
-                let chain = join(head, tail);
-                walk.count(&chain).map_err(|error| error.at(&dotted.place()))?;
+                let chain = head.followed_by(tail);
+                resolution.count(&chain).map_err(|error| error.at(&dotted.place()))?;
                 joined.push(chain);
             }
             chains = joined;
@@ -144,49 +157,48 @@ impl Variants {
         Ok(chains)
     }
 
-    fn part<'a>(&'a self, name: &str, walk: &mut Walk<'a>) -> Result<Vec<Chain<'a>>> {
+    fn chains_of_part<'a>(
+        &'a self,
+        name: &str,
+        resolution: &mut Resolution<'a>,
+    ) -> Result<Vec<Chain<'a>>> {
         let unknown = || Error::unknown("configuration", name, self.names.keys());
         let (name, meaning) = self.names.get_key_value(name).ok_or_else(unknown)?;
-        if walk.open.contains(&name.as_ref()) || walk.open.len() > 100 {
-            let path = walk.open.join(" -> ");
+        if resolution.open.contains(&name.as_ref()) || resolution.open.len() > 100 {
+            let path = resolution.open.join(" -> ");
             return Err(Error::new(format!(
                 "configurations refer to each other: {path} -> {name}"
             )));
         }
-        walk.open.push(name);
+        resolution.open.push(name);
         let mut chains = Vec::new();
         match meaning {
             Meaning::Variant(variant) => {
                 let mut whole = Chain::default();
                 for base in &variant.extends {
-                    let [base] = &self.chains(base, walk)?[..] else {
+                    let [base] = &self.chains(base, resolution)?[..] else {
                         return Err(Error::new("a variant cannot extend a group").at(&base.place()));
                     };
-                    whole = join(&whole, base);
+                    whole = whole.followed_by(base);
                 }
-                whole.1.push((name, variant));
-                chains.push((name.to_string(), whole.1));
+                whole.variants.push((name, variant));
+                chains.push(Chain { name: name.to_string(), ..whole });
             }
             Meaning::Alias(chain) => {
-                chains = self.chains(chain, walk)?;
-                if let ([only], true) = (&mut chains[..], name.as_str() != DEFAULT) {
-                    only.0 = name.to_string();
+                chains = self.chains(chain, resolution)?;
+                if let [only] = &mut chains[..]
+                    && name.as_str() != DEFAULT
+                {
+                    only.name = name.to_string();
                 }
             }
             Meaning::Group(members) => {
                 for member in members {
-                    chains.extend(self.chains(member, walk)?);
+                    chains.extend(self.chains(member, resolution)?);
                 }
             }
         }
-        walk.open.pop();
+        resolution.open.pop();
         Ok(chains)
     }
-}
-
-/// One chain after another. A variant that both have applies once, where it first came.
-fn join<'a>(head: &Chain<'a>, tail: &Chain<'a>) -> Chain<'a> {
-    let name = if head.0.is_empty() { tail.0.clone() } else { format!("{}.{}", head.0, tail.0) };
-    let new = tail.1.iter().filter(|(name, _)| head.1.iter().all(|(known, _)| known != name));
-    (name, head.1.iter().chain(new).copied().collect())
 }

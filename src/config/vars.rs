@@ -54,22 +54,22 @@ impl<'a> Layer<'a> {
 
 /// A word of a variable's value, not yet expanded.
 #[derive(Clone, Copy)]
-pub struct Bound<'a> {
+pub struct BoundWord<'a> {
     pub word: &'a Word,
     pub dir: &'a str,
-    lasting: bool,
+    outlasts_settings: bool,
 }
 
-pub fn lookup<'a>(layers: &[Layer<'a>], name: &str) -> Option<Vec<Bound<'a>>> {
-    let mut value: Option<Vec<Bound>> = None;
+pub fn lookup<'a>(layers: &[Layer<'a>], name: &str) -> Option<Vec<BoundWord<'a>>> {
+    let mut value: Option<Vec<BoundWord>> = None;
     let appending = LazyCell::new(|| [name, "+"].concat());
     for layer in layers {
-        let bind = |words: &'a [Word], lasting| {
-            words.iter().map(move |word| Bound { word, dir: layer.dir, lasting })
+        let bind = |words: &'a [Word], outlasts_settings| {
+            words.iter().map(move |word| BoundWord { word, dir: layer.dir, outlasts_settings })
         };
         if let Some(words) = layer.vars.get(name) {
             let value = value.get_or_insert_default();
-            value.retain(|old| old.lasting && !layer.is_config);
+            value.retain(|old| old.outlasts_settings && !layer.is_config);
             value.splice(..0, bind(words, false));
         }
         if layer.appends

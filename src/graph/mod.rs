@@ -2,6 +2,7 @@
 //! Paths are interned once; everything else is an index into a vector.
 
 pub mod makefile;
+mod sort;
 
 use std::ops::{Index, Range};
 use std::sync::Arc;
@@ -9,6 +10,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use self::sort::dependencies_first;
 use crate::support::intern::Interner;
 use crate::support::paths;
 
@@ -293,10 +295,15 @@ impl Graph {
 
     /// The files that jobs need and no job makes, in the order first needed.
     pub fn sources(&self) -> Vec<FileId> {
-        let mut seen = vec![false; self.files.count()];
-        let needed = self.jobs.iter().flat_map(Job::prerequisites);
-        let first = needed.filter(|file| !std::mem::replace(&mut seen[file.index()], true));
-        first.filter(|&file| self.producer(file).is_none()).collect()
+        let mut is_seen = vec![false; self.files.count()];
+        let mut sources = Vec::new();
+        for file in self.jobs.iter().flat_map(Job::prerequisites) {
+            if !is_seen[file.index()] && self.producer(file).is_none() {
+                sources.push(file);
+            }
+            is_seen[file.index()] = true;
+        }
+        sources
     }
 
     /// The jobs that `job` is declared to need. One may come up more than once.
@@ -316,45 +323,5 @@ impl Index<JobId> for Graph {
 impl std::ops::IndexMut<JobId> for Graph {
     fn index_mut(&mut self, job: JobId) -> &mut Job {
         &mut self.jobs[job.index()]
-    }
-}
-
-/// Orders nodes so that each follows those that it needs, and otherwise as `roots` has them.
-/// Only what the roots reach is listed. The error is a cycle, each node needing the next.
-pub fn dependencies_first<I: Iterator<Item = usize>>(
-    count: usize,
-    roots: impl IntoIterator<Item = usize>,
-    needs: impl Fn(usize) -> I,
-) -> Result<Vec<usize>, Vec<usize>> {
-    #[derive(Clone, Copy, PartialEq)]
-    enum Mark {
-        New,
-        Open,
-        Listed,
-    }
-    let mut marks = vec![Mark::New; count];
-    let mut order = Vec::new();
-    let mut path: Vec<(usize, I)> = Vec::new();
-    let mut roots = roots.into_iter();
-    loop {
-        let next = match path.last_mut() {
-            Some((_, rest)) => rest.next(),
-            None => roots.next(),
-        };
-        match next.map(|node| (node, marks[node])) {
-            Some((_, Mark::Listed)) => {}
-            Some((node, Mark::New)) => {
-                marks[node] = Mark::Open;
-                path.push((node, needs(node)));
-            }
-            Some((node, Mark::Open)) => {
-                return Err(path.iter().map(|step| step.0).skip_while(|&n| n != node).collect());
-            }
-            None => {
-                let Some((node, _)) = path.pop() else { return Ok(order) };
-                marks[node] = Mark::Listed;
-                order.push(node);
-            }
-        }
     }
 }

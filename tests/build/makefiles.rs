@@ -124,7 +124,14 @@ fn random_graph(rng: &mut Rng) -> Graph {
 
 fn stage_text(graph: &Graph, stage: usize) -> String {
     let mut bytes = Vec::new();
-    makefile::stage(graph, stage, "sbs", &mut bytes).unwrap();
+    makefile::write_stage(
+        graph,
+        stage,
+        &sbs::support::paths::Root::file_system(),
+        "sbs",
+        &mut bytes,
+    )
+    .unwrap();
     String::from_utf8(bytes).unwrap()
 }
 

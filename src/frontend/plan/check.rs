@@ -6,69 +6,73 @@ use std::cell::LazyCell;
 use foldhash::HashSet;
 use rayon::prelude::*;
 
-use super::Plan;
-use super::draft::Draft;
+use super::builder::GraphBuilder;
 use crate::frontend::links::would_replace;
-use crate::graph::{FileId, Job, JobId, dependencies_first};
+use crate::graph::{FileId, Graph, Job, JobId, dependencies_first};
 use crate::support::error::{Error, Result, nearest};
 use crate::support::paths;
 use crate::support::stat::Signature;
+use crate::support::watch::Watch;
 
-pub fn finish(mut draft: Draft) -> Result<Plan> {
-    if draft.loaded.is_tolerant {
-        draft.forgive_missing();
+pub fn finish(builder: &mut GraphBuilder, watch: &Watch) -> Result<()> {
+    if builder.loaded.is_tolerant {
+        drop_missing_inputs(&mut builder.graph, watch);
     }
-    check_outputs(&draft)?;
-    check_copies(&draft)?;
-    link_folders(&mut draft);
-    check_stages(&draft)?;
-    size_pools(&mut draft)?;
+    check_outputs(builder)?;
+    check_copies(builder)?;
+    order_after_folders(&mut builder.graph);
+    check_stages(builder)?;
+    add_pools(builder)?;
+    sort_jobs(builder)
+}
 
-    let graph = &draft.graph;
-    let mut written: Vec<usize> = (0..graph.jobs().len()).collect();
-    written.sort_by_key(|&job| graph.jobs()[job].stage);
-    let needs = |job| graph.needs(JobId::new(job)).map(JobId::index);
-    let order = dependencies_first(written.len(), written, needs).map_err(|cycle| {
-        let path: Vec<&str> =
-            cycle.iter().chain(&cycle[..1]).map(|&job| graph.name(JobId::new(job))).collect();
-        Error::new(format!("files need each other in a cycle: {}", path.join(" -> ")))
-            .at(&draft.origins[cycle[0]])
-    })?;
-    draft.graph.arrange(order.into_iter().map(JobId::new));
-    let Draft { root, graph, warnings, mentions, goals, .. } = draft;
-    Ok(Plan { root: root.clone(), graph, warnings, mentions, goals })
+/// Drops the inputs that are neither there nor made, until they are there.
+fn drop_missing_inputs(graph: &mut Graph, watch: &Watch) {
+    let is_missing = |&file: &FileId| {
+        let path = &graph.files[file];
+        // Only an absent file is watched, or every edit to a source would plan again.
+        Signature::at(watch.root().on_disk(path)).is_none()
+            && graph.maker(path).is_none()
+            && watch.stat(path).is_none()
+    };
+    let missing: HashSet<FileId> = graph.sources().into_par_iter().filter(is_missing).collect();
+    if missing.is_empty() {
+        return;
+    }
+    for id in graph.ids() {
+        graph[id].inputs.retain(|file| !missing.contains(file));
+    }
 }
 
 /// Outputs are removed before their job runs, so none may hold anything else of value.
-fn check_outputs(draft: &Draft) -> Result<()> {
-    let graph = &draft.graph;
-    let own_folder = draft.root.own_folder();
+fn check_outputs(builder: &GraphBuilder) -> Result<()> {
+    let graph = &builder.graph;
+    let own_folder = builder.root.own_folder();
     let sources = LazyCell::new(|| HashSet::from_iter(graph.sources()));
     for id in graph.ids() {
-        let origin = &draft.origins[id.index()];
-        let is_needed = |file: &&FileId| {
-            graph.producer(**file).is_some_and(|maker| maker != id) || sources.contains(*file)
-        };
-        if let Some(&file) = graph[id].side_effects.iter().find(is_needed) {
-            let path = &graph.files[file];
-            return Err(Error::new(format!("{path} cannot be a side effect: the build needs it"))
-                .at(origin)
+        let place = &builder.job_places[id.index()];
+        for &file in &graph[id].side_effects {
+            if graph.producer(file).is_some_and(|maker| maker != id) || sources.contains(&file) {
+                let path = &graph.files[file];
+                return Err(Error::new(format!(
+                    "{path} cannot be a side effect: the build needs it"
+                ))
+                .at(place)
                 .help("CLEAN removes side effects; list a file that others use under `outputs`"));
+            }
         }
         for &output in graph[id].products().iter().chain(&graph[id].side_effects) {
             let path = &graph.files[output];
-            if [".", "/", draft.root.build_folder()].contains(&path)
+            if [".", "/", builder.root.build_folder()].contains(&path)
                 || paths::below(&own_folder, path).is_some()
             {
-                return Err(Error::new(format!("`{path}` cannot be an output")).at(origin));
+                return Err(Error::new(format!("`{path}` cannot be an output")).at(place));
             }
             if let Some(outer) = graph.maker(paths::parent(path)).filter(|&outer| outer != id) {
+                let note = format!("that of {}", builder.describe(&graph[outer]));
                 return Err(Error::new(format!("output {path} lies within another job's output"))
-                    .at(origin)
-                    .note(
-                        format!("that of {}", draft.describe(&graph[outer])),
-                        &draft.origins[outer.index()],
-                    ));
+                    .at(place)
+                    .note(note, &builder.job_places[outer.index()]));
             }
         }
     }
@@ -76,118 +80,101 @@ fn check_outputs(draft: &Draft) -> Result<()> {
 }
 
 /// Through a link, a copy's destination may be its own source, which making it would remove.
-fn check_copies(draft: &Draft) -> Result<()> {
-    let (graph, root) = (&draft.graph, draft.root);
-    let overwritten = |(index, job): (usize, &Job)| {
+fn check_copies(builder: &GraphBuilder) -> Result<()> {
+    let (graph, root) = (&builder.graph, builder.root);
+    let overwritten_source = |(index, job): (usize, &Job)| {
         let source = &graph.files[*job.inputs.first()?];
-        let is_a_copy = |output: &&str| {
-            graph.is_export(job) || paths::file_name(output) == paths::file_name(source)
-        };
-        let mut copies = job.products().iter().map(|&file| &graph.files[file]).filter(is_a_copy);
-        let is_source = |output: &&str| {
-            *output != source && would_replace(&root.on_disk(output), &root.on_disk(source))
-        };
-        Some((index, source, copies.find(is_source)?))
+        let output = job.products().iter().map(|&file| &graph.files[file]).find(|&output| {
+            let is_copy =
+                graph.is_export(job) || paths::file_name(output) == paths::file_name(source);
+            is_copy
+                && output != source
+                && would_replace(&root.on_disk(output), &root.on_disk(source))
+        })?;
+        Some((index, source, output))
     };
-    match graph.jobs().par_iter().with_min_len(256).enumerate().find_map_first(overwritten) {
-        None => Ok(()),
-        Some((index, source, output)) => {
-            Err(Error::new(format!("output {output} is its own source, {source}, through a link"))
-                .at(&draft.origins[index])
-                .help("making it would remove the source; drop the link, or the copy"))
-        }
-    }
+    let jobs = graph.jobs().par_iter().with_min_len(256).enumerate();
+    let Some((index, source, output)) = jobs.find_map_first(overwritten_source) else {
+        return Ok(());
+    };
+    Err(Error::new(format!("output {output} is its own source, {source}, through a link"))
+        .at(&builder.job_places[index])
+        .help("making it would remove the source; drop the link, or the copy"))
 }
 
-/// A job that reads a file from a folder that another makes waits for that one.
-fn link_folders(draft: &mut Draft) {
-    let graph = &mut draft.graph;
-    let holder = |index| {
+/// A job that needs a file from a folder that another makes waits for that one.
+fn order_after_folders(graph: &mut Graph) {
+    let folder_job = |index: usize| {
         let file = FileId(index as u32);
-        let inside = graph.producer(file).is_none().then(|| graph.maker(&graph.files[file]));
-        inside.flatten().map(|job| graph[job].key())
+        if graph.producer(file).is_some() {
+            return None;
+        }
+        graph.maker(&graph.files[file]).map(|job| graph[job].key())
     };
-    let holders: Vec<Option<FileId>> = (0..graph.files.count()).map(holder).collect();
+    let folder_jobs: Vec<Option<FileId>> = (0..graph.files.count()).map(folder_job).collect();
     for id in graph.ids() {
         let job = &mut graph[id];
-        let folders: Vec<FileId> =
-            job.prerequisites().filter_map(|it| holders[it.index()]).collect();
-        for folder in folders {
-            if !job.after.contains(&folder) {
-                job.after.push(folder);
+        let keys: Vec<_> = job.prerequisites().filter_map(|it| folder_jobs[it.index()]).collect();
+        for key in keys {
+            if !job.after.contains(&key) {
+                job.after.push(key);
             }
         }
     }
 }
 
-fn check_stages(draft: &Draft) -> Result<()> {
-    let graph = &draft.graph;
+fn check_stages(builder: &GraphBuilder) -> Result<()> {
+    let graph = &builder.graph;
     for id in graph.ids() {
         let job = &graph[id];
-        if let Some(later) = graph.needs(id).find(|&need| graph[need].stage > job.stage) {
-            let (own, other) = (&graph.stages[job.stage], &graph.stages[graph[later].stage]);
-            let (target, name) = (&job.owner.target, graph.name(later));
-            return Err(Error::new(format!(
-                "target `{target}` in stage {own} needs {name}, which is not made until stage {other}"
-            ))
-            .at(&draft.origins[id.index()])
-            .note(format!("it is made by target `{}`", graph[later].owner.target), &draft.origins[later.index()])
+        let Some(later) = graph.needs(id).find(|&need| graph[need].stage > job.stage) else {
+            continue;
+        };
+        let (own, other) = (&graph.stages[job.stage], &graph.stages[graph[later].stage]);
+        let (target, name) = (&job.owner.target, graph.name(later));
+        let message = format!(
+            "target `{target}` in stage {own} needs {name}, which is not made until stage {other}"
+        );
+        let note = format!("it is made by target `{}`", graph[later].owner.target);
+        return Err(Error::new(message)
+            .at(&builder.job_places[id.index()])
+            .note(note, &builder.job_places[later.index()])
             .help("change the `stage` of one of them"));
-        }
     }
     Ok(())
 }
 
-/// A pool that nothing gives a size runs one job at a time.
-fn size_pools(draft: &mut Draft) -> Result<()> {
-    let (defined, sizes) = (&draft.loaded.library.pools, &draft.sizes);
-    for name in &draft.pools {
-        let chosen = defined.iter().filter(|(_, pool)| !pool.is_for_a_tool()).map(|(name, _)| name);
-        let names = chosen.chain(sizes.keys()).map(AsRef::as_ref);
+/// A pool that nothing gives a size runs one job at a time, unless its name looks misspelt.
+fn add_pools(builder: &mut GraphBuilder) -> Result<()> {
+    let (defined, sizes) = (&builder.loaded.library.pools, &builder.pool_sizes);
+    let users_own = defined.iter().filter(|(_, pool)| !pool.is_for_a_tool()).map(|(name, _)| name);
+    let suggestions: Vec<&str> = users_own.chain(sizes.keys()).map(AsRef::as_ref).collect();
+    for name in &builder.pools {
         let is_known = defined.contains_key(name) || sizes.contains_key(name);
-        if !is_known && nearest(name, names.clone()).is_some() {
-            return Err(Error::unknown("pool", name, names).at(&name.place()));
+        if !is_known && nearest(name, suggestions.iter().copied()).is_some() {
+            return Err(Error::unknown("pool", name, suggestions).at(&name.place()));
         }
         let mut pool = defined.get(name).cloned().unwrap_or_default().resolve(name)?;
         if let Some(&size) = sizes.get(name) {
             (pool.size, pool.size_from) = (size, None);
         }
-        draft.graph.pools.push(pool);
+        builder.graph.pools.push(pool);
     }
     Ok(())
 }
 
-impl Plan {
-    /// Fails if an input is neither on disk nor made by a job.
-    pub fn check_sources(&self) -> Result<()> {
-        let graph = &self.graph;
-        let is_missing = |file: &&FileId| {
-            let path = &graph.files[**file];
-            Signature::at(self.root.on_disk(path)).is_none_or(|found| found.is_dangling())
-                && graph.maker(path).is_none()
-        };
-        let Some(&missing) = graph.sources().par_iter().find_first(is_missing) else {
-            return Ok(());
-        };
-        let user = graph.jobs().iter().find(|job| job.prerequisites().any(|file| file == missing));
-        let (path, target) = (&graph.files[missing], user.map_or("", |job| &job.owner.target));
-        let error = Error::new(format!(
-            "target `{target}` needs {path}, which is missing, and no job makes it"
-        ))
-        .at(&self.mentions[missing.index()]);
-
-        let neighbours = std::fs::read_dir(self.root.on_disk(paths::parent(path)))
-            .into_iter()
-            .flatten()
-            .flatten();
-        let mut known: Vec<String> =
-            neighbours.filter_map(|entry| entry.file_name().into_string().ok()).collect();
-        known.sort();
-        Err(match nearest(paths::file_name(path), known.iter().map(String::as_str)) {
-            Some(near) if near != paths::file_name(path) => {
-                error.help(format!("did you mean `{near}`?"))
-            }
-            _ => error,
-        })
-    }
+/// Serial order is stage order, then dependencies first, then the order written.
+fn sort_jobs(builder: &mut GraphBuilder) -> Result<()> {
+    let graph = &builder.graph;
+    let mut by_stage: Vec<usize> = (0..graph.jobs().len()).collect();
+    by_stage.sort_by_key(|&job| graph.jobs()[job].stage);
+    let needs = |job| graph.needs(JobId::new(job)).map(JobId::index);
+    let order = dependencies_first(by_stage.len(), by_stage, needs).map_err(|cycle| {
+        let names: Vec<&str> =
+            cycle.iter().chain(&cycle[..1]).map(|&job| graph.name(JobId::new(job))).collect();
+        Error::new(format!("files need each other in a cycle: {}", names.join(" -> ")))
+            .at(&builder.job_places[cycle[0]])
+    })?;
+    builder.graph.arrange(order.into_iter().map(JobId::new));
+    Ok(())
 }

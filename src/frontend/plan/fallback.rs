@@ -4,25 +4,24 @@
 use crate::frontend::project::Fallback;
 use crate::support::shell::quote;
 
-/// `others` holds each fallback's label and command. `outputs` is ready for the shell.
+/// `others` holds each fallback's label and command. `outputs`, which is ready for the shell,
+/// names the files to remove before each.
 pub fn chain(first: &str, others: &[(String, String)], outputs: &str) -> String {
-    if others.is_empty() {
-        return first.into();
-    }
-    // A comment or a here-document runs to the end of its line.
-    let apart = |command: &str| match command.contains(['#', '\n']) {
-        true => format!("( {command}\n)"),
-        false => format!("( {command} )"),
-    };
-    let tidy =
+    let remove =
         if outputs.is_empty() { "".into() } else { format!("rm -f {outputs} 2>/dev/null; ") };
-    let mut chain = apart(first);
+    let mut chain = subshell(first);
     for (label, command) in others {
         let say = |what| format!(r"printf 'sbs: {what} %s\n' {} >&2", quote(label));
         let (before, after) = (say("that failed; trying"), say("made by"));
-        chain += &format!(" || {{ {before}; {tidy}{} && {after}; }}", apart(command));
+        chain += &format!(" || {{ {before}; {remove}{} && {after}; }}", subshell(command));
     }
     chain
+}
+
+fn subshell(command: &str) -> String {
+    // A comment or a here-document runs to the end of its line.
+    let end = if command.contains(['#', '\n']) { '\n' } else { ' ' };
+    format!("( {command}{end})")
 }
 
 /// "fallback 1 (cc: clang)"

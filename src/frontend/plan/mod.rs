@@ -1,55 +1,52 @@
 //! Turns a project and its configurations into one checked graph of jobs, in serial order.
-//! Nothing runs, and nothing is written, until all of it has passed.
+//! No job runs, and nothing is written, until all of it has passed.
 
+mod builder;
 mod check;
-mod draft;
+mod checked;
+mod context;
 mod fallback;
+mod job;
 mod ldlibs;
-mod names;
-mod policy;
+mod patterns;
+mod policies;
 mod response;
 mod scope;
 mod select;
 mod steps;
+mod target_index;
 mod targets;
 mod toolchain;
 
 use foldhash::HashSet;
 
-use self::draft::Draft;
+use self::builder::GraphBuilder;
+pub use self::checked::Plan;
+use self::patterns::PatternMatcher;
 use self::toolchain::Toolchain;
 use super::project::Loaded;
-use crate::graph::{Files, Graph};
-use crate::support::error::{Place, Result};
+use crate::graph::Files;
+use crate::support::error::Result;
 use crate::support::paths::Root;
 use crate::support::watch::Watch;
 
-pub struct Plan {
-    root: Root,
-    pub graph: Graph,
-    pub warnings: Vec<String>,
-    /// For each file, where a target first named it as an input.
-    mentions: Vec<Place>,
-    goals: Vec<select::Goal>,
-}
-
 /// Plans every target. `files` holds the names that already have numbers.
 pub fn plan(loaded: &Loaded, root: &Root, watch: &Watch, files: &Files) -> Result<Plan> {
+    let toolchain = Toolchain::new(watch);
     // A pattern must match the same files whether or not an earlier build has left its outputs
     // among the sources. Which files those are is known only afterwards, so planning may repeat.
-    let mut hidden = HashSet::default();
-    let toolchain = Toolchain::new(watch);
+    let mut generated = HashSet::default();
     loop {
-        let mut draft = Draft::new(loaded, &toolchain, root, watch, files.clone(), &hidden);
+        let patterns = PatternMatcher::new(watch, &generated);
+        let mut builder = GraphBuilder::new(loaded, root, &toolchain, patterns, files.clone());
         for (configuration, project) in &loaded.builds {
-            targets::plan_all(&mut draft, configuration, project)?;
-            policy::plan(&mut draft, configuration, project)?;
+            targets::plan_all(&mut builder, configuration, project)?;
+            policies::plan(&mut builder, configuration, project)?;
         }
-        let generated = draft.generated_matches();
-        if generated.is_empty() {
-            let mut plan = check::finish(draft)?;
-            return plan.keep(&loaded.part).map(|()| plan);
+        let mistaken_for_sources = builder.patterns.generated_matches(&builder.graph);
+        if mistaken_for_sources.is_empty() {
+            return Plan::new(builder, watch);
         }
-        hidden.extend(generated);
+        generated.extend(mistaken_for_sources);
     }
 }

@@ -1,7 +1,7 @@
 //! Passes a long list of files to a program as `@file`, since Linux limits the size of arguments.
 //! The command writes that file itself, with the shell's own `printf`, so any make can run it.
 
-use crate::config::value::{Kind, Value};
+use crate::config::value::{PieceKind, Value};
 use crate::support::paths::{self, Root};
 use crate::support::shell;
 
@@ -33,8 +33,8 @@ impl ResponseFile {
         let spell = |path: &str| Value::path(path).command(root, dir);
         let lines = shell::join(files.map(|file| line(&root.relative(dir, file))));
         let (folder, file) = (spell(paths::parent(path)), spell(path));
-        let mut argument = Value::of(Kind::Text, "@");
-        argument.push(Kind::Path, path);
+        let mut argument = Value::of(PieceKind::Text, "@");
+        argument.push(PieceKind::Path, path);
         let writer = format!("mkdir -p {folder} && printf '%s\\n' {lines} >{file} || exit; ");
         Self { argument, writer }
     }

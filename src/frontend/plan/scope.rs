@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 
 use super::ldlibs::LdlibUnits;
 use super::toolchain::Toolchain;
-use crate::config::expand::Given;
+use crate::config::expand::BuiltInNames;
 use crate::config::value::Value;
 use crate::config::variant::Configuration;
 use crate::config::vars::{Layer, Vars};
@@ -17,37 +17,41 @@ use crate::support::paths::{self, Root};
 
 /// What a planned target hands to those that need it.
 #[derive(Default)]
-pub struct Made {
+pub struct PlannedTarget {
     pub provides: HashMap<String, Value>,
     pub ldlibs: LdlibUnits,
-    /// The jobs whose end is the target's.
-    pub done: Vec<FileId>,
+    /// The keys of the jobs that complete it.
+    pub jobs: Vec<FileId>,
 }
 
 /// What a step's jobs make, and what they are known by.
 #[derive(Default)]
-pub struct Stepped {
+pub struct StepOutputs {
     pub outputs: Value,
     pub jobs: Value,
 }
 
-pub struct Scope<'a> {
+pub struct TargetScope<'a> {
     root: &'a Root,
     toolchain: &'a Toolchain<'a>,
     pub config: &'a str,
     pub component: &'a Component,
     pub target: &'a str,
-    pub needs: Vec<&'a Made>,
+    pub needs: Vec<&'a PlannedTarget>,
     /// Those of the needed targets.
     pub ldlibs: LdlibUnits,
-    pub steps: IndexMap<&'a str, Stepped>,
+    pub steps: IndexMap<&'a str, StepOutputs>,
     /// The file that the job in hand is for.
     pub source: Option<String>,
-    /// `sources`, `inputs`, `outputs` and `depfile`, as each becomes known.
-    pub known: HashMap<&'static str, Value>,
+    // Each of these has a value once it has been worked out.
+    pub sources: Option<Value>,
+    pub inputs: Option<Value>,
+    pub outputs: Option<Value>,
+    pub depfile: Option<Value>,
 }
 
-const ALWAYS: &[&str] = &[
+/// The names whose value is the same for all of a target's jobs.
+const PER_TARGET: &[&str] = &[
     "build",
     "sbs",
     "config.name",
@@ -61,7 +65,7 @@ const ALWAYS: &[&str] = &[
 ];
 const PER_FILE: &[&str] = &["source", "stem", "source.dir", "source.name", "source.path"];
 
-impl<'a> Scope<'a> {
+impl<'a> TargetScope<'a> {
     pub fn new(
         root: &'a Root,
         toolchain: &'a Toolchain<'a>,
@@ -69,22 +73,56 @@ impl<'a> Scope<'a> {
         component: &'a Component,
         target: &'a str,
     ) -> Self {
-        let (needs, ldlibs, steps, known) = Default::default();
         Self {
             root,
             toolchain,
             config,
             component,
             target,
-            needs,
-            ldlibs,
-            steps,
+            needs: Vec::new(),
+            ldlibs: LdlibUnits::default(),
+            steps: IndexMap::new(),
             source: None,
-            known,
+            sources: None,
+            inputs: None,
+            outputs: None,
+            depfile: None,
         }
     }
 
-    pub fn set_needs(&mut self, needs: Vec<&'a Made>) {
+    /// Forgets the files of the job before.
+    pub fn start_job(&mut self, source: Option<String>) {
+        self.source = source;
+        (self.inputs, self.outputs, self.depfile) = (None, None, None);
+    }
+
+    fn file_lists(&self) -> [(&'static str, &Option<Value>); 4] {
+        [
+            ("sources", &self.sources),
+            ("inputs", &self.inputs),
+            ("outputs", &self.outputs),
+            ("depfile", &self.depfile),
+        ]
+    }
+
+    fn work_folder(&self) -> String {
+        let dir = self.component.dir.trim_start_matches('/');
+        let mut parts = vec![self.root.build_folder(), self.config, "work", dir, self.target];
+        parts.retain(|part| !part.is_empty());
+        parts.join("/").replace("../", "__/") + ".dir"
+    }
+
+    /// What the needed targets, the earlier steps and the job itself have come to.
+    fn planned_value(&self, name: &str) -> Option<Value> {
+        match name.split_once('.') {
+            Some(("needs", name)) => Some(self.needed(name)),
+            Some(("outputs", step)) => self.steps.get(step).map(|step| step.outputs.clone()),
+            Some(("jobs", step)) => self.steps.get(step).map(|step| step.jobs.clone()),
+            _ => self.file_lists().into_iter().find(|(known, _)| *known == name)?.1.clone(),
+        }
+    }
+
+    pub fn set_needs(&mut self, needs: Vec<&'a PlannedTarget>) {
         self.ldlibs = LdlibUnits::merge(needs.iter().map(|need| &need.ldlibs));
         self.needs = needs;
     }
@@ -92,13 +130,13 @@ impl<'a> Scope<'a> {
     /// What the needed targets provide. A word that comes twice stays where it came last,
     /// which is where a linker wants a library.
     pub fn needed(&self, name: &str) -> Value {
-        let values = self.needs.iter().filter_map(|made| made.provides.get(name));
+        let values = self.needs.iter().filter_map(|need| need.provides.get(name));
         let words: Vec<_> = values.flat_map(Value::words).collect();
         let last: HashMap<_, _> = words.iter().enumerate().map(|(at, word)| (word, at)).collect();
         words.iter().enumerate().filter(|(at, word)| last[word] == *at).map(|it| *it.1).collect()
     }
 
-    fn of_source(&self, name: &str) -> Result<Value> {
+    fn source_value(&self, name: &str) -> Result<Value> {
         let Some(source) = &self.source else {
             return Err(Error::new(format!("`$({name})` has a value only in a job for one file"))
                 .help("list the files under `each`, or use `$(inputs)`"));
@@ -117,7 +155,7 @@ impl<'a> Scope<'a> {
     }
 }
 
-impl Given for Scope<'_> {
+impl BuiltInNames for TargetScope<'_> {
     fn value(&self, name: &str) -> Result<Option<Value>> {
         let Self { config, component, target, .. } = self;
         let build = self.root.build_folder();
@@ -131,33 +169,26 @@ impl Given for Scope<'_> {
             "component.dir" => Value::path(&component.dir),
             "target.name" => Value::literal(target),
             "linked.ldlibs" => self.ldlibs.words(),
-            "target.work" => {
-                let parts = [build, config, "work", component.dir.trim_start_matches('/'), target];
-                let parts: Vec<_> = parts.into_iter().filter(|part| !part.is_empty()).collect();
-                Value::path(parts.join("/").replace("../", "__/") + ".dir")
-            }
-            _ if PER_FILE.contains(&name) => self.of_source(name)?,
-            _ => {
-                return Ok(match name.split_once('.') {
-                    Some(("needs", name)) => Some(self.needed(name)),
-                    Some(("outputs", step)) => {
-                        self.steps.get(step).map(|step| step.outputs.clone())
-                    }
-                    Some(("jobs", step)) => self.steps.get(step).map(|step| step.jobs.clone()),
-                    _ => self.known.get(name).cloned(),
-                });
-            }
+            "target.work" => Value::path(self.work_folder()),
+            _ if PER_FILE.contains(&name) => self.source_value(name)?,
+            _ => return Ok(self.planned_value(name)),
         }))
     }
 
     fn names(&self) -> Vec<String> {
-        let fixed =
-            ALWAYS.iter().chain(PER_FILE).chain(self.known.keys()).map(|name| name.to_string());
-        fixed.chain(self.steps.keys().map(|step| format!("outputs.{step}"))).collect()
+        let mut names: Vec<String> =
+            PER_TARGET.iter().chain(PER_FILE).map(|&it| it.into()).collect();
+        for (name, value) in self.file_lists() {
+            if value.is_some() {
+                names.push(name.into());
+            }
+        }
+        names.extend(self.steps.keys().map(|step| format!("outputs.{step}")));
+        names
     }
 
-    fn is_steady(&self, name: &str) -> bool {
-        ALWAYS.contains(&name)
+    fn is_constant(&self, name: &str) -> bool {
+        PER_TARGET.contains(&name)
     }
 
     fn linker_reports(&self, compiler: &Value, flags: &Value) -> bool {

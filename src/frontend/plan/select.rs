@@ -1,114 +1,107 @@
-//! Cuts a plan down to the targets that `-p` names, and what they need.
-//! Nobody declares a need for an exported header, so what earlier stages publish stays in.
+//! Cuts a graph down to the targets that `-p` names, or the jobs that a reader asks for,
+//! and what they need.
 
 use std::sync::Arc;
 
-use super::Plan;
-use super::names::Names;
-use super::scope::Made;
-use crate::frontend::project::{Component, Part, Target};
-use crate::graph::{FileId, JobId, Owner, dependencies_first};
+use super::target_index::TargetIndex;
+use crate::frontend::project::JobFilter;
+use crate::graph::{FileId, Graph, JobId, Owner, dependencies_first};
 use crate::support::error::{Error, Result};
-use crate::support::paths;
+use crate::support::paths::{self, Root};
 
-/// A planned target.
-pub struct Goal {
-    owner: Arc<Owner>,
+/// A planned target, in one configuration.
+pub struct SelectableTarget {
+    pub owner: Arc<Owner>,
     /// The folder of its component, which that may also be named by.
-    dir: String,
-    is_export: bool,
-    is_default: bool,
-    jobs: Vec<FileId>,
+    pub dir: String,
+    pub is_export: bool,
+    pub is_default: bool,
+    /// The keys of the jobs that complete it.
+    pub jobs: Vec<FileId>,
 }
 
-impl Goal {
-    pub fn new(owner: Arc<Owner>, component: &Component, target: &Target, made: &Made) -> Self {
-        Self {
-            owner,
-            dir: component.dir.clone(),
-            is_export: target.is_export,
-            is_default: target.default != Some(false),
-            jobs: made.done.clone(),
+/// With no names, the default targets. Exports are always kept.
+pub fn keep_targets(
+    graph: &mut Graph,
+    targets: &[SelectableTarget],
+    names: &[String],
+    root: &Root,
+) -> Result<()> {
+    if names.is_empty() && targets.iter().all(|target| target.is_default) {
+        return Ok(());
+    }
+    let mut keys: Vec<FileId> = Vec::new();
+    for name in names {
+        keys.extend(jobs_of(targets, name)?);
+    }
+    for target in targets {
+        if target.is_export || names.is_empty() && target.is_default {
+            keys.extend(&target.jobs);
         }
     }
+    let mut wanted: Vec<JobId> = keys.into_iter().filter_map(|key| graph.producer(key)).collect();
+
+    // Nobody declares a need for a public header, so those of earlier stages stay in.
+    let last_stage = wanted.iter().map(|&job| graph[job].stage).max().unwrap_or(0);
+    let earlier = graph.ids().filter(|&id| graph[id].stage < last_stage);
+    wanted.extend(earlier.filter(|&id| makes_public_header(graph, id, root)));
+    keep_with_needs(graph, wanted);
+    Ok(())
 }
 
-impl Plan {
-    /// With no names, the default targets.
-    pub fn select(&mut self, wanted: &[String]) -> Result<()> {
-        if wanted.is_empty() && self.goals.iter().all(|goal| goal.is_default) {
-            return Ok(());
-        }
-        let graph = &self.graph;
-        let mut keys: Vec<FileId> = Vec::new();
-        for name in wanted {
-            keys.extend(self.find(name)?);
-        }
-        let unasked = |goal: &&Goal| goal.is_export || wanted.is_empty() && goal.is_default;
-        keys.extend(self.goals.iter().filter(unasked).flat_map(|goal| &goal.jobs));
-        let mut roots: Vec<JobId> =
-            keys.into_iter().filter_map(|key| graph.producer(key)).collect();
+fn makes_public_header(graph: &Graph, job: JobId, root: &Root) -> bool {
+    let include = format!("{}/{}/include", root.build_folder(), graph[job].owner.config);
+    graph[job].outputs.iter().any(|&file| paths::below(&include, &graph.files[file]).is_some())
+}
 
-        let last_stage = roots.iter().map(|&job| graph[job].stage).max().unwrap_or(0);
-        roots.extend(graph.ids().filter(|&id| {
-            let (job, include) = (
-                &graph[id],
-                format!("{}/{}/include", self.root.build_folder(), graph[id].owner.config),
-            );
-            let is_public = |&file: &FileId| paths::below(&include, &graph.files[file]).is_some();
-            job.stage < last_stage && job.outputs.iter().any(is_public)
-        }));
-
-        self.keep_with_needs(roots);
-        Ok(())
+/// The jobs of the target with this name, in each configuration that has one.
+fn jobs_of(targets: &[SelectableTarget], name: &str) -> Result<Vec<FileId>> {
+    let mut found = Vec::new();
+    let mut failure = Error::unknown("target", name, [""; 0]);
+    for configuration in targets.chunk_by(|a, b| a.owner.config == b.owner.config) {
+        let mut index = TargetIndex::new();
+        for target in configuration.iter().filter(|target| !target.is_export) {
+            index.add(&target.owner.component, &target.dir, &target.owner.target, target);
+        }
+        match index.find(name, |_| false) {
+            Ok(target) => found.push(target),
+            Err(error) => failure = error,
+        }
     }
-
-    pub(super) fn keep(&mut self, Part { steps, sources }: &Part) -> Result<()> {
-        if steps.is_empty() && sources.is_empty() {
-            return Ok(());
-        }
-        let graph = &self.graph;
-        let mut roots = Vec::new();
-        for source in sources {
-            let file = graph.files.find(source);
-            let is_for = |&id: &JobId| file.is_some() && graph[id].inputs.first() == file.as_ref();
-            let found = graph.ids().filter(is_for).collect::<Vec<_>>();
-            if found.is_empty() {
-                return Err(Error::usage(format!("nothing is built from {source}")));
-            }
-            roots.extend(found);
-        }
-        let is_early = |id: JobId| !steps.is_empty() && graph[id].stage + 1 < graph.stages.len();
-        roots.extend(
-            graph.ids().filter(|&id| is_early(id) || steps.contains(&graph[id].run_options.rule)),
-        );
-        self.keep_with_needs(roots);
-        Ok(())
+    if found.is_empty() {
+        return Err(failure.into_usage());
     }
+    Ok(found.iter().flat_map(|target| &target.jobs).copied().collect())
+}
 
-    fn keep_with_needs(&mut self, roots: Vec<JobId>) {
-        let graph = &self.graph;
-        let needs = |job| graph.needs(JobId::new(job)).map(JobId::index);
-        let roots = roots.into_iter().map(JobId::index);
-        let mut kept = dependencies_first(graph.jobs().len(), roots, needs).unwrap_or_default();
-        kept.sort_unstable();
-        self.graph.arrange(kept.into_iter().map(JobId::new));
+pub fn keep_filtered(graph: &mut Graph, JobFilter { steps, sources }: &JobFilter) -> Result<()> {
+    if steps.is_empty() && sources.is_empty() {
+        return Ok(());
     }
-
-    /// The jobs of the target with this name, in each configuration that has one.
-    fn find(&self, name: &str) -> Result<Vec<FileId>> {
-        let (mut jobs, mut failure) = (None, None);
-        for goals in self.goals.chunk_by(|a, b| a.owner.config == b.owner.config) {
-            let mut names = Names::new();
-            for goal in goals.iter().filter(|goal| !goal.is_export) {
-                names.add(vec![&goal.owner.component, &goal.dir], &goal.owner.target, goal);
-            }
-            match names.find(name, |_| false) {
-                Ok(goal) => jobs.get_or_insert_with(Vec::new).extend(&goal.jobs),
-                Err(error) => failure = Some(error),
-            }
+    let mut wanted = Vec::new();
+    for source in sources {
+        let is_for_source = |&id: &JobId| {
+            graph[id].inputs.first().is_some_and(|&first| &graph.files[first] == source)
+        };
+        let count_before = wanted.len();
+        wanted.extend(graph.ids().filter(is_for_source));
+        if wanted.len() == count_before {
+            return Err(Error::usage(format!("nothing is built from {source}")));
         }
-        let no_targets = || Error::unknown("target", name, [""; 0]);
-        jobs.ok_or_else(|| failure.unwrap_or_else(no_targets).into_usage())
     }
+    if !steps.is_empty() {
+        let is_early = |id: JobId| graph[id].stage + 1 < graph.stages.len();
+        let is_named = |id: JobId| steps.contains(&graph[id].run_options.rule);
+        wanted.extend(graph.ids().filter(|&id| is_early(id) || is_named(id)));
+    }
+    keep_with_needs(graph, wanted);
+    Ok(())
+}
+
+fn keep_with_needs(graph: &mut Graph, wanted: Vec<JobId>) {
+    let needs = |job| graph.needs(JobId::new(job)).map(JobId::index);
+    let wanted = wanted.into_iter().map(JobId::index);
+    let mut kept = dependencies_first(graph.jobs().len(), wanted, needs).unwrap_or_default();
+    kept.sort_unstable();
+    graph.arrange(kept.into_iter().map(JobId::new));
 }

@@ -3,11 +3,12 @@
 
 use std::sync::Arc;
 
-use super::draft::Draft;
-use super::names::Names;
-use super::scope::{self, Made, Scope};
-use super::select::Goal;
-use super::steps::Planner;
+use super::builder::GraphBuilder;
+use super::context::TargetContext;
+use super::scope::{self, PlannedTarget, TargetScope};
+use super::select::SelectableTarget;
+use super::steps;
+use super::target_index::TargetIndex;
 use crate::config::rule::Rule;
 use crate::config::variant::Configuration;
 use crate::config::vars::Layer;
@@ -16,53 +17,86 @@ use crate::graph::{Owner, dependencies_first};
 use crate::support::error::{Error, Result};
 use crate::support::yaml::Word;
 
-pub fn plan_all(draft: &mut Draft, configuration: &Configuration, project: &Project) -> Result<()> {
+pub fn plan_all(
+    builder: &mut GraphBuilder,
+    configuration: &Configuration,
+    project: &Project,
+) -> Result<()> {
     let targets = &project.targets;
     let needs = resolve_needs(project)?;
-    let order = dependencies_first(targets.len(), 0..targets.len(), |index| {
-        needs[index].iter().copied()
-    })
-    .map_err(|cycle| cycle_error(cycle.iter().map(|&index| &targets[index].name).collect()))?;
-    let mut made: Vec<Made> = targets.iter().map(|_| Made::default()).collect();
-    let mut users = vec![0u32; targets.len()];
-    needs.iter().flatten().for_each(|&need| users[need] += 1);
-    let group = Rule::default();
+    let needs_of = |index: usize| needs[index].iter().copied();
+    let order = dependencies_first(targets.len(), 0..targets.len(), needs_of)
+        .map_err(|cycle| cycle_error(cycle.iter().map(|&index| &targets[index].name).collect()))?;
+
+    let mut planned: Vec<PlannedTarget> =
+        targets.iter().map(|_| PlannedTarget::default()).collect();
+    let mut users_left = vec![0u32; targets.len()];
+    for &need in needs.iter().flatten() {
+        users_left[need] += 1;
+    }
     for index in order {
-        let target = &targets[index];
-        let component = &project.components[target.component];
-        let rule = rule_of(target, draft)?.unwrap_or(&group);
-        let mut layers = scope::layers(configuration, project, component, &rule.vars);
-        layers.push(Layer::new(&target.vars, &component.dir));
-        let mut scope =
-            Scope::new(draft.root, draft.toolchain, &configuration.name, component, &target.name);
-        scope.set_needs(needs[index].iter().map(|&need| &made[need]).collect());
-        let owner = Arc::new(Owner {
-            component: component.name.clone(),
-            target: target.name.to_string(),
-            config: configuration.name.clone(),
-            file: target.name.place().file().unwrap_or_default().into(),
-            line: target.name.place().line().unwrap_or_default() as u32,
-        });
-        let planner =
-            Planner { draft, target, rule, layers, scope, owner: owner.clone(), memo: None };
-        made[index] = planner.plan().map_err(|error| blame(error, target))?;
-        draft.goals.push(Goal::new(owner, component, target, &made[index]));
+        let needed = needs_of(index).map(|need| &planned[need]).collect();
+        planned[index] = plan_one(builder, configuration, project, &targets[index], needed)?;
         // What a target provides is kept only until the last that needs it is planned.
-        needs[index].iter().for_each(|&need| users[need] -= 1);
-        for &spent in needs[index].iter().chain([&index]).filter(|&&it| users[it] == 0) {
-            made[spent] = Made::default();
+        for need in needs_of(index) {
+            users_left[need] -= 1;
+        }
+        for finished in needs_of(index).chain([index]).filter(|&it| users_left[it] == 0) {
+            planned[finished] = PlannedTarget::default();
         }
     }
     Ok(())
 }
 
+fn plan_one(
+    builder: &mut GraphBuilder,
+    configuration: &Configuration,
+    project: &Project,
+    target: &Target,
+    needed: Vec<&PlannedTarget>,
+) -> Result<PlannedTarget> {
+    let component = &project.components[target.component];
+    let no_rule = Rule::default();
+    let rule = rule_of(target, builder)?.unwrap_or(&no_rule);
+    let mut layers = scope::layers(configuration, project, component, &rule.vars);
+    layers.push(Layer::new(&target.vars, &component.dir));
+    let mut scope = TargetScope::new(
+        builder.root,
+        builder.toolchain,
+        &configuration.name,
+        component,
+        &target.name,
+    );
+    scope.set_needs(needed);
+    let owner = Arc::new(Owner {
+        component: component.name.clone(),
+        target: target.name.to_string(),
+        config: configuration.name.clone(),
+        file: target.name.place().file().unwrap_or_default().into(),
+        line: target.name.place().line().unwrap_or_default() as u32,
+    });
+
+    let mut context = TargetContext::new(builder, target, owner.clone(), scope, layers);
+    let planned =
+        steps::plan_target(&mut context, rule).map_err(|error| name_target(error, target))?;
+    builder.targets.push(SelectableTarget {
+        owner,
+        dir: component.dir.clone(),
+        is_export: target.is_export,
+        is_default: target.default != Some(false),
+        jobs: planned.jobs.clone(),
+    });
+    Ok(planned)
+}
+
+/// For each target, the indices of those that it needs.
 fn resolve_needs(project: &Project) -> Result<Vec<Vec<usize>>> {
-    let mut names = Names::new();
+    let mut names = TargetIndex::new();
     for (index, target) in
         project.targets.iter().enumerate().filter(|(_, target)| !target.is_export)
     {
         let component = &project.components[target.component];
-        names.add(vec![&component.name, &component.dir], &target.name, index);
+        names.add(&component.name, &component.dir, &target.name, index);
     }
     let needs = project.targets.iter().map(|target| {
         let is_sibling = |other: usize| {
@@ -83,7 +117,7 @@ fn cycle_error(names: Vec<&Word>) -> Error {
 }
 
 /// An error within a rule is of little use without the target that ran into it.
-fn blame(error: Error, target: &Target) -> Error {
+fn name_target(error: Error, target: &Target) -> Error {
     let place = &target.name.place();
     match error.place().file() {
         Some(file) if Some(file) != place.file() => {
@@ -94,8 +128,8 @@ fn blame(error: Error, target: &Target) -> Error {
 }
 
 /// None for a target that only gathers others.
-fn rule_of<'a>(target: &Target, draft: &Draft<'a>) -> Result<Option<&'a Rule>> {
-    let stages = &draft.loaded.library.stages;
+fn rule_of<'a>(target: &Target, builder: &GraphBuilder<'a>) -> Result<Option<&'a Rule>> {
+    let stages = &builder.loaded.library.stages;
     let has_files = target.outputs.is_some() || target.each.is_some() || !target.sources.is_empty();
     match (&target.rule, &target.run) {
         (Some(rule), _) => stages.rule(rule).map(Some),

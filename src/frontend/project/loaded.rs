@@ -23,12 +23,12 @@ pub struct Loaded {
     /// For trees written for a make that checked nothing: the first job to claim an output has it,
     /// and an input that is nowhere to be found is left for the command to miss.
     pub is_tolerant: bool,
-    pub part: Part,
+    pub filter: JobFilter,
 }
 
 /// The jobs to keep, with what they need. All are kept if it names none.
 #[derive(Default)]
-pub struct Part {
+pub struct JobFilter {
     /// Those of these steps, and every job of the stages before the last.
     pub steps: Vec<String>,
     /// Those whose first input is one of these.

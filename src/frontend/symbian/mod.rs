@@ -30,7 +30,7 @@ use self::reader::{Findings, Metadata, Reader};
 use self::settings::{Context, Settings};
 use self::sysdef::{Definition, Unit};
 use self::variants::Edits;
-use super::project::{Loaded, Part};
+use super::project::{JobFilter, Loaded};
 use crate::built_in;
 use crate::config::Library;
 use crate::config::variant::{Configuration, DEFAULT};
@@ -242,17 +242,17 @@ pub fn read(request: &Request, root: &Root, watch: &Watch) -> Result<Reading> {
         builds,
         warnings: findings.warnings.into_iter().collect(),
         is_tolerant: true,
-        part: part(request, root)?,
+        filter: job_filter(request, root)?,
     };
     Ok(Reading { loaded, cleaners: findings.cleaners })
 }
 
-fn part(request: &Request, root: &Root) -> Result<Part> {
+fn job_filter(request: &Request, root: &Root) -> Result<JobFilter> {
     let files = Files::default();
     let source =
         |typed: &String| Ok(root.join("", &files.respell(path::join(&request.cwd, typed))?));
     let goals = request.goals.iter().filter(|_| request.only_goals);
-    Ok(Part {
+    Ok(JobFilter {
         steps: goals.flat_map(|goal| goal.steps()).map(|&it| it.into()).collect(),
         sources: request.sources.iter().map(source).collect::<Result<_>>()?,
     })

@@ -4,8 +4,8 @@
 use super::path;
 use super::tree::{Header, Platform};
 use super::variants::{Action, Edit, Edits};
-use crate::config::expand::{self, Expander, Given};
-use crate::config::value::{Part, Value};
+use crate::config::expand::{self, BuiltInNames, Expander};
+use crate::config::value::{Slice, Value};
 use crate::config::variant::Configuration;
 use crate::config::vars::{Layer, Vars};
 use crate::support::error::{Error, Result};
@@ -106,7 +106,7 @@ pub struct Settings<'a> {
 
 struct NothingGiven;
 
-impl Given for NothingGiven {
+impl BuiltInNames for NothingGiven {
     fn value(&self, _: &str) -> Result<Option<Value>> {
         Ok(None)
     }
@@ -147,7 +147,7 @@ impl<'a> Settings<'a> {
         let layers = [Layer::new(&self.vars, "")];
         let words = self.vars.get(name).map_or(&[][..], Vec::as_slice);
         let value = Expander::new(self.root, &layers, &NothingGiven).list(words)?;
-        let spell = |word: Part| match word.starts_with_path() {
+        let spell = |word: Slice| match word.starts_with_path() {
             true => self.root.absolute(&word.file(self.root, "")),
             false => word.text.into(),
         };

@@ -1,8 +1,8 @@
 //! Writes the makefile that runs the stages' makefiles in order under a plain make.
 //! It finds the project from its own place, so it works from any folder and after a move.
 
+use super::comment::SbsComment;
 use super::name::{Side, spell};
-use super::note::Note;
 use super::{VERSION, stage_path};
 use crate::support::paths::{self, Root};
 use crate::support::shell::quote;
@@ -27,7 +27,7 @@ pub fn base(stages: &[String], base: &str, root: &Root) -> String {
          {FIND_BASE}\n\
          at_root = $(find_base); cd -P -- \"$$(dirname -- \"$$SBS_BASE\")\"/{} &&\n\n\
          .PHONY: all {}\nall: {}\n",
-        Note::new("base").with("format", VERSION).line(),
+        SbsComment::new("base").with("format", VERSION).line(),
         shell(&to_root).replace('#', "\\#"),
         goals.join(" "),
         goals.last().map_or("", String::as_str),

@@ -2,8 +2,9 @@
 //! It is all that an engine gets, so what is written here reads back as the same graph.
 
 mod base;
+mod comment;
+mod fields;
 mod name;
-mod note;
 mod read;
 mod recipe;
 mod write;
@@ -12,7 +13,7 @@ pub use self::base::base;
 pub use self::name::{Side, check_name, plain_name, spell};
 pub use self::read::read;
 pub use self::recipe::check_command;
-pub use self::write::stage;
+pub use self::write::{stage, write_stage};
 
 const VERSION: &str = "1";
 
@@ -29,5 +30,5 @@ pub fn stage_path(base: &str, stage: &str) -> String {
 
 /// Whether a file that starts with these bytes is a makefile that `sbs` wrote.
 pub fn is_ours(head: &[u8]) -> bool {
-    head.split(|&byte| byte == b'\n').any(|line| line.starts_with(note::MARK.as_bytes()))
+    head.split(|&byte| byte == b'\n').any(|line| line.starts_with(comment::PREFIX.as_bytes()))
 }

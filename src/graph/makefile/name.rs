@@ -84,7 +84,7 @@ pub fn spell(path: &str, side: Side, out: &mut String) {
 }
 
 /// Splits the first name off `text`, which starts with one. It ends at a bare space or colon.
-pub fn take(text: &str) -> (Cow<'_, str>, &str) {
+pub fn split_first(text: &str) -> (Cow<'_, str>, &str) {
     let text = text.strip_prefix("./").unwrap_or(text);
     let stop =
         text.bytes().position(|b| matches!(b, b' ' | b':' | b'\\' | b'$')).unwrap_or(text.len());

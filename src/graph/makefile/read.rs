@@ -7,11 +7,10 @@ use std::sync::Arc;
 
 use memchr::memmem;
 
-use super::note::{Fields, MARK};
-use super::{ALWAYS, VERSION, name, recipe};
-use crate::graph::{
-    ChangePolicy, FileId, Graph, Job, Measure, Owner, Pool, RunOptions, StepKind, ToolLog,
-};
+use super::comment::{Fields, PREFIX};
+use super::name::{self, Side};
+use super::{ALWAYS, VERSION, fields, recipe};
+use crate::graph::{FileId, Graph, Job, Owner, RunOptions};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 /// How much is read at a time. A large makefile read whole would cost more in fresh memory.
@@ -19,32 +18,34 @@ const CHUNK: u64 = 128 << 10;
 
 /// Adds the makefile's stage to the graph, after those that it has.
 pub fn read(graph: &mut Graph, mut source: impl Read, file: &str) -> Result<()> {
-    let (mut progress, mut bytes) = (Progress::default(), Vec::new());
-    progress.stage = graph.stages.len();
-    while progress.part != Part::Tail {
-        let known = bytes.len();
-        let more = (&mut source).take(CHUNK).read_to_end(&mut bytes).cannot("read", file)?;
+    let mut state = ReadState { stage: graph.stages.len(), ..ReadState::default() };
+    let mut bytes = Vec::new();
+    while state.section != Section::Tail {
+        let old_len = bytes.len();
+        let is_at_end =
+            (&mut source).take(CHUNK).read_to_end(&mut bytes).cannot("read", file)? == 0;
         // No rule reaches across an empty line.
-        let gap = memmem::rfind(&bytes[known..], b"\n\n").map_or(0, |gap| known + gap + 2);
-        let whole = if more == 0 { known } else { gap };
-        let read = match str::from_utf8(&bytes[..whole]) {
-            Ok(text) => read_lines(graph, text, &mut progress),
-            Err(_) => Err(Error::new("what follows is not UTF-8")),
+        let whole = match memmem::rfind(&bytes[old_len..], b"\n\n") {
+            _ if is_at_end => old_len,
+            Some(gap) => old_len + gap + 2,
+            None => 0,
         };
-        let is_cut = more == 0 && progress.part != Part::Tail;
-        read.and_then(|()| if is_cut { Err(cut_short()) } else { Ok(()) })
-            .map_err(|error| error.at(&Place::Line(file.into(), progress.line.max(1))))?;
+        let mut result = read_chunk(graph, &bytes[..whole], &mut state);
+        if result.is_ok() && is_at_end && state.section != Section::Tail {
+            result = Err(truncated_error());
+        }
+        result.map_err(|error| error.at(&Place::Line(file.into(), state.line.max(1))))?;
         bytes.drain(..whole);
     }
     Ok(())
 }
 
-fn cut_short() -> Error {
+fn truncated_error() -> Error {
     Error::new("this makefile is cut short, or sbs did not write it")
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Part {
+enum Section {
     #[default]
     Head,
     Jobs,
@@ -54,25 +55,37 @@ enum Part {
 
 /// What the lines so far mean for those to come.
 #[derive(Default)]
-struct Progress {
+struct ReadState {
     stage: usize,
-    part: Part,
+    section: Section,
     line: u32,
     owner: Arc<Owner>,
     run_options: Arc<RunOptions>,
 }
 
-fn read_lines(graph: &mut Graph, text: &str, progress: &mut Progress) -> Result<()> {
-    let ends = memchr::memchr_iter(b'\n', text.as_bytes());
-    let lines = ends.scan(0, |start, end| Some(&text[std::mem::replace(start, end + 1)..end]));
-    let (recipe, names) = Default::default();
-    Reader { graph, lines: lines.peekable(), at: progress, job: Fields(""), recipe, names }.read()
+fn read_chunk(graph: &mut Graph, bytes: &[u8], state: &mut ReadState) -> Result<()> {
+    let text = str::from_utf8(bytes).map_err(|_| Error::new("what follows is not UTF-8"))?;
+    let mut start = 0;
+    let lines = memchr::memchr_iter(b'\n', bytes).map(|end| {
+        let line = &text[start..end];
+        start = end + 1;
+        line
+    });
+    let mut reader = ChunkReader {
+        graph,
+        lines: lines.peekable(),
+        state,
+        job: Fields(""),
+        recipe: Vec::new(),
+        names: Default::default(),
+    };
+    reader.read()
 }
 
-struct Reader<'a, I: Iterator<Item = &'a str>> {
+struct ChunkReader<'a, I: Iterator<Item = &'a str>> {
     graph: &'a mut Graph,
     lines: Peekable<I>,
-    at: &'a mut Progress,
+    state: &'a mut ReadState,
     /// What a comment has said of the next rule.
     job: Fields<'a>,
     recipe: Vec<&'a str>,
@@ -80,23 +93,25 @@ struct Reader<'a, I: Iterator<Item = &'a str>> {
     names: [Vec<FileId>; 3],
 }
 
-impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
+impl<'a, I: Iterator<Item = &'a str>> ChunkReader<'a, I> {
     fn next(&mut self) -> Result<&'a str> {
-        self.at.line += 1;
-        self.lines.next().ok_or_else(cut_short)
+        self.state.line += 1;
+        self.lines.next().ok_or_else(truncated_error)
     }
 
     fn read(&mut self) -> Result<()> {
-        while self.at.part != Part::Tail && self.lines.peek().is_some() {
+        while self.state.section != Section::Tail && self.lines.peek().is_some() {
             let line = self.next()?;
-            if let Some(note) = line.strip_prefix(MARK) {
-                let has_stage = self.graph.stages.len() == self.at.stage + 1;
-                match note.split_once(' ').unwrap_or((note, "")) {
-                    ("jobs", _) if has_stage => self.at.part = Part::Jobs,
-                    ("end", _) if self.at.part == Part::Jobs => self.at.part = Part::Tail,
-                    (kind, fields) => self.note(kind, Fields(fields))?,
+            if let Some(comment) = line.strip_prefix(PREFIX) {
+                let has_stage = self.graph.stages.len() == self.state.stage + 1;
+                match comment.split_once(' ').unwrap_or((comment, "")) {
+                    ("jobs", _) if has_stage => self.state.section = Section::Jobs,
+                    ("end", _) if self.state.section == Section::Jobs => {
+                        self.state.section = Section::Tail
+                    }
+                    (kind, fields) => self.comment(kind, Fields(fields))?,
                 }
-            } else if self.at.part == Part::Jobs
+            } else if self.state.section == Section::Jobs
                 && !line.is_empty()
                 && !line.starts_with('#')
                 && !self.skip_phony(line)?
@@ -116,7 +131,7 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
         Ok(is_phony)
     }
 
-    fn note(&mut self, kind: &str, fields: Fields<'a>) -> Result<()> {
+    fn comment(&mut self, kind: &str, fields: Fields<'a>) -> Result<()> {
         let graph = &mut *self.graph;
         match kind {
             "stage" if fields.text("format") != VERSION => {
@@ -129,92 +144,32 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
                 graph.pools.clear();
                 graph.policies.clear();
             }
-            "pool" => graph.pools.push(pool(fields)?),
-            "changes" => {
-                let measure = match fields.get("digest") {
-                    Some(command) => {
-                        Measure::Digest { command: command.into(), dir: fields.text("dir") }
-                    }
-                    None if fields.text("by") == "timestamp" => Measure::Timestamp,
-                    None => Measure::Content,
-                };
-                graph.policies.push(ChangePolicy { pattern: fields.text("files"), measure });
-            }
-            "target" => {
-                self.at.owner = Arc::new(Owner {
-                    target: fields.text("name"),
-                    component: fields.text("component"),
-                    config: fields.text("config"),
-                    file: fields.text("file"),
-                    line: fields.number("line")?.unwrap_or(0),
-                });
-            }
-            "step" => {
-                self.at.run_options = Arc::new(RunOptions {
-                    rule: fields.text("rule"),
-                    kind: StepKind::ALL.into_iter().find(|it| it.name() == fields.text("kind")),
-                    environment: fields.number("environment")?.unwrap_or(0),
-                    dir: fields.text("dir"),
-                    phony: fields.get("phony").is_some(),
-                    release: fields.get("release").is_some(),
-                    submake: fields.get("submake").is_some(),
-                    untraced: fields.get("untraced").is_some(),
-                    tries: fields.number("tries")?,
-                    timeout: fields.number("timeout")?,
-                    pool: fields.get("pool").map(String::from),
-                    tools: fields.all("tool").map(String::from).collect(),
-                    searches: fields.all("search").map(String::from).collect(),
-                });
-            }
+            "pool" => graph.pools.push(fields::read_pool(fields)?),
+            "changes" => graph.policies.push(fields::read_policy(fields)),
+            "target" => self.state.owner = Arc::new(fields::read_owner(fields)?),
+            "step" => self.state.run_options = Arc::new(fields::read_run_options(fields)?),
             "job" => self.job = fields,
-            _ => return Err(Error::new(format!("`{MARK}{kind}` has no meaning here"))),
+            _ => return Err(Error::new(format!("`{PREFIX}{kind}` has no meaning here"))),
         }
         Ok(())
     }
 
-    fn rule(&mut self, mut rest: &'a str) -> Result<()> {
-        let Progress { line, stage, .. } = *self.at;
-        self.names.iter_mut().for_each(Vec::clear);
-        let mut list = 0;
-        loop {
-            rest = rest.trim_start_matches(' ');
-            match (list, rest.as_bytes()) {
-                (_, []) => break,
-                (_, [b'\\']) => rest = self.next()?,
-                (0, [b':', ..]) => (list, rest) = (1, &rest[1..]),
-                (0, [b'&', b':', ..]) => (list, rest) = (1, &rest[2..]),
-                (1, [b'|', ..]) => (list, rest) = (2, &rest[1..]),
-                (_, [b':', ..]) => return Err(Error::new("a rule has one colon")),
-                _ => {
-                    let (path, after) = name::take(rest);
-                    self.names[list].push(self.graph.files.intern(&path));
-                    rest = after;
-                }
-            }
-        }
-        let [outputs, mut inputs, after] = self.names.clone();
-        if self.at.run_options.submake {
+    fn rule(&mut self, first_line: &'a str) -> Result<()> {
+        let ReadState { line, stage, .. } = *self.state;
+        let [outputs, mut inputs, after] = self.rule_names(first_line)?;
+        if self.state.run_options.submake {
             inputs.retain(|&file| &self.graph.files[file] != ALWAYS);
         }
-        if list == 0 || outputs.is_empty() {
-            return Err(Error::new("expected a rule"));
-        }
-        self.recipe.clear();
-        while let Some(line) = self.lines.next_if(|line| line.starts_with('\t')) {
-            self.recipe.push(&line[1..]);
-            self.at.line += 1;
-        }
-        let command = recipe::read(&self.recipe)
-            .ok_or_else(|| Error::new("sbs did not write this recipe"))?;
+        let command = self.command()?;
         let fields = std::mem::replace(&mut self.job, Fields(""));
-        let [depfile, order] =
-            ["depfile", "order"].map(|key| Some(self.graph.files.intern(&fields.get(key)?)));
-        let side_effects = fields.all("side").map(|path| self.graph.files.intern(&path)).collect();
-        let (owner, run_options) = (self.at.owner.clone(), self.at.run_options.clone());
+        let files = &mut self.graph.files;
+        let depfile = fields.get("depfile").map(|path| files.intern(&path));
+        let order = fields.get("order").map(|path| files.intern(&path));
+        let side_effects = fields.all("side").map(|path| files.intern(&path)).collect();
         self.graph.add(Job {
             stage,
-            owner,
-            run_options,
+            owner: self.state.owner.clone(),
+            run_options: self.state.run_options.clone(),
             outputs,
             inputs,
             after,
@@ -226,22 +181,42 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
         });
         Ok(())
     }
-}
 
-fn pool(fields: Fields) -> Result<Pool> {
-    let text = |key| fields.get(key).map(String::from);
-    let pair = |pair: &str| pair.split_once('=').map(|(name, value)| (name.into(), value.into()));
-    Ok(Pool {
-        name: fields.text("name"),
-        size: fields.number("size")?.unwrap_or(1),
-        size_from: text("size_from"),
-        setup: text("setup"),
-        is_remote: fields.get("remote").is_some(),
-        log: text("log").map(|variable| ToolLog {
-            variable,
-            env: fields.all("env").filter_map(|it| pair(&it)).collect(),
-            host: fields.text("host"),
-            show: text("show"),
-        }),
-    })
+    /// The names of `outputs: inputs | after`, which may go on over several lines.
+    fn rule_names(&mut self, mut rest: &'a str) -> Result<[Vec<FileId>; 3]> {
+        for list in &mut self.names {
+            list.clear();
+        }
+        let mut side = Side::Target;
+        loop {
+            rest = rest.trim_start_matches(' ');
+            match (side, rest.as_bytes()) {
+                (_, []) => break,
+                (_, [b'\\']) => rest = self.next()?,
+                (Side::Target, [b':', ..]) => (side, rest) = (Side::Prerequisite, &rest[1..]),
+                (Side::Target, [b'&', b':', ..]) => (side, rest) = (Side::Prerequisite, &rest[2..]),
+                (Side::Prerequisite, [b'|', ..]) => (side, rest) = (Side::After, &rest[1..]),
+                (_, [b':', ..]) => return Err(Error::new("a rule has one colon")),
+                _ => {
+                    let (path, after) = name::split_first(rest);
+                    self.names[side as usize].push(self.graph.files.intern(&path));
+                    rest = after;
+                }
+            }
+        }
+        if side == Side::Target || self.names[Side::Target as usize].is_empty() {
+            return Err(Error::new("expected a rule"));
+        }
+        // A copy has no room to spare, which counts in a graph of a million jobs.
+        Ok(self.names.clone())
+    }
+
+    fn command(&mut self) -> Result<String> {
+        self.recipe.clear();
+        while let Some(line) = self.lines.next_if(|line| line.starts_with('\t')) {
+            self.recipe.push(&line[1..]);
+            self.state.line += 1;
+        }
+        recipe::read(&self.recipe).ok_or_else(|| Error::new("sbs did not write this recipe"))
+    }
 }

@@ -4,7 +4,6 @@
 use std::fmt::Write;
 
 use crate::support::error::{Error, Result};
-use crate::support::paths::OWN_FOLDER;
 use crate::support::shell::quote;
 
 /// The most that one recipe line carries. Linux refuses an argument of 128 KiB.
@@ -28,40 +27,49 @@ pub fn check_command(command: &str) -> Result<&str> {
 }
 
 /// A recipe that makes `folders`, and then runs `command` in `dir`.
-pub fn write(out: &mut String, folders: &[&str], dir: &str, command: &str) {
-    let path = |path: &str| {
-        let lead = if path.starts_with('/') { "" } else { "./" };
-        quote(&format!("{lead}{path}")).replace('$', "$$")
-    };
-    let mut start = String::new();
+/// A very long command is put together in a file in `own_folder`.
+pub fn write(out: &mut String, own_folder: &str, folders: &[&str], dir: &str, command: &str) {
+    let mut make_folders = String::new();
     if !folders.is_empty() {
-        let folders: Vec<String> = folders.iter().map(|folder| path(folder)).collect();
-        start = format!("mkdir -p {} && ", folders.join(" "));
+        let folders: Vec<String> = folders.iter().map(|folder| spell_path(folder)).collect();
+        make_folders = format!("mkdir -p {} && ", folders.join(" "));
     }
-    let enter = format!("cd {}{START_END}", path(dir));
+    let enter = format!("cd {}{START_END}", spell_path(dir));
     let bytes = command.as_bytes();
-    let is_plain = memchr::memchr2(b'\n', b'\r', bytes).is_none() && !command.ends_with('\\');
+    let is_one_line = memchr::memchr2(b'\n', b'\r', bytes).is_none() && !command.ends_with('\\');
     let quoted_len = bytes.len() + 4 * memchr::memchr3_iter(b'\'', b'\\', b'\n', bytes).count();
+    // Writing to a string cannot fail.
     let _ = if quoted_len > LONG {
-        let digest = xxhash_rust::xxh3::xxh3_64(format!("{dir}\0{command}").as_bytes());
-        let script = format!("{}/{digest:016x}.sh", OWN_FOLDER);
-        let _ = writeln!(out, "\t@mkdir -p {} && : >{script}", OWN_FOLDER);
-        let mut rest = command;
-        while !rest.is_empty() {
-            let (part, after) = rest.split_at(rest.floor_char_boundary(PART));
-            let _ = writeln!(out, "\t{APPEND}{} >>{script}", encode(part));
-            rest = after;
-        }
-        writeln!(
-            out,
-            "\t{start}sbs_script=$$(cat {script}; echo) && rm {script} && {enter}\n\teval \"$$sbs_script\""
-        )
-    } else if is_plain {
-        writeln!(out, "\t{start}{enter}\n\t{}", command.replace('$', "$$"))
+        let script = write_script(out, own_folder, dir, command);
+        let load = format!("sbs_script=$$(cat {script}; echo) && rm {script}");
+        writeln!(out, "\t{make_folders}{load} && {enter}\n\teval \"$$sbs_script\"")
+    } else if is_one_line {
+        writeln!(out, "\t{make_folders}{enter}\n\t{}", command.replace('$', "$$"))
     } else {
         let lines: Vec<String> = command.split_inclusive('\n').map(encode).collect();
-        writeln!(out, "\t{start}{enter}\n\t{EVAL}\n\t  {})\"", lines.join(" \\\n\t  "))
+        writeln!(out, "\t{make_folders}{enter}\n\t{EVAL}\n\t  {})\"", lines.join(" \\\n\t  "))
     };
+}
+
+/// Adds the lines that write `command` to a file, a part at a time, and returns the file's name.
+fn write_script(out: &mut String, own_folder: &str, dir: &str, command: &str) -> String {
+    let digest = xxhash_rust::xxh3::xxh3_64(format!("{dir}\0{command}").as_bytes());
+    let folder = quote(own_folder).replace('$', "$$");
+    let script = format!("{folder}/{digest:016x}.sh");
+    *out += &format!("\t@mkdir -p {folder} && : >{script}\n");
+    let mut rest = command;
+    while !rest.is_empty() {
+        let (part, after) = rest.split_at(rest.floor_char_boundary(PART));
+        *out += &format!("\t{APPEND}{} >>{script}\n", encode(part));
+        rest = after;
+    }
+    script
+}
+
+/// With `./`, so that neither `$CDPATH` nor a leading dash matters.
+fn spell_path(path: &str) -> String {
+    let lead = if path.starts_with('/') { "" } else { "./" };
+    quote(&format!("{lead}{path}")).replace('$', "$$")
 }
 
 /// The command in a recipe's lines, which have lost their tabs.
@@ -85,15 +93,20 @@ fn encode(text: &str) -> String {
 }
 
 fn decode(line: &str) -> Option<String> {
+    // The name of the script, which may be in quotes too, comes after the argument.
+    let line = if line.ends_with(".sh") { line.rsplit_once(" >>")?.0 } else { line };
     let quoted = line.get(line.find('\'')? + 1..line.rfind('\'')?)?;
     let escaped = quoted.replace("$$", "$").replace(r"'\''", "'");
     let (mut text, mut chars) = (String::new(), escaped.chars());
     while let Some(c) = chars.next() {
-        text.push(match (c == '\\').then(|| chars.next()) {
-            None => c,
-            Some(Some('n')) => '\n',
-            Some(Some('r')) => '\r',
-            Some(other) => other?,
+        if c != '\\' {
+            text.push(c);
+            continue;
+        }
+        text.push(match chars.next()? {
+            'n' => '\n',
+            'r' => '\r',
+            other => other,
         });
     }
     Some(text)

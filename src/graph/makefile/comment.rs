@@ -9,23 +9,23 @@ use percent_encoding::percent_decode_str;
 
 use crate::support::error::{Error, Result};
 
-pub const MARK: &str = "#sbs ";
+pub const PREFIX: &str = "#sbs ";
 
 /// A comment being written.
-pub struct Note(String);
+pub struct SbsComment(String);
 
-impl Note {
+impl SbsComment {
     pub fn new(kind: &str) -> Self {
-        Self(format!("{MARK}{kind}"))
+        Self(format!("{PREFIX}{kind}"))
     }
 
     /// Adds a field for each of the values; an `Option` has one or none.
-    pub fn each<T: Display>(self, key: &str, values: impl IntoIterator<Item = T>) -> Self {
-        values.into_iter().fold(self, |note, value| note.with(key, value))
+    pub fn with_each<T: Display>(self, key: &str, values: impl IntoIterator<Item = T>) -> Self {
+        values.into_iter().fold(self, |comment, value| comment.with(key, value))
     }
 
-    pub fn flag(self, key: &str, is_set: bool) -> Self {
-        self.each(key, is_set.then_some("yes"))
+    pub fn with_flag(self, key: &str, is_set: bool) -> Self {
+        self.with_each(key, is_set.then_some("yes"))
     }
 
     pub fn with(mut self, key: &str, value: impl Display) -> Self {
