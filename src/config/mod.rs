@@ -102,14 +102,16 @@ impl Library {
     pub fn add_built_in(&mut self, stages: &[(&str, &str)], config: &[(&str, &str)]) -> Result<()> {
         let source = |&(name, text): &(&str, &str)| Source::new(format!("<built in>/{name}"), text);
         self.add_stages(&stages.iter().map(source).collect::<Vec<_>>())?;
-        config.iter().try_for_each(|file| self.add_config(&source(file)))
+        for file in config {
+ self.add_config(&source(file))?;
+}
+Ok(())
     }
 
     /// Adds the `stages` and `config` folders that lie in `folder`.
     pub fn add_beside(&mut self, root: &Root, folder: &str, watch: &Watch) -> Result<()> {
         self.add_stages(&yaml_files(root, &root.join(folder, "stages"), watch)?)?;
-        let config = root.join(folder, "config");
-        yaml_files(root, &config, watch)?.iter().try_for_each(|file| self.add_config(file))
+        self.add_config_folder(root, &root.join(folder, "config"), watch)
     }
 
     /// Adds a configuration file, or a folder of them.
@@ -118,7 +120,14 @@ impl Library {
             return self.add_config(&watch.read(path)?);
         }
         self.add_stages(&yaml_files(root, &root.join(path, "stages"), watch)?)?;
-        yaml_files(root, path, watch)?.iter().try_for_each(|file| self.add_config(file))
+        self.add_config_folder(root, path, watch)
+    }
+
+    fn add_config_folder(&mut self, root: &Root, folder: &str, watch: &Watch) -> Result<()> {
+        for file in yaml_files(root, folder, watch)? {
+            self.add_config(&file)?;
+        }
+        Ok(())
     }
 
     /// Adds a configuration file or folder, and resolves the `default` that it defines.

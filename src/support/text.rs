@@ -34,23 +34,25 @@ pub fn bytes(file: impl Read, name: &str) -> Result<Vec<u8>> {
 /// A legacy code page is refused: nothing says which one it is, and a wrong guess would change
 /// file names and commands silently.
 pub fn decode(bytes: &[u8], name: &str) -> Result<String> {
-    let (encoding, bytes) = unicode(bytes);
+    let (encoding, bytes) = detect_unicode(bytes);
     let (text, damaged) = encoding.decode_without_bom_handling(bytes);
-    let text = tidy(&text);
-    let (at, fault) = match (text.find('\0'), damaged.then(|| text.find('\u{fffd}')).flatten()) {
-        (Some(at), _) => (at, "this file is UTF-32, or is not text".into()),
-        (_, Some(at)) => (at, format!("this line is not valid {}", encoding.name())),
-        _ => return Ok(text),
+    let text = normalize(&text);
+    let (at, message) = if let Some(at) = text.find('\0') {
+        (at, "this file is UTF-32, or is not text".into())
+    } else if damaged && let Some(at) = text.find('\u{fffd}') {
+        (at, format!("this line is not valid {}", encoding.name()))
+    } else {
+        return Ok(text);
     };
     let place = Place::Line(name.into(), text[..at].matches('\n').count() as u32 + 1);
-    Err(Error::new(fault).at(&place).help("save the file as UTF-8"))
+    Err(Error::new(message).at(&place).help("save the file as UTF-8"))
 }
 
 /// As `decode`, for a file that is in the code page `legacy` if it is not Unicode.
 pub fn decode_or(bytes: &[u8], legacy: &'static Encoding) -> String {
-    let (encoding, bytes) = unicode(bytes);
+    let (encoding, bytes) = detect_unicode(bytes);
     let is_legacy = encoding == UTF_8 && str::from_utf8(bytes).is_err();
-    tidy(&(if is_legacy { legacy } else { encoding }).decode_without_bom_handling(bytes).0)
+    normalize(&(if is_legacy { legacy } else { encoding }).decode_without_bom_handling(bytes).0)
 }
 
 /// For sources and metadata, which come in every code page. A wrong guess spoils only comments,
@@ -60,7 +62,7 @@ pub fn decode_any(bytes: &[u8]) -> String {
 }
 
 /// Which form of Unicode it would be, and what follows the byte-order mark.
-fn unicode(bytes: &[u8]) -> (&'static Encoding, &[u8]) {
+fn detect_unicode(bytes: &[u8]) -> (&'static Encoding, &[u8]) {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [1..=255, 0, ..] => (UTF_16LE, 0),
         [0, 1..=255, ..] => (UTF_16BE, 0),
@@ -70,7 +72,7 @@ fn unicode(bytes: &[u8]) -> (&'static Encoding, &[u8]) {
 }
 
 /// A second editor may add a second mark, and those of DOS end a file with Ctrl-Z.
-fn tidy(text: &str) -> String {
+fn normalize(text: &str) -> String {
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
     if !text.contains('\r') {
         return text.into();

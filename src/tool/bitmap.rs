@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageReader, RgbaImage};
 
-use super::table::{Destination, Row, Table, literal};
+use super::table::{Definer, Destination, Row, CTable, literal};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 /// For all the images of one target. Each pixel is up to sixteen bytes of C for the compiler.
@@ -23,7 +23,7 @@ struct sbs_bitmap {
 ";
 
 pub fn convert(images: &[PathBuf], to: &Destination) -> Result<()> {
-    let mut table = Table::new(to, "bitmap");
+    let mut table = CTable::new(to, "bitmap");
     let mut pixels = 0;
     for path in images {
         let image = decode(path, &mut pixels)?;
@@ -37,10 +37,10 @@ pub fn convert(images: &[PathBuf], to: &Destination) -> Result<()> {
             bytes: image.into_raw(),
             after: "}",
         });
-        let origin = (path.display().to_string(), Place::Nowhere);
-        table.define(&name, id, &origin)?;
-        table.define(&format!("{name}_width"), width as usize, &origin)?;
-        table.define(&format!("{name}_height"), height as usize, &origin)?;
+        let definer = Definer { description: path.display().to_string(), place: Place::Nowhere };
+        table.define(&name, id, &definer)?;
+        table.define(&format!("{name}_width"), width as usize, &definer)?;
+        table.define(&format!("{name}_height"), height as usize, &definer)?;
     }
     table.write(TYPES, "const struct sbs_bitmap")
 }

@@ -10,7 +10,7 @@ use indexmap::IndexSet;
 use regex::Regex;
 
 use super::table::BANNER;
-use crate::store::depfile::{Depfile, MISSED_TARGET, spell_names as list};
+use crate::store::depfile::{Depfile, MISSED_TARGET, spell_names};
 use crate::store::guard::Permit;
 use crate::support::error::{Error, IoContext, Place, Result};
 
@@ -34,39 +34,47 @@ pub struct Scan {
 impl Scan {
     pub fn run(&self) -> Result<()> {
         let certain = self.ask_compiler()?;
-        let mut possible = IndexSet::new();
         let mut read = IndexSet::from([self.source.clone()]);
         let mut absent = IndexSet::new();
         for name in &certain {
-            match Path::new(name) {
-                path if path.is_file() => drop(read.insert(path.into())),
-                _ if name.ends_with(HEADER_SUFFIX) => {}
+            if Path::new(name).is_file() {
+                read.insert(name.into());
+            } else if !name.ends_with(HEADER_SUFFIX) {
                 // The user is about to write it, somewhere, and it may have includes of its own.
-                _ => absent.extend(
-                    self.places(name, &self.source).filter(|it| !it.starts_with(&self.headers)),
-                ),
+                let places = self.places(name, &self.source);
+                absent.extend(places.filter(|place| !place.starts_with(&self.headers)));
             }
         }
+        let mut possible = self.follow_include_lines(&mut read)?;
+        possible.retain(|name| !certain.contains(name));
+
+        let order = format!("resource:{} |{}\n", spell_names(&certain), spell_names(&possible));
+        Permit::of_this_job(&self.output).write_bytes(order.replace(" |\n", "\n"))?;
+        let [read, absent] =
+            [read, absent].map(|paths| spell_names(paths.iter().map(|it| it.to_string_lossy())));
+        Permit::of_this_job(&self.depfile).write_bytes(format!("scan:{read}\n{MISSED_TARGET}:{absent}\n"))
+    }
+
+    /// Adds to `read` what its files' `#include` lines lead to, under any `#if`.
+    /// Returns the names that lead nowhere, or only to the header of a resource.
+    fn follow_include_lines(&self, read: &mut IndexSet<PathBuf>) -> Result<IndexSet<String>> {
+        let mut unresolved = IndexSet::new();
         let mut next = 0;
         while let Some(file) = read.get_index(next).cloned() {
             next += 1;
             for name in written(&text_of(&file)?) {
                 let mut places = self.places(name, &file);
+                let Some(path) = places.find(|path| path.is_file() && !is_resource_header(path)) else {
+                    unresolved.insert(name.to_owned());
+                    continue;
+                };
                 // One spelling for each, or `../x/a.h` could include itself without end.
-                match places.find(|path| path.is_file() && !is_resource_header(path)) {
-                    Some(path) if read.iter().any(|known| same_file(known, &path)) => {}
-                    Some(path) => drop(read.insert(path)),
-                    None if certain.contains(name) => {}
-                    None => drop(possible.insert(name.to_owned())),
+                if !read.iter().any(|known| same_file(known, &path)) {
+                    read.insert(path);
                 }
             }
         }
-        let order = format!("resource:{} |{}\n", list(&certain), list(&possible));
-        Permit::of_this_job(&self.output).write_bytes(order.replace(" |\n", "\n"))?;
-        let [read, absent] =
-            [read, absent].map(|paths| list(paths.iter().map(|path| path.to_string_lossy())));
-        Permit::of_this_job(&self.depfile)
-            .write_bytes(format!("scan:{read}\n{MISSED_TARGET}:{absent}\n"))
+        Ok(unresolved)
     }
 
     /// Where `#include "name"` looks, from the file `from`.

@@ -8,7 +8,7 @@ use std::sync::{Arc, LazyLock};
 use regex::Regex;
 use regex::bytes::{Captures, Regex as ByteRegex};
 
-use super::table::{Destination, Row, Table};
+use super::table::{Definer, Destination, Row, CTable};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 static LINE_MARKER: LazyLock<ByteRegex> =
@@ -28,7 +28,7 @@ static SPELLED_LETTER: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"\\U([[:xdigit:]]{8})").unwrap());
 
 pub fn convert(preprocessed: &[PathBuf], to: &Destination) -> Result<()> {
-    let mut table = Table::new(to, "resource");
+    let mut table = CTable::new(to, "resource");
     for path in preprocessed {
         for (line, place) in lines(path)? {
             let (name, value) = match NAMED.captures(&line).map(|parts| parts.extract()) {
@@ -38,7 +38,7 @@ pub fn convert(preprocessed: &[PathBuf], to: &Destination) -> Result<()> {
             let bytes = text(value).map_err(|error| error.at(&place))?;
             let id = table.add_row(Row { before: String::new(), bytes, after: "" });
             if let Some(name) = name {
-                table.define(name, id, &(format!("`{name}`"), place))?;
+                table.define(name, id, &Definer { description: format!("`{name}`"), place })?;
             }
         }
     }

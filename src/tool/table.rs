@@ -21,8 +21,12 @@ pub struct Destination {
     pub header: PathBuf,
 }
 
-/// Where a thing came from, in words and, if it is a line, as a place.
-pub type Origin = (String, Place);
+/// What defines a name: in words and, if it is a line, as a place.
+#[derive(Clone)]
+pub struct Definer {
+    pub description: String,
+    pub place: Place,
+}
 
 /// A C initialiser: `bytes` as a string, with text around it.
 pub struct Row {
@@ -31,19 +35,19 @@ pub struct Row {
     pub after: &'static str,
 }
 
-pub struct Table<'a> {
+pub struct CTable<'a> {
     to: &'a Destination,
     /// `bitmap` or `resource`.
     kind: &'static str,
-    defined: HashMap<String, Origin>,
+    defined: HashMap<String, Definer>,
     macros: String,
     rows: Vec<Row>,
 }
 
-impl<'a> Table<'a> {
+impl<'a> CTable<'a> {
     pub fn new(to: &'a Destination, kind: &'static str) -> Self {
         let counter = macro_name(&to.name, &format!("{kind}_count"));
-        let defined = HashMap::from([(counter, (format!("the count of {kind}s"), Place::Nowhere))]);
+        let defined = HashMap::from([(counter, Definer { description: format!("the count of {kind}s"), place: Place::Nowhere })]);
         Self { to, kind, defined, macros: String::new(), rows: Vec::new() }
     }
 
@@ -54,18 +58,18 @@ impl<'a> Table<'a> {
     }
 
     /// Defines `TARGET_NAME`.
-    pub fn define(&mut self, name: &str, value: usize, origin: &Origin) -> Result<()> {
+    pub fn define(&mut self, name: &str, value: usize, definer: &Definer) -> Result<()> {
         let name = macro_name(&self.to.name, name);
-        if let Some((first, place)) = self.defined.get(&name) {
-            let error = Error::new(format!("{} and {first} both define {name}", origin.0));
-            let error = error.at(&origin.1).help("rename one of them");
+        if let Some(Definer { description: first, place }) = self.defined.get(&name) {
+            let error = Error::new(format!("{} and {first} both define {name}", definer.description));
+            let error = error.at(&definer.place).help("rename one of them");
             return Err(match place {
                 Place::Nowhere => error,
                 _ => error.note("first defined here", place),
             });
         }
         self.macros += &format!("#define {name} {value}\n");
-        self.defined.insert(name, origin.clone());
+        self.defined.insert(name, definer.clone());
         Ok(())
     }
 

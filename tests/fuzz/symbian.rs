@@ -2,7 +2,7 @@
 //! The tree is planned as for a build, which runs no makefile.
 
 use sbs::frontend::symbian::cpp::Preprocessed;
-use sbs::frontend::symbian::files::Files;
+use sbs::frontend::symbian::files::CaselessFiles;
 use sbs::frontend::symbian::{self, Request};
 use sbs::support::paths::Root;
 use sbs::support::watch::Watch;
@@ -154,8 +154,8 @@ fn preprocessor() {
     fuzz(samples, |input| {
         put("a.h", input);
         let here = std::env::current_dir().unwrap().display().to_string();
-        let mut files = Files::default();
-        files.anchor(&here);
+        let mut files = CaselessFiles::default();
+        files.add_exact_folder(&here);
         Preprocessed::prelude(&files, &[], Some(&format!("{here}/a.h")), &[&here])?.complete()?;
         Ok(())
     });

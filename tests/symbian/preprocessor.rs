@@ -2,12 +2,12 @@
 //! Lines are compared as words, since that is how metadata is read.
 
 use sbs::frontend::symbian::cpp::Preprocessed;
-use sbs::frontend::symbian::files::Files;
+use sbs::frontend::symbian::files::CaselessFiles;
 
 use crate::common::Space;
 
 fn ours(space: &Space, name: &str) -> Result<Vec<String>, String> {
-    let (files, root) = (Files::default(), space.root().to_str().unwrap());
+    let (files, root) = (CaselessFiles::default(), space.root().to_str().unwrap());
     let done = Preprocessed::default().then(&files, &format!("{root}/{name}"), &[root]);
     let done = done.and_then(Preprocessed::complete).map_err(|error| error.to_string())?;
     Ok(done.lines.into_iter().map(|line| line.text).collect())

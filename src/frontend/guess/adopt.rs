@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use serde::de::IgnoredAny;
 
-use super::survey::{Paths, Survey};
-use super::{Guess, Names, indent, scalar};
+use super::source_index::{PathSet, SourceIndex};
+use super::yaml_text::{indent, scalar};
+use super::{Guess, TargetNames};
 use crate::config::expand::escape;
 use crate::frontend::project::{Project, Target};
 use crate::graph::Graph;
@@ -24,7 +25,7 @@ pub struct Adoption {
 }
 
 /// A program or library of the project, and the sources that it compiles.
-struct Built<'a> {
+struct CompiledTarget<'a> {
     target: &'a Target,
     sources: Vec<&'a str>,
     is_library: bool,
@@ -33,10 +34,10 @@ struct Built<'a> {
 /// A file, and what to insert at which offset.
 type Insertions = (Arc<Source>, Vec<(usize, String)>);
 
-struct Adopter<'a> {
-    survey: &'a Survey,
+struct ProjectEditor<'a> {
+    index: &'a SourceIndex,
     project: &'a Project,
-    built: Vec<Built<'a>>,
+    built: Vec<CompiledTarget<'a>>,
     /// By the file's name.
     edits: BTreeMap<String, Insertions>,
     news: Vec<String>,
@@ -45,46 +46,46 @@ struct Adopter<'a> {
 /// A source is new if no job uses it and no project file names it, even in a comment.
 /// `file` is the root's project file.
 pub fn adopt(
-    survey: &Survey,
+    index: &SourceIndex,
     project: &Project,
     graph: &Graph,
     file: &Arc<Source>,
 ) -> Result<Adoption> {
     let written = project.targets.iter().filter_map(|target| target.name.span());
-    let texts: BTreeMap<_, _> =
+    let project_files: BTreeMap<_, _> =
         written.map(|it| it.0).chain([file]).map(|it| (&it.name, it)).collect();
-    let is_named = |path: &str| {
-        texts.iter().any(|(name, source)| {
-            let (text, name) = (&source.text, paths::between(paths::parent(name), path));
-            let is_part = |c: char| c.is_alphanumeric() || "_-./".contains(c);
-            let is_whole = |at: usize| {
-                !text[..at].ends_with(is_part) && !text[at + name.len()..].starts_with(is_part)
-            };
-            text.match_indices(&name).any(|(at, _)| is_whole(at))
-        })
-    };
-    let included = survey.included();
+    let is_named = |path: &str| project_files.values().any(|file| mentions(file, path));
+    let included = index.included();
     let is_new = |path: &&str| {
         graph.files.find(path).is_none() && !included.contains(path) && !is_named(path)
     };
-    let documents = survey.documents.iter().map(String::as_str);
-    let mut new: Paths = survey.sources().chain(documents).filter(is_new).collect();
+    let documents = index.documents.iter().map(String::as_str);
+    let mut new: PathSet = index.sources().chain(documents).filter(is_new).collect();
     if new.is_empty() {
         return Ok(Adoption::default());
     }
 
-    let built = built(project, graph);
-    let mut adopter = Adopter { survey, project, built, edits: BTreeMap::new(), news: Vec::new() };
-    let mut placed = adopter.extend_targets(&new);
-    placed.extend(adopter.add_targets(&new, file)?);
+    let built = compiled_targets(project, graph);
+    let mut editor = ProjectEditor { index, project, built, edits: BTreeMap::new(), news: Vec::new() };
+    let mut placed = editor.extend_targets(&new);
+    placed.extend(editor.add_targets(&new, file)?);
     new.retain(|source| !placed.contains(source));
-    adopter.place_spares(new);
-    adopter.finish()
+    editor.place_unused(new);
+    editor.finish()
+}
+
+/// Whether a project file has the path anywhere in its text, and not as part of a longer one.
+fn mentions(file: &Source, path: &str) -> bool {
+    let (text, name) = (&file.text, paths::between(paths::parent(&file.name), path));
+    let is_in_name = |c: char| c.is_alphanumeric() || "_-./".contains(c);
+    text.match_indices(&name).any(|(at, _)| {
+        !text[..at].ends_with(is_in_name) && !text[at + name.len()..].starts_with(is_in_name)
+    })
 }
 
 /// Libraries first, so that a source that both need goes into the library alone.
-fn built<'a>(project: &'a Project, graph: &'a Graph) -> Vec<Built<'a>> {
-    let mut inputs = BTreeMap::<_, Paths>::new();
+fn compiled_targets<'a>(project: &'a Project, graph: &'a Graph) -> Vec<CompiledTarget<'a>> {
+    let mut inputs = BTreeMap::<_, PathSet>::new();
     for job in graph.jobs() {
         let sources = inputs.entry((&job.owner.component, &*job.owner.target)).or_default();
         sources.extend(job.inputs.first().map(|&file| &graph.files[file]));
@@ -94,63 +95,61 @@ fn built<'a>(project: &'a Project, graph: &'a Graph) -> Vec<Built<'a>> {
             target.rule.as_deref().filter(|it| ["exe", "lib", "dll", "objects"].contains(it))?;
         let owner = (&project.components[target.component].name, target.name.as_str());
         let sources = inputs.remove(&owner)?.into_iter().collect();
-        Some(Built { target, sources, is_library: rule != "exe" })
+        Some(CompiledTarget { target, sources, is_library: rule != "exe" })
     });
     let mut built: Vec<_> = built.collect();
     built.sort_by_key(|built| !built.is_library);
     built
 }
 
-impl<'a> Adopter<'a> {
+impl<'a> ProjectEditor<'a> {
     fn insert(&mut self, file: &Arc<Source>, at: usize, text: String) {
-        self.edits
-            .entry(file.name.clone())
-            .or_insert_with(|| (file.clone(), vec![]))
-            .1
-            .push((at, text));
+        let entry = self.edits.entry(file.name.clone());
+        let (_, insertions) = entry.or_insert_with(|| (file.clone(), Vec::new()));
+        insertions.push((at, text));
     }
 
     fn library_with(&self, source: &str) -> Option<&'a Target> {
-        let has = |built: &&Built| built.is_library && built.sources.contains(&source);
+        let has = |built: &&CompiledTarget| built.is_library && built.sources.contains(&source);
         self.built.iter().find(has).map(|built| built.target)
     }
 
     /// Gives each target the new sources that it uses.
-    fn extend_targets(&mut self, new: &Paths<'a>) -> Paths<'a> {
-        let mut placed = Paths::new();
-        for index in 0..self.built.len() {
-            let Built { target, ref sources, .. } = self.built[index];
-            let mut wanted = self.survey.needed_by(sources);
+    fn extend_targets(&mut self, new: &PathSet<'a>) -> PathSet<'a> {
+        let mut placed = PathSet::new();
+        for number in 0..self.built.len() {
+            let CompiledTarget { target, ref sources, .. } = self.built[number];
+            let mut wanted = self.index.needed_by(sources);
             wanted.retain(|source| {
                 let is_linked = |library: &Target| target.needs.contains(&library.name);
                 new.contains(source) && !self.library_with(source).is_some_and(is_linked)
             });
-            self.add_sources(index, wanted.iter().copied().collect());
+            self.add_sources(number, wanted.iter().copied().collect());
             placed.extend(wanted);
         }
         placed
     }
 
     /// Makes a target of each new program and document, in the root's project file.
-    fn add_targets(&mut self, new: &Paths<'a>, file: &Arc<Source>) -> Result<Paths<'a>> {
-        let survey = self.survey;
-        let is_document = |path: &str| survey.documents.iter().any(|it| it == path);
+    fn add_targets(&mut self, new: &PathSet<'a>, file: &Arc<Source>) -> Result<PathSet<'a>> {
+        let index = self.index;
+        let is_document = |path: &str| index.documents.iter().any(|it| it == path);
         let mains = Vec::from_iter(
-            new.iter().copied().filter(|it| survey.is_program(it) || is_document(it)),
+            new.iter().copied().filter(|it| index.is_program(it) || is_document(it)),
         );
-        let mut names = Names(self.project.targets.iter().map(|it| it.name.to_string()).collect());
-        let (mut text, mut placed) = (String::new(), Paths::new());
+        let mut names = TargetNames(self.project.targets.iter().map(|it| it.name.to_string()).collect());
+        let (mut text, mut placed) = (String::new(), PathSet::new());
         for (&main, name) in mains.iter().zip(names.for_files(mains.clone())) {
             let rule = if is_document(main) { "latex" } else { "exe" };
             let mut guess = Guess { name, rule, sources: vec![main], needs: Vec::new() };
-            for source in survey.needed_by(&[main]) {
+            for source in index.needed_by(&[main]) {
                 match self.library_with(source).map(|library| library.name.to_string()) {
                     Some(library) if guess.needs.contains(&library) => {}
                     Some(library) => guess.needs.push(library),
                     None => guess.sources.push(source),
                 }
             }
-            text += &guess.yaml(survey, "");
+            text += &guess.yaml(index, "");
             self.news.push(format!("{}: adding {}", file.name, guess.describe()));
             placed.extend(guess.sources);
         }
@@ -162,12 +161,12 @@ impl<'a> Adopter<'a> {
     }
 
     /// A source that nothing uses joins a library in its folder, or waits until something does.
-    fn place_spares(&mut self, spares: Paths<'a>) {
-        for source in spares {
+    fn place_unused(&mut self, unused: PathSet<'a>) {
+        for source in unused {
             let is_near = |other: &&str| paths::parent(other) == paths::parent(source);
             let near =
                 self.built.iter().position(|it| it.is_library && it.sources.iter().any(is_near));
-            match near.filter(|_| self.survey.defines_something(source)) {
+            match near.filter(|_| self.index.defines_something(source)) {
                 Some(library) => self.add_sources(library, vec![source]),
                 None => self.news.push(format!("no program uses {source}: leaving it out")),
             }
@@ -175,8 +174,8 @@ impl<'a> Adopter<'a> {
     }
 
     /// Inserts them after the target's last source, whichever way its list is written.
-    fn add_sources(&mut self, index: usize, sources: Vec<&'a str>) {
-        let target = self.built[index].target;
+    fn add_sources(&mut self, number: usize, sources: Vec<&'a str>) {
+        let target = self.built[number].target;
         if sources.is_empty() {
             return;
         }
@@ -203,7 +202,7 @@ impl<'a> Adopter<'a> {
             }
         }
         self.news.push(format!("{}: adding {} to {}", file.name, sources.join(", "), target.name));
-        self.built[index].sources.extend(sources);
+        self.built[number].sources.extend(sources);
     }
 
     fn finish(self) -> Result<Adoption> {

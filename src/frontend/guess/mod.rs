@@ -2,19 +2,19 @@
 //! Each file with a `main` is a program, and what programs share is a library.
 
 pub mod adopt;
+mod file_types;
 mod scan;
-mod survey;
+mod source_index;
+mod yaml_text;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Write;
 
-use self::survey::Paths;
-pub use self::survey::Survey;
+use self::source_index::PathSet;
+pub use self::source_index::SourceIndex;
+use self::yaml_text::{WIDTH, fold, indent, list, scalar};
 use crate::config::expand::escape;
 use crate::support::paths;
 
-/// A target that fits in this many columns is written on one line.
-const WIDTH: usize = 100;
 
 pub struct Guess<'a> {
     pub name: String,
@@ -25,9 +25,9 @@ pub struct Guess<'a> {
 
 impl<'a> Guess<'a> {
     /// Makes a program compile for itself what it would have had from a library.
-    pub fn do_without_library(&mut self, survey: &'a Survey) {
+    pub fn do_without_library(&mut self, index: &'a SourceIndex) {
         if !std::mem::take(&mut self.needs).is_empty() {
-            self.sources.extend(survey.needed_by(&self.sources));
+            self.sources.extend(index.needed_by(&self.sources));
         }
     }
 
@@ -43,8 +43,8 @@ impl<'a> Guess<'a> {
     }
 
     /// The lines of its entry under `targets`, in a component whose folder is `dir`.
-    fn yaml(&self, survey: &Survey, dir: &str) -> String {
-        let (folders, libraries) = survey.settings(self.sources.iter().copied());
+    fn yaml(&self, index: &SourceIndex, dir: &str) -> String {
+        let (folders, libraries) = index.settings(self.sources.iter().copied());
         let files = |files: &mut dyn Iterator<Item = &str>| {
             list(files.map(|file| escape(&paths::between(dir, file))))
         };
@@ -53,46 +53,38 @@ impl<'a> Guess<'a> {
         if self.rule == "latex" && self.name != paths::stem(self.sources[0]) {
             keys.push(format!("outputs: {}", list([format!("$(build)/doc/{}.pdf", self.name)])));
         }
-        keys.extend((!self.needs.is_empty()).then(|| format!("needs: {}", list(&self.needs))));
+        if !self.needs.is_empty() {
+ keys.push(format!("needs: {}", list(&self.needs)));
+}
         let mut vars = Vec::new();
         if !folders.is_empty() {
             vars.push(format!("includes+: {}", files(&mut folders.into_iter())));
         }
-        vars.extend((!libraries.is_empty()).then(|| format!("ldlibs+: {}", list(libraries))));
-        keys.extend((!vars.is_empty()).then(|| format!("vars: {{{}}}", vars.join(", "))));
+        if !libraries.is_empty() {
+ vars.push(format!("ldlibs+: {}", list(libraries)));
+}
+        if !vars.is_empty() {
+ keys.push(format!("vars: {{{}}}", vars.join(", ")));
+}
 
         let line = format!("{}: {{{}}}\n", scalar(&self.name), keys.join(", "));
         if line.len() <= WIDTH {
             return line;
         }
-        keys.iter().fold(format!("{}:\n", scalar(&self.name)), |text, key| text + &fold(key))
+        format!("{}:\n{}", scalar(&self.name), keys.iter().map(|key| fold(key)).collect::<String>())
     }
 }
 
 /// Targets for every program and document, and for the sources that programs share.
 /// `project` names the library.
-pub fn guess<'a>(survey: &'a Survey, project: &str) -> Vec<Guess<'a>> {
-    let programs = survey.sources().filter(|source| survey.is_program(source));
-    let programs: Vec<(&str, Paths)> = programs.map(|it| (it, survey.needed_by(&[it]))).collect();
-    let mut users = BTreeMap::<&str, usize>::new();
-    for source in programs.iter().flat_map(|(_, needed)| needed) {
-        *users.entry(source).or_default() += 1;
-    }
-    let mut shared: Vec<&str> = users.iter().filter(|it| *it.1 > 1).map(|it| *it.0).collect();
-    // A source that no program uses belongs to the library that it lies among.
-    let folders: Paths = shared.iter().map(|source| paths::parent(source)).collect();
-    let included = survey.included();
-    shared.extend(survey.sources().filter(|source| {
-        let is_spare = !users.contains_key(source) && !included.contains(source);
-        let is_near = programs.is_empty() || folders.contains(paths::parent(source));
-        is_spare && is_near && !survey.is_program(source) && survey.defines_something(source)
-    }));
-    shared.extend(survey.needed_by(&shared));
-
-    let mut names = Names::default();
+pub fn guess<'a>(index: &'a SourceIndex, project: &str) -> Vec<Guess<'a>> {
+    let programs = index.sources().filter(|source| index.is_program(source));
+    let programs: Vec<(&str, PathSet)> = programs.map(|it| (it, index.needed_by(&[it]))).collect();
+    let shared = library_sources(index, &programs);
+    let mut names = TargetNames::default();
     let mains = programs.iter().map(|(main, _)| *main);
     let mut named =
-        names.for_files(mains.chain(survey.documents.iter().map(String::as_str)).collect());
+        names.for_files(mains.chain(index.documents.iter().map(String::as_str)).collect());
     let library = names.first_free([plain(project), "common".into()]);
     let mut guesses = Vec::new();
     if !shared.is_empty() {
@@ -106,30 +98,49 @@ pub fn guess<'a>(survey: &'a Survey, project: &str) -> Vec<Guess<'a>> {
     for ((main, needed), name) in programs.iter().zip(&mut named) {
         let (in_library, own): (Vec<&str>, Vec<&str>) =
             needed.iter().partition(|it| shared.contains(it));
-        let needs = Vec::from_iter((!in_library.is_empty()).then(|| library.clone()));
+        let needs = if in_library.is_empty() { Vec::new() } else { vec![library.clone()] };
         guesses.push(Guess { name, rule: "exe", sources: [vec![*main], own].concat(), needs });
     }
-    for (document, name) in survey.documents.iter().zip(named) {
+    for (document, name) in index.documents.iter().zip(named) {
         guesses.push(Guess { name, rule: "latex", sources: vec![document], needs: vec![] });
     }
     guesses
 }
 
+/// The sources that several programs need. `programs` has each one's main file and what that needs.
+fn library_sources<'a>(index: &'a SourceIndex, programs: &[(&'a str, PathSet<'a>)]) -> Vec<&'a str> {
+    let mut users = BTreeMap::<&str, usize>::new();
+    for source in programs.iter().flat_map(|(_, needed)| needed) {
+        *users.entry(source).or_default() += 1;
+    }
+    let mut shared: Vec<&str> = users.iter().filter(|it| *it.1 > 1).map(|it| *it.0).collect();
+    // A source that no program uses belongs to the library that it lies among.
+    let folders: PathSet = shared.iter().map(|source| paths::parent(source)).collect();
+    let included = index.included();
+    shared.extend(index.sources().filter(|source| {
+        let is_unused = !users.contains_key(source) && !included.contains(source);
+        let is_near = programs.is_empty() || folders.contains(paths::parent(source));
+        is_unused && is_near && !index.is_program(source) && index.defines_something(source)
+    }));
+    shared.extend(index.needed_by(&shared));
+    shared
+}
+
 /// The sources and documents that no guess has, and that no other source includes.
-pub fn left_out<'a>(survey: &'a Survey, guesses: &[Guess<'a>]) -> Vec<&'a str> {
-    let mut used = survey.included();
+pub fn left_out<'a>(index: &'a SourceIndex, guesses: &[Guess<'a>]) -> Vec<&'a str> {
+    let mut used = index.included();
     used.extend(guesses.iter().flat_map(|guess| &guess.sources));
-    let all = survey.sources().chain(survey.documents.iter().map(String::as_str));
+    let all = index.sources().chain(index.documents.iter().map(String::as_str));
     all.filter(|source| !used.contains(source)).collect()
 }
 
 /// A whole project file. `declined` goes in comments, so that `--auto` does not take it in again.
-pub fn project_file(survey: &Survey, name: &str, guesses: &[Guess], declined: &[Guess]) -> String {
+pub fn project_file(index: &SourceIndex, name: &str, guesses: &[Guess], declined: &[Guess]) -> String {
     let mut text =
         format!("# Guessed by `sbs init`, and yours to edit.\nname: {}\ntargets:\n", scalar(name));
     for (lead, guesses) in [("  ", guesses), ("  # ", declined)] {
         for guess in guesses {
-            text += &indent(&guess.yaml(survey, ""), lead);
+            text += &indent(&guess.yaml(index, ""), lead);
         }
     }
     text
@@ -137,20 +148,16 @@ pub fn project_file(survey: &Survey, name: &str, guesses: &[Guess], declined: &[
 
 /// The names that targets have.
 #[derive(Default)]
-struct Names(BTreeSet<String>);
+struct TargetNames(BTreeSet<String>);
 
-impl Names {
+impl TargetNames {
     /// Each file's stem, or where several have one stem, its folder's name.
     fn for_files(&mut self, files: Vec<&str>) -> std::vec::IntoIter<String> {
         let stems: Vec<String> = files.iter().map(|file| plain(paths::stem(file))).collect();
         let named = files.iter().zip(&stems).map(|(file, stem)| {
             let folder = plain(paths::file_name(paths::parent(file)));
             let is_unique = stems.iter().filter(|other| *other == stem).count() == 1;
-            match is_unique || !file.contains('/') {
-                true => self.first_free([stem.clone()]),
-                false if stems.contains(&folder) => self.first_free([format!("{folder}-{stem}")]),
-                false => self.first_free([folder.clone(), format!("{folder}-{stem}")]),
-            }
+            if is_unique || !file.contains('/') { self.first_free([stem.clone()]) } else if stems.contains(&folder) { self.first_free([format!("{folder}-{stem}")]) } else { self.first_free([folder.clone(), format!("{folder}-{stem}")]) }
         });
         named.collect::<Vec<_>>().into_iter()
     }
@@ -165,36 +172,9 @@ impl Names {
 /// A name that is easy to type after `-p`.
 fn plain(name: &str) -> String {
     let name = name.replace(|c: char| !c.is_alphanumeric() && !"._+-".contains(c), "_");
-    Some(name.trim_start_matches(['.', '-'])).filter(|it| !it.is_empty()).unwrap_or("main").into()
+    match name.trim_start_matches(['.', '-']) {
+ "" => "main".into(),
+ name => name.into(),
+}
 }
 
-fn scalar(text: &str) -> String {
-    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "._+-/".contains(c));
-    match is_plain && !matches!(text, "" | "-" | "null" | "Null" | "NULL") {
-        true => text.into(),
-        false => serde_json::Value::from(text).to_string(),
-    }
-}
-
-fn list(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    let items: Vec<_> = items.into_iter().map(|item| scalar(item.as_ref())).collect();
-    format!("[{}]", items.join(", "))
-}
-
-/// One key of a target, broken after commas. YAML reads a break within quotes as the space that it was.
-fn fold(key: &str) -> String {
-    let (mut text, mut column) = (String::from(" "), 1);
-    for (index, part) in key.split_inclusive(", ").enumerate() {
-        if index > 0 && column + part.len() > WIDTH - 4 && !part.starts_with(' ') {
-            text += "\n   ";
-            column = 3;
-        }
-        let _ = write!(text, " {}", part.strip_suffix(' ').unwrap_or(part));
-        column += part.len();
-    }
-    text + "\n"
-}
-
-fn indent(text: &str, lead: &str) -> String {
-    text.split_inclusive('\n').flat_map(|line| [lead, line]).collect()
-}

@@ -6,6 +6,8 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
+use super::file_types::is_source;
+
 static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
     let comment = r"/\*(?s:.*?)\*/";
     let directive = format!(r"(?m:^)[ \t]*\#(?:\\\n|{comment}|[^\n])*");
@@ -23,7 +25,7 @@ static TEST: LazyLock<Regex> = LazyLock::new(|| {
 const NEVER_SET: &[&str] = &["0", "_WIN32", "_WIN64", "WIN32", "_MSC_VER", "__APPLE__"];
 
 #[derive(Debug, Default)]
-pub struct Scan {
+pub struct Symbols {
     /// Each name, and whether it is in quotes.
     pub includes: Vec<(String, bool)>,
     /// What other files can link to: `name`, or `Class::name`.
@@ -37,12 +39,12 @@ pub struct Scan {
     pub macros: BTreeSet<String>,
     pub has_main: bool,
     /// Whether it cannot do without another system's headers.
-    pub is_foreign: bool,
+    pub is_for_other_system: bool,
 }
 
 /// Whether the compiler will see a branch of an `#if`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Seen {
+enum Likelihood {
     Never,
     /// Only with a macro that somebody has to ask for, as in `#ifdef SELF_TEST`.
     OnRequest,
@@ -50,15 +52,15 @@ enum Seen {
 }
 
 struct Conditional {
-    branch: Seen,
-    otherwise: Seen,
+    branch: Likelihood,
+    otherwise: Likelihood,
     /// Each branch may open the same brace.
     depth: usize,
 }
 
 #[derive(Default)]
 struct Scanner<'a> {
-    scan: Scan,
+    symbols: Symbols,
     conditionals: Vec<Conditional>,
     /// Open braces, but for those of namespaces and `extern "C"`.
     depth: usize,
@@ -72,17 +74,17 @@ struct Scanner<'a> {
     variables: Vec<&'a str>,
 }
 
-pub fn scan(text: &str) -> Scan {
+pub fn scan(text: &str) -> Symbols {
     let mut scanner = Scanner::default();
     for token in TOKEN.find_iter(text).map(|token| token.as_str().trim_start()) {
         match token.strip_prefix('#') {
             Some(directive) => scanner.directive(directive.trim_start()),
-            None if token.starts_with('/') || scanner.seen() == Seen::Never => {}
+            None if token.starts_with('/') || scanner.likelihood() == Likelihood::Never => {}
             None => scanner.token(token),
         }
     }
-    scanner.settle_variables();
-    scanner.scan
+    scanner.define_variables();
+    scanner.symbols
 }
 
 fn is_name(token: &str) -> bool {
@@ -90,9 +92,9 @@ fn is_name(token: &str) -> bool {
 }
 
 impl<'a> Scanner<'a> {
-    fn seen(&self) -> Seen {
+    fn likelihood(&self) -> Likelihood {
         let branches = self.conditionals.iter().map(|conditional| conditional.branch);
-        branches.min().unwrap_or(Seen::Likely)
+        branches.min().unwrap_or(Likelihood::Likely)
     }
 
     fn directive(&mut self, line: &str) {
@@ -102,65 +104,76 @@ impl<'a> Scanner<'a> {
             word @ ("elif" | "else") => {
                 let Some(last) = self.conditionals.pop() else { return };
                 self.depth = last.depth;
-                match word == "else" || last.otherwise == Seen::Never {
-                    true => self.conditionals.push(Conditional { branch: last.otherwise, ..last }),
-                    false => self.open_conditional(line),
+                if word == "else" || last.otherwise == Likelihood::Never {
+                    self.conditionals.push(Conditional { branch: last.otherwise, ..last });
+                } else {
+                    self.open_conditional(line);
                 }
             }
-            "endif" => drop(self.conditionals.pop()),
-            _ if self.seen() == Seen::Never => {}
+            "endif" => {
+ self.conditionals.pop();
+}
+            _ if self.likelihood() == Likelihood::Never => {}
             "define" => {
-                self.scan.macros.extend(names.next().map(String::from));
+                self.symbols.macros.extend(names.next().map(String::from));
                 let names: Vec<_> = names.map(String::from).collect();
-                self.scan
+                self.symbols
                     .declares
                     .extend(names.iter().filter(|it| line.contains(&format!("{it}("))).cloned());
-                self.scan.uses.extend(names);
+                self.symbols.uses.extend(names);
             }
             _ => {
                 let Some((_, [quote, name])) = INCLUDE.captures(line).map(|it| it.extract()) else {
                     return;
                 };
-                self.scan.is_foreign |= name == "windows.h" && self.conditionals.is_empty();
+                self.symbols.is_for_other_system |= name == "windows.h" && self.conditionals.is_empty();
                 // A header may offer to take in its own source, which must be linked if it does not.
-                if self.seen() == Seen::Likely || !super::survey::is_source(name) {
-                    self.scan.includes.push((name.into(), quote == "\""));
+                if self.likelihood() == Likelihood::Likely || !is_source(name) {
+                    self.symbols.includes.push((name.into(), quote == "\""));
                 }
             }
         }
     }
 
     fn open_conditional(&mut self, line: &str) {
-        // For each alternative, how likely its first test is to hold, and to fail.
-        let tests = line.trim_start_matches("el").split("||").map(|test| {
-            let Some((_, [n, bang, name])) = TEST.captures(test).map(|test| test.extract()) else {
-                return (Seen::Likely, Seen::Likely);
-            };
-            let when_set = match name {
-                _ if NEVER_SET.contains(&name) => Seen::Never,
-                _ if self.scan.macros.contains(name) => Seen::Likely,
-                _ if name.starts_with(char::is_uppercase) => Seen::OnRequest,
-                _ => Seen::Likely,
-            };
-            match n.is_empty() == bang.is_empty() {
-                true => (when_set, Seen::Likely),
-                false if test.contains("&&") => (Seen::Likely, Seen::Likely),
-                false => (Seen::Likely, when_set),
-            }
-        });
-        let (branch, otherwise) = tests
-            .fold((Seen::Never, Seen::Likely), |all, one| (all.0.max(one.0), all.1.min(one.1)));
+        let (mut branch, mut otherwise) = (Likelihood::Never, Likelihood::Likely);
+        for alternative in line.trim_start_matches("el").split("||") {
+            let (holds, fails) = self.outcomes(alternative);
+            branch = branch.max(holds);
+            otherwise = otherwise.min(fails);
+        }
         self.conditionals.push(Conditional { branch, otherwise, depth: self.depth });
+    }
+
+    /// How likely a condition is to hold, and to fail, going by its first test.
+    fn outcomes(&self, condition: &str) -> (Likelihood, Likelihood) {
+        let Some((_, [ndef, not, name])) = TEST.captures(condition).map(|it| it.extract()) else {
+            return (Likelihood::Likely, Likelihood::Likely);
+        };
+        let is_set = match name {
+            _ if NEVER_SET.contains(&name) => Likelihood::Never,
+            _ if self.symbols.macros.contains(name) => Likelihood::Likely,
+            _ if name.starts_with(char::is_uppercase) => Likelihood::OnRequest,
+            _ => Likelihood::Likely,
+        };
+        let is_negated = ndef.is_empty() != not.is_empty();
+        if !is_negated {
+            (is_set, Likelihood::Likely)
+        } else if condition.contains("&&") {
+            (Likelihood::Likely, Likelihood::Likely)
+        } else {
+            (Likelihood::Likely, is_set)
+        }
     }
 
     fn token(&mut self, token: &'a str) {
         if is_name(token) && (self.depth > 0 || self.head.contains(&"=")) {
-            self.scan.uses.insert(token.into());
+            self.symbols.uses.insert(token.into());
         }
         let previous = std::mem::replace(&mut self.previous, token);
         let is_outside = self.depth == 0 && !self.head.contains(&"=");
         if is_name(previous) && (token == "(" || self.in_extern || is_outside) {
-            self.scan.declares.insert(previous.into());
+            self.symbols.declares.insert(previous.into());
         }
         self.in_extern = token == "extern" || self.in_extern && !matches!(token, ";" | "{");
         match (token, self.depth) {
@@ -183,9 +196,9 @@ impl<'a> Scanner<'a> {
             self.variables.clear();
             head = std::mem::take(&mut self.old_style);
         }
-        self.settle_variables();
+        self.define_variables();
         // A constructor's initialisers and a class's bases come before the brace.
-        self.scan.uses.extend(head.iter().skip_while(|it| **it != ")").map(|it| it.to_string()));
+        self.symbols.uses.extend(head.iter().skip_while(|it| **it != ")").map(|it| it.to_string()));
         if head.contains(&"=") && !head.contains(&"operator") {
             return self.define(&head, variable(&head).map(String::from));
         }
@@ -200,7 +213,11 @@ impl<'a> Scanner<'a> {
                 [] => None,
             };
             self.define(&head, name);
-            nesting += i32::from(token == "(") - i32::from(token == ")");
+            match token {
+ "(" => nesting += 1,
+ ")" => nesting -= 1,
+ _ => {}
+}
         }
     }
 
@@ -209,7 +226,7 @@ impl<'a> Scanner<'a> {
         let before_value = head.split(|token| *token == "=").next().unwrap_or_default();
         let no_variable = ["extern", "typedef", "using", "template", "("];
         if before_value.contains(&"(") && head.len() == before_value.len() {
-            self.settle_variables();
+            self.define_variables();
             self.old_style = head;
         } else if head.contains(&"=") || is_static(&head) {
             self.define(&head, variable(&head).map(String::from));
@@ -220,8 +237,8 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    fn settle_variables(&mut self) {
-        self.scan.defines.extend(self.variables.drain(..).map(String::from));
+    fn define_variables(&mut self) {
+        self.symbols.defines.extend(self.variables.drain(..).map(String::from));
     }
 
     fn define(&mut self, head: &[&str], name: Option<String>) {
@@ -229,11 +246,11 @@ impl<'a> Scanner<'a> {
             return;
         };
         if is_static(head) {
-            self.scan.private.insert(name);
+            self.symbols.private.insert(name);
         } else if name == "main" {
-            self.scan.has_main |= self.seen() == Seen::Likely;
+            self.symbols.has_main |= self.likelihood() == Likelihood::Likely;
         } else if !head.contains(&"using") && !["int", "void", "noexcept"].contains(&&*name) {
-            self.scan.defines.insert(name);
+            self.symbols.defines.insert(name);
         }
     }
 }

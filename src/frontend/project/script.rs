@@ -35,7 +35,7 @@ pub fn run(
         check_names(&project).map_err(|error| error.at(&command.place()))?;
         let script = Script { command: &command, given: describe(&project, configuration) };
         let changed =
-            script.ask(&root.absolute(&dir)).and_then(|it| script.read(it, &project, root));
+            script.execute(&root.absolute(&dir)).and_then(|it| script.read(it, &project, root));
         project = changed.map_err(|error| match error.place().file() {
             None => error.at(&command.place()),
             Some(_) => error.note("the script is named here", &command.place()),
@@ -47,12 +47,14 @@ pub fn run(
 /// A script knows components by name.
 fn check_names(project: &Project) -> Result<()> {
     let mut names = foldhash::HashSet::default();
-    project.components.iter().find(|it| !names.insert(&it.name)).map_or(Ok(()), |it| {
-        Err(Error::new(format!(
-            "two components are called `{}`, so a script cannot tell them apart",
-            it.name
-        )))
-    })
+    for Component { name, .. } in &project.components {
+        if !names.insert(name) {
+            return Err(Error::new(format!(
+                "two components are called `{name}`, so a script cannot tell them apart"
+            )));
+        }
+    }
+    Ok(())
 }
 
 fn describe(project: &Project, configuration: &Configuration) -> Value {
@@ -87,12 +89,12 @@ struct Script<'a> {
 }
 
 impl Script<'_> {
-    fn fault(&self, what: impl std::fmt::Display) -> Error {
+    fn error(&self, what: impl std::fmt::Display) -> Error {
         Error::new(format!("script `{}` {what}", self.command))
     }
 
     /// What it says on its standard error goes straight to the user.
-    fn ask(&self, dir: &str) -> Result<Value> {
+    fn execute(&self, dir: &str) -> Result<Value> {
         let mut child = Command::new("/bin/sh")
             .args(["-c", self.command])
             .current_dir(dir)
@@ -108,7 +110,7 @@ impl Script<'_> {
         })
         .cannot("run", self.command.as_str())?;
         if !output.status.success() {
-            return Err(self.fault(format!("failed ({})", output.status)));
+            return Err(self.error(format!("failed ({})", output.status)));
         }
         let text = crate::support::text::decode(
             &output.stdout,
@@ -122,7 +124,7 @@ impl Script<'_> {
             } else {
                 format!("`{shown}`: {error}")
             };
-            self.fault(format!("did not print JSON; it printed {what}")).help(
+            self.error(format!("did not print JSON; it printed {what}")).help(
                 "print the project on the standard output, and any messages on the standard error",
             )
         })
@@ -130,7 +132,7 @@ impl Script<'_> {
 
     fn read(&self, returned: Value, old: &Project, root: &Root) -> Result<Project> {
         let list = |key: &str| {
-            let lacking = || self.fault(format!("returned no list of `{key}`"));
+            let lacking = || self.error(format!("returned no list of `{key}`"));
             returned[key].as_array().ok_or_else(lacking)
         };
         let mut project = Project { pools: old.pools.clone(), ..Project::default() };
@@ -139,7 +141,7 @@ impl Script<'_> {
             project.components.push(component);
         }
         if project.components.is_empty() {
-            return Err(self.fault("returned no components"));
+            return Err(self.error("returned no components"));
         }
         let mut originals = foldhash::HashMap::<_, Vec<_>>::default();
         for (entry, target) in
@@ -152,10 +154,10 @@ impl Script<'_> {
         }
         let mut names = foldhash::HashSet::default();
         for entry in list("targets")? {
-            let namesakes = originals.get(&(&entry["component"], &entry["name"]));
-            let target = self.target(entry, namesakes.map_or(&[], Vec::as_slice), &project)?;
+            let same_name = originals.get(&(&entry["component"], &entry["name"]));
+            let target = self.target(entry, same_name.map_or(&[], Vec::as_slice), &project)?;
             if !target.is_export && !names.insert((target.component, target.name.to_string())) {
-                return Err(self.fault(format!("returned two targets called `{}`", target.name)));
+                return Err(self.error(format!("returned two targets called `{}`", target.name)));
             }
             project.targets.push(target);
         }
@@ -165,14 +167,14 @@ impl Script<'_> {
     fn name<'v>(&self, entry: &'v Value, kind: &str) -> Result<&'v str> {
         entry["name"]
             .as_str()
-            .ok_or_else(|| self.fault(format!("returned a {kind} with no `name`")))
+            .ok_or_else(|| self.error(format!("returned a {kind} with no `name`")))
     }
 
     /// The index of the component that a value names; with no name, the root.
-    fn find(&self, name: &Value, project: &Project) -> Result<usize> {
+    fn find_component(&self, name: &Value, project: &Project) -> Result<usize> {
         let found = project.components.iter().rposition(|component| *name == component.name);
         found.or(name.is_null().then_some(0)).ok_or_else(|| {
-            self.fault(format!("refers to component {name}, and does not list it first"))
+            self.error(format!("refers to component {name}, and does not list it first"))
         })
     }
 
@@ -185,15 +187,15 @@ impl Script<'_> {
     ) -> Result<Component> {
         let name = self.name(entry, "component")?;
         let is_root = new.components.is_empty();
-        let parent = (!is_root).then(|| self.find(&entry["parent"], new)).transpose()?;
+        let parent = if is_root { None } else { Some(self.find_component(&entry["parent"], new)?) };
         let given = self.given["components"].as_array().into_iter().flatten();
         if let Some((_, same)) = given.zip(&old.components).find(|(given, _)| *given == entry) {
             return Ok(Component { parent, ..same.clone() });
         }
         let what = format!("component `{name}`");
-        let vars: Vars = self.typed(&entry["vars"], &what)?;
+        let vars: Vars = self.parse_as(&entry["vars"], &what)?;
         vars::check(&vars)?;
-        let changes: Vec<Short<Changes>> = self.typed(&entry["changes"], &what)?;
+        let changes: Vec<Short<Changes>> = self.parse_as(&entry["changes"], &what)?;
         Ok(Component {
             name: name.into(),
             dir: root.join("", entry["dir"].as_str().unwrap_or("")),
@@ -207,21 +209,21 @@ impl Script<'_> {
     fn target(
         &self,
         entry: &Value,
-        namesakes: &[(&Value, &Target)],
+        same_name: &[(&Value, &Target)],
         new: &Project,
     ) -> Result<Target> {
         let name = self.name(entry, "target")?;
-        let component = self.find(&entry["component"], new)?;
-        if let Some((_, same)) = namesakes.iter().find(|(given, _)| *given == entry) {
+        let component = self.find_component(&entry["component"], new)?;
+        if let Some((_, same)) = same_name.iter().find(|(given, _)| *given == entry) {
             return Ok(Target { component, ..(*same).clone() });
         }
         let mut keys = entry.as_object().cloned().unwrap_or_default();
         keys.retain(|key, value| {
             !value.is_null() && !["name", "component", "export"].contains(&&**key)
         });
-        let target: Target = self.typed(&keys.into(), &format!("target `{name}`"))?;
+        let target: Target = self.parse_as(&keys.into(), &format!("target `{name}`"))?;
         target.check_vars()?;
-        let place = &namesakes.first().map_or(self.command.place(), |(_, old)| old.name.place());
+        let place = &same_name.first().map_or(self.command.place(), |(_, old)| old.name.place());
         Ok(Target {
             name: Word::new(name, place),
             component,
@@ -231,7 +233,7 @@ impl Script<'_> {
     }
 
     /// JSON is YAML, so the project file's own reader checks it, and errors can quote it.
-    fn typed<T: DeserializeOwned>(&self, value: &Value, what: &str) -> Result<T> {
+    fn parse_as<T: DeserializeOwned>(&self, value: &Value, what: &str) -> Result<T> {
         yaml::parse(&Source::new(format!("{what} from `{}`", self.command), format!("{value:#}")))
     }
 }

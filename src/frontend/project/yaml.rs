@@ -35,25 +35,26 @@ pub struct ProjectFile {
     /// A program that changes the project before it is planned.
     script: Option<Word>,
     /// Files to copy in the export stage, by default to `$(build)/include`.
-    exports: Vec<Short<Export>>,
+    exports: Vec<Short<ExportEntry>>,
     targets: IndexMap<Word, Target>,
 }
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Export {
+#[schemars(rename = "Export")]
+struct ExportEntry {
     from: Vec<Word>,
     /// Relative to `$(build)`; a folder if it ends in `/`.
     to: Option<Word>,
 }
 
-impl From<Word> for Export {
+impl From<Word> for ExportEntry {
     fn from(from: Word) -> Self {
         Self { from: vec![from], to: None }
     }
 }
 
-impl Export {
+impl ExportEntry {
     fn into_target(self) -> Option<Target> {
         let place = self.from.first()?.place();
         let to = self.to.unwrap_or_else(|| Word::new("include/", &place));
@@ -74,27 +75,27 @@ impl Export {
 
 /// Reads the project whose file, spelled from the root, is `path`.
 pub fn read(root: &Root, path: &str, watch: &Watch) -> Result<Project> {
-    let mut reader = Reader { root, watch, project: Project::default(), listed: IndexMap::new() };
-    reader.listed.insert(paths::parent(path).into(), Word::default());
+    let mut reader = YamlReader { root, watch, project: Project::default(), folders_seen: IndexMap::new() };
+    reader.folders_seen.insert(paths::parent(path).into(), Word::default());
     reader.add(paths::parent(path).into(), None, yaml::parse(&watch.read(path)?)?)?;
     Ok(reader.project)
 }
 
-struct Reader<'a> {
+struct YamlReader<'a> {
     root: &'a Root,
     watch: &'a Watch,
     project: Project,
     /// Each component's folder, and the entry that named it.
-    listed: IndexMap<String, Word>,
+    folders_seen: IndexMap<String, Word>,
 }
 
-impl Reader<'_> {
+impl YamlReader<'_> {
     fn add(&mut self, dir: String, parent: Option<usize>, file: ProjectFile) -> Result<()> {
         vars::check(&file.vars)?;
         let index = self.project.components.len();
         if let Some(first) = file.components.first() {
-            let family = std::iter::successors(parent, |&it| self.project.components[it].parent);
-            super::check_depth(family.count() + 1, "components")
+            let ancestors = std::iter::successors(parent, |&it| self.project.components[it].parent);
+            super::check_depth(ancestors.count() + 1, "components")
                 .map_err(|it| it.at(&first.place()))?;
         }
         let folders = self.folders(&dir, &file.components)?;
@@ -108,6 +109,7 @@ impl Reader<'_> {
         let changes = file.changes.into_iter().map(|Short(changes)| changes).collect();
         self.project.components.push(Component { name, dir, parent, vars: file.vars, changes });
 
+        // Serial order follows the file, whichever of its two lists comes first.
         let start = |word: &Word| word.place().offset();
         let targets_first =
             file.targets.keys().next().map(start) < file.components.first().map(start);
@@ -115,19 +117,26 @@ impl Reader<'_> {
         let named = file.targets.into_iter().map(|(name, target)| Target { name, ..target });
         let mut own: Vec<_> =
             exports.chain(named).map(|it| Target { component: index, ..it }).collect();
-        own.iter().try_for_each(Target::check_vars)?;
+        for target in &own {
+ target.check_vars()?;
+}
         if targets_first {
             self.project.targets.append(&mut own);
         }
+        self.add_components(&folders, index)?;
+        self.project.targets.append(&mut own);
+        Ok(())
+    }
+
+    fn add_components(&mut self, folders: &[String], parent: usize) -> Result<()> {
         let (root, watch) = (self.root, self.watch);
         let parse = |folder: &String| yaml::parse(&watch.read(&root.join(folder, FILE_NAME))?);
         for batch in folders.chunks(BATCH) {
             let files: Vec<Result<ProjectFile>> = batch.par_iter().map(parse).collect();
             for (folder, file) in batch.iter().zip(files) {
-                self.add(folder.clone(), Some(index), file?)?;
+                self.add(folder.clone(), Some(parent), file?)?;
             }
         }
-        self.project.targets.append(&mut own);
         Ok(())
     }
 
@@ -138,26 +147,24 @@ impl Reader<'_> {
             let path = self.root.join(dir, entry);
             let has_file =
                 |folder: &String| self.watch.stat(&self.root.join(folder, FILE_NAME)).is_some();
-            let mut found = match glob::is_pattern(entry) {
-                true => glob::find(self.watch, &path, Wanted::Folders)
-                    .map_err(|e| e.at(&entry.place()))?,
-                false if has_file(&path) => vec![path],
-                false => {
-                    return Err(Error::new(format!("component `{entry}` has no {FILE_NAME}"))
-                        .at(&entry.place()));
-                }
+            let mut found = if glob::is_pattern(entry) {
+                glob::find(self.watch, &path, Wanted::Folders).map_err(|it| it.at(&entry.place()))?
+            } else if has_file(&path) {
+                vec![path]
+            } else {
+                return Err(Error::new(format!("component `{entry}` has no {FILE_NAME}")).at(&entry.place()));
             };
             found.retain(has_file);
             for folder in found {
                 // Commands start here and name files by `..`, so links must not be in the way.
                 let real = self.root.on_disk(&folder).canonicalize().cannot("find", &folder)?;
                 let folder = self.root.join("", paths::utf8(&real)?);
-                match self.listed.get(&folder) {
+                match self.folders_seen.get(&folder) {
                     None => folders.push(folder.clone()),
                     Some(_) if folders.contains(&folder) || glob::is_pattern(entry) => continue,
                     Some(first) => return Err(listed_twice(entry, first)),
                 }
-                self.listed.insert(folder, entry.clone());
+                self.folders_seen.insert(folder, entry.clone());
             }
         }
         Ok(folders)

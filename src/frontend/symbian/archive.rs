@@ -7,7 +7,7 @@ use zip::ZipArchive;
 
 use crate::support::error::{Error, IoContext, Result};
 
-pub struct Member {
+pub struct ArchiveMember {
     /// As the archive has it.
     pub name: String,
     /// Its path under the destination.
@@ -19,16 +19,16 @@ pub fn open(archive: &str) -> Result<ZipArchive<File>> {
     ZipArchive::new(File::open(archive).cannot("read", archive)?).cannot("read", archive)
 }
 
-pub fn members(archive: &str, opened: &ZipArchive<File>) -> Result<Vec<Member>> {
+pub fn members(archive: &str, opened: &ZipArchive<File>) -> Result<Vec<ArchiveMember>> {
     opened.file_names().map(|name| member(archive, &name.cannot("read", archive)?)).collect()
 }
 
-fn member(archive: &str, name: &str) -> Result<Member> {
+fn member(archive: &str, name: &str) -> Result<ArchiveMember> {
     let parts: Vec<&str> = name.split(['/', '\\']).filter(|it| !matches!(*it, "" | ".")).collect();
     let rooted = matches!(name.as_bytes(), [b'/' | b'\\', _, ..] | [_, b':', b'/' | b'\\', ..]);
     if rooted || parts.contains(&"..") {
         return Err(Error::new(format!("`{name}` in {archive} lies outside the destination")));
     }
     let is_folder = name.ends_with(['/', '\\']) || parts.is_empty();
-    Ok(Member { name: name.into(), inside: parts.join("/"), is_folder })
+    Ok(ArchiveMember { name: name.into(), inside: parts.join("/"), is_folder })
 }

@@ -33,7 +33,7 @@ pub struct BldInf {
 
 /// Whether a test program is run, and by which of a component's two batch files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Run {
+pub enum TestRun {
     Auto,
     Manual,
     Never,
@@ -52,7 +52,7 @@ pub struct ProjectEntry<'a> {
     pub line: &'a Line,
     pub kind: ProjectKind,
     pub file: String,
-    pub run: Run,
+    pub run: TestRun,
     pub build_as_arm: bool,
 }
 
@@ -139,7 +139,9 @@ impl BldInf {
                 }
                 let (template, tag) = (words[2].replace('\\', "/"), words.get(3).copied());
                 let new = Extension { line, template, tag, options: IndexMap::new() };
-                open.replace(new).map_or(Ok(()), |earlier| Err(unended(earlier)))?;
+                if let Some(earlier) = open.replace(new) {
+                    return Err(unended(earlier));
+                }
             } else if is(0, "END") && words.len() == 1 {
                 extensions
                     .push(open.take().ok_or_else(|| line.error("this `END` has no `START`"))?);
@@ -149,7 +151,10 @@ impl BldInf {
                 extension.options.extend(option.map(|(name, it)| (name.to_uppercase(), it.into())));
             }
         }
-        open.map_or(Ok(extensions), |extension| Err(unended(extension)))
+        match open {
+            Some(extension) => Err(unended(extension)),
+            None => Ok(extensions),
+        }
     }
 }
 
@@ -165,12 +170,12 @@ fn project(line: &Line) -> Result<ProjectEntry<'_>> {
     if kind == ProjectKind::Mmp && !file.to_lowercase().ends_with(".mmp") {
         file.push_str(".mmp");
     }
-    let mut entry = ProjectEntry { line, kind, file, run: Run::Auto, build_as_arm: false };
+    let mut entry = ProjectEntry { line, kind, file, run: TestRun::Auto, build_as_arm: false };
     for qualifier in &words[1..] {
         match &*qualifier.to_lowercase() {
             "build_as_arm" => entry.build_as_arm = true,
-            "manual" if entry.run == Run::Auto => entry.run = Run::Manual,
-            "support" | "ignore" => entry.run = Run::Never,
+            "manual" if entry.run == TestRun::Auto => entry.run = TestRun::Manual,
+            "support" | "ignore" => entry.run = TestRun::Never,
             "manual" | "tidy" => {}
             _ => return Err(Error::unknown("qualifier", qualifier, QUALIFIERS).at(&line.place())),
         }

@@ -4,7 +4,7 @@
 use globset::Glob;
 
 use super::cpp::Line;
-use super::files::{Files, Origin};
+use super::files::{CaselessFiles, ExportSource};
 use super::{archive, path};
 use crate::support::error::{Error, Place, Result};
 
@@ -19,32 +19,32 @@ pub struct Export {
 
 impl Export {
     /// Each file that it makes, and from what.
-    pub fn made(&self) -> Vec<(String, Origin)> {
+    pub fn outputs(&self) -> Vec<(String, ExportSource)> {
         let Some(members) = &self.members else {
-            return vec![(self.destination.clone(), Origin::File(self.source.clone()))];
+            return vec![(self.destination.clone(), ExportSource::File(self.source.clone()))];
         };
         let origin =
-            |name: &str| Origin::Member { archive: self.source.clone(), name: name.into() };
+            |name: &str| ExportSource::Member { archive: self.source.clone(), name: name.into() };
         members.iter().map(|(name, to)| (to.clone(), origin(name))).collect()
     }
 }
 
 #[derive(PartialEq, Eq)]
-enum Action {
+enum ExportAction {
     Copy,
     Unzip,
     Folder,
 }
 
-pub struct Exporter<'a> {
-    pub files: &'a Files,
+pub struct ExportReader<'a> {
+    pub files: &'a CaselessFiles,
     pub epocroot: &'a str,
     pub test: bool,
 }
 
-impl Exporter<'_> {
+impl ExportReader<'_> {
     pub fn read(&self, line: &Line, warnings: &mut Vec<Error>) -> Result<Vec<Export>> {
-        let (action, arguments, rest) = prefix(&line.text)?;
+        let (action, arguments, rest) = split_prefix(&line.text)?;
         let words = quoted_words(rest);
         let written = words.first().ok_or_else(|| Error::new("this export names no file"))?;
         let source = self.files.respell(path::resolve(self.epocroot, line.folder(), written))?;
@@ -58,16 +58,16 @@ impl Exporter<'_> {
         let written = words.get(1).copied();
         for to in self.destinations(&action, line.folder(), written)? {
             match action {
-                Action::Copy if written.is_none_or(|it| it.ends_with(['/', '\\'])) => {
+                ExportAction::Copy if written.is_none_or(|it| it.ends_with(['/', '\\'])) => {
                     exports.push(export(&source, path::join(&to, path::name(&source)), None));
                 }
-                Action::Copy => exports.push(export(&source, to, None)),
-                Action::Unzip => {
-                    self.files.touch(&source);
+                ExportAction::Copy => exports.push(export(&source, to, None)),
+                ExportAction::Unzip => {
+                    self.files.depend_on(&source);
                     let members = members(&source, &to)?;
                     exports.push(export(&source, to, Some(members)));
                 }
-                Action::Folder => {
+                ExportAction::Folder => {
                     let mut warn = |error: Error| warnings.push(error.at(&line.place()));
                     for file in self.matching(&source, arguments, &mut warn)? {
                         exports.push(export(&file, path::under(&to, &file[source.len()..]), None));
@@ -80,13 +80,13 @@ impl Exporter<'_> {
 
     fn destinations(
         &self,
-        action: &Action,
+        action: &ExportAction,
         folder: &str,
         written: Option<&str>,
     ) -> Result<Vec<String>> {
         let in_kit = |rest: &str| path::under(self.epocroot, rest);
         let base = match action {
-            Action::Unzip => self.epocroot.into(),
+            ExportAction::Unzip => self.epocroot.into(),
             _ if self.test => folder.into(),
             _ => in_kit("epoc32/include"),
         };
@@ -137,13 +137,13 @@ impl Exporter<'_> {
 }
 
 /// Splits `:xexport[arguments] rest`.
-fn prefix(text: &str) -> Result<(Action, &str, &str)> {
-    let Some(text) = text.strip_prefix(':') else { return Ok((Action::Copy, "", text)) };
+fn split_prefix(text: &str) -> Result<(ExportAction, &str, &str)> {
+    let Some(text) = text.strip_prefix(':') else { return Ok((ExportAction::Copy, "", text)) };
     let end = text.find(|c: char| !c.is_ascii_alphanumeric()).unwrap_or(text.len());
     let (name, rest) = text.split_at(end);
     let action = match &*name.to_lowercase() {
-        "zip" => Action::Unzip,
-        "xexport" => Action::Folder,
+        "zip" => ExportAction::Unzip,
+        "xexport" => ExportAction::Folder,
         _ => return Err(Error::unknown("kind of export", name, ["zip", "xexport"])),
     };
     let bracketed = rest.strip_prefix('[').and_then(|rest| rest.rsplit_once(']'));

@@ -7,33 +7,34 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use foldhash::{HashMap, HashSet};
 
-use super::cpp::scan::{self, Logical};
+use super::cpp::scan::{self, LogicalLine};
 use super::{archive, path};
 use crate::support::error::{Error, IoContext, Place, Result};
+use crate::support::paths::Root;
 use crate::support::text;
 use crate::support::watch::Watch;
 use crate::support::xml::document::{self, Element};
 
 /// Where the content of a planned export comes from.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Origin {
+pub enum ExportSource {
     File(String),
     Member { archive: String, name: String },
 }
 
 /// What a folder holds, by name in lower case.
 #[derive(Default)]
-struct Listing(HashMap<String, Vec<String>>);
+struct FolderListing(HashMap<String, Vec<String>>);
 
-struct Cache<T>(RwLock<HashMap<String, Arc<T>>>);
+struct PathCache<T>(RwLock<HashMap<String, Arc<T>>>);
 
-impl<T> Default for Cache<T> {
+impl<T> Default for PathCache<T> {
     fn default() -> Self {
         Self(RwLock::default())
     }
 }
 
-impl<T> Cache<T> {
+impl<T> PathCache<T> {
     fn get_or(&self, key: &str, make: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
         if let Some(known) = self.0.read().unwrap_or_else(PoisonError::into_inner).get(key) {
             return Ok(known.clone());
@@ -48,26 +49,41 @@ impl<T> Cache<T> {
     }
 }
 
-#[derive(Default)]
-pub struct Files {
+pub struct CaselessFiles {
     /// Folders known to be spelled right, so that a miss need not list every folder up to `/`.
-    anchors: HashSet<String>,
+    exact_folders: HashSet<String>,
     /// Exports by their destination in lower case.
-    planned: HashMap<String, Vec<(String, Origin)>>,
-    listings: Cache<Listing>,
-    scanned: Cache<Vec<Logical>>,
+    planned: HashMap<String, Vec<(String, ExportSource)>>,
+    listings: PathCache<FolderListing>,
+    scanned: PathCache<Vec<LogicalLine>>,
     watch: Watch,
 }
 
-impl Files {
-    pub fn anchor(&mut self, mut folder: &str) {
-        while self.anchors.insert(folder.into()) {
+/// Its paths are all absolute.
+impl Default for CaselessFiles {
+    fn default() -> Self {
+        Self {
+            exact_folders: HashSet::default(),
+            planned: HashMap::default(),
+            listings: PathCache::default(),
+            scanned: PathCache::default(),
+            watch: Watch::new(&Root::file_system()),
+        }
+    }
+}
+
+impl CaselessFiles {
+    pub fn add_exact_folder(&mut self, mut folder: &str) {
+        while self.exact_folders.insert(folder.into()) {
             folder = path::folder(folder);
         }
     }
 
     /// Replaces the planned exports. Says whether a file already read is now something else.
-    pub fn plan(&mut self, exports: impl IntoIterator<Item = (String, Origin)>) -> bool {
+    pub fn set_exports(
+        &mut self,
+        exports: impl IntoIterator<Item = (String, ExportSource)>,
+    ) -> bool {
         let before = std::mem::take(&mut self.planned);
         for (destination, origin) in exports {
             let spellings = self.planned.entry(destination.to_lowercase()).or_default();
@@ -84,18 +100,18 @@ impl Files {
     }
 
     /// Every file and folder whose content the answers so far depend on.
-    pub fn watch(self) -> Watch {
+    pub fn into_watch(self) -> Watch {
         self.watch
     }
 
-    pub fn touch(&self, path: &str) {
+    pub fn depend_on(&self, path: &str) {
         self.watch.stat(path);
     }
 
-    fn listing(&self, folder: &str) -> Result<Arc<Listing>> {
+    fn listing(&self, folder: &str) -> Result<Arc<FolderListing>> {
         self.listings.get_or(folder, || {
-            self.touch(folder);
-            let mut listing = Listing::default();
+            self.depend_on(folder);
+            let mut listing = FolderListing::default();
             for entry in fs::read_dir(folder).into_iter().flatten() {
                 if let Ok(name) = entry.cannot("list", folder)?.file_name().into_string() {
                     listing.0.entry(name.to_lowercase()).or_default().push(name);
@@ -131,11 +147,11 @@ impl Files {
     }
 
     /// The file that has the content of `file` now: its source, if it is yet to be exported.
-    pub fn stored<'a>(&'a self, file: &'a str) -> &'a str {
+    pub fn content_path<'a>(&'a self, file: &'a str) -> &'a str {
         // An export may be of another's copy. The limit is for two that copy each other.
-        let source = |file: &&'a str| match self.origin(file)? {
-            Origin::File(source) => Some(source.as_str()),
-            Origin::Member { .. } => None,
+        let source = |file: &&'a str| match self.export_source(file)? {
+            ExportSource::File(source) => Some(source.as_str()),
+            ExportSource::Member { .. } => None,
         };
         std::iter::successors(Some(file), source).take(16).last().unwrap_or(file)
     }
@@ -152,7 +168,7 @@ impl Files {
         self.bytes(file).is_ok_and(|bytes| !bytes.is_empty())
     }
 
-    fn origin(&self, path: &str) -> Option<&Origin> {
+    fn export_source(&self, path: &str) -> Option<&ExportSource> {
         let spellings = self.planned.get(&path.to_lowercase())?;
         spellings.iter().find(|(spelling, _)| spelling == path).map(|(_, origin)| origin)
     }
@@ -162,13 +178,13 @@ impl Files {
         let listing = self.listing(path::folder(path))?;
         let spellings = listing.0.get(&name.to_lowercase());
         Ok(spellings.is_some_and(|spellings| spellings.iter().any(|it| it == name))
-            || self.anchors.contains(path)
-            || self.origin(path).is_some())
+            || self.exact_folders.contains(path)
+            || self.export_source(path).is_some())
     }
 
     /// What is on disk that differs from `path` in case at most.
     fn spellings(&self, path: &str) -> Result<Vec<String>> {
-        if path.len() <= 1 || self.anchors.contains(path) {
+        if path.len() <= 1 || self.exact_folders.contains(path) {
             return Ok(vec![path.into()]);
         }
         let name = path::name(path).to_lowercase();
@@ -226,15 +242,15 @@ impl Files {
     }
 
     fn bytes(&self, file: &str) -> Result<Vec<u8>> {
-        let stored = self.stored(file);
-        if let Some(Origin::Member { archive, name }) = self.origin(stored) {
-            self.touch(archive);
+        let stored = self.content_path(file);
+        if let Some(ExportSource::Member { archive, name }) = self.export_source(stored) {
+            self.depend_on(archive);
             return text::bytes(
                 archive::open(archive)?.by_name(name).cannot("read", archive)?,
                 file,
             );
         }
-        self.touch(stored);
+        self.depend_on(stored);
         text::bytes(fs::File::open(stored).cannot("read", stored)?, stored)
     }
 
@@ -246,7 +262,7 @@ impl Files {
         document::parse(file, &self.text(file)?)
     }
 
-    pub fn lines(&self, file: &str) -> Result<Arc<Vec<Logical>>> {
+    pub fn lines(&self, file: &str) -> Result<Arc<Vec<LogicalLine>>> {
         self.scanned.get_or(file, || {
             scan::lines(&self.text(file)?).map_err(|line| {
                 Error::new("this comment is never closed").at(&Place::Line(file.into(), line))

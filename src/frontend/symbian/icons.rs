@@ -2,10 +2,12 @@
 //! A name has no folder or extension, and the component's own pictures come before the kit's.
 
 use super::bldinf::Extension;
+use super::builder::ProjectBuilder;
 use super::path;
-use super::reader::{Draft, Reader};
-use crate::support::error::{Error, Result};
+use super::target::TargetBuilder;
+use crate::support::error::{Error, Place, Result};
 
+/// Folders in `epoc32/s60`, and the extension of the pictures in each.
 const KIT_PLACES: [(&str, &str); 5] = [
     ("icons", "svg"),
     ("icons/nss", "svg"),
@@ -14,74 +16,113 @@ const KIT_PLACES: [(&str, &str); 5] = [
     ("bitmaps", "bmp"),
 ];
 
-impl Reader<'_> {
-    pub fn icons(&mut self, extension: &Extension) -> Result<()> {
-        let (files, epocroot) = (&self.tree.files, &self.tree.platform.epocroot);
-        let (folder, place) = (extension.line.folder(), extension.line.place());
-        let option = |name| {
-            extension.options.get(name).map(|it| it.replace("$(EPOCROOT)", &format!("{epocroot}/")))
-        };
-        let locate = |written: &str, usual: &str| {
-            path::join(if path::has_folder(written) { folder } else { usual }, written)
-        };
-        let apps = path::join(&self.settings.folder("DRIVE_Z")?, "resource/apps");
-        let target = locate(extension.required("TARGETFILE")?, &apps);
-        let target = path::split_extension(&target).0;
-        let header =
-            option("HEADERFILE").map(|it| locate(&it, &path::join(epocroot, "epoc32/include")));
-        let own = path::join(folder, &option("SOURCEDIR").unwrap_or_default());
-        let mut list = option("SOURCES").unwrap_or_default();
-        if let Some(file) = option("SOURCEFILE") {
-            list = format!("{list} {}", files.text(&files.respell(path::join(folder, &file))?)?);
-        }
+/// The pictures of one list of icons.
+#[derive(Default)]
+struct Pictures {
+    sources: Vec<String>,
+    /// Each picture's depth and then its file, as mifconv takes them.
+    arguments: Vec<String>,
+    has_bitmaps: bool,
+}
 
-        let work = format!("{}/{}_mif", self.work, path::name(target));
-        let kit =
-            KIT_PLACES.map(|(it, kind)| (path::join(epocroot, &format!("epoc32/s60/{it}")), kind));
-        let places = [&[(own.clone(), "svg"), (own.clone(), "bmp")], &kit[..]].concat();
-        let (mut sources, mut images, mut has_bitmaps) = (Vec::new(), Vec::new(), false);
-        let words: Vec<&str> = list.split_whitespace().collect();
-        for pair in words.chunks(2) {
-            let [depth, name] = pair else {
-                return Err(Error::new("icons are listed in pairs, such as `-c8,8 name`"));
-            };
-            let stem = path::split_extension(name).0;
-            let look = |(folder, kind): &(String, &str)| {
-                files.find(&path::join(folder, &format!("{stem}.{kind}"))).transpose()
-            };
-            let Some(file) = places.iter().find_map(look).transpose()? else {
-                let error = Error::new(format!("there is no picture `{stem}`")).at(&place);
-                self.warn(&error.help(format!("looked in {own} and the kit's epoc32/s60")));
-                continue;
-            };
-            let (start, kind) = path::split_extension(&file);
-            images.push(depth.replace('/', "-"));
-            if kind.eq_ignore_ascii_case("svg") {
-                images.push(format!("{work}/{}.svgb", path::name(start)));
-            } else {
-                has_bitmaps = true;
-                images.push(file.clone());
-                let mask = if depth.contains(",8") { "_mask_soft" } else { "_mask" };
-                sources.extend(depth.contains(',').then(|| format!("{start}{mask}.bmp")));
-            }
-            sources.push(file);
+pub fn add(builder: &mut ProjectBuilder, extension: &Extension) -> Result<()> {
+    let (files, epocroot) = (&builder.components.files, &builder.components.platform.epocroot);
+    let (folder, place) = (extension.line.folder(), extension.line.place());
+    let option = |name| {
+        extension.options.get(name).map(|it| it.replace("$(EPOCROOT)", &format!("{epocroot}/")))
+    };
+    let locate = |written: &str, usual: &str| {
+        path::join(if path::has_folder(written) { folder } else { usual }, written)
+    };
+    let apps = path::join(&builder.settings.folder("DRIVE_Z")?, "resource/apps");
+    let output = locate(extension.required("TARGETFILE")?, &apps);
+    let (output, _) = path::split_extension(&output);
+    let header = option("HEADERFILE").map(|it| locate(&it, &builder.in_kit("include")));
+    let source_folder = path::join(folder, &option("SOURCEDIR").unwrap_or_default());
+    let mut list = option("SOURCES").unwrap_or_default();
+    if let Some(file) = option("SOURCEFILE") {
+        list = format!("{list} {}", files.text(&files.respell(path::join(folder, &file))?)?);
+    }
+
+    let work_folder = format!("{}/{}_mif", builder.work_folder, path::name(output));
+    let pictures = find_pictures(builder, &list, &source_folder, &work_folder, &place)?;
+    if pictures.arguments.is_empty() {
+        builder.report_unbuildable(Error::new("none of these icons has a picture").at(&place));
+        if builder.request.purpose.builds() {
+            return Ok(());
         }
-        if images.is_empty() {
-            self.refuse(Error::new("none of these icons has a picture").at(&place));
-            if self.is_building() {
-                return Ok(());
-            }
-        }
-        let made = ["mif"].into_iter().chain(has_bitmaps.then_some("mbm"));
-        let draft = Draft::new("symbian.mifconv", &format!("{}.mif", path::name(target)), &place)
-            .sources(sources)
-            .set("TO", made.map(|kind| format!("{target}.{kind}")))
+    }
+    let extensions: &[&str] = if pictures.has_bitmaps { &["mif", "mbm"] } else { &["mif"] };
+    let target =
+        TargetBuilder::new("symbian.mifconv", &format!("{}.mif", path::name(output)), &place)
+            .sources(pictures.sources)
+            .set("TO", extensions.iter().map(|extension| format!("{output}.{extension}")))
             .set("HEADER", header)
-            .set("IMAGES", images)
-            .set("SOURCEDIR", [own])
+            .set("IMAGES", pictures.arguments)
+            .set("SOURCEDIR", [source_folder])
             .set("SVGENCODINGVERSION", option("SVGENCODINGVERSION"))
-            .set("OUTPUTPATH", [work]);
-        self.add(draft);
-        Ok(())
+            .set("OUTPUTPATH", [work_folder]);
+    builder.add(target);
+    Ok(())
+}
+
+fn find_pictures(
+    builder: &mut ProjectBuilder,
+    list: &str,
+    source_folder: &str,
+    work_folder: &str,
+    place: &Place,
+) -> Result<Pictures> {
+    let mut pictures = Pictures::default();
+    for pair in list.split_whitespace().collect::<Vec<_>>().chunks(2) {
+        let [depth, name] = pair else {
+            return Err(Error::new("icons are listed in pairs, such as `-c8,8 name`"));
+        };
+        let (stem, _) = path::split_extension(name);
+        match find_picture(builder, source_folder, stem)? {
+            Some(file) => pictures.add(depth, file, work_folder),
+            None => {
+                let warning = Error::new(format!("there is no picture `{stem}`")).at(place);
+                builder.warn(
+                    &warning.help(format!("looked in {source_folder} and the kit's epoc32/s60")),
+                );
+            }
+        }
+    }
+    Ok(pictures)
+}
+
+fn find_picture(
+    builder: &ProjectBuilder,
+    source_folder: &str,
+    stem: &str,
+) -> Result<Option<String>> {
+    let own = ["svg", "bmp"].map(|extension| (source_folder.to_owned(), extension));
+    let kits = KIT_PLACES.map(|(it, extension)| (builder.in_kit(&format!("s60/{it}")), extension));
+    for (folder, extension) in own.into_iter().chain(kits) {
+        let file = path::join(&folder, &format!("{stem}.{extension}"));
+        if let Some(found) = builder.components.files.find(&file)? {
+            return Ok(Some(found));
+        }
+    }
+    Ok(None)
+}
+
+impl Pictures {
+    fn add(&mut self, depth: &str, file: String, work_folder: &str) {
+        let (start, extension) = path::split_extension(&file);
+        self.arguments.push(depth.replace('/', "-"));
+        if extension.eq_ignore_ascii_case("svg") {
+            self.arguments.push(format!("{work_folder}/{}.svgb", path::name(start)));
+        } else {
+            self.has_bitmaps = true;
+            self.arguments.push(file.clone());
+            // A second depth is that of a mask.
+            if depth.contains(',') {
+                let mask = if depth.contains(",8") { "_mask_soft" } else { "_mask" };
+                self.sources.push(format!("{start}{mask}.bmp"));
+            }
+        }
+        self.sources.push(file);
     }
 }

@@ -1,13 +1,13 @@
 //! The kit under `EPOCROOT`: its variant header, and which release of the OS it is.
 //! A kit is only ever read here.
 
-use super::files::Files;
+use super::files::CaselessFiles;
 use super::path;
 use crate::support::error::{Error, Place, Result};
 
 /// The header that `variant.cfg` names, which is read before every metadata file.
 pub fn variant_header(
-    files: &Files,
+    files: &CaselessFiles,
     epocroot: &str,
     variant_cfg: &str,
     warnings: &mut Vec<Error>,
@@ -33,7 +33,7 @@ pub fn variant_header(
 }
 
 /// The name of the variant for the kit's release, such as `v94`, if the kit says which it is.
-pub fn os_variant(files: &Files, epocroot: &str) -> Option<String> {
+pub fn os_variant(files: &CaselessFiles, epocroot: &str) -> Option<String> {
     let data = |name| files.find(&path::join(&path::join(epocroot, "epoc32/data"), name)).ok()?;
     let from_kif = || {
         let mut pending = vec![files.xml(&data("kif.xml")?).ok()?];

@@ -1,57 +1,85 @@
 //! The text files that list a component's programs: batch files that run its tests on a device,
 //! and for the goal ROMFILE, the `.iby` files that put them in a ROM.
 
-use super::bldinf::Run;
+use indexmap::IndexSet;
+
+use super::bldinf::TestRun;
+use super::builder::ProjectBuilder;
+use super::path;
 use super::program::Program;
-use super::reader::{Draft, Reader};
-use super::{Goal, Purpose, path};
+use super::request::{Goal, Purpose};
+use super::target::TargetBuilder;
 use crate::support::error::{Place, Result};
 
-impl Reader<'_> {
-    pub fn lists(&mut self, programs: &[&Program]) -> Result<()> {
-        let programs: Vec<_> = programs.iter().copied().filter(|it| it.kind() != "none").collect();
-        if programs.is_empty() || !self.settings.has("TEST_FOLDER")? {
-            return Ok(());
-        }
-        let platform =
-            self.settings.text("VARIANTPLATFORM")? + &self.settings.text("FEATUREVARIANTNAME")?;
-        let folder = path::folder(self.bld_inf);
-        let folder = folder.strip_prefix(self.tree.platform.epocroot.as_str()).unwrap_or(folder);
-        let (module, is_test) = (module_folder(folder), self.tree.platform.test);
-        let mut batches = Vec::new();
-        for (run, kind) in [(Run::Auto, "auto"), (Run::Manual, "manual")] {
-            let names =
-                programs.iter().filter(|it| is_test && it.run == run).map(|it| &it.mmp.name);
-            let names: indexmap::IndexSet<&String> = names.collect();
-            if names.is_empty() {
-                continue;
-            }
-            let file = format!("{module}/{platform}.{kind}.bat");
-            let name = self.project.components[self.component()].name.to_lowercase();
-            batches.push(format!("data=/epoc32/data/z/test/{file} test/{name}.{kind}.bat"));
-            // A build of some of the tests would leave the others out of it.
-            if self.request.projects.is_empty() || self.request.purpose == Purpose::List {
-                self.text(&path::join(&self.settings.folder("TEST_FOLDER")?, &file), names);
-            }
-        }
-        if self.request.goals.contains(&Goal::Romfile) {
-            let test = if is_test { "test" } else { "" };
-            for (mark, style) in [("", SYMBIAN), ("n", NOKIA)] {
-                let name =
-                    format!("epoc32/rom/{}/{platform}{test}{mark}.iby", folder.trim_matches('/'));
-                let head = [format!("// {name}"), "//".into()].into_iter().chain(batches.clone());
-                let lines = head.chain(programs.iter().flat_map(|it| rom_lines(it, &style)));
-                self.text(&path::join(&self.tree.platform.epocroot, &name), lines);
-            }
-        }
-        Ok(())
+pub fn add(builder: &mut ProjectBuilder, programs: &[&Program]) -> Result<()> {
+    let programs: Vec<_> = programs.iter().copied().filter(|it| it.kind() != "none").collect();
+    let settings = builder.settings;
+    if programs.is_empty() || !settings.has("TEST_FOLDER")? {
+        return Ok(());
     }
+    let platform = settings.text("VARIANTPLATFORM")? + &settings.text("FEATUREVARIANTNAME")?;
+    let folder = path::folder(builder.bld_inf);
+    let folder =
+        folder.strip_prefix(builder.components.platform.epocroot.as_str()).unwrap_or(folder);
+    let mut batch_lines = Vec::new();
+    if builder.components.platform.test {
+        batch_lines =
+            add_batch_files(builder, &programs, &format!("{}/{platform}", module_folder(folder)))?;
+    }
+    if builder.request.goals.contains(&Goal::Romfile) {
+        let test = if builder.components.platform.test { "test" } else { "" };
+        for (suffix, dialect) in [("", SYMBIAN), ("n", NOKIA)] {
+            let name =
+                format!("epoc32/rom/{}/{platform}{test}{suffix}.iby", folder.trim_matches('/'));
+            let mut lines = vec![format!("// {name}"), "//".into()];
+            lines.extend(batch_lines.iter().cloned());
+            lines.extend(programs.iter().flat_map(|program| rom_lines(program, &dialect)));
+            add_text_file(
+                builder,
+                &path::join(&builder.components.platform.epocroot, &name),
+                lines,
+            );
+        }
+    }
+    Ok(())
+}
 
-    fn text(&mut self, file: &str, lines: impl IntoIterator<Item = impl AsRef<str>>) {
-        let draft =
-            Draft::new("symbian.text", path::name(file), &Place::Line(self.bld_inf.into(), 1));
-        self.add(draft.set("TO", [file]).set("LINES", lines).stage("resource"));
+/// `stem` starts each one's path in the test folder. Returns the lines that put them in a ROM.
+fn add_batch_files(
+    builder: &mut ProjectBuilder,
+    programs: &[&Program],
+    stem: &str,
+) -> Result<Vec<String>> {
+    let component = builder.project.components[builder.component].name.to_lowercase();
+    let mut rom_lines = Vec::new();
+    for (run, kind) in [(TestRun::Auto, "auto"), (TestRun::Manual, "manual")] {
+        let names: IndexSet<&String> =
+            programs.iter().filter(|it| it.run == run).map(|it| &it.mmp.name).collect();
+        if names.is_empty() {
+            continue;
+        }
+        let file = format!("{stem}.{kind}.bat");
+        rom_lines.push(format!("data=/epoc32/data/z/test/{file} test/{component}.{kind}.bat"));
+        // A build of some of the tests would leave the others out of it.
+        if builder.request.projects.is_empty() || builder.request.purpose == Purpose::List {
+            add_text_file(
+                builder,
+                &path::join(&builder.settings.folder("TEST_FOLDER")?, &file),
+                names,
+            );
+        }
     }
+    Ok(rom_lines)
+}
+
+fn add_text_file(
+    builder: &mut ProjectBuilder,
+    file: &str,
+    lines: impl IntoIterator<Item = impl AsRef<str>>,
+) {
+    let place = Place::Line(builder.bld_inf.into(), 1);
+    let target = TargetBuilder::new("symbian.text", path::name(file), &place);
+    builder.add(target.set("TO", [file]).set("LINES", lines).stage("resource"));
 }
 
 /// The last three folders, with `group` taken out wherever it stands, as Raptor has it.
@@ -66,29 +94,29 @@ fn module_folder(folder: &str) -> String {
 }
 
 /// One of the two dialects of `.iby` files.
-struct Style {
+struct IbyDialect {
     variant: &'static str,
     user: &'static str,
     kernel: &'static str,
 }
 
-const SYMBIAN: Style = Style {
+const SYMBIAN: IbyDialect = IbyDialect {
     variant: "MAGIC",
     user: "/epoc32/release/##MAIN##/##BUILD##",
     kernel: "/epoc32/release/##KMAIN##/##BUILD##",
 };
-const NOKIA: Style =
-    Style { variant: "VARID", user: "ABI_DIR/BUILD_DIR", kernel: "ABI_DIR/BUILD_DIR" };
+const NOKIA: IbyDialect =
+    IbyDialect { variant: "VARID", user: "ABI_DIR/BUILD_DIR", kernel: "ABI_DIR/BUILD_DIR" };
 
-fn rom_lines(program: &Program, style: &Style) -> Vec<String> {
-    let (mmp, variant) = (&program.mmp, style.variant);
+fn rom_lines(program: &Program, dialect: &IbyDialect) -> Vec<String> {
+    let (mmp, variant) = (&program.mmp, dialect.variant);
     let (keyword, folder) = match program.kind() {
         "lib" | "klib" | "stdlib" | "implib" => return Vec::new(),
-        "kext" => (format!("extension[{variant}]"), style.kernel),
-        "ldd" | "pdd" => (format!("device[{variant}]"), style.kernel),
-        "var" => (format!("variant[{variant}]"), style.kernel),
-        "kdll" => ("file".into(), style.kernel),
-        _ => ("file".into(), style.user),
+        "kext" => (format!("extension[{variant}]"), dialect.kernel),
+        "ldd" | "pdd" => (format!("device[{variant}]"), dialect.kernel),
+        "var" => (format!("variant[{variant}]"), dialect.kernel),
+        "kdll" => ("file".into(), dialect.kernel),
+        _ => ("file".into(), dialect.user),
     };
     let extension = mmp.extension.to_lowercase();
     let built = format!("{folder}/{}{}.{extension}", mmp.name, program.explicit_version());

@@ -83,3 +83,8 @@ pub fn resolve_or_absolute(epocroot: &str, folder: &str, reference: &str) -> Str
         _ => absolute,
     }
 }
+
+/// Text made fit to be part of a name.
+pub fn digest(text: &str) -> String {
+    format!("{:016x}", xxhash_rust::xxh3::xxh3_64(text.as_bytes()))
+}

@@ -1,9 +1,10 @@
 //! A configuration's variables, worked out as Raptor does: one edit after another.
 //! The result is a single layer, under those of rules and of `.mmp` files.
 
+use super::components::{ComponentSet, Platform, VariantHeader};
 use super::path;
-use super::tree::{Header, Platform};
-use super::variants::{Action, Edit, Edits};
+use super::request::{Purpose, Request};
+use super::xml_config::{Edit, EditAction, Edits};
 use crate::config::expand::{self, BuiltInNames, Expander};
 use crate::config::value::{Slice, Value};
 use crate::config::variant::Configuration;
@@ -14,14 +15,14 @@ use crate::support::watch::Watch;
 use crate::support::yaml::Word;
 
 /// Changes `own`, starting each variable from its value in `base`.
-pub struct Editor<'a> {
+pub struct VarsOverlay<'a> {
     pub base: &'a Vars,
     pub own: &'a mut Vars,
 }
 
 /// What edits may refer to.
 #[derive(Clone, Copy)]
-pub struct Context<'a> {
+pub struct EditContext<'a> {
     pub edits: &'a Edits,
     pub watch: &'a Watch,
     pub cwd: &'a str,
@@ -32,7 +33,7 @@ pub fn literal(text: impl AsRef<str>) -> Word {
     Word::new(expand::escape(text.as_ref()), &crate::support::error::Place::Nowhere)
 }
 
-impl Editor<'_> {
+impl VarsOverlay<'_> {
     pub fn words(&mut self, name: &str) -> &mut Vec<Word> {
         let start = || self.base.get(name).cloned().unwrap_or_default();
         self.own.entry(name.into()).or_insert_with(start)
@@ -46,23 +47,30 @@ impl Editor<'_> {
         for (key, words) in vars {
             match key.strip_suffix('+') {
                 Some(name) => self.words(name).extend(words.iter().cloned()),
-                None => _ = self.own.insert(key.clone(), words.clone()),
+                None => {
+                    self.own.insert(key.clone(), words.clone());
+                }
             }
         }
     }
 
     /// Applies each variant of a chain in turn.
-    pub fn apply(&mut self, chain: &Configuration, context: Context) -> Result<()> {
-        let each = chain.settings.len() / chain.variants.len().max(1);
-        for (name, settings) in chain.variants.iter().zip(chain.settings.chunks(each.max(1))) {
-            settings.iter().for_each(|vars| self.merge(vars));
-            let mut edits = context.edits.get(name).into_iter().flatten();
-            edits.try_for_each(|edit| self.edit(edit, context))?;
+    pub fn apply(&mut self, chain: &Configuration, context: EditContext) -> Result<()> {
+        let layers_per_variant = chain.settings.len() / chain.variants.len().max(1);
+        for (name, settings) in
+            chain.variants.iter().zip(chain.settings.chunks(layers_per_variant.max(1)))
+        {
+            for vars in settings {
+                self.merge(vars);
+            }
+            for edit in context.edits.get(name).into_iter().flatten() {
+                self.edit(edit, context)?;
+            }
         }
         Ok(())
     }
 
-    fn edit(&mut self, Edit { name, action }: &Edit, context: Context) -> Result<()> {
+    fn edit(&mut self, Edit { name, action }: &Edit, context: EditContext) -> Result<()> {
         let split = |text: &str| -> Vec<Word> {
             let word =
                 |word: &str| word.replace("$$(", "\0").replace("$$", "$").replace('\0', "$$(");
@@ -70,10 +78,10 @@ impl Editor<'_> {
         };
         let words = self.words(name);
         *words = match action {
-            Action::Set(value) => split(value),
-            Action::Append { value, separator } => join(words, separator, &split(value)),
-            Action::Prepend { value, separator } => join(&split(value), separator, words),
-            Action::Environment { default, is_path } => match context.watch.variable(name) {
+            EditAction::Set(value) => split(value),
+            EditAction::Append { value, separator } => join(words, separator, &split(value)),
+            EditAction::Prepend { value, separator } => join(&split(value), separator, words),
+            EditAction::Environment { default, is_path } => match context.watch.variable(name) {
                 Some(value) if *is_path && !value.is_empty() => {
                     vec![literal(path::join(context.cwd, &value))]
                 }
@@ -104,9 +112,9 @@ pub struct Settings<'a> {
     pub vars: Vars,
 }
 
-struct NothingGiven;
+struct NoBuiltInNames;
 
-impl BuiltInNames for NothingGiven {
+impl BuiltInNames for NoBuiltInNames {
     fn value(&self, _: &str) -> Result<Option<Value>> {
         Ok(None)
     }
@@ -121,14 +129,16 @@ impl<'a> Settings<'a> {
         root: &'a Root,
         epocroot: &str,
         configuration: &Configuration,
-        context: Context,
+        context: EditContext,
     ) -> Result<Self> {
         let mut settings = Self { root, vars: Vars::default() };
         settings.set("EPOCROOT", [epocroot]);
         settings.set("HOST_ARCH", [std::env::consts::ARCH]);
-        let mut editor = Editor { base: &Vars::default(), own: &mut settings.vars };
-        configuration.defaults.iter().for_each(|vars| editor.merge(vars));
-        editor.apply(configuration, context)?;
+        let mut overlay = VarsOverlay { base: &Vars::default(), own: &mut settings.vars };
+        for vars in &configuration.defaults {
+            overlay.merge(vars);
+        }
+        overlay.apply(configuration, context)?;
         // Each may have come from the environment, and so from where the command was typed.
         for name in ["EPOCROOT", "EPOCTOOLS", "SBS_BUILD_DIR", "GCCEBIN"] {
             if settings.vars.contains_key(name) && !settings.text(name)?.is_empty() {
@@ -146,10 +156,13 @@ impl<'a> Settings<'a> {
     pub fn list(&self, name: &str) -> Result<Vec<String>> {
         let layers = [Layer::new(&self.vars, "")];
         let words = self.vars.get(name).map_or(&[][..], Vec::as_slice);
-        let value = Expander::new(self.root, &layers, &NothingGiven).list(words)?;
-        let spell = |word: Slice| match word.starts_with_path() {
-            true => self.root.absolute(&word.file(self.root, "")),
-            false => word.text.into(),
+        let value = Expander::new(self.root, &layers, &NoBuiltInNames).list(words)?;
+        let spell = |word: Slice| {
+            if word.starts_with_path() {
+                self.root.absolute(&word.file(self.root, ""))
+            } else {
+                word.text.into()
+            }
         };
         Ok(value.words().map(spell).collect())
     }
@@ -166,11 +179,30 @@ impl<'a> Settings<'a> {
         Ok(!self.text(name)?.is_empty())
     }
 
+    /// Adds what is known only once the kit has been looked at, and the goals.
+    pub fn complete(&mut self, components: &ComponentSet, request: &Request) -> Result<()> {
+        self.set("PRODUCT_INCLUDE", [components.header.as_deref().unwrap_or("/dev/null")]);
+        for name in self.list("IF_PRESENT")? {
+            if let Some(file) = self.list(&name)?.pop().filter(|file| file.starts_with('/'))
+                && components.files.find(&file)?.is_none()
+            {
+                self.set(&name, [""; 0]);
+            }
+        }
+        for goal in &request.goals {
+            self.set(&format!("goal.{goal:?}").to_lowercase(), ["yes"]);
+        }
+        if request.purpose == Purpose::List {
+            self.set("goal.what", ["yes"]);
+        }
+        Ok(())
+    }
+
     pub fn platform(&self, cwd: &str, exports: bool) -> Result<Platform> {
         let header = match self.text("VARIANT_HRH")? {
-            none if none == "/dev/null" => Header::None,
-            unset if unset.is_empty() => Header::NamedIn(self.folder("VARIANT_CFG")?),
-            file => Header::File(file),
+            none if none == "/dev/null" => VariantHeader::None,
+            unset if unset.is_empty() => VariantHeader::NamedIn(self.folder("VARIANT_CFG")?),
+            file => VariantHeader::File(file),
         };
         Ok(Platform {
             name: self.text("TRADITIONAL_PLATFORM")?,

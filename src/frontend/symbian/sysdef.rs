@@ -4,7 +4,7 @@
 use foldhash::HashSet;
 use indexmap::IndexMap;
 
-use super::files::Files;
+use super::files::CaselessFiles;
 use super::path;
 use crate::frontend::project::check_depth;
 use crate::support::error::{Error, Place, Result};
@@ -20,8 +20,8 @@ pub struct Unit {
     pub place: Place,
 }
 
-pub struct Definition<'a> {
-    pub files: &'a Files,
+pub struct SystemDefinition<'a> {
+    pub files: &'a CaselessFiles,
     /// The value of `-a`.
     pub base: Option<String>,
     pub cwd: &'a str,
@@ -29,8 +29,8 @@ pub struct Definition<'a> {
 }
 
 #[derive(Default)]
-struct Found {
-    /// A faulty unit is kept as its error, which matters only if its layer is built.
+struct Traversal {
+    /// A bad unit is kept as its error, which matters only if its layer is built.
     layers: IndexMap<String, Vec<Result<Unit>>>,
     /// The files that are being read, and those that each layer has linked to.
     open: Vec<String>,
@@ -39,7 +39,7 @@ struct Found {
 
 /// What an element takes from its file and from the elements around it.
 #[derive(Clone, Copy)]
-struct Within<'a> {
+struct Inherited<'a> {
     file: &'a str,
     schema: &'a str,
     /// Whether `bldFile` names the `bld.inf` itself, and not its folder.
@@ -49,12 +49,12 @@ struct Within<'a> {
     component: &'a str,
 }
 
-impl Definition<'_> {
+impl SystemDefinition<'_> {
     /// The units of the `wanted` layers in that order, or of all layers in the file's order.
     pub fn units(&self, file: &str, wanted: &[String]) -> Result<Vec<Result<Unit>>> {
-        let mut found = Found::default();
-        self.read(file, None, &mut found)?;
-        let mut layers = found.layers;
+        let mut traversal = Traversal::default();
+        self.read(file, None, &mut traversal)?;
+        let mut layers = traversal.layers;
         if let Some(unknown) = wanted.iter().find(|name| !layers.contains_key(*name)) {
             return Err(Error::unknown("layer", unknown, layers.keys()));
         }
@@ -66,12 +66,12 @@ impl Definition<'_> {
     }
 
     /// `layer` is that of the element which links to this file.
-    fn read(&self, file: &str, layer: Option<&str>, found: &mut Found) -> Result<()> {
-        if found.open.iter().any(|it| it == file) {
+    fn read(&self, file: &str, layer: Option<&str>, traversal: &mut Traversal) -> Result<()> {
+        if traversal.open.iter().any(|it| it == file) {
             return Err(Error::new(format!("{file} links to itself through `href`")));
         }
-        check_depth(found.open.len(), "links")?;
-        if layer.is_some_and(|layer| !found.linked.insert((layer.into(), file.into()))) {
+        check_depth(traversal.open.len(), "links")?;
+        if layer.is_some_and(|layer| !traversal.linked.insert((layer.into(), file.into()))) {
             return Ok(());
         }
         let root = self.files.xml(file)?;
@@ -81,44 +81,53 @@ impl Definition<'_> {
         })?;
         let names_files = root.get("fullbldinfs").is_some_and(|it| it.eq_ignore_ascii_case("true"));
         let is_linked = layer.is_some();
-        let within = Within { file, schema, names_files, layer, is_linked, component: "" };
-        found.open.push(file.into());
-        root.children.iter().for_each(|child| self.visit(child, within, found));
-        found.open.pop();
+        let inherited = Inherited { file, schema, names_files, layer, is_linked, component: "" };
+        traversal.open.push(file.into());
+        for child in &root.children {
+            self.visit(child, inherited, traversal);
+        }
+        traversal.open.pop();
         Ok(())
     }
 
-    fn visit<'a>(&self, element: &'a Element, mut within: Within<'a>, found: &mut Found) {
-        let id = element.get(if within.schema == "3" { "id" } else { "name" }).map(|it| &**it);
+    fn visit<'a>(
+        &self,
+        element: &'a Element,
+        mut inherited: Inherited<'a>,
+        traversal: &mut Traversal,
+    ) {
+        let id = element.get(if inherited.schema == "3" { "id" } else { "name" }).map(|it| &**it);
         match element.name.as_str() {
             "meta" | "build" => return,
             "systemModel" => {}
-            "layer" if !within.is_linked => within.layer = id,
+            "layer" if !inherited.is_linked => inherited.layer = id,
             // With no `<layer>`, as in a package definition, the outermost container is one.
-            _ => within.layer = within.layer.or(id),
+            _ => inherited.layer = inherited.layer.or(id),
         }
         if element.name.as_str() == "component" {
-            within.component = id.unwrap_or("");
+            inherited.component = id.unwrap_or("");
         }
-        if let Some(layer) = within.layer {
-            let units = found.layers.entry(layer.into()).or_default();
+        if let Some(layer) = inherited.layer {
+            let units = traversal.layers.entry(layer.into()).or_default();
             let place = element.name.place();
             if let Some(written) = element.get("bldFile").filter(|it| !it.is_empty()) {
-                let file = self.bld_inf(element, written, within).map_err(|it| it.at(&place));
-                let (layer, component) = (layer.into(), within.component.into());
+                let file = self.bld_inf(element, written, inherited).map_err(|it| it.at(&place));
+                let (layer, component) = (layer.into(), inherited.component.into());
                 units.push(file.map(|file| Unit { file, layer, component, place }));
-            } else if let Some(link) = element.get("href").filter(|_| within.schema == "3") {
-                let linked = self.files.respell(path::join(path::folder(within.file), link));
-                if let Err(error) = linked.and_then(|it| self.read(&it, Some(layer), found)) {
-                    found.layers[layer].push(Err(error.at(&place)));
+            } else if let Some(link) = element.get("href").filter(|_| inherited.schema == "3") {
+                let linked = self.files.respell(path::join(path::folder(inherited.file), link));
+                if let Err(error) = linked.and_then(|it| self.read(&it, Some(layer), traversal)) {
+                    traversal.layers[layer].push(Err(error.at(&place)));
                 }
             }
         }
-        element.children.iter().for_each(|child| self.visit(child, within, found));
+        for child in &element.children {
+            self.visit(child, inherited, traversal);
+        }
     }
 
-    fn bld_inf(&self, unit: &Element, written: &str, within: Within) -> Result<String> {
-        let Within { file, schema, .. } = within;
+    fn bld_inf(&self, unit: &Element, written: &str, inherited: Inherited) -> Result<String> {
+        let Inherited { file, schema, .. } = inherited;
         let from_environment =
             |name: &str| (self.variable)(name).map(|it| path::join(self.cwd, &it));
         let root = match unit.get("root").filter(|name| schema != "1" && !name.is_empty()) {
@@ -134,9 +143,13 @@ impl Definition<'_> {
             // On Windows such a path starts at the source root; on Linux Raptor takes it as it is.
             (_, true) => root.iter().map(|root| path::under(root, written)).collect(),
         };
-        candidates.extend(path::is_rooted(written).then(|| path::join("/", written)));
-        if !within.names_files {
-            candidates.iter_mut().for_each(|folder| *folder = path::join(folder, "bld.inf"));
+        if path::is_rooted(written) {
+            candidates.push(path::join("/", written));
+        }
+        if !inherited.names_files {
+            for candidate in &mut candidates {
+                *candidate = path::join(candidate, "bld.inf");
+            }
         }
         let found = candidates.iter().find_map(|it| self.files.find(it).transpose());
         found.unwrap_or_else(|| Err(Error::new(format!("there is no {}", candidates.join(" or ")))))

@@ -8,7 +8,7 @@ use serde::de::value::{MapDeserializer, SeqDeserializer};
 use serde::de::{self, Deserializer, Expected, IntoDeserializer, Unexpected, Visitor};
 use serde::forward_to_deserialize_any;
 
-use super::node::{Node, Value};
+use super::node::{Node, NodeValue};
 use crate::support::error::{Error, Place, Result};
 
 thread_local! {
@@ -65,7 +65,7 @@ impl IntoDeserializer<'_, Error> for Node {
 }
 
 impl Node {
-    fn with(self, value: Value) -> Self {
+    fn with(self, value: NodeValue) -> Self {
         Self { place: self.place, value }
     }
 
@@ -75,7 +75,7 @@ impl Node {
         parse: impl FnOnce(&str) -> Option<T>,
         visit: impl FnOnce(T) -> Result<U>,
     ) -> Result<U> {
-        let parsed = if let Value::Text(text) = &self.value { parse(text) } else { None };
+        let parsed = if let NodeValue::Text(text) = &self.value { parse(text) } else { None };
         let parsed = parsed.ok_or_else(|| Error::new(format!("expected {expected}")));
         parsed.and_then(visit).map_err(|error| error.at(&self.place))
     }
@@ -86,45 +86,45 @@ impl<'de> Deserializer<'de> for Node {
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let visited: Result<V::Value> = match self.value {
-            Value::Null(_) => visitor.visit_unit(),
-            Value::Text(text) => {
+            NodeValue::Null(_) => visitor.visit_unit(),
+            NodeValue::Text(text) => {
                 PLACE.set(self.place.clone());
                 visitor.visit_string(text)
             }
-            Value::List(items) => visitor.visit_seq(SeqDeserializer::new(items.into_iter())),
-            Value::Map(entries) => visitor.visit_map(MapDeserializer::new(entries.into_iter())),
+            NodeValue::List(items) => visitor.visit_seq(SeqDeserializer::new(items.into_iter())),
+            NodeValue::Map(entries) => visitor.visit_map(MapDeserializer::new(entries.into_iter())),
         };
         visited.map_err(|error| error.at(&self.place))
     }
 
     fn deserialize_string<V: Visitor<'de>>(mut self, visitor: V) -> Result<V::Value> {
-        if let Value::Null(spelling) = self.value {
-            self.value = Value::Text(spelling);
+        if let NodeValue::Null(spelling) = self.value {
+            self.value = NodeValue::Text(spelling);
         }
         self.deserialize_any(visitor)
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match self.value {
-            Value::Null(_) => visitor.visit_none(),
+            NodeValue::Null(_) => visitor.visit_none(),
             _ => visitor.visit_some(self),
         }
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let list = match &self.value {
-            Value::List(_) => self,
-            Value::Null(spelling) if spelling.is_empty() => self.with(Value::List(Vec::new())),
-            _ => Self { place: self.place.clone(), value: Value::List(vec![self]) },
+            NodeValue::List(_) => self,
+            NodeValue::Null(spelling) if spelling.is_empty() => self.with(NodeValue::List(Vec::new())),
+            _ => Self { place: self.place.clone(), value: NodeValue::List(vec![self]) },
         };
         list.deserialize_any(visitor)
     }
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match self.value {
-            Value::Null(_) => self.with(Value::Map(Vec::new())).deserialize_any(visitor),
+            NodeValue::Null(_) => self.with(NodeValue::Map(Vec::new())).deserialize_any(visitor),
             // `serde` would fill a struct from a list, field by field.
-            Value::List(_) => {
+            NodeValue::List(_) => {
                 Err(<Error as de::Error>::invalid_type(Unexpected::Seq, &visitor).at(&self.place))
             }
             _ => self.deserialize_any(visitor),

@@ -23,11 +23,11 @@ const TOO_MANY: &str = "repetition limit exceeded";
 #[derive(Clone, Debug)]
 pub struct Node {
     pub place: Place,
-    pub value: Value,
+    pub value: NodeValue,
 }
 
 #[derive(Clone, Debug)]
-pub enum Value {
+pub enum NodeValue {
     /// Nothing was written, or `~` or `null`, whose spelling is kept for where text is wanted.
     Null(String),
     Text(String),
@@ -39,14 +39,14 @@ pub fn parse(source: &Arc<Source>) -> Result<Node> {
     check_nesting(source)?;
     let yaml = || serde_yaml::Deserializer::from_str(&source.text);
     let budget = Cell::new(source.text.len() + MAX_ALIASED);
-    let shape = Shaper(&budget).deserialize(yaml()).map_err(|error| explain(&error, source))?;
+    let shape = ShapePass(&budget).deserialize(yaml()).map_err(|error| explain(&error, source))?;
     let start = Place::span(source, 0, 0);
-    let filler = Filler { shape: &shape, source, near: &start };
+    let text_pass = TextPass { shape: &shape, source, fallback_place: &start };
     let node = match shape {
-        Shape::Null => Node { place: start.clone(), value: Value::Null(String::new()) },
-        _ => filler.deserialize(yaml()).map_err(|error| explain(&error, source))?,
+        Shape::Null => Node { place: start.clone(), value: NodeValue::Null(String::new()) },
+        _ => text_pass.deserialize(yaml()).map_err(|error| explain(&error, source))?,
     };
-    settle_keys(node)
+    resolve_keys(node)
 }
 
 fn check_nesting(source: &Arc<Source>) -> Result<()> {
@@ -104,18 +104,22 @@ fn explain(error: &serde_yaml::Error, source: &Arc<Source>) -> Error {
 }
 
 /// Refuses duplicate keys, and carries out `<<` merges.
-fn settle_keys(node: Node) -> Result<Node> {
+fn resolve_keys(node: Node) -> Result<Node> {
     let value = match node.value {
-        Value::List(items) => {
-            Value::List(items.into_iter().map(settle_keys).collect::<Result<_>>()?)
-        }
-        Value::Map(written) => {
+        NodeValue::List(items) => NodeValue::List(items.into_iter().map(resolve_keys).collect::<Result<_>>()?),
+        NodeValue::Map(written) => NodeValue::Map(resolve_entries(written)?),
+        scalar => scalar,
+    };
+    Ok(Node { place: node.place, value })
+}
+
+fn resolve_entries(written: Vec<(Node, Node)>) -> Result<Vec<(Node, Node)>> {
             let mut seen: HashMap<String, Place> = HashMap::default();
             let (mut entries, mut merged) = (Vec::with_capacity(written.len()), Vec::new());
             for (key, value) in written {
-                let value = settle_keys(value)?;
+                let value = resolve_keys(value)?;
                 match (key.key()?, value.value) {
-                    ("<<", Value::List(maps)) => merged.extend(maps),
+                    ("<<", NodeValue::List(maps)) => merged.extend(maps),
                     ("<<", other) => merged.push(Node { place: value.place, value: other }),
                     (name, other) => {
                         if let Some(first) = seen.insert(name.into(), key.place.clone()) {
@@ -128,7 +132,7 @@ fn settle_keys(node: Node) -> Result<Node> {
                 }
             }
             for map in merged {
-                let Value::Map(inherited) = map.value else {
+                let NodeValue::Map(inherited) = map.value else {
                     return Err(Error::new("`<<` merges only mappings").at(&map.place));
                 };
                 for (key, value) in inherited {
@@ -137,17 +141,13 @@ fn settle_keys(node: Node) -> Result<Node> {
                     }
                 }
             }
-            Value::Map(entries)
-        }
-        scalar => scalar,
-    };
-    Ok(Node { place: node.place, value })
+    Ok(entries)
 }
 
 impl Node {
     fn key(&self) -> Result<&str> {
         match &self.value {
-            Value::Null(text) | Value::Text(text) => Ok(text),
+            NodeValue::Null(text) | NodeValue::Text(text) => Ok(text),
             _ => Err(Error::new("a key must be text").at(&self.place)),
         }
     }
@@ -162,21 +162,21 @@ enum Shape {
 
 /// The first pass. It holds the number of values that may still be read.
 #[derive(Clone, Copy)]
-struct Shaper<'a>(&'a Cell<usize>);
+struct ShapePass<'a>(&'a Cell<usize>);
 
-impl Shaper<'_> {
-    fn spend<E: de::Error>(self, values: usize) -> Result<(), E> {
+impl ShapePass<'_> {
+    fn count<E: de::Error>(self, values: usize) -> Result<(), E> {
         let left = self.0.get().checked_sub(values);
         self.0.set(left.ok_or_else(|| E::custom(TOO_MANY))?);
         Ok(())
     }
 }
 
-impl<'de> DeserializeSeed<'de> for Shaper<'_> {
+impl<'de> DeserializeSeed<'de> for ShapePass<'_> {
     type Value = Shape;
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Shape, D::Error> {
-        self.spend(1)?;
+        self.count(1)?;
         deserializer.deserialize_any(self)
     }
 }
@@ -187,7 +187,7 @@ macro_rules! scalars {
     };
 }
 
-impl<'de> Visitor<'de> for Shaper<'_> {
+impl<'de> Visitor<'de> for ShapePass<'_> {
     type Value = Shape;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -198,7 +198,7 @@ impl<'de> Visitor<'de> for Shaper<'_> {
     scalars!(visit_f64 f64);
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Shape, E> {
-        self.spend(text.len() / BYTES_PER_VALUE).map(|()| Shape::Text)
+        self.count(text.len() / BYTES_PER_VALUE).map(|()| Shape::Text)
     }
 
     fn visit_unit<E>(self) -> Result<Shape, E> {
@@ -226,23 +226,23 @@ impl<'de> Visitor<'de> for Shaper<'_> {
 
 /// The second pass. Text that the parser lends from the source shows its place by its address.
 #[derive(Clone, Copy)]
-struct Filler<'a> {
+struct TextPass<'a> {
     shape: &'a Shape,
     source: &'a Arc<Source>,
     /// The place for a value that has none of its own: its key's.
-    near: &'a Place,
+    fallback_place: &'a Place,
 }
 
-impl Filler<'_> {
+impl TextPass<'_> {
     fn scalar(self, text: &str, place: Place) -> Node {
         match self.shape {
-            Shape::Null => Node { place, value: Value::Null(text.into()) },
-            _ => Node { place, value: Value::Text(text.into()) },
+            Shape::Null => Node { place, value: NodeValue::Null(text.into()) },
+            _ => Node { place, value: NodeValue::Text(text.into()) },
         }
     }
 }
 
-impl<'de> DeserializeSeed<'de> for Filler<'_> {
+impl<'de> DeserializeSeed<'de> for TextPass<'_> {
     type Value = Node;
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Node, D::Error> {
@@ -254,7 +254,7 @@ impl<'de> DeserializeSeed<'de> for Filler<'_> {
     }
 }
 
-impl<'de> Visitor<'de> for Filler<'_> {
+impl<'de> Visitor<'de> for TextPass<'_> {
     type Value = Node;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -262,14 +262,14 @@ impl<'de> Visitor<'de> for Filler<'_> {
     }
 
     fn visit_str<E>(self, text: &str) -> Result<Node, E> {
-        Ok(self.scalar(text, self.near.clone()))
+        Ok(self.scalar(text, self.fallback_place.clone()))
     }
 
     fn visit_borrowed_str<E>(self, text: &'de str) -> Result<Node, E> {
         let start = text.as_ptr().addr().wrapping_sub(self.source.text.as_ptr().addr());
         let inside = !text.is_empty() && start < self.source.text.len();
         let place =
-            if inside { Place::span(self.source, start, text.len()) } else { self.near.clone() };
+            if inside { Place::span(self.source, start, text.len()) } else { self.fallback_place.clone() };
         Ok(self.scalar(text, place))
     }
 
@@ -279,7 +279,7 @@ impl<'de> Visitor<'de> for Filler<'_> {
         for shape in shapes {
             items.extend(seq.next_element_seed(Self { shape, ..self })?);
         }
-        Ok(Node { place: self.near.clone(), value: Value::List(items) })
+        Ok(Node { place: self.fallback_place.clone(), value: NodeValue::List(items) })
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Node, A::Error> {
@@ -287,10 +287,10 @@ impl<'de> Visitor<'de> for Filler<'_> {
         let mut entries = Vec::with_capacity(shapes.len());
         for (key, shape) in shapes {
             if let Some(key) = map.next_key_seed(Self { shape: key, ..self })? {
-                let value = map.next_value_seed(Filler { shape, near: &key.place, ..self })?;
+                let value = map.next_value_seed(TextPass { shape, fallback_place: &key.place, ..self })?;
                 entries.push((key, value));
             }
         }
-        Ok(Node { place: self.near.clone(), value: Value::Map(entries) })
+        Ok(Node { place: self.fallback_place.clone(), value: NodeValue::Map(entries) })
     }
 }

@@ -18,7 +18,7 @@ pub struct Word(Storage);
 #[derive(Clone)]
 enum Storage {
     InFile { source: Arc<Source>, start: u32, end: u32 },
-    Apart(Arc<(String, Place)>),
+    Owned(Arc<(String, Place)>),
 }
 
 impl Word {
@@ -29,7 +29,7 @@ impl Word {
         {
             return Self(Storage::InFile { source: source.clone(), start, end });
         }
-        Self(Storage::Apart(Arc::new((text.into(), place.clone()))))
+        Self(Storage::Owned(Arc::new((text.into(), place.clone()))))
     }
 
     pub fn as_str(&self) -> &str {
@@ -52,7 +52,7 @@ impl Word {
             Storage::InFile { source, start, end } => {
                 Place::Span { source: source.clone(), start: *start as usize, end: *end as usize }
             }
-            Storage::Apart(word) => word.1.clone(),
+            Storage::Owned(word) => word.1.clone(),
         }
     }
 }
@@ -63,7 +63,7 @@ impl Deref for Word {
     fn deref(&self) -> &str {
         match &self.0 {
             Storage::InFile { source, start, end } => &source.text[*start as usize..*end as usize],
-            Storage::Apart(word) => &word.0,
+            Storage::Owned(word) => &word.0,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Evaluates the expression of an `#if` whose macros are already expanded.
 //! Arithmetic is C's: 64 bits, wrapping, and unsigned if either side is.
 
-use super::scan::{Kind, Token};
+use super::scan::{Token, TokenKind};
 use crate::support::error::{Error, Result};
 
 const NESTING_LIMIT: usize = 200;
@@ -21,7 +21,7 @@ const LEVELS: [&[&str]; 10] = [
 ];
 
 pub fn holds(tokens: &[Token]) -> Result<bool> {
-    let mut parser = Parser { rest: tokens, depth: 0 };
+    let mut parser = ConditionParser { rest: tokens, depth: 0 };
     let value = parser.choice(true)?;
     match parser.rest.first() {
         Some(extra) => Err(unexpected(Some(extra))),
@@ -30,35 +30,37 @@ pub fn holds(tokens: &[Token]) -> Result<bool> {
 }
 
 #[derive(Clone, Copy)]
-struct Value {
+struct Integer {
     bits: i64,
     unsigned: bool,
 }
 
-impl Value {
+impl Integer {
     fn truth(holds: bool) -> Self {
         Self { bits: holds.into(), unsigned: false }
     }
 }
 
 /// Where `live` is false the value is not wanted, and dividing by zero is no error.
-struct Parser<'a> {
+struct ConditionParser<'a> {
     rest: &'a [Token],
     depth: usize,
 }
 
-impl Parser<'_> {
-    fn take(&mut self, mark: &str) -> bool {
-        let found = self.rest.first().is_some_and(|token| token.is(mark));
-        self.rest = &self.rest[usize::from(found)..];
+impl ConditionParser<'_> {
+    fn take(&mut self, punctuator: &str) -> bool {
+        let found = self.rest.first().is_some_and(|token| token.is(punctuator));
+        if found {
+            self.rest = &self.rest[1..];
+        }
         found
     }
 
-    fn expect(&mut self, mark: &str) -> Result<()> {
-        if self.take(mark) { Ok(()) } else { Err(unexpected(self.rest.first())) }
+    fn expect(&mut self, punctuator: &str) -> Result<()> {
+        if self.take(punctuator) { Ok(()) } else { Err(unexpected(self.rest.first())) }
     }
 
-    fn nested(&mut self, parse: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
+    fn nested(&mut self, parse: impl FnOnce(&mut Self) -> Result<Integer>) -> Result<Integer> {
         self.depth += 1;
         if self.depth > NESTING_LIMIT {
             return Err(Error::new("this condition is nested too deeply")
@@ -69,7 +71,7 @@ impl Parser<'_> {
         value
     }
 
-    fn choice(&mut self, live: bool) -> Result<Value> {
+    fn choice(&mut self, live: bool) -> Result<Integer> {
         let test = self.binary(0, live)?;
         if !self.take("?") {
             return Ok(test);
@@ -78,10 +80,10 @@ impl Parser<'_> {
         self.expect(":")?;
         let no = self.nested(|parser| parser.choice(live && test.bits == 0))?;
         let bits = if test.bits != 0 { yes.bits } else { no.bits };
-        Ok(Value { bits, unsigned: yes.unsigned || no.unsigned })
+        Ok(Integer { bits, unsigned: yes.unsigned || no.unsigned })
     }
 
-    fn binary(&mut self, loosest: usize, live: bool) -> Result<Value> {
+    fn binary(&mut self, loosest: usize, live: bool) -> Result<Integer> {
         let mut left = self.nested(|parser| parser.operand(live))?;
         while let Some((operator, rest)) = self.rest.split_first()
             && let Some(level) = LEVELS.iter().position(|level| level.contains(&&*operator.text))
@@ -98,21 +100,21 @@ impl Parser<'_> {
         Ok(left)
     }
 
-    fn operand(&mut self, live: bool) -> Result<Value> {
+    fn operand(&mut self, live: bool) -> Result<Integer> {
         let (token, rest) = self.rest.split_first().ok_or_else(|| unexpected(None))?;
         self.rest = rest;
         match (token.kind, &*token.text) {
-            (Kind::Name | Kind::Spent, _) => Ok(Value::truth(false)),
-            (Kind::Number | Kind::Literal, text) => {
+            (TokenKind::Name | TokenKind::DisabledMacro, _) => Ok(Integer::truth(false)),
+            (TokenKind::Number | TokenKind::Literal, text) => {
                 constant(text).ok_or_else(|| unexpected(Some(token)))
             }
             (_, "(") => self.choice(live).and_then(|value| self.expect(")").map(|()| value)),
             (_, sign @ ("!" | "-" | "+" | "~")) => {
                 let value = self.nested(|parser| parser.operand(live))?;
                 Ok(match sign {
-                    "!" => Value::truth(value.bits == 0),
-                    "-" => Value { bits: value.bits.wrapping_neg(), ..value },
-                    "~" => Value { bits: !value.bits, ..value },
+                    "!" => Integer::truth(value.bits == 0),
+                    "-" => Integer { bits: value.bits.wrapping_neg(), ..value },
+                    "~" => Integer { bits: !value.bits, ..value },
                     _ => value,
                 })
             }
@@ -128,9 +130,9 @@ fn unexpected(token: Option<&Token>) -> Error {
     }
 }
 
-fn constant(text: &str) -> Option<Value> {
+fn constant(text: &str) -> Option<Integer> {
     if let [b'\'', character, b'\''] = *text.as_bytes() {
-        return Some(Value { bits: character.into(), unsigned: false });
+        return Some(Integer { bits: character.into(), unsigned: false });
     }
     let text = text.to_ascii_lowercase();
     let digits = text.trim_end_matches(['u', 'l']);
@@ -139,28 +141,27 @@ fn constant(text: &str) -> Option<Value> {
         None => u64::from_str_radix(digits, if digits.starts_with('0') { 8 } else { 10 }),
     };
     let bits = number.ok()? as i64;
-    Some(Value { bits, unsigned: bits < 0 || text.contains('u') })
+    Some(Integer { bits, unsigned: bits < 0 || text.contains('u') })
 }
 
 /// `None` is a division by zero.
-fn apply(operator: &str, left: Value, right: Value) -> Option<Value> {
+fn apply(operator: &str, left: Integer, right: Integer) -> Option<Integer> {
     let shifts = matches!(operator, "<<" | ">>");
     let unsigned = left.unsigned || (right.unsigned && !shifts);
-    let widen = |value: Value| match unsigned {
-        true => i128::from(value.bits as u64),
-        false => i128::from(value.bits),
+    let widen = |value: Integer| {
+        if unsigned { i128::from(value.bits as u64) } else { i128::from(value.bits) }
     };
     let (a, b) = (widen(left), widen(right));
-    let number = |wide: i128| Value { bits: wide as i64, unsigned };
+    let number = |wide: i128| Integer { bits: wide as i64, unsigned };
     Some(match operator {
-        "||" => Value::truth(a != 0 || b != 0),
-        "&&" => Value::truth(a != 0 && b != 0),
-        "==" => Value::truth(a == b),
-        "!=" => Value::truth(a != b),
-        "<" => Value::truth(a < b),
-        ">" => Value::truth(a > b),
-        "<=" => Value::truth(a <= b),
-        ">=" => Value::truth(a >= b),
+        "||" => Integer::truth(a != 0 || b != 0),
+        "&&" => Integer::truth(a != 0 && b != 0),
+        "==" => Integer::truth(a == b),
+        "!=" => Integer::truth(a != b),
+        "<" => Integer::truth(a < b),
+        ">" => Integer::truth(a > b),
+        "<=" => Integer::truth(a <= b),
+        ">=" => Integer::truth(a >= b),
         "|" => number(a | b),
         "^" => number(a ^ b),
         "&" => number(a & b),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::scan::{self, Kind, Token};
+use super::scan::{self, Token, TokenKind};
 use crate::support::error::{Error, Result};
 
 /// How many tokens the macros of one file may produce; real files stay under a hundredth of it.
@@ -54,36 +54,13 @@ impl Macros {
     /// Takes what follows `#define`.
     pub fn define(&mut self, definition: &str) -> Result<()> {
         let mut tokens = scan::tokens(definition).into_iter().peekable();
-        let name = tokens.next().filter(|name| name.kind == Kind::Name);
+        let name = tokens.next().filter(|name| name.kind == TokenKind::Name);
         let name = name.ok_or_else(|| Error::new("`#define` needs a macro's name"))?.text;
         let (mut parameters, mut variadic) = (None, false);
         if tokens.next_if(|open| open.is("(") && !open.spaced).is_some() {
-            let names: &mut Vec<Arc<str>> = parameters.insert(Vec::new());
-            let mut after_name = false;
-            loop {
-                match tokens.next() {
-                    Some(token) if token.is(")") => break,
-                    Some(token) if token.is(",") && after_name => after_name = false,
-                    Some(token) if token.is("...") => {
-                        variadic = true;
-                        names.extend((!after_name).then(|| "__VA_ARGS__".into()));
-                    }
-                    Some(token) if token.kind == Kind::Name && !after_name => {
-                        if names.len() == PARAMETER_LIMIT {
-                            return Err(Error::new(format!(
-                                "`{name}` is over the limit of {PARAMETER_LIMIT} parameters"
-                            )));
-                        }
-                        names.push(token.text);
-                        after_name = true;
-                    }
-                    _ => {
-                        return Err(Error::new(format!(
-                            "the parameters of `{name}` are malformed"
-                        )));
-                    }
-                }
-            }
+            let names;
+            (names, variadic) = read_parameters(&name, &mut tokens)?;
+            parameters = Some(names);
         }
         let body = tokens.collect();
         self.own.insert(name, Some(Arc::new(Macro { parameters, variadic, body })));
@@ -96,7 +73,7 @@ impl Macros {
 
     /// Whether expanding `line` could change it. Most lines of metadata name no macro.
     pub fn occur_in(&self, line: &str) -> bool {
-        scan::pieces(line).any(|(kind, text, _)| kind == Kind::Name && self.has(text))
+        scan::pieces(line).any(|(kind, text, _)| kind == TokenKind::Name && self.has(text))
     }
 
     /// Whether `line` ends in a macro that would take arguments from the next.
@@ -115,10 +92,41 @@ impl Macros {
     }
 }
 
+/// Reads up to the `)`. Returns the names, and whether the last takes any number of arguments.
+fn read_parameters(
+    name: &str,
+    tokens: impl Iterator<Item = Token>,
+) -> Result<(Vec<Arc<str>>, bool)> {
+    let (mut names, mut variadic, mut after_name) = (Vec::new(), false, false);
+    for token in tokens {
+        if token.is(")") {
+            return Ok((names, variadic));
+        } else if token.is(",") && after_name {
+            after_name = false;
+        } else if token.is("...") {
+            variadic = true;
+            if !after_name {
+                names.push("__VA_ARGS__".into());
+            }
+        } else if token.kind == TokenKind::Name && !after_name {
+            names.push(token.text);
+            after_name = true;
+        } else {
+            break;
+        }
+        if names.len() > PARAMETER_LIMIT {
+            return Err(Error::new(format!(
+                "`{name}` is over the limit of {PARAMETER_LIMIT} parameters"
+            )));
+        }
+    }
+    Err(Error::new(format!("the parameters of `{name}` are malformed")))
+}
+
 enum Pending {
     Token(Token),
     /// The innermost active macro's tokens end here.
-    Leave,
+    EndOfMacro,
 }
 
 struct Expansion<'a> {
@@ -140,8 +148,9 @@ impl Expansion<'_> {
                 out.push(self.defined(&mut pending)?);
                 continue;
             }
-            let found = self.macros.get(&token.text).filter(|_| token.kind == Kind::Name);
-            let Some(definition) = found.filter(|it| it.parameters.is_none() || opens(&pending))
+            let found = self.macros.get(&token.text).filter(|_| token.kind == TokenKind::Name);
+            let Some(definition) =
+                found.filter(|it| it.parameters.is_none() || starts_arguments(&pending))
             else {
                 out.push(token);
                 continue;
@@ -158,7 +167,7 @@ impl Expansion<'_> {
             }
             spaced = token.spaced;
             self.active.push(token.text);
-            pending.push(Pending::Leave);
+            pending.push(Pending::EndOfMacro);
             pending.extend(body.into_iter().rev().map(Pending::Token));
         }
         Ok(Some(out))
@@ -180,10 +189,12 @@ impl Expansion<'_> {
     fn next(&mut self, pending: &mut Vec<Pending>) -> Option<Token> {
         loop {
             match pending.pop()? {
-                Pending::Leave => drop(self.active.pop()),
+                Pending::EndOfMacro => {
+                    self.active.pop();
+                }
                 Pending::Token(mut token) => {
-                    if token.kind == Kind::Name && self.active.contains(&token.text) {
-                        token.kind = Kind::Spent;
+                    if token.kind == TokenKind::Name && self.active.contains(&token.text) {
+                        token.kind = TokenKind::DisabledMacro;
                     }
                     return Some(token);
                 }
@@ -196,10 +207,11 @@ impl Expansion<'_> {
         if name.as_ref().is_some_and(|open| open.is("(")) {
             name = self.next(pending).filter(|_| self.next(pending).is_some_and(|it| it.is(")")));
         }
-        let name = name.filter(|name| matches!(name.kind, Kind::Name | Kind::Spent));
+        let name =
+            name.filter(|name| matches!(name.kind, TokenKind::Name | TokenKind::DisabledMacro));
         let name = name.ok_or_else(|| Error::new("`defined` needs one macro's name"))?;
         let text = if self.macros.has(&name.text) { "1" } else { "0" };
-        Ok(Token { kind: Kind::Number, text: text.into(), spaced: true })
+        Ok(Token { kind: TokenKind::Number, text: text.into(), spaced: true })
     }
 
     fn arguments(
@@ -265,7 +277,7 @@ impl Expansion<'_> {
             }
             let quoted = body.next_if(|next| token.is("#") && argument(next).is_some());
             let mut tokens = match (quoted.and_then(argument), argument(token)) {
-                (Some(raw), _) => vec![quote(raw)],
+                (Some(raw), _) => vec![stringify(raw)],
                 (_, Some(raw)) if pasting || body.peek().is_some_and(|it| it.is("##")) => {
                     raw.clone()
                 }
@@ -294,16 +306,16 @@ impl Expansion<'_> {
     }
 }
 
-fn opens(pending: &[Pending]) -> bool {
+fn starts_arguments(pending: &[Pending]) -> bool {
     let next = pending.iter().rev().find(|item| matches!(item, Pending::Token(_)));
     matches!(next, Some(Pending::Token(token)) if token.is("("))
 }
 
-fn quote(argument: &[Token]) -> Token {
+fn stringify(argument: &[Token]) -> Token {
     let mut escaped = argument.to_vec();
-    for token in escaped.iter_mut().filter(|token| token.kind == Kind::Literal) {
+    for token in escaped.iter_mut().filter(|token| token.kind == TokenKind::Literal) {
         token.text = token.text.replace('\\', "\\\\").replace('"', "\\\"").into();
     }
     let text = format!("\"{}\"", scan::spell(&escaped));
-    Token { kind: Kind::Literal, text: text.into(), spaced: false }
+    Token { kind: TokenKind::Literal, text: text.into(), spaced: false }
 }

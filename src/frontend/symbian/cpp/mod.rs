@@ -10,8 +10,8 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 
 use self::macros::Macros;
-use self::scan::{Kind, Logical};
-use super::files::Files;
+use self::scan::{LogicalLine, TokenKind};
+use super::files::CaselessFiles;
 use super::path;
 use crate::frontend::project::check_depth;
 use crate::support::error::{Error, Place, Result};
@@ -53,7 +53,7 @@ impl Line {
 pub struct Preprocessed {
     pub lines: Vec<Line>,
     pub warnings: Vec<Error>,
-    /// The includes that were not found. Reading goes on past them: they may yet be exported.
+    /// The includes that were not found. LoadedMetadata goes on past them: they may yet be exported.
     pub missing: Vec<Error>,
     macros: Macros,
     once: Vec<Arc<str>>,
@@ -62,13 +62,15 @@ pub struct Preprocessed {
 impl Preprocessed {
     /// The state in which every file starts: `definitions`, as `#define` takes them, then `header`.
     pub fn prelude(
-        files: &Files,
+        files: &CaselessFiles,
         definitions: &[String],
         header: Option<&str>,
         search: &[&str],
     ) -> Result<Self> {
         let mut prelude = Self::default();
-        definitions.iter().try_for_each(|definition| prelude.macros.define(definition))?;
+        for definition in definitions {
+            prelude.macros.define(definition)?;
+        }
         if let Some(header) = header {
             prelude = prelude.then(files, header, search)?;
         }
@@ -77,13 +79,14 @@ impl Preprocessed {
     }
 
     /// The result of going on to read `file`, with includes looked for in `search`.
-    pub fn then(&self, files: &Files, file: &str, search: &[&str]) -> Result<Self> {
+    pub fn then(&self, files: &CaselessFiles, file: &str, search: &[&str]) -> Result<Self> {
         let state = Self { warnings: Vec::new(), ..self.clone() };
-        let mut run = Run { files, search, state, open: Vec::new(), read: 0 };
-        match run.file(file.into()) {
+        let mut preprocessor =
+            Preprocessor { files, search, state, open: Vec::new(), bytes_read: 0 };
+        match preprocessor.file(file.into()) {
             // What follows a missing header usually fails for want of its macros.
-            Err(error) if run.state.missing.is_empty() => Err(error),
-            _ => Ok(run.state),
+            Err(error) if preprocessor.state.missing.is_empty() => Err(error),
+            _ => Ok(preprocessor.state),
         }
     }
 
@@ -94,48 +97,57 @@ impl Preprocessed {
 }
 
 /// An `#if` and its branches.
-struct Group {
+struct IfGroup {
     line: u32,
-    reading: bool,
-    /// No later branch may be read: one has been, or the whole group is being skipped.
-    settled: bool,
+    is_active: bool,
+    /// No later branch may be bytes_read: one has been, or the whole group is being skipped.
+    is_decided: bool,
     after_else: bool,
 }
 
-struct Run<'a> {
-    files: &'a Files,
+struct Preprocessor<'a> {
+    files: &'a CaselessFiles,
     search: &'a [&'a str],
     state: Preprocessed,
     open: Vec<Arc<str>>,
-    read: usize,
+    bytes_read: usize,
 }
 
-impl Run<'_> {
+impl Preprocessor<'_> {
     fn file(&mut self, file: Arc<str>) -> Result<()> {
         let lines = self.files.lines(&file)?;
-        self.read += OVERHEAD + lines.iter().map(|line| OVERHEAD + line.text.len()).sum::<usize>();
-        if self.read > MAX_BYTES {
+        self.bytes_read +=
+            OVERHEAD + lines.iter().map(|line| OVERHEAD + line.text.len()).sum::<usize>();
+        if self.bytes_read > MAX_BYTES {
             return Err(Error::new(format!("includes add up to over {} MiB", MAX_BYTES >> 20)));
         }
         self.open.push(file.clone());
-        let mut groups: Vec<Group> = Vec::new();
+        let mut groups: Vec<IfGroup> = Vec::new();
         let mut rest = &lines[..];
         while let Some((line, after)) = rest.split_first() {
             rest = after;
             let done = match line.text.strip_prefix('#') {
                 Some(directive) => self.directive(directive, &file, line.number, &mut groups),
-                None if is_reading(&groups) => self.text(line, &mut rest, &file),
+                None if is_active(&groups) => self.text(line, &mut rest, &file),
                 None => Ok(()),
             };
             done.map_err(|error| error.at(&Place::Line(file.clone(), line.number)))?;
         }
         self.open.pop();
-        groups.last().map_or(Ok(()), |group| {
-            Err(Error::new("this `#if` has no `#endif`").at(&Place::Line(file, group.line)))
-        })
+        match groups.last() {
+            Some(group) => {
+                Err(Error::new("this `#if` has no `#endif`").at(&Place::Line(file, group.line)))
+            }
+            None => Ok(()),
+        }
     }
 
-    fn text(&mut self, line: &Logical, rest: &mut &[Logical], file: &Arc<str>) -> Result<()> {
+    fn text(
+        &mut self,
+        line: &LogicalLine,
+        rest: &mut &[LogicalLine],
+        file: &Arc<str>,
+    ) -> Result<()> {
         let macros = &mut self.state.macros;
         let mut text = line.text.clone();
         while macros.occur_in(&text) {
@@ -165,35 +177,36 @@ impl Run<'_> {
         text: &str,
         file: &Arc<str>,
         line: u32,
-        groups: &mut Vec<Group>,
+        groups: &mut Vec<IfGroup>,
     ) -> Result<()> {
         let text = text.trim_start();
         let Some((kind, name, _)) = scan::pieces(text).next() else { return Ok(()) };
         let rest = text[name.len()..].trim_start();
         let place = || Place::Line(file.clone(), line);
-        let stray = || Error::new(format!("this `#{name}` has no `#if`"));
+        let unmatched = || Error::new(format!("this `#{name}` has no `#if`"));
         match name {
             "if" | "ifdef" | "ifndef" => {
-                let skipped = !is_reading(groups);
-                let reading = !skipped && self.test(name, rest)?;
-                groups.push(Group {
+                let skipped = !is_active(groups);
+                let is_active = !skipped && self.test(name, rest)?;
+                groups.push(IfGroup {
                     line,
-                    reading,
-                    settled: skipped || reading,
+                    is_active,
+                    is_decided: skipped || is_active,
                     after_else: false,
                 });
             }
             "elif" | "else" => {
-                let group = groups.last_mut().ok_or_else(stray)?;
+                let group = groups.last_mut().ok_or_else(unmatched)?;
                 if group.after_else {
                     return Err(Error::new(format!("this `#{name}` comes after `#else`")));
                 }
                 group.after_else = name == "else";
-                group.reading = !group.settled && (group.after_else || self.test(name, rest)?);
-                group.settled |= group.reading;
+                group.is_active =
+                    !group.is_decided && (group.after_else || self.test(name, rest)?);
+                group.is_decided |= group.is_active;
             }
-            "endif" => _ = groups.pop().ok_or_else(stray)?,
-            _ if !is_reading(groups) => {}
+            "endif" => _ = groups.pop().ok_or_else(unmatched)?,
+            _ if !is_active(groups) => {}
             "define" => self.state.macros.define(rest)?,
             "undef" => self.state.macros.undefine(macro_name(name, rest)?),
             "include" => self.include(rest, file, &place())?,
@@ -203,7 +216,7 @@ impl Run<'_> {
             }
             "pragma" if rest == "once" => self.state.once.push(file.clone()),
             "pragma" | "line" | "ident" => {}
-            _ if kind == Kind::Number => {}
+            _ if kind == TokenKind::Number => {}
             _ => {
                 let known = ["if", "ifdef", "ifndef", "elif", "else", "endif", "define", "include"];
                 return Err(Error::unknown("directive", name, known));
@@ -222,9 +235,10 @@ impl Run<'_> {
     }
 
     fn include(&mut self, written: &str, from: &str, place: &Place) -> Result<()> {
-        let written = match written.starts_with(['"', '<']) {
-            true => written.to_owned(),
-            false => scan::spell(&self.state.macros.expand(written, false)?.ok_or_else(unclosed)?),
+        let written = if written.starts_with(['"', '<']) {
+            written.to_owned()
+        } else {
+            scan::spell(&self.state.macros.expand(written, false)?.ok_or_else(unclosed)?)
         };
         let between = |open, close| Some(written.strip_prefix(open)?.split_once(close)?.0);
         let (name, beside) = match (between('"', '"'), between('<', '>')) {
@@ -254,13 +268,13 @@ impl Run<'_> {
     }
 }
 
-fn is_reading(groups: &[Group]) -> bool {
-    groups.last().is_none_or(|group| group.reading)
+fn is_active(groups: &[IfGroup]) -> bool {
+    groups.last().is_none_or(|group| group.is_active)
 }
 
 fn macro_name<'a>(directive: &str, rest: &'a str) -> Result<&'a str> {
     match scan::pieces(rest).next() {
-        Some((Kind::Name, name, _)) => Ok(name),
+        Some((TokenKind::Name, name, _)) => Ok(name),
         _ => Err(Error::new(format!("`#{directive}` needs a macro's name"))),
     }
 }

@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 /// A line after continuations are joined, comments dropped and blanks reduced to single spaces.
 #[derive(Debug)]
-pub struct Logical {
+pub struct LogicalLine {
     pub number: u32,
     pub text: String,
 }
 
 /// The lines of `text` that hold anything, or the line on which an unclosed comment begins.
-pub fn lines(text: &str) -> Result<Vec<Logical>, u32> {
+pub fn lines(text: &str) -> Result<Vec<LogicalLine>, u32> {
     let mut lines = Vec::new();
-    let mut current = Logical { number: 0, text: String::new() };
+    let mut current = LogicalLine { number: 0, text: String::new() };
     let mut comment_from = None;
     let mut physical = text.split('\n').zip(1u32..);
     let mut joined = String::new();
@@ -34,7 +34,10 @@ pub fn lines(text: &str) -> Result<Vec<Logical>, u32> {
         comment_from = in_comment.then(|| comment_from.unwrap_or(number));
         if !in_comment && !current.text.is_empty() {
             current.text.truncate(current.text.trim_end_matches(' ').len());
-            lines.push(Logical { number: current.number, text: std::mem::take(&mut current.text) });
+            lines.push(LogicalLine {
+                number: current.number,
+                text: std::mem::take(&mut current.text),
+            });
         }
     }
     comment_from.map_or(Ok(lines), Err)
@@ -103,18 +106,18 @@ fn literal_len(bytes: &[u8]) -> usize {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum TokenKind {
     Name,
     /// A macro's name met inside its own expansion, which is never expanded again.
-    Spent,
+    DisabledMacro,
     Number,
     Literal,
-    Mark,
+    Punctuator,
 }
 
 #[derive(Clone, Debug)]
 pub struct Token {
-    pub kind: Kind,
+    pub kind: TokenKind,
     pub text: Arc<str>,
     /// Whether a blank came before it, which in metadata is what separates words.
     pub spaced: bool,
@@ -127,7 +130,7 @@ impl Token {
 }
 
 /// The tokens of a logical line, unowned: kind, text, and whether a blank came first.
-pub fn pieces(mut rest: &str) -> impl Iterator<Item = (Kind, &str, bool)> {
+pub fn pieces(mut rest: &str) -> impl Iterator<Item = (TokenKind, &str, bool)> {
     const PAIRS: [&[u8]; 9] = [b"##", b"&&", b"||", b"==", b"!=", b"<=", b">=", b"<<", b">>"];
     let in_name = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | 128..);
     std::iter::from_fn(move || {
@@ -141,14 +144,17 @@ pub fn pieces(mut rest: &str) -> impl Iterator<Item = (Kind, &str, bool)> {
                     in_name(&pair[1])
                         || matches!(pair, [_, b'.'] | [b'e' | b'E' | b'p' | b'P', b'+' | b'-'])
                 };
-                (Kind::Number, 1 + bytes.windows(2).take_while(in_number).count())
+                (TokenKind::Number, 1 + bytes.windows(2).take_while(in_number).count())
             }
             [first, ..] if in_name(first) => {
-                (Kind::Name, bytes.iter().take_while(|byte| in_name(byte)).count())
+                (TokenKind::Name, bytes.iter().take_while(|byte| in_name(byte)).count())
             }
-            [b'"' | b'\'', ..] => (Kind::Literal, literal_len(bytes)),
-            [b'.', b'.', b'.', ..] => (Kind::Mark, 3),
-            _ => (Kind::Mark, 1 + usize::from(PAIRS.iter().any(|pair| bytes.starts_with(pair)))),
+            [b'"' | b'\'', ..] => (TokenKind::Literal, literal_len(bytes)),
+            [b'.', b'.', b'.', ..] => (TokenKind::Punctuator, 3),
+            _ => (
+                TokenKind::Punctuator,
+                1 + usize::from(PAIRS.iter().any(|pair| bytes.starts_with(pair))),
+            ),
         };
         let (text, after) = rest.split_at(len);
         rest = after;

@@ -1,7 +1,7 @@
 //! The `START … END` blocks of an `.mmp` file that each make files of their own:
 //! resources, bitmaps and string tables.
 
-use super::keywords::miscount;
+use super::keywords::arity_error;
 use crate::frontend::symbian::cpp::Line;
 use crate::frontend::symbian::path;
 use crate::support::error::{Error, Place, Result};
@@ -75,13 +75,19 @@ impl Block {
     }
 
     /// Takes one line of the block. The error is for a line that is ignored.
-    pub fn take(&mut self, line: &Line, word: &str, values: &[&str], epocroot: &str) -> Result<()> {
+    pub fn add_line(
+        &mut self,
+        line: &Line,
+        word: &str,
+        values: &[&str],
+        epocroot: &str,
+    ) -> Result<()> {
         let known = self.keywords();
         let found = known.iter().find(|(name, _)| name.eq_ignore_ascii_case(word));
         let &(keyword, range) =
             found.ok_or_else(|| Error::unknown("keyword", word, known.iter().map(|it| it.0)))?;
-        if let Some(fault) = miscount(keyword, range, values.len()) {
-            return Err(Error::new(fault));
+        if let Some(message) = arity_error(keyword, range, values.len()) {
+            return Err(Error::new(message));
         }
         let resolved = || path::resolve(epocroot, line.folder(), values[0]);
         match (self, keyword) {

@@ -2,9 +2,9 @@
 //! Most only set the variable of their own name, which the rules read.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Takes {
+pub enum Syntax {
     /// Sets the variable to `1`.
-    Nothing,
+    Flag,
     /// Sets the variable to the word.
     Word,
     /// Sets the variable to eight hexadecimal digits.
@@ -15,41 +15,41 @@ pub enum Takes {
     Special(usize, usize),
 }
 
-use Takes::{Nothing, Number, Special, Word, Words};
+use Syntax::{Flag, Number, Special, Word, Words};
 
 const MANY: usize = usize::MAX;
 
-pub const KEYWORDS: &[(&str, Takes)] = &[
+pub const KEYWORDS: &[(&str, Syntax)] = &[
     ("AIF", Special(1, MANY)),
-    ("ALWAYS_BUILD_AS_ARM", Nothing),
+    ("ALWAYS_BUILD_AS_ARM", Flag),
     ("APPLY", Special(1, 1)),
     ("ARMFPU", Special(1, 1)),
-    ("ARMINC", Nothing),
+    ("ARMINC", Flag),
     ("ARMLIBS", Words),
-    ("ARMRT", Nothing),
-    ("ASSPABI", Nothing),
-    ("ASSPEXPORTS", Nothing),
+    ("ARMRT", Flag),
+    ("ASSPABI", Flag),
+    ("ASSPEXPORTS", Flag),
     ("ASSPLIBRARY", Words),
     ("BASEADDRESS", Number),
     ("BYTEPAIRCOMPRESSTARGET", Special(0, 0)),
     ("CAPABILITY", Words),
     ("COMPRESSTARGET", Special(0, 0)),
-    ("COPY_FOR_STATIC_LINKAGE", Nothing),
-    ("DEBUGGABLE", Nothing),
-    ("DEBUGGABLE_UDEBONLY", Nothing),
+    ("COPY_FOR_STATIC_LINKAGE", Flag),
+    ("DEBUGGABLE", Flag),
+    ("DEBUGGABLE_UDEBONLY", Flag),
     ("DEBUGLIBRARY", Special(1, MANY)),
     ("DEFFILE", Special(1, 1)),
     ("DOCUMENT", Words),
-    ("EPOCALLOWDLLDATA", Nothing),
-    ("EPOCCALLDLLENTRYPOINTS", Nothing),
-    ("EPOCFIXEDPROCESS", Nothing),
+    ("EPOCALLOWDLLDATA", Flag),
+    ("EPOCCALLDLLENTRYPOINTS", Flag),
+    ("EPOCFIXEDPROCESS", Flag),
     ("EPOCHEAPSIZE", Special(2, 2)),
-    ("EPOCNESTEDEXCEPTIONS", Nothing),
+    ("EPOCNESTEDEXCEPTIONS", Flag),
     ("EPOCPROCESSPRIORITY", Special(1, 1)),
     ("EPOCSTACKSIZE", Special(1, 1)),
     ("EXPORTLIBRARY", Word),
-    ("EXPORTUNFROZEN", Nothing),
-    ("FEATUREVARIANT", Nothing),
+    ("EXPORTUNFROZEN", Flag),
+    ("FEATUREVARIANT", Flag),
     ("FIRSTLIB", Word),
     ("INFLATECOMPRESSTARGET", Special(0, 0)),
     ("LANG", Words),
@@ -59,11 +59,11 @@ pub const KEYWORDS: &[(&str, Takes)] = &[
     ("MACRO", Special(0, MANY)),
     ("NEWLIB", Word),
     ("NOCOMPRESSTARGET", Special(0, 0)),
-    ("NOEXPORTLIBRARY", Nothing),
-    ("NOLINKTIMECODEGENERATION", Nothing),
-    ("NOMULTIFILECOMPILATION", Nothing),
-    ("NOSTDCPP", Nothing),
-    ("NOSTRICTDEF", Nothing),
+    ("NOEXPORTLIBRARY", Flag),
+    ("NOLINKTIMECODEGENERATION", Flag),
+    ("NOMULTIFILECOMPILATION", Flag),
+    ("NOSTDCPP", Flag),
+    ("NOSTRICTDEF", Flag),
     ("OPTION", Special(2, MANY)),
     ("OPTION_REPLACE", Special(2, MANY)),
     ("PAGED", Special(0, 0)),
@@ -73,13 +73,13 @@ pub const KEYWORDS: &[(&str, Takes)] = &[
     ("RESOURCE", Special(1, MANY)),
     ("ROMTARGET", Special(0, MANY)),
     ("SECUREID", Number),
-    ("SMPSAFE", Nothing),
+    ("SMPSAFE", Flag),
     ("SOURCE", Special(1, MANY)),
     ("SOURCEPATH", Special(1, 1)),
-    ("SRCDBG", Nothing),
+    ("SRCDBG", Flag),
     ("STATICLIBRARY", Special(1, MANY)),
-    ("STDCPP", Nothing),
-    ("STRICTDEPEND", Nothing),
+    ("STDCPP", Flag),
+    ("STRICTDEPEND", Flag),
     ("SYSTEMINCLUDE", Special(1, MANY)),
     ("SYSTEMRESOURCE", Special(1, MANY)),
     ("TARGET", Special(1, 1)),
@@ -93,8 +93,8 @@ pub const KEYWORDS: &[(&str, Takes)] = &[
     ("USERINCLUDE", Special(1, MANY)),
     ("VENDORID", Number),
     ("VERSION", Special(1, 2)),
-    ("WCHARENTRYPOINT", Nothing),
-    ("WIN32_HEADERS", Nothing),
+    ("WCHARENTRYPOINT", Flag),
+    ("WIN32_HEADERS", Flag),
     ("WIN32_LIBRARY", Words),
     ("WIN32_RESOURCE", Words),
 ];
@@ -113,14 +113,14 @@ pub const PRIORITIES: [&str; 8] = [
     "SuperVisor",
 ];
 
-pub fn find(word: &str) -> Option<(&'static str, Takes)> {
+pub fn find(word: &str) -> Option<(&'static str, Syntax)> {
     KEYWORDS.iter().find(|(name, _)| name.eq_ignore_ascii_case(word)).copied()
 }
 
-impl Takes {
-    pub fn range(self) -> (usize, usize) {
+impl Syntax {
+    pub fn arity(self) -> (usize, usize) {
         match self {
-            Nothing => (0, 0),
+            Flag => (0, 0),
             Word | Number => (1, 1),
             Words => (1, MANY),
             Special(least, most) => (least, most),
@@ -129,7 +129,7 @@ impl Takes {
 }
 
 /// Says what is wrong with giving a keyword `given` words.
-pub fn miscount(keyword: &str, (least, most): (usize, usize), given: usize) -> Option<String> {
+pub fn arity_error(keyword: &str, (least, most): (usize, usize), given: usize) -> Option<String> {
     let wanted = match (least, most) {
         _ if (least..=most).contains(&given) => return None,
         (_, 0) => "no value".into(),

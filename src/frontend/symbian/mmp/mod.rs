@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 
 use self::blocks::Block;
 pub use self::blocks::{Bitmap, Resource, StringTable};
-use self::keywords::Takes;
+use self::keywords::Syntax;
 use super::cpp::Line;
 use super::path;
 use crate::support::error::{Error, Place, Result, nearest};
@@ -37,7 +37,7 @@ pub struct Mmp {
 impl Mmp {
     pub fn parse(file: &str, lines: &[Line], epocroot: &str) -> Result<Self> {
         let folder = path::folder(file);
-        let mut parser = Parser {
+        let mut parser = MmpParser {
             mmp: Self::default(),
             epocroot,
             source_path: folder.into(),
@@ -63,7 +63,7 @@ impl Mmp {
         self.appended.get(name).map_or(&[], Vec::as_slice)
     }
 
-    fn put(&mut self, name: &'static str, value: impl Into<String>) {
+    fn set_word(&mut self, name: &'static str, value: impl Into<String>) {
         self.set.insert(name, vec![value.into()]);
     }
 
@@ -72,7 +72,7 @@ impl Mmp {
     }
 }
 
-struct Parser<'a> {
+struct MmpParser<'a> {
     mmp: Mmp,
     epocroot: &'a str,
     source_path: String,
@@ -83,7 +83,7 @@ struct Parser<'a> {
     traces: Option<(usize, String)>,
 }
 
-impl Parser<'_> {
+impl MmpParser<'_> {
     fn warn(&mut self, line: &Line, error: Error) {
         self.mmp.warnings.push(error.at(&line.place()));
     }
@@ -98,7 +98,7 @@ impl Parser<'_> {
             )));
         }
         if word.eq_ignore_ascii_case("START") {
-            self.end_unended();
+            self.close_open_block();
             self.open = Some((self.start(line, values), line.place()));
         } else if word.eq_ignore_ascii_case("END") {
             if !self.end() {
@@ -107,13 +107,13 @@ impl Parser<'_> {
         } else if let Some((block, _)) = &mut self.open
             && !matches!(block, Block::Platform)
         {
-            if let Err(ignored) = block.take(line, word, values, self.epocroot) {
+            if let Err(ignored) = block.add_line(line, word, values, self.epocroot) {
                 self.warn(line, ignored);
             }
-        } else if let Some((keyword, takes)) = keywords::find(word) {
-            match keywords::miscount(keyword, takes.range(), values.len()) {
-                Some(fault) => self.warn(line, Error::new(fault)),
-                None => self.statement(line, keyword, takes, values)?,
+        } else if let Some((keyword, syntax)) = keywords::find(word) {
+            match keywords::arity_error(keyword, syntax.arity(), values.len()) {
+                Some(message) => self.warn(line, Error::new(message)),
+                None => self.statement(line, keyword, syntax, values)?,
             }
         } else {
             let known = keywords::KEYWORDS.iter().map(|(name, _)| *name);
@@ -163,7 +163,7 @@ impl Parser<'_> {
         true
     }
 
-    fn end_unended(&mut self) {
+    fn close_open_block(&mut self) {
         if let Some((_, place)) = &self.open {
             self.mmp.warnings.push(Error::new("this `START` has no `END`").at(place));
             self.end();
@@ -174,31 +174,33 @@ impl Parser<'_> {
         &mut self,
         line: &Line,
         keyword: &'static str,
-        takes: Takes,
+        syntax: Syntax,
         values: &[&str],
     ) -> Result<()> {
-        match (takes, keyword) {
-            (Takes::Nothing, _) => self.mmp.put(keyword, "1"),
-            (Takes::Word, _) => self.mmp.put(keyword, values[0]),
-            (Takes::Words, _) => self.mmp.add(keyword, values.iter().copied()),
-            (Takes::Number, _) => self.numbers(line, &[keyword], values, 8),
+        match (syntax, keyword) {
+            (Syntax::Flag, _) => self.mmp.set_word(keyword, "1"),
+            (Syntax::Word, _) => self.mmp.set_word(keyword, values[0]),
+            (Syntax::Words, _) => self.mmp.add(keyword, values.iter().copied()),
+            (Syntax::Number, _) => self.numbers(line, &[keyword], values, 8),
             (_, "UID") => self.numbers(line, &["UID2", "UID3"], values, 8),
             (_, "EPOCSTACKSIZE") => self.numbers(line, &[keyword], values, 0),
             (_, "EPOCHEAPSIZE") => {
                 self.numbers(line, &["EPOCHEAPSIZEMIN", "EPOCHEAPSIZEMAX"], values, 0);
             }
-            (_, "PAGED" | "PAGEDCODE") => self.choose(line, "PAGEDCODE_OPTION", "paged"),
-            (_, "PAGEDDATA") => self.choose(line, "PAGEDDATA_OPTION", "paged"),
-            (_, "UNPAGEDCODE") => self.choose(line, "PAGEDCODE_OPTION", "unpaged"),
-            (_, "UNPAGEDDATA") => self.choose(line, "PAGEDDATA_OPTION", "unpaged"),
+            (_, "PAGED" | "PAGEDCODE") => self.set_exclusive(line, "PAGEDCODE_OPTION", "paged"),
+            (_, "PAGEDDATA") => self.set_exclusive(line, "PAGEDDATA_OPTION", "paged"),
+            (_, "UNPAGEDCODE") => self.set_exclusive(line, "PAGEDCODE_OPTION", "unpaged"),
+            (_, "UNPAGEDDATA") => self.set_exclusive(line, "PAGEDDATA_OPTION", "unpaged"),
             (_, "UNPAGED") => {
-                self.choose(line, "PAGEDCODE_OPTION", "unpaged");
-                self.choose(line, "PAGEDDATA_OPTION", "unpaged");
+                self.set_exclusive(line, "PAGEDCODE_OPTION", "unpaged");
+                self.set_exclusive(line, "PAGEDDATA_OPTION", "unpaged");
             }
-            _ if keyword.ends_with("COMPRESSTARGET") => self.choose(line, "COMPRESSION", keyword),
-            (_, "ARMFPU") => self.mmp.put(keyword, one_of("FPU", values[0], &keywords::FPUS)?),
+            _ if keyword.ends_with("COMPRESSTARGET") => {
+                self.set_exclusive(line, "COMPRESSION", keyword)
+            }
+            (_, "ARMFPU") => self.mmp.set_word(keyword, one_of("FPU", values[0], &keywords::FPUS)?),
             (_, "EPOCPROCESSPRIORITY") => {
-                self.mmp.put(keyword, one_of("priority", values[0], &keywords::PRIORITIES)?);
+                self.mmp.set_word(keyword, one_of("priority", values[0], &keywords::PRIORITIES)?);
             }
             (_, "OPTION" | "LINKEROPTION" | "OPTION_REPLACE") => self.option(line, keyword, values),
             (_, "MACRO") => self.macros(line)?,
@@ -219,7 +221,7 @@ impl Parser<'_> {
                 (mmp.name, mmp.extension) = (name.replace('\\', "/"), extension.into());
             }
             "TARGETTYPE" => mmp.kind = Some((values[0].to_lowercase(), line.place())),
-            "TARGETPATH" => mmp.put(keyword, values[0].to_lowercase().replace('\\', "/")),
+            "TARGETPATH" => mmp.set_word(keyword, values[0].to_lowercase().replace('\\', "/")),
             "DEFFILE" => mmp.def_file = Some((values[0].into(), line.clone())),
             "APPLY" => mmp.applied.push((values[0].into(), line.place())),
             "SOURCEPATH" => self.source_path = resolve(&values[0]),
@@ -239,7 +241,7 @@ impl Parser<'_> {
             }
             "STATICLIBRARY" => mmp.add(keyword, values.iter().map(|it| without(it, &["lib"]))),
             "ROMTARGET" => {
-                drop(mmp.set.insert(keyword, values.iter().map(|&it| it.into()).collect()))
+                mmp.set.insert(keyword, values.iter().map(|&it| it.into()).collect());
             }
             _ => mmp.resources.extend(values.iter().map(|file| Resource {
                 header: true,
@@ -260,7 +262,7 @@ impl Parser<'_> {
         match values.iter().map(number).collect::<Result<Vec<_>>>() {
             Ok(numbers) => {
                 for (name, number) in names.iter().zip(numbers) {
-                    self.mmp.put(name, format!("{number:0width$x}"));
+                    self.mmp.set_word(name, format!("{number:0width$x}"));
                 }
             }
             Err(error) => self.warn(line, error),
@@ -268,13 +270,13 @@ impl Parser<'_> {
     }
 
     /// Of keywords that exclude each other, the last counts.
-    fn choose(&mut self, line: &Line, name: &'static str, value: &str) {
+    fn set_exclusive(&mut self, line: &Line, name: &'static str, value: &str) {
         if let Some(earlier) = self.mmp.word(name).filter(|earlier| *earlier != value) {
             let message =
                 format!("`{}` overrides the earlier `{}`", line.text, earlier.to_uppercase());
             self.warn(line, Error::new(message));
         }
-        self.mmp.put(name, value);
+        self.mmp.set_word(name, value);
     }
 
     fn option(&mut self, line: &Line, keyword: &str, values: &[&str]) {
@@ -309,7 +311,7 @@ impl Parser<'_> {
     fn version(&mut self, line: &Line, values: &[&str]) {
         match values.get(1) {
             Some(word) if word.eq_ignore_ascii_case("EXPLICIT") => {
-                self.mmp.put("EXPLICITVERSION", "1")
+                self.mmp.set_word("EXPLICITVERSION", "1")
             }
             Some(word) => return self.warn(line, Error::unknown("qualifier", word, ["EXPLICIT"])),
             None => {}
@@ -321,7 +323,7 @@ impl Parser<'_> {
     }
 
     fn finish(mut self, folder: &str) -> Mmp {
-        self.end_unended();
+        self.close_open_block();
         let mut mmp = self.mmp;
         if let Some((at, traces)) = self.traces {
             let own = format!("{traces}/{}_{}", mmp.name, mmp.extension);

@@ -5,8 +5,8 @@ use rayon::prelude::*;
 
 use super::bldinf::{BldInf, ProjectKind, Section};
 use super::cpp::Preprocessed;
-use super::exports::{Export, Exporter};
-use super::files::Files;
+use super::exports::{Export, ExportReader};
+use super::files::CaselessFiles;
 use super::sysdef::Unit;
 use super::{kit, path};
 use crate::support::error::{Error, Result};
@@ -23,7 +23,7 @@ pub struct Platform {
     pub cwd: String,
     pub macros: Vec<String>,
     pub system_includes: Vec<String>,
-    pub header: Header,
+    pub header: VariantHeader,
     pub feature_variant: bool,
     pub test: bool,
     /// Without this, includes see the kit as it is.
@@ -32,61 +32,64 @@ pub struct Platform {
 
 /// Where the variant header comes from.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Header {
+pub enum VariantHeader {
     NamedIn(String),
     File(String),
     None,
 }
 
-pub struct Component {
+pub struct ParsedComponent {
     pub unit: Unit,
     pub bld_inf: BldInf,
     pub exports: Vec<Export>,
     /// What a test build's metadata may include, though another build exports it.
-    assumed: Vec<Export>,
+    from_main_build: Vec<Export>,
     /// Exports that cannot be made. The rest of the component still can.
-    pub faults: Vec<Error>,
+    pub export_errors: Vec<Error>,
 }
 
-pub struct Tree {
+pub struct ComponentSet {
     pub platform: Platform,
-    pub files: Files,
+    pub files: CaselessFiles,
     pub header: Option<String>,
-    pub components: Vec<Result<Component>>,
+    pub components: Vec<Result<ParsedComponent>>,
     pub warnings: Vec<Error>,
-    prelude: Preprocessed,
-    search: Vec<String>,
+    after_header: Preprocessed,
+    include_folders: Vec<String>,
 }
 
-impl Tree {
+impl ComponentSet {
     pub fn read(platform: Platform, units: &[Unit]) -> Result<Self> {
-        let mut files = Files::default();
-        files.anchor(&platform.cwd);
-        units.iter().for_each(|unit| files.anchor(path::folder(&unit.file)));
-        let mut tree = Self {
+        let mut files = CaselessFiles::default();
+        files.add_exact_folder(&platform.cwd);
+        for unit in units {
+            files.add_exact_folder(path::folder(&unit.file));
+        }
+        let mut set = Self {
             platform,
             files,
             header: None,
             components: Vec::new(),
             warnings: Vec::new(),
-            prelude: Preprocessed::default(),
-            search: Vec::new(),
+            after_header: Preprocessed::default(),
+            include_folders: Vec::new(),
         };
         let mut count_before = usize::MAX;
         for _ in 0..ROUND_LIMIT {
-            tree.read_header()?;
-            let round: Vec<_> = units.par_iter().map(|unit| tree.component(unit)).collect();
-            let exports = round.iter().flatten().filter(|_| tree.platform.exports);
-            let exports = exports.flat_map(|(it, _)| it.exports.iter().chain(&it.assumed));
-            let planned: Vec<_> = exports.flat_map(Export::made).collect();
+            set.read_header()?;
+            let round: Vec<_> = units.par_iter().map(|unit| set.component(unit)).collect();
+            let exports = round.iter().flatten().filter(|_| set.platform.exports);
+            let exports = exports.flat_map(|(it, _)| it.exports.iter().chain(&it.from_main_build));
+            let planned: Vec<_> = exports.flat_map(Export::outputs).collect();
             let count = planned.len();
-            let stale = tree.files.plan(planned);
+            let has_changed = set.files.set_exports(planned);
             let complete = round.iter().flatten().all(|(_, missing)| missing.is_none());
-            if !stale && (complete || count == count_before) {
-                let settle =
+            if !has_changed && (complete || count == count_before) {
+                let fail_if_incomplete =
                     |(component, missing): (_, Option<Error>)| missing.map_or(Ok(component), Err);
-                tree.components = round.into_iter().map(|it| it.and_then(settle)).collect();
-                return Ok(tree);
+                set.components =
+                    round.into_iter().map(|it| it.and_then(fail_if_incomplete)).collect();
+                return Ok(set);
             }
             count_before = count;
         }
@@ -97,16 +100,17 @@ impl Tree {
         let Platform { epocroot, cwd, .. } = &self.platform;
         self.warnings.clear();
         self.header = match &self.platform.header {
-            Header::NamedIn(file) => {
+            VariantHeader::NamedIn(file) => {
                 Some(kit::variant_header(&self.files, epocroot, file, &mut self.warnings)?)
             }
-            Header::File(file) => Some(self.files.respell(path::join(cwd, file))?),
-            Header::None => None,
+            VariantHeader::File(file) => Some(self.files.respell(path::join(cwd, file))?),
+            VariantHeader::None => None,
         };
-        self.search = vec![cwd.clone()];
-        self.search.extend(self.platform.system_includes.iter().map(|it| path::join(cwd, it)));
-        self.search.extend(self.header_folder().map(str::to_owned));
-        self.search.push(path::join(epocroot, "epoc32/include"));
+        self.include_folders = vec![cwd.clone()];
+        self.include_folders
+            .extend(self.platform.system_includes.iter().map(|it| path::join(cwd, it)));
+        self.include_folders.extend(self.header_folder().map(str::to_owned));
+        self.include_folders.push(path::join(epocroot, "epoc32/include"));
         // Each is defined as itself: `ARMV5` can be tested for, and is still a word in a path.
         let names = self.platform.macros.iter().map(String::as_str).chain(["SBSV2"]);
         let definitions = names.map(|name| match name.split_once('=') {
@@ -114,10 +118,11 @@ impl Tree {
             None => format!("{name} {name}"),
         });
         let definitions: Vec<String> = definitions.chain(["__GNUC__ 3".into()]).collect();
-        let search: Vec<&str> = self.search.iter().map(String::as_str).collect();
+        let include_folders: Vec<&str> = self.include_folders.iter().map(String::as_str).collect();
         let header = self.header.as_deref();
-        self.prelude = Preprocessed::prelude(&self.files, &definitions, header, &search)?;
-        self.warnings.append(&mut self.prelude.warnings);
+        self.after_header =
+            Preprocessed::prelude(&self.files, &definitions, header, &include_folders)?;
+        self.warnings.append(&mut self.after_header.warnings);
         Ok(())
     }
 
@@ -128,7 +133,7 @@ impl Tree {
 
     pub fn has_extensions(&self) -> bool {
         let test = self.platform.test;
-        self.components.iter().flatten().any(|Component { bld_inf, .. }| {
+        self.components.iter().flatten().any(|ParsedComponent { bld_inf, .. }| {
             bld_inf.section(Section::Extensions { test }).next().is_some()
                 || bld_inf.projects(test).flatten().any(|entry| entry.kind != ProjectKind::Mmp)
         })
@@ -137,33 +142,45 @@ impl Tree {
     /// Preprocesses `file`, which belongs to the component `unit`.
     pub fn preprocess(&self, unit: &Unit, file: &str) -> Result<Preprocessed> {
         let own = [path::folder(&unit.file), path::folder(file)];
-        let search: Vec<&str> = self.search.iter().map(String::as_str).chain(own).collect();
-        self.prelude.then(&self.files, file, &search)
+        let include_folders: Vec<&str> =
+            self.include_folders.iter().map(String::as_str).chain(own).collect();
+        self.after_header.then(&self.files, file, &include_folders)
     }
 
     /// The component as far as it can be read, and the first include that was not found.
-    fn component(&self, unit: &Unit) -> Result<(Component, Option<Error>)> {
+    fn component(&self, unit: &Unit) -> Result<(ParsedComponent, Option<Error>)> {
         let read = self.preprocess(unit, &unit.file).map_err(|error| error.at(&unit.place))?;
         let missing = read.missing.into_iter().next();
         let mut bld_inf = match BldInf::parse(read.lines, read.warnings) {
             Err(_) if missing.is_some() => BldInf::default(),
             parsed => parsed?,
         };
-        let (mut warnings, mut faults) = (Vec::new(), Vec::new());
-        let mut exports = |test, faults: &mut Vec<Error>| {
-            let exporter = Exporter { files: &self.files, epocroot: &self.platform.epocroot, test };
+        let (mut warnings, mut export_errors) = (Vec::new(), Vec::new());
+        let mut exports = |test, export_errors: &mut Vec<Error>| {
+            let exporter =
+                ExportReader { files: &self.files, epocroot: &self.platform.epocroot, test };
             let mut exports = Vec::new();
             for line in bld_inf.section(Section::Exports { test }) {
                 match exporter.read(line, &mut warnings) {
                     Ok(more) => exports.extend(more),
-                    Err(error) => faults.push(error.at(&line.place())),
+                    Err(error) => export_errors.push(error.at(&line.place())),
                 }
             }
             exports
         };
-        let assumed = if self.platform.test { exports(false, &mut Vec::new()) } else { Vec::new() };
-        let exports = exports(self.platform.test, &mut faults);
+        let from_main_build =
+            if self.platform.test { exports(false, &mut Vec::new()) } else { Vec::new() };
+        let exports = exports(self.platform.test, &mut export_errors);
         bld_inf.warnings.append(&mut warnings);
-        Ok((Component { unit: unit.clone(), bld_inf, exports, assumed, faults }, missing))
+        Ok((
+            ParsedComponent {
+                unit: unit.clone(),
+                bld_inf,
+                exports,
+                from_main_build,
+                export_errors,
+            },
+            missing,
+        ))
     }
 }

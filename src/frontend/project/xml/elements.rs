@@ -41,13 +41,13 @@ const TARGET_CHILDREN: &[&str] = &[
 ];
 
 /// A reference to another target, or to a file.
-pub enum Link {
+pub enum Reference {
     Id(Word),
     File(Word),
 }
 
 #[derive(Default)]
-pub struct Node {
+pub struct TargetElement {
     /// What can go into the model as it is.
     pub target: Target,
     pub filename: Option<Word>,
@@ -55,8 +55,8 @@ pub struct Node {
     pub kind: Option<Word>,
     /// Where its command starts and its paths are counted from, if not the project's folder.
     pub dir: Option<Word>,
-    pub sources: Vec<Link>,
-    pub after: Vec<Link>,
+    pub sources: Vec<Reference>,
+    pub after: Vec<Reference>,
     pub derivation: Option<Derivation>,
 }
 
@@ -70,7 +70,7 @@ pub struct Derivation {
     pub written: Word,
 }
 
-impl Node {
+impl TargetElement {
     pub fn read(mut element: Element) -> Result<Self> {
         let filename = element.take("filename");
         let name = match &filename {
@@ -95,16 +95,22 @@ impl Node {
             (element.take("virtualname"), element.take("type"), element.take("dir"));
         let mut node = Self { target, filename, virtual_name, kind, dir, ..Self::default() };
         node.target.vars = variables(&mut element, TARGET_ATTRIBUTES)?;
-        element.children.into_iter().try_for_each(|child| node.add(child))?;
+        for child in element.children {
+ node.add(child)?;
+}
         Ok(node)
     }
 
     fn add(&mut self, mut child: Element) -> Result<()> {
         let target = &mut self.target;
         match child.name.as_ref() {
-            "sources" => child.children.into_iter().try_for_each(|source| self.add(source))?,
-            "source" => self.sources.push(link(child)?),
-            "after" => self.after.push(link(child)?),
+            "sources" => {
+ for source in child.children {
+ self.add(source)?;
+}
+}
+            "source" => self.sources.push(reference(child)?),
+            "after" => self.after.push(reference(child)?),
             "output" => target.outputs.get_or_insert_default().push(file(child)?),
             "sideeffect" => target.side_effects.get_or_insert_default().push(file(child)?),
             "search" => target.searches.get_or_insert_default().push(file(child)?),
@@ -154,11 +160,11 @@ fn command(element: &mut Element) -> Option<Word> {
     element.take("run").or((!text.trim().is_empty()).then_some(text))
 }
 
-fn link(mut element: Element) -> Result<Link> {
-    let link =
-        element.take("idref").map(Link::Id).or_else(|| element.take("filename").map(Link::File));
+fn reference(mut element: Element) -> Result<Reference> {
+    let found =
+        element.take("idref").map(Reference::Id).or_else(|| element.take("filename").map(Reference::File));
     element.finish(&["idref", "filename"])?;
-    link.ok_or_else(|| {
+    found.ok_or_else(|| {
         Error::new(format!("<{}> needs `idref` or `filename`", element.name))
             .at(&element.name.place())
     })

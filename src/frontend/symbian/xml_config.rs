@@ -5,7 +5,7 @@ use std::path::Path;
 
 use foldhash::HashMap;
 
-use super::files::Files;
+use super::files::CaselessFiles;
 use super::path;
 use crate::config::variant::{Meaning, Variant, Variants};
 use crate::support::error::Result;
@@ -15,11 +15,11 @@ use crate::support::yaml::Word;
 #[derive(Clone, Debug)]
 pub struct Edit {
     pub name: Word,
-    pub action: Action,
+    pub action: EditAction,
 }
 
 #[derive(Clone, Debug)]
-pub enum Action {
+pub enum EditAction {
     Set(String),
     Append { value: String, separator: String },
     Prepend { value: String, separator: String },
@@ -30,28 +30,37 @@ pub enum Action {
 pub type Edits = HashMap<String, Vec<Edit>>;
 
 /// Adds an XML file, or every one under a folder. A later definition replaces an earlier one.
-pub fn add(variants: &mut Variants, edits: &mut Edits, files: &Files, at: &str) -> Result<()> {
-    if Path::new(at).is_dir() {
-        let children = files.children(at)?.into_iter();
-        let mut children =
-            children.filter(|it| !Path::new(it).is_symlink() || Path::new(it).is_file());
-        return children.try_for_each(|child| add(variants, edits, files, &child));
+pub fn add(
+    variants: &mut Variants,
+    edits: &mut Edits,
+    files: &CaselessFiles,
+    path: &str,
+) -> Result<()> {
+    if Path::new(path).is_dir() {
+        for child in files.children(path)? {
+            // A link to a folder could lead in a circle.
+            if !Path::new(&child).is_symlink() || Path::new(&child).is_file() {
+                add(variants, edits, files, &child)?;
+            }
+        }
+    } else if is_xml(path) {
+        add_definitions(variants, edits, files.xml(path)?)?;
     }
-    if !is_xml(at) {
-        return Ok(());
-    }
-    let root = files.xml(at)?;
+    Ok(())
+}
+
+fn add_definitions(variants: &mut Variants, edits: &mut Edits, root: Element) -> Result<()> {
     // Kits keep other XML files in the same folders.
     if root.name.as_str() != "build" {
         return Ok(());
     }
-    for mut element in applying(root.children) {
+    for mut element in for_this_host(root.children) {
         let name = element.require("name").map(undotted);
         let meaning = match element.name.as_str() {
             "alias" => Meaning::Alias(element.require("meaning")?),
-            "group" => {
-                Meaning::Group(applying(element.children).map(reference).collect::<Result<_>>()?)
-            }
+            "group" => Meaning::Group(
+                for_this_host(element.children).map(reference).collect::<Result<_>>()?,
+            ),
             "var" => {
                 let (variant, own) = variant(element)?;
                 edits.insert(name.clone()?.to_string(), own);
@@ -68,11 +77,14 @@ pub fn add(variants: &mut Variants, edits: &mut Edits, files: &Files, at: &str) 
 pub fn add_exported(
     variants: &mut Variants,
     edits: &mut Edits,
-    files: &Files,
+    files: &CaselessFiles,
     folder: &str,
 ) -> Result<()> {
     add(variants, edits, files, folder)?;
-    files.planned_under(folder).into_iter().try_for_each(|file| add(variants, edits, files, file))
+    for file in files.planned_under(folder) {
+        add(variants, edits, files, file)?;
+    }
+    Ok(())
 }
 
 pub fn is_xml(file: &str) -> bool {
@@ -82,7 +94,7 @@ pub fn is_xml(file: &str) -> bool {
 fn variant(mut element: Element) -> Result<(Variant, Vec<Edit>)> {
     let (mut variant, mut edits) = (Variant::default(), Vec::new());
     variant.extends.extend(element.take("extends").filter(|base| !base.is_empty()).map(undotted));
-    for mut child in applying(element.children) {
+    for mut child in for_this_host(element.children) {
         let text = |name| child.get(name).map(ToString::to_string);
         let value = text("value").unwrap_or_default();
         let separator = text("separator").unwrap_or(" ".into());
@@ -91,10 +103,10 @@ fn variant(mut element: Element) -> Result<(Variant, Vec<Edit>)> {
                 variant.extends.push(reference(child)?);
                 continue;
             }
-            "set" => Action::Set(value),
-            "append" => Action::Append { value, separator },
-            "prepend" => Action::Prepend { value, separator },
-            "env" => Action::Environment {
+            "set" => EditAction::Set(value),
+            "append" => EditAction::Append { value, separator },
+            "prepend" => EditAction::Prepend { value, separator },
+            "env" => EditAction::Environment {
                 default: text("default"),
                 is_path: text("type").is_some_and(|kind| kind.ends_with("path")),
             },
@@ -106,7 +118,7 @@ fn variant(mut element: Element) -> Result<(Variant, Vec<Edit>)> {
 }
 
 /// Those that are not meant for Windows alone.
-fn applying(elements: Vec<Element>) -> impl Iterator<Item = Element> {
+fn for_this_host(elements: Vec<Element>) -> impl Iterator<Item = Element> {
     elements.into_iter().filter(|it| it.get("host").is_none_or(|host| !host.starts_with("win")))
 }
 
