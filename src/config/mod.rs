@@ -103,9 +103,9 @@ impl Library {
         let source = |&(name, text): &(&str, &str)| Source::new(format!("<built in>/{name}"), text);
         self.add_stages(&stages.iter().map(source).collect::<Vec<_>>())?;
         for file in config {
- self.add_config(&source(file))?;
-}
-Ok(())
+            self.add_config(&source(file))?;
+        }
+        Ok(())
     }
 
     /// Adds the `stages` and `config` folders that lie in `folder`.

@@ -139,7 +139,7 @@ impl Error {
         let error = Self::new(format!("unknown {what} `{name}`"));
         let known: Vec<S> = known.into_iter().collect();
         let known: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
-        if let Some(help) = unseen(name) {
+        if let Some(help) = invisible_character(name) {
             return error.help(help);
         }
         if let Some(near) = nearest(name, known.iter().copied()) {
@@ -212,11 +212,11 @@ impl fmt::Display for Error {
 impl std::error::Error for Error {}
 
 /// Points out a character that passes for a space, or for nothing, as pasted text often has.
-pub fn unseen(text: &str) -> Option<String> {
-    let is_unseen = |c: &char| {
+pub fn invisible_character(text: &str) -> Option<String> {
+    let is_invisible = |c: &char| {
         !c.is_ascii() && c.is_whitespace() || matches!(c, '\u{200b}'..='\u{200f}' | '\u{feff}')
     };
-    let code = text.chars().find(is_unseen)? as u32;
+    let code = text.chars().find(is_invisible)? as u32;
     Some(format!("there is an invisible character here, U+{code:04X}, which is not a plain space"))
 }
 

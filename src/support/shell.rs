@@ -3,8 +3,6 @@
 
 use std::borrow::Cow;
 
-pub use super::programs::named_in as programs;
-
 /// Whether the shell takes this character as itself, wherever it stands in an argument.
 fn is_plain(c: char) -> bool {
     c.is_alphanumeric() || matches!(c, '_' | '-' | '.' | '/' | '+' | ',' | ':' | '@' | '%')

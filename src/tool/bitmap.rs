@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageReader, RgbaImage};
 
-use super::table::{Definer, Destination, Row, CTable, literal};
+use super::table::{CTable, Definer, Destination, Row, literal};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 /// For all the images of one target. Each pixel is up to sixteen bytes of C for the compiler.

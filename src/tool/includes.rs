@@ -52,7 +52,8 @@ impl Scan {
         Permit::of_this_job(&self.output).write_bytes(order.replace(" |\n", "\n"))?;
         let [read, absent] =
             [read, absent].map(|paths| spell_names(paths.iter().map(|it| it.to_string_lossy())));
-        Permit::of_this_job(&self.depfile).write_bytes(format!("scan:{read}\n{MISSED_TARGET}:{absent}\n"))
+        Permit::of_this_job(&self.depfile)
+            .write_bytes(format!("scan:{read}\n{MISSED_TARGET}:{absent}\n"))
     }
 
     /// Adds to `read` what its files' `#include` lines lead to, under any `#if`.
@@ -64,7 +65,8 @@ impl Scan {
             next += 1;
             for name in written(&text_of(&file)?) {
                 let mut places = self.places(name, &file);
-                let Some(path) = places.find(|path| path.is_file() && !is_resource_header(path)) else {
+                let Some(path) = places.find(|path| path.is_file() && !is_resource_header(path))
+                else {
                     unresolved.insert(name.to_owned());
                     continue;
                 };

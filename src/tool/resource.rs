@@ -8,7 +8,7 @@ use std::sync::{Arc, LazyLock};
 use regex::Regex;
 use regex::bytes::{Captures, Regex as ByteRegex};
 
-use super::table::{Definer, Destination, Row, CTable};
+use super::table::{CTable, Definer, Destination, Row};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 static LINE_MARKER: LazyLock<ByteRegex> =

@@ -44,7 +44,8 @@ impl Search {
             map += &format!("{name} {}\n", without_spaces(&folder, &file));
         }
         self.write("header.gcc", map)?;
-        let (awaited, mut read): (Vec<_>, Vec<_>) = reached.iter().partition(|it| announced.contains(*it));
+        let (awaited, mut read): (Vec<_>, Vec<_>) =
+            reached.iter().partition(|it| announced.contains(*it));
         if self.announced.is_some() {
             self.write("awaited", format!("resource: |{}\n", spell_names(awaited)))?;
         }
@@ -59,7 +60,11 @@ impl Search {
 
 /// Adds to `reached` all that its files include. Returns the names that GCC would not find
 /// as they are spelled, each with its file.
-fn follow_includes(files: &CaselessFiles, includes: &[String], reached: &mut IndexSet<String>) -> BTreeMap<String, String> {
+fn follow_includes(
+    files: &CaselessFiles,
+    includes: &[String],
+    reached: &mut IndexSet<String>,
+) -> BTreeMap<String, String> {
     let mut misspelt = BTreeMap::new();
     let mut next = 0;
     // What cannot be read or found is for the compiler to report, if it comes that way.
@@ -68,9 +73,11 @@ fn follow_includes(files: &CaselessFiles, includes: &[String], reached: &mut Ind
         let Ok(lines) = files.lines(&file) else { continue };
         for (name, is_quoted) in lines.iter().filter_map(|line| included(&line.text)) {
             let beside = is_quoted.then(|| path::folder(&file));
-            let folders: Vec<&str> = beside.into_iter().chain(includes.iter().map(String::as_str)).collect();
+            let folders: Vec<&str> =
+                beside.into_iter().chain(includes.iter().map(String::as_str)).collect();
             let Ok(Some(found)) = files.search(&folders, name) else { continue };
-            let is_exact = !name.contains('\\') && folders.iter().any(|it| path::join(it, name) == found);
+            let is_exact =
+                !name.contains('\\') && folders.iter().any(|it| path::join(it, name) == found);
             // The map has no way to quote a space.
             if !is_exact && !name.contains(' ') {
                 misspelt.entry(name.to_owned()).or_insert_with(|| found.clone());

@@ -47,7 +47,10 @@ pub struct CTable<'a> {
 impl<'a> CTable<'a> {
     pub fn new(to: &'a Destination, kind: &'static str) -> Self {
         let counter = macro_name(&to.name, &format!("{kind}_count"));
-        let defined = HashMap::from([(counter, Definer { description: format!("the count of {kind}s"), place: Place::Nowhere })]);
+        let defined = HashMap::from([(
+            counter,
+            Definer { description: format!("the count of {kind}s"), place: Place::Nowhere },
+        )]);
         Self { to, kind, defined, macros: String::new(), rows: Vec::new() }
     }
 
@@ -61,7 +64,8 @@ impl<'a> CTable<'a> {
     pub fn define(&mut self, name: &str, value: usize, definer: &Definer) -> Result<()> {
         let name = macro_name(&self.to.name, name);
         if let Some(Definer { description: first, place }) = self.defined.get(&name) {
-            let error = Error::new(format!("{} and {first} both define {name}", definer.description));
+            let error =
+                Error::new(format!("{} and {first} both define {name}", definer.description));
             let error = error.at(&definer.place).help("rename one of them");
             return Err(match place {
                 Place::Nowhere => error,

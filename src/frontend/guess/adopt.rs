@@ -66,7 +66,8 @@ pub fn adopt(
     }
 
     let built = compiled_targets(project, graph);
-    let mut editor = ProjectEditor { index, project, built, edits: BTreeMap::new(), news: Vec::new() };
+    let mut editor =
+        ProjectEditor { index, project, built, edits: BTreeMap::new(), news: Vec::new() };
     let mut placed = editor.extend_targets(&new);
     placed.extend(editor.add_targets(&new, file)?);
     new.retain(|source| !placed.contains(source));
@@ -137,7 +138,8 @@ impl<'a> ProjectEditor<'a> {
         let mains = Vec::from_iter(
             new.iter().copied().filter(|it| index.is_program(it) || is_document(it)),
         );
-        let mut names = TargetNames(self.project.targets.iter().map(|it| it.name.to_string()).collect());
+        let mut names =
+            TargetNames(self.project.targets.iter().map(|it| it.name.to_string()).collect());
         let (mut text, mut placed) = (String::new(), PathSet::new());
         for (&main, name) in mains.iter().zip(names.for_files(mains.clone())) {
             let rule = if is_document(main) { "latex" } else { "exe" };

@@ -10,11 +10,10 @@ mod yaml_text;
 use std::collections::{BTreeMap, BTreeSet};
 
 use self::source_index::PathSet;
-pub use self::source_index::SourceIndex;
+pub use self::source_index::{SourceIndex, SourceIndex as Survey};
 use self::yaml_text::{WIDTH, fold, indent, list, scalar};
 use crate::config::expand::escape;
 use crate::support::paths;
-
 
 pub struct Guess<'a> {
     pub name: String,
@@ -54,18 +53,18 @@ impl<'a> Guess<'a> {
             keys.push(format!("outputs: {}", list([format!("$(build)/doc/{}.pdf", self.name)])));
         }
         if !self.needs.is_empty() {
- keys.push(format!("needs: {}", list(&self.needs)));
-}
+            keys.push(format!("needs: {}", list(&self.needs)));
+        }
         let mut vars = Vec::new();
         if !folders.is_empty() {
             vars.push(format!("includes+: {}", files(&mut folders.into_iter())));
         }
         if !libraries.is_empty() {
- vars.push(format!("ldlibs+: {}", list(libraries)));
-}
+            vars.push(format!("ldlibs+: {}", list(libraries)));
+        }
         if !vars.is_empty() {
- keys.push(format!("vars: {{{}}}", vars.join(", ")));
-}
+            keys.push(format!("vars: {{{}}}", vars.join(", ")));
+        }
 
         let line = format!("{}: {{{}}}\n", scalar(&self.name), keys.join(", "));
         if line.len() <= WIDTH {
@@ -108,7 +107,10 @@ pub fn guess<'a>(index: &'a SourceIndex, project: &str) -> Vec<Guess<'a>> {
 }
 
 /// The sources that several programs need. `programs` has each one's main file and what that needs.
-fn library_sources<'a>(index: &'a SourceIndex, programs: &[(&'a str, PathSet<'a>)]) -> Vec<&'a str> {
+fn library_sources<'a>(
+    index: &'a SourceIndex,
+    programs: &[(&'a str, PathSet<'a>)],
+) -> Vec<&'a str> {
     let mut users = BTreeMap::<&str, usize>::new();
     for source in programs.iter().flat_map(|(_, needed)| needed) {
         *users.entry(source).or_default() += 1;
@@ -135,7 +137,12 @@ pub fn left_out<'a>(index: &'a SourceIndex, guesses: &[Guess<'a>]) -> Vec<&'a st
 }
 
 /// A whole project file. `declined` goes in comments, so that `--auto` does not take it in again.
-pub fn project_file(index: &SourceIndex, name: &str, guesses: &[Guess], declined: &[Guess]) -> String {
+pub fn project_file(
+    index: &SourceIndex,
+    name: &str,
+    guesses: &[Guess],
+    declined: &[Guess],
+) -> String {
     let mut text =
         format!("# Guessed by `sbs init`, and yours to edit.\nname: {}\ntargets:\n", scalar(name));
     for (lead, guesses) in [("  ", guesses), ("  # ", declined)] {
@@ -157,7 +164,13 @@ impl TargetNames {
         let named = files.iter().zip(&stems).map(|(file, stem)| {
             let folder = plain(paths::file_name(paths::parent(file)));
             let is_unique = stems.iter().filter(|other| *other == stem).count() == 1;
-            if is_unique || !file.contains('/') { self.first_free([stem.clone()]) } else if stems.contains(&folder) { self.first_free([format!("{folder}-{stem}")]) } else { self.first_free([folder.clone(), format!("{folder}-{stem}")]) }
+            if is_unique || !file.contains('/') {
+                self.first_free([stem.clone()])
+            } else if stems.contains(&folder) {
+                self.first_free([format!("{folder}-{stem}")])
+            } else {
+                self.first_free([folder.clone(), format!("{folder}-{stem}")])
+            }
         });
         named.collect::<Vec<_>>().into_iter()
     }
@@ -173,8 +186,7 @@ impl TargetNames {
 fn plain(name: &str) -> String {
     let name = name.replace(|c: char| !c.is_alphanumeric() && !"._+-".contains(c), "_");
     match name.trim_start_matches(['.', '-']) {
- "" => "main".into(),
- name => name.into(),
+        "" => "main".into(),
+        name => name.into(),
+    }
 }
-}
-

@@ -111,8 +111,8 @@ impl<'a> Scanner<'a> {
                 }
             }
             "endif" => {
- self.conditionals.pop();
-}
+                self.conditionals.pop();
+            }
             _ if self.likelihood() == Likelihood::Never => {}
             "define" => {
                 self.symbols.macros.extend(names.next().map(String::from));
@@ -126,7 +126,8 @@ impl<'a> Scanner<'a> {
                 let Some((_, [quote, name])) = INCLUDE.captures(line).map(|it| it.extract()) else {
                     return;
                 };
-                self.symbols.is_for_other_system |= name == "windows.h" && self.conditionals.is_empty();
+                self.symbols.is_for_other_system |=
+                    name == "windows.h" && self.conditionals.is_empty();
                 // A header may offer to take in its own source, which must be linked if it does not.
                 if self.likelihood() == Likelihood::Likely || !is_source(name) {
                     self.symbols.includes.push((name.into(), quote == "\""));
@@ -214,10 +215,10 @@ impl<'a> Scanner<'a> {
             };
             self.define(&head, name);
             match token {
- "(" => nesting += 1,
- ")" => nesting -= 1,
- _ => {}
-}
+                "(" => nesting += 1,
+                ")" => nesting -= 1,
+                _ => {}
+            }
         }
     }
 

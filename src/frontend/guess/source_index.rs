@@ -84,9 +84,13 @@ impl SourceIndex {
         let mut files = glob::find(&Watch::new(root), "**", Wanted::Files)?;
         // CMake leaves test programs of its own about.
         files.retain(|file| root.on_disk(file).is_file() && !file.contains("CMakeFiles/"));
-        let scanned = files.par_iter().filter(|file| is_source(file) || is_header(file)).map(|file| {
-            Ok((file.clone(), CodeFile { symbols: scan(&read(root, file)?), ..CodeFile::default() }))
-        });
+        let scanned =
+            files.par_iter().filter(|file| is_source(file) || is_header(file)).map(|file| {
+                Ok((
+                    file.clone(),
+                    CodeFile { symbols: scan(&read(root, file)?), ..CodeFile::default() },
+                ))
+            });
         let mut index = Self { code: scanned.collect::<Result<_>>()?, ..Self::default() };
         index.find_includes(root);
         index.blank_out_other_systems();
@@ -122,7 +126,12 @@ impl SourceIndex {
     }
 
     /// What a file's `#include` lines lead to. `by_name` has the project's files by their last part.
-    fn resolve_includes(&self, root: &Root, file: &str, by_name: &HashMap<&str, Vec<&str>>) -> CodeFile {
+    fn resolve_includes(
+        &self,
+        root: &Root,
+        file: &str,
+        by_name: &HashMap<&str, Vec<&str>>,
+    ) -> CodeFile {
         let mut resolved = CodeFile::default();
         for (name, is_quoted) in &self.code[file].symbols.includes {
             let beside = root.join(paths::parent(file), name);
@@ -131,7 +140,8 @@ impl SourceIndex {
                 continue;
             }
             let fits = |header: &&str| {
-                include_folder(header, name).is_some_and(|it| *is_quoted || self.is_public(header, it))
+                include_folder(header, name)
+                    .is_some_and(|it| *is_quoted || self.is_public(header, it))
             };
             let same_name = by_name.get(paths::file_name(name)).into_iter().flatten().copied();
             if let Some(header) = nearest(file, same_name.filter(fits)) {
@@ -146,12 +156,15 @@ impl SourceIndex {
 
     /// A `compat/stdint.h` for some other system must not hide the real one.
     fn is_public(&self, header: &str, folder: &str) -> bool {
-        matches!(paths::file_name(folder), "" | "include" | "inc") || self.paired_source(header).is_some()
+        matches!(paths::file_name(folder), "" | "include" | "inc")
+            || self.paired_source(header).is_some()
     }
 
     fn find_definers(&mut self) {
-        let macros: BTreeSet<_> = self.code.values().flat_map(|code| &code.symbols.macros).collect();
-        let parts = self.code.iter().filter(|(file, code)| is_source(file) && !code.symbols.has_main);
+        let macros: BTreeSet<_> =
+            self.code.values().flat_map(|code| &code.symbols.macros).collect();
+        let parts =
+            self.code.iter().filter(|(file, code)| is_source(file) && !code.symbols.has_main);
         for (file, code) in parts {
             for symbol in &code.symbols.defines {
                 let (class, name) = symbol.rsplit_once("::").unzip();
@@ -186,7 +199,8 @@ impl SourceIndex {
     /// `x.c` beside `x.h`, unless it is a program.
     fn paired_source(&self, header: &str) -> Option<&str> {
         let base = header.strip_suffix(extension(header))?;
-        let (source, code) = SOURCES.iter().find_map(|it| self.code.get_key_value(&format!("{base}{it}")))?;
+        let (source, code) =
+            SOURCES.iter().find_map(|it| self.code.get_key_value(&format!("{base}{it}")))?;
         (!code.symbols.has_main).then_some(source.as_str())
     }
 
@@ -217,7 +231,8 @@ impl SourceIndex {
         while let Some(&source) = linked.get(next) {
             next += 1;
             let unit = self.with_includes([source]);
-            let paired: Vec<_> = unit.keys().filter_map(|header| self.paired_source(header)).collect();
+            let paired: Vec<_> =
+                unit.keys().filter_map(|header| self.paired_source(header)).collect();
             let by_header = paired.iter().map(|&file| Need { symbol: None, providers: vec![file] });
             for Need { symbol, providers } in by_header.chain(self.needs_of(&unit)) {
                 let is_met = providers.iter().any(|file| linked_code.contains_key(file))
@@ -227,7 +242,8 @@ impl SourceIndex {
                 }
                 // Another class of the same name has the same members, and some more.
                 let clashes = |file: &str| {
-                    let mut members = self.code[file].symbols.defines.iter().filter(|it| it.contains("::"));
+                    let mut members =
+                        self.code[file].symbols.defines.iter().filter(|it| it.contains("::"));
                     !paired.contains(&file)
                         && members.any(|it| linked_code.values().any(|code| defines(code, it)))
                 };
@@ -257,7 +273,8 @@ impl SourceIndex {
                     }
                 };
                 if is_meant {
-                    needs.push(Need { symbol: class.is_none().then_some(name.as_str()), providers });
+                    needs
+                        .push(Need { symbol: class.is_none().then_some(name.as_str()), providers });
                 }
             }
         }

@@ -8,7 +8,11 @@ pub const WIDTH: usize = 100;
 
 pub fn scalar(text: &str) -> String {
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "._+-/".contains(c));
-    if is_plain && !matches!(text, "" | "-" | "null" | "Null" | "NULL") { text.into() } else { serde_json::Value::from(text).to_string() }
+    if is_plain && !matches!(text, "" | "-" | "null" | "Null" | "NULL") {
+        text.into()
+    } else {
+        serde_json::Value::from(text).to_string()
+    }
 }
 
 pub fn list(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {

@@ -38,7 +38,7 @@ impl Plan {
     pub fn check_sources(&self) -> Result<()> {
         let is_missing = |file: &FileId| {
             let path = &self.graph.files[*file];
-            Signature::at(self.root.on_disk(path)).is_none_or(|found| found.is_dangling())
+            Signature::at(self.root.on_disk(path)).is_none_or(|found| found.is_link())
                 && self.graph.maker(path).is_none()
         };
         match self.graph.sources().into_par_iter().find_first(is_missing) {

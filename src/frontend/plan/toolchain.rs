@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::graph::StepKind;
 use crate::support::watch::Watch;
-use crate::support::{paths, shell};
+use crate::support::{paths, programs, shell};
 
 /// The variables that change which files a compiler finds, and those that do so for a linker.
 const COMPILE_VARIABLES: &[&str] = &[
@@ -66,7 +66,7 @@ impl<'a> Toolchain<'a> {
         match kind {
             Some(StepKind::Compile) => self.compile_environment,
             Some(StepKind::Link) => self.link_environment,
-            None if both != 0 && shell::programs(command).iter().any(|it| is_tool(it)) => both,
+            None if both != 0 && programs::named_in(command).iter().any(|it| is_tool(it)) => both,
             None => 0,
         }
     }

@@ -75,7 +75,8 @@ impl ExportEntry {
 
 /// Reads the project whose file, spelled from the root, is `path`.
 pub fn read(root: &Root, path: &str, watch: &Watch) -> Result<Project> {
-    let mut reader = YamlReader { root, watch, project: Project::default(), folders_seen: IndexMap::new() };
+    let mut reader =
+        YamlReader { root, watch, project: Project::default(), folders_seen: IndexMap::new() };
     reader.folders_seen.insert(paths::parent(path).into(), Word::default());
     reader.add(paths::parent(path).into(), None, yaml::parse(&watch.read(path)?)?)?;
     Ok(reader.project)
@@ -118,8 +119,8 @@ impl YamlReader<'_> {
         let mut own: Vec<_> =
             exports.chain(named).map(|it| Target { component: index, ..it }).collect();
         for target in &own {
- target.check_vars()?;
-}
+            target.check_vars()?;
+        }
         if targets_first {
             self.project.targets.append(&mut own);
         }
@@ -148,11 +149,13 @@ impl YamlReader<'_> {
             let has_file =
                 |folder: &String| self.watch.stat(&self.root.join(folder, FILE_NAME)).is_some();
             let mut found = if glob::is_pattern(entry) {
-                glob::find(self.watch, &path, Wanted::Folders).map_err(|it| it.at(&entry.place()))?
+                glob::find(self.watch, &path, Wanted::Folders)
+                    .map_err(|it| it.at(&entry.place()))?
             } else if has_file(&path) {
                 vec![path]
             } else {
-                return Err(Error::new(format!("component `{entry}` has no {FILE_NAME}")).at(&entry.place()));
+                return Err(Error::new(format!("component `{entry}` has no {FILE_NAME}"))
+                    .at(&entry.place()));
             };
             found.retain(has_file);
             for folder in found {

@@ -30,5 +30,7 @@ pub fn stage_path(base: &str, stage: &str) -> String {
 
 /// Whether a file that starts with these bytes is a makefile that `sbs` wrote.
 pub fn is_ours(head: &[u8]) -> bool {
-    head.split(|&byte| byte == b'\n').any(|line| line.starts_with(comment::PREFIX.as_bytes()))
+    let lines = head.split(|&byte| byte == b'\n');
+    let mut comments = lines.filter_map(|line| line.strip_prefix(comment::PREFIX.as_bytes()));
+    comments.any(|it| it.starts_with(b"stage format=") || it.starts_with(b"base format="))
 }

@@ -25,10 +25,6 @@ pub struct Depfile {
 }
 
 impl Depfile {
-    pub fn read(path: &str) -> Result<Self, String> {
-        Self::parse(&read_text(path.as_ref())?)
-    }
-
     pub fn read_at(root: &Root, path: &str) -> Result<Self, String> {
         Self::parse(&read_text(&root.on_disk(path))?)
     }

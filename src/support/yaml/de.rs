@@ -114,7 +114,9 @@ impl<'de> Deserializer<'de> for Node {
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         let list = match &self.value {
             NodeValue::List(_) => self,
-            NodeValue::Null(spelling) if spelling.is_empty() => self.with(NodeValue::List(Vec::new())),
+            NodeValue::Null(spelling) if spelling.is_empty() => {
+                self.with(NodeValue::List(Vec::new()))
+            }
             _ => Self { place: self.place.clone(), value: NodeValue::List(vec![self]) },
         };
         list.deserialize_any(visitor)

@@ -15,13 +15,19 @@ use serde::de::{DeserializeOwned, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
 pub use self::word::Word;
-use super::error::{Result, Source, unseen};
+use super::error::{Result, Source, invisible_character};
 
 pub fn parse<T: DeserializeOwned>(source: &Arc<Source>) -> Result<T> {
     node::parse(source).and_then(T::deserialize).map_err(|error| {
         // The parser may notice only on the next line.
         let line = error.place().line().unwrap_or(0);
-        match source.text.lines().take(line).skip(line.saturating_sub(2)).find_map(unseen) {
+        match source
+            .text
+            .lines()
+            .take(line)
+            .skip(line.saturating_sub(2))
+            .find_map(invisible_character)
+        {
             Some(cause) => error.help(cause),
             None => error,
         }

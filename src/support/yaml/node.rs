@@ -106,7 +106,9 @@ fn explain(error: &serde_yaml::Error, source: &Arc<Source>) -> Error {
 /// Refuses duplicate keys, and carries out `<<` merges.
 fn resolve_keys(node: Node) -> Result<Node> {
     let value = match node.value {
-        NodeValue::List(items) => NodeValue::List(items.into_iter().map(resolve_keys).collect::<Result<_>>()?),
+        NodeValue::List(items) => {
+            NodeValue::List(items.into_iter().map(resolve_keys).collect::<Result<_>>()?)
+        }
         NodeValue::Map(written) => NodeValue::Map(resolve_entries(written)?),
         scalar => scalar,
     };
@@ -114,33 +116,33 @@ fn resolve_keys(node: Node) -> Result<Node> {
 }
 
 fn resolve_entries(written: Vec<(Node, Node)>) -> Result<Vec<(Node, Node)>> {
-            let mut seen: HashMap<String, Place> = HashMap::default();
-            let (mut entries, mut merged) = (Vec::with_capacity(written.len()), Vec::new());
-            for (key, value) in written {
-                let value = resolve_keys(value)?;
-                match (key.key()?, value.value) {
-                    ("<<", NodeValue::List(maps)) => merged.extend(maps),
-                    ("<<", other) => merged.push(Node { place: value.place, value: other }),
-                    (name, other) => {
-                        if let Some(first) = seen.insert(name.into(), key.place.clone()) {
-                            return Err(Error::new(format!("duplicate key `{name}`"))
-                                .at(&key.place)
-                                .note("first written here", &first));
-                        }
-                        entries.push((key, Node { place: value.place, value: other }));
-                    }
+    let mut seen: HashMap<String, Place> = HashMap::default();
+    let (mut entries, mut merged) = (Vec::with_capacity(written.len()), Vec::new());
+    for (key, value) in written {
+        let value = resolve_keys(value)?;
+        match (key.key()?, value.value) {
+            ("<<", NodeValue::List(maps)) => merged.extend(maps),
+            ("<<", other) => merged.push(Node { place: value.place, value: other }),
+            (name, other) => {
+                if let Some(first) = seen.insert(name.into(), key.place.clone()) {
+                    return Err(Error::new(format!("duplicate key `{name}`"))
+                        .at(&key.place)
+                        .note("first written here", &first));
                 }
+                entries.push((key, Node { place: value.place, value: other }));
             }
-            for map in merged {
-                let NodeValue::Map(inherited) = map.value else {
-                    return Err(Error::new("`<<` merges only mappings").at(&map.place));
-                };
-                for (key, value) in inherited {
-                    if seen.insert(key.key()?.into(), key.place.clone()).is_none() {
-                        entries.push((key, value));
-                    }
-                }
+        }
+    }
+    for map in merged {
+        let NodeValue::Map(inherited) = map.value else {
+            return Err(Error::new("`<<` merges only mappings").at(&map.place));
+        };
+        for (key, value) in inherited {
+            if seen.insert(key.key()?.into(), key.place.clone()).is_none() {
+                entries.push((key, value));
             }
+        }
+    }
     Ok(entries)
 }
 
@@ -268,8 +270,11 @@ impl<'de> Visitor<'de> for TextPass<'_> {
     fn visit_borrowed_str<E>(self, text: &'de str) -> Result<Node, E> {
         let start = text.as_ptr().addr().wrapping_sub(self.source.text.as_ptr().addr());
         let inside = !text.is_empty() && start < self.source.text.len();
-        let place =
-            if inside { Place::span(self.source, start, text.len()) } else { self.fallback_place.clone() };
+        let place = if inside {
+            Place::span(self.source, start, text.len())
+        } else {
+            self.fallback_place.clone()
+        };
         Ok(self.scalar(text, place))
     }
 
@@ -287,7 +292,8 @@ impl<'de> Visitor<'de> for TextPass<'_> {
         let mut entries = Vec::with_capacity(shapes.len());
         for (key, shape) in shapes {
             if let Some(key) = map.next_key_seed(Self { shape: key, ..self })? {
-                let value = map.next_value_seed(TextPass { shape, fallback_place: &key.place, ..self })?;
+                let value =
+                    map.next_value_seed(TextPass { shape, fallback_place: &key.place, ..self })?;
                 entries.push((key, value));
             }
         }

@@ -96,8 +96,8 @@ impl TargetElement {
         let mut node = Self { target, filename, virtual_name, kind, dir, ..Self::default() };
         node.target.vars = variables(&mut element, TARGET_ATTRIBUTES)?;
         for child in element.children {
- node.add(child)?;
-}
+            node.add(child)?;
+        }
         Ok(node)
     }
 
@@ -105,10 +105,10 @@ impl TargetElement {
         let target = &mut self.target;
         match child.name.as_ref() {
             "sources" => {
- for source in child.children {
- self.add(source)?;
-}
-}
+                for source in child.children {
+                    self.add(source)?;
+                }
+            }
             "source" => self.sources.push(reference(child)?),
             "after" => self.after.push(reference(child)?),
             "output" => target.outputs.get_or_insert_default().push(file(child)?),
@@ -161,8 +161,10 @@ fn command(element: &mut Element) -> Option<Word> {
 }
 
 fn reference(mut element: Element) -> Result<Reference> {
-    let found =
-        element.take("idref").map(Reference::Id).or_else(|| element.take("filename").map(Reference::File));
+    let found = element
+        .take("idref")
+        .map(Reference::Id)
+        .or_else(|| element.take("filename").map(Reference::File));
     element.finish(&["idref", "filename"])?;
     found.ok_or_else(|| {
         Error::new(format!("<{}> needs `idref` or `filename`", element.name))

@@ -61,9 +61,9 @@ impl<'a> XmlFiles<'a> {
         let file = XmlFile { parent, component, derivations: IndexMap::new() };
         let (index, _) = self.files.insert_full(self.real_path(path)?, file);
         for child in element.children {
- self.add_element(child, index)?;
-}
-Ok(())
+            self.add_element(child, index)?;
+        }
+        Ok(())
     }
 
     fn real_path(&self, path: &str) -> Result<String> {
@@ -89,8 +89,8 @@ Ok(())
         match child.name.as_ref() {
             "targets" | "subprojects" | "derivations" => {
                 for inner in child.children {
- self.add_element(inner, file)?;
-}
+                    self.add_element(inner, file)?;
+                }
             }
             "target" => self.add_target(TargetElement::read(child)?, file, &dir)?,
             "subproject" => self.add_subproject(child, file, &dir)?,
@@ -163,4 +163,3 @@ fn duplicate_error(what: &str, id: &Word, first: &Word) -> Error {
         .at(&id.place())
         .note("first written here", &first.place())
 }
-

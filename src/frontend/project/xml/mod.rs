@@ -5,8 +5,8 @@ mod elements;
 mod files;
 mod resolve;
 
-use self::files::XmlFiles;
 pub use self::files::FILE_NAME;
+use self::files::XmlFiles;
 use super::Project;
 use crate::config::rule::Stages;
 use crate::support::error::Result;

@@ -23,7 +23,9 @@ pub fn targets(xml: &XmlFiles, stages: &Stages) -> Result<Vec<Target>> {
     let mut resolver = Resolver { xml, stages, derived: Vec::new(), makers: HashMap::default() };
     for (index, (file, node)) in xml.nodes.iter().enumerate() {
         let derived = resolver.derive(*file, node)?;
-        if derived.is_some() && let Some(path) = resolver.path_of(node) {
+        if derived.is_some()
+            && let Some(path) = resolver.path_of(node)
+        {
             resolver.makers.insert(path, index);
         }
         resolver.derived.push(derived);
@@ -57,8 +59,9 @@ struct Resolver<'a> {
 impl Resolver<'_> {
     /// `id` is in this file, or else in one other; `project:id` says which.
     fn find(&self, id: &Word, from: usize) -> Result<usize> {
-        let project =
-            |node: usize| &self.xml.project.components[self.xml.files[self.xml.nodes[node].0].component].name;
+        let project = |node: usize| {
+            &self.xml.project.components[self.xml.files[self.xml.nodes[node].0].component].name
+        };
         let mut found = self.xml.ids.get(id.as_str()).cloned().unwrap_or_default();
         if let ([], Some((wanted, short))) = (&found[..], id.rsplit_once(':')) {
             found.extend(
@@ -91,7 +94,8 @@ impl Resolver<'_> {
             None => Some(implied_rule(node)?),
         };
         if target.rule.as_deref() == Some("object") {
-            let default = || vec![Word::new("$(target.work)/$(source.path).o", &target.name.place())];
+            let default =
+                || vec![Word::new("$(target.work)/$(source.path).o", &target.name.place())];
             target.vars.insert("object".into(), target.outputs.take().unwrap_or_else(default));
         }
         Ok(Some(target))
@@ -99,7 +103,12 @@ impl Resolver<'_> {
 
     /// Takes in the element's derivation and those that it builds on, the nearest winning.
     /// Returns what the last builds on, which no file declares.
-    fn apply_derivations<'n>(&'n self, file: usize, node: &'n TargetElement, target: &mut Target) -> Option<&'n Word> {
+    fn apply_derivations<'n>(
+        &'n self,
+        file: usize,
+        node: &'n TargetElement,
+        target: &mut Target,
+    ) -> Option<&'n Word> {
         let mut derivation = node.derivation.as_ref()?;
         let mut used = Vec::new();
         loop {
@@ -113,8 +122,10 @@ impl Resolver<'_> {
             // One may take the name of the one that it builds on, so each is used only once.
             used.push(derivation);
             let base = derivation.base.as_ref()?;
-            let mut declared =
-                self.xml.ancestors(Some(file)).filter_map(|it| self.xml.files[it].derivations.get(base));
+            let mut declared = self
+                .xml
+                .ancestors(Some(file))
+                .filter_map(|it| self.xml.files[it].derivations.get(base));
             match declared.find(|it| !used.iter().any(|used| std::ptr::eq(*used, *it))) {
                 Some(next) => derivation = next,
                 None => return Some(base),
@@ -126,7 +137,8 @@ impl Resolver<'_> {
         let built_in = DERIVATIONS.iter().find(|it| it.0 == name.as_str()).map(|it| it.1);
         let rule = built_in.or(self.stages.rules.contains_key(name).then_some(name));
         rule.map(|rule| Word::new(rule, &name.place())).ok_or_else(|| {
-            let declared = self.xml.ancestors(Some(file)).flat_map(|it| self.xml.files[it].derivations.keys());
+            let declared =
+                self.xml.ancestors(Some(file)).flat_map(|it| self.xml.files[it].derivations.keys());
             let mut known: Vec<&str> = declared.map(AsRef::as_ref).collect();
             if known.contains(&name.as_ref()) {
                 return Error::new(format!("derivation `{name}` builds on itself, in a cycle"))
@@ -140,7 +152,11 @@ impl Resolver<'_> {
 
     /// A node's file, spelled from the root unless it starts with a variable.
     fn path(&self, component: usize, name: &str) -> String {
-        if name.starts_with("$(") { name.into() } else { self.xml.root.join(&self.xml.project.components[component].dir, name) }
+        if name.starts_with("$(") {
+            name.into()
+        } else {
+            self.xml.root.join(&self.xml.project.components[component].dir, name)
+        }
     }
 
     fn path_of(&self, node: &TargetElement) -> Option<String> {
@@ -171,7 +187,8 @@ impl Resolver<'_> {
             }
             if let Some(mut path) = path {
                 if !path.starts_with("$(") {
-                    path = self.xml.root.relative(&self.xml.project.components[component].dir, &path);
+                    path =
+                        self.xml.root.relative(&self.xml.project.components[component].dir, &path);
                 }
                 let list = if is_source { &mut target.sources } else { &mut target.after };
                 list.push(Word::new(path, &written.place()));
@@ -182,9 +199,16 @@ impl Resolver<'_> {
 
     /// The target that `virtualname` stands for, unless another has that id.
     fn alias(&self, node: &TargetElement, target: &Target) -> Option<Target> {
-        let name = node.virtual_name.clone().filter(|name| !self.xml.ids.contains_key(name.as_str()))?;
+        let name =
+            node.virtual_name.clone().filter(|name| !self.xml.ids.contains_key(name.as_str()))?;
         let needs = vec![self.qualified_name(target, &name)];
-        Some(Target { name, component: target.component, needs, default: Some(false), ..Target::default() })
+        Some(Target {
+            name,
+            component: target.component,
+            needs,
+            default: Some(false),
+            ..Target::default()
+        })
     }
 
     /// `component:target`, placed where `written` is.
@@ -196,7 +220,8 @@ impl Resolver<'_> {
 
 /// The rule that the element's `type` stands for.
 fn implied_rule(node: &TargetElement) -> Result<Word> {
-    let is_its_type = |kind: &&str| node.kind.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(kind));
+    let is_its_type =
+        |kind: &&str| node.kind.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(kind));
     let rule = match DERIVATIONS.iter().find(|(.., kinds)| kinds.iter().any(is_its_type)) {
         Some((_, rule, _)) => rule,
         None if node.filename.is_none() => "virtual",
