@@ -129,7 +129,7 @@ impl<'a> Expander<'a> {
 
     fn text(&mut self, mut rest: &'a str, out: &mut Value) -> Result<()> {
         self.count_bytes(rest.len())?;
-        while let Some(at) = rest.as_bytes().windows(2).position(|pair| pair == b"$(") {
+        while let Some(at) = find_reference(rest) {
             let (before, after) = (&rest[..at], &rest[at + 2..]);
             out.push(PieceKind::Text, before);
             if before.ends_with('$') {
@@ -328,6 +328,11 @@ impl<'a> Expander<'a> {
 /// Text that expands to itself.
 pub fn escape(text: &str) -> String {
     text.replace("$(", "$$(")
+}
+
+/// Where the first `$(` is. Searching for one character is much the quicker.
+fn find_reference(text: &str) -> Option<usize> {
+    text.match_indices('$').map(|(at, _)| at).find(|at| text[at + 1..].starts_with('('))
 }
 
 fn matches_any(patterns: &str, path: &str) -> Result<bool> {
