@@ -10,7 +10,7 @@ use crate::driver::print;
 use crate::engine::gnumake;
 use crate::exec::trace;
 use crate::support::error::Result;
-use crate::tool::table::Destination;
+use crate::tool::table::TableFiles;
 use crate::tool::{bitmap, includes, resource, spellings, unzip};
 
 #[derive(clap::Args)]
@@ -72,9 +72,9 @@ struct Table {
 }
 
 impl Table {
-    fn convert(self, tool: fn(&[PathBuf], &Destination) -> Result<()>) -> Result<()> {
+    fn convert(self, tool: fn(&[PathBuf], &TableFiles) -> Result<()>) -> Result<()> {
         let Self { header, source, name, inputs } = self;
-        tool(&inputs, &Destination { name, source, header })
+        tool(&inputs, &TableFiles { name, source, header })
     }
 }
 
@@ -84,12 +84,17 @@ impl Args {
             Tool::Bitmap(table) => table.convert(bitmap::convert)?,
             Tool::Resource(table) => table.convert(resource::convert)?,
             Tool::Includes { source, headers, output, depfile, command } => {
-                includes::Scan { source, headers, output, depfile, command }.run()?;
+                includes::IncludeScan { source, headers, output, depfile, command }.run()?;
             }
             Tool::Unzip { archive, folder } => unzip::extract(&archive, &folder)?,
             Tool::Spellings { folder, sources, includes, announced, headers } => {
-                spellings::Search { folder, sources, includes, announced: announced.zip(headers) }
-                    .run()?;
+                spellings::SpellingSearch {
+                    folder,
+                    sources,
+                    includes,
+                    announced: announced.zip(headers),
+                }
+                .run()?;
             }
             Tool::Deps { makefile } => print::answer(crate::tool::deps::write(&makefile)?)?,
             Tool::Ask { .. } => return gnumake::stand_in_for_stage().map(ExitCode::from),

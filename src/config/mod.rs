@@ -16,7 +16,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use self::rule::Stages;
-use self::variant::{Configuration, DEFAULT, Meaning, Variant, Variants};
+use self::variant::{ConfigDefinition, Configuration, DEFAULT, Variant, Variants};
 use self::vars::Vars;
 use crate::support::error::{Error, Place, Result, Source};
 use crate::support::paths::{self, Root};
@@ -84,15 +84,16 @@ impl Default for Engine {
     }
 }
 
+/// All that the files in `stages/` and `config/` define.
 #[derive(Clone, Debug, Default)]
-pub struct Library {
+pub struct ConfigLibrary {
     pub stages: Stages,
     pub variants: Variants,
     pub engines: IndexMap<Word, Engine>,
     pub pools: IndexMap<Word, pool::PoolDefinition>,
 }
 
-impl Library {
+impl ConfigLibrary {
     pub fn built_in() -> Result<Self> {
         let mut library = Self::default();
         library.add_built_in(STAGES, CONFIG)?;
@@ -166,9 +167,11 @@ impl Library {
             vars::check(&variant.vars)?;
         }
         self.variants.defaults.push(defaults);
-        let variants = file.variants.into_iter().map(|(name, it)| (name, Meaning::Variant(it)));
-        let aliases = file.aliases.into_iter().map(|(name, it)| (name, Meaning::Alias(it)));
-        let groups = file.groups.into_iter().map(|(name, it)| (name, Meaning::Group(it)));
+        let variants =
+            file.variants.into_iter().map(|(name, it)| (name, ConfigDefinition::Variant(it)));
+        let aliases =
+            file.aliases.into_iter().map(|(name, it)| (name, ConfigDefinition::Alias(it)));
+        let groups = file.groups.into_iter().map(|(name, it)| (name, ConfigDefinition::Group(it)));
         for (name, meaning) in variants.chain(aliases).chain(groups) {
             check_name("configuration", &name)?;
             self.variants.names.insert(name, meaning);

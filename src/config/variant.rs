@@ -39,7 +39,7 @@ impl Variant {
 }
 
 #[derive(Clone, Debug)]
-pub enum Meaning {
+pub enum ConfigDefinition {
     Variant(Variant),
     /// Another name for a chain.
     Alias(Word),
@@ -50,7 +50,7 @@ pub enum Meaning {
 pub struct Variants {
     /// What holds in every configuration, unless something else is said.
     pub defaults: Vec<Variant>,
-    pub names: IndexMap<Word, Meaning>,
+    pub names: IndexMap<Word, ConfigDefinition>,
 }
 
 /// One way to build the project.
@@ -173,7 +173,7 @@ impl Variants {
         resolution.open.push(name);
         let mut chains = Vec::new();
         match meaning {
-            Meaning::Variant(variant) => {
+            ConfigDefinition::Variant(variant) => {
                 let mut whole = Chain::default();
                 for base in &variant.extends {
                     let [base] = &self.chains(base, resolution)?[..] else {
@@ -184,7 +184,7 @@ impl Variants {
                 whole.variants.push((name, variant));
                 chains.push(Chain { name: name.to_string(), ..whole });
             }
-            Meaning::Alias(chain) => {
+            ConfigDefinition::Alias(chain) => {
                 chains = self.chains(chain, resolution)?;
                 if let [only] = &mut chains[..]
                     && name.as_str() != DEFAULT
@@ -192,7 +192,7 @@ impl Variants {
                     only.name = name.to_string();
                 }
             }
-            Meaning::Group(members) => {
+            ConfigDefinition::Group(members) => {
                 for member in members {
                     chains.extend(self.chains(member, resolution)?);
                 }

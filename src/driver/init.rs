@@ -7,7 +7,7 @@ use std::path::Path;
 
 use super::print;
 use super::project::{self, ProjectLoader, ProjectSource};
-use crate::frontend::guess::{self, Guess, Survey, adopt};
+use crate::frontend::guess::{self, Guess, SourceIndex, adopt};
 use crate::frontend::plan;
 use crate::frontend::project::yaml::{self, FILE_NAME};
 use crate::graph::Files;
@@ -64,14 +64,14 @@ fn write_project(root: &Root, mode: Guesses, out: &mut dyn Write) -> Result<()> 
             .help("`sbs --auto` adds new sources to it"));
     }
     let folder = root.absolute("");
-    let (name, survey) = (paths::file_name(&folder), Survey::of(root)?);
-    let guesses = guess::guess(&survey, name);
+    let (name, sources) = (paths::file_name(&folder), SourceIndex::of(root)?);
+    let guesses = guess::guess(&sources, name);
     if guesses.is_empty() {
         return Err(Error::new("there is nothing here to build")
             .help("`sbs init` looks for C and C++ sources, and LaTeX files with \\documentclass"));
     }
-    let unused = guess::left_out(&survey, &guesses);
-    let (kept, declined) = review(guesses, &survey, mode, out)?;
+    let unused = guess::left_out(&sources, &guesses);
+    let (kept, declined) = review(guesses, &sources, mode, out)?;
     if !unused.is_empty() {
         say(out, &format!("left out, as no program seems to use them: {}", unused.join(", ")));
     }
@@ -80,7 +80,7 @@ fn write_project(root: &Root, mode: Guesses, out: &mut dyn Write) -> Result<()> 
     }
     // Someone may have written one while the questions were asked.
     let permit = Permit::in_format(file, |_| false)?;
-    permit.write_bytes(guess::project_file(&survey, name, &kept, &declined))?;
+    permit.write_bytes(guess::project_file(&sources, name, &kept, &declined))?;
     say(out, &format!("Wrote {FILE_NAME}."));
     Ok(())
 }
@@ -88,14 +88,14 @@ fn write_project(root: &Root, mode: Guesses, out: &mut dyn Write) -> Result<()> 
 /// Shows each guess, and gives those that are kept and those that are declined.
 fn review<'a>(
     guesses: Vec<Guess<'a>>,
-    survey: &'a Survey,
+    sources: &'a SourceIndex,
     mode: Guesses,
     out: &mut dyn Write,
 ) -> Result<(Vec<Guess<'a>>, Vec<Guess<'a>>)> {
     let (mut kept, mut declined) = (Vec::new(), Vec::<Guess>::new());
     for mut guess in guesses {
         if declined.iter().any(|declined| guess.needs.contains(&declined.name)) {
-            guess.do_without_library(survey);
+            guess.do_without_library(sources);
         }
         if mode == Guesses::Accept {
             say(out, &guess.describe());
@@ -130,7 +130,7 @@ fn add_new_sources(loader: &ProjectLoader, path: &str) -> Result<()> {
     let graph = plan::plan(&loader.load(&watch)?, root, &watch, &Files::default())?.graph;
     // As it is written, before any script has changed it.
     let project = yaml::read(root, path, &watch)?;
-    let adoption = adopt::adopt(&Survey::of(root)?, &project, &graph, &watch.read(path)?)?;
+    let adoption = adopt::adopt(&SourceIndex::of(root)?, &project, &graph, &watch.read(path)?)?;
     for (path, text) in &adoption.files {
         rewrite(&root.on_disk(path), text)?;
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::symbian::{SymbianOptions, SymbianTree};
-use crate::config::Library;
+use crate::config::ConfigLibrary;
 use crate::config::variant::{Configuration, DEFAULT};
 use crate::frontend::project::{Loaded, Project, script, xml, yaml};
 use crate::frontend::symbian;
@@ -204,7 +204,7 @@ impl ProjectLoader {
         }
     }
 
-    fn read_file(&self, file: &str, library: &Library, watch: &Watch) -> Result<Project> {
+    fn read_file(&self, file: &str, library: &ConfigLibrary, watch: &Watch) -> Result<Project> {
         if is_xml(file) {
             xml::read(&self.root, file, &library.stages, watch)
         } else {
@@ -213,11 +213,11 @@ impl ProjectLoader {
     }
 
     /// The stages, rules, variants and engines that the project can use.
-    pub fn library(&self, watch: &Watch) -> Result<Library> {
+    pub fn library(&self, watch: &Watch) -> Result<ConfigLibrary> {
         if let Some(tree) = self.symbian() {
             return Ok(symbian::library(&tree.request, &self.root, watch)?.0);
         }
-        let mut library = Library::built_in()?;
+        let mut library = ConfigLibrary::built_in()?;
         library.add_beside(&self.root, "", watch)?;
         for path in &self.options.config_paths {
             library.add_path(&self.root, &self.spell(path)?, watch)?;
@@ -228,7 +228,7 @@ impl ProjectLoader {
     /// What some `-c` values stand for. A name that is defined wins over a path.
     pub fn configurations(
         &self,
-        library: &mut Library,
+        library: &mut ConfigLibrary,
         names: &[String],
         watch: &Watch,
     ) -> Result<Vec<Configuration>> {
@@ -261,7 +261,7 @@ impl ProjectLoader {
     fn read_if_path(
         &self,
         name: &str,
-        library: &mut Library,
+        library: &mut ConfigLibrary,
         watch: &Watch,
     ) -> Result<Option<Vec<Configuration>>> {
         let path = self.spell(name)?;
@@ -277,7 +277,7 @@ pub(super) fn is_xml(project_file: &str) -> bool {
 }
 
 /// An error that lies in no file is the command line's.
-fn resolve(name: &str, library: &Library, watch: &Watch) -> Result<Vec<Configuration>> {
+fn resolve(name: &str, library: &ConfigLibrary, watch: &Watch) -> Result<Vec<Configuration>> {
     let blame =
         |error: Error| if error.place().file().is_none() { error.into_usage() } else { error };
     library.variants.resolve(&name.into(), watch).map_err(blame)

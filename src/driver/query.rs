@@ -9,8 +9,8 @@ use indexmap::IndexSet;
 use super::print;
 use super::project::{ProjectLoader, ProjectOptions};
 use super::request::WMAKE;
-use crate::config::variant::{Configuration, Meaning};
-use crate::config::{Library, vars};
+use crate::config::variant::{ConfigDefinition, Configuration};
+use crate::config::{ConfigLibrary, vars};
 use crate::frontend::plan;
 use crate::graph::Files;
 use crate::support::error::{Error, Result};
@@ -101,17 +101,17 @@ pub fn answer(options: ProjectOptions, typed: &[String]) -> Result<()> {
     }))
 }
 
-fn write_aliases(xml: &mut Xml, library: &Library) -> io::Result<()> {
+fn write_aliases(xml: &mut Xml, library: &ConfigLibrary) -> io::Result<()> {
     let list = |words: &[Word]| words.iter().map(AsRef::as_ref).collect::<Vec<&str>>().join(" ");
     for (name, meaning) in &library.variants.names {
         let tag = match meaning {
-            Meaning::Alias(chain) => {
+            ConfigDefinition::Alias(chain) => {
                 xml.tag("alias").attribute("name", name).attribute("meaning", chain)
             }
-            Meaning::Group(members) => {
+            ConfigDefinition::Group(members) => {
                 xml.tag("group").attribute("name", name).attribute("meaning", list(members))
             }
-            Meaning::Variant(variant) => {
+            ConfigDefinition::Variant(variant) => {
                 let extends = (!variant.extends.is_empty()).then(|| list(&variant.extends));
                 xml.tag("variant").attribute("name", name).optional("extends", extends)
             }
@@ -121,7 +121,7 @@ fn write_aliases(xml: &mut Xml, library: &Library) -> io::Result<()> {
     Ok(())
 }
 
-fn write_stages(xml: &mut Xml, library: &Library) -> io::Result<()> {
+fn write_stages(xml: &mut Xml, library: &ConfigLibrary) -> io::Result<()> {
     for stage in &library.stages.names {
         let rules = library.stages.rules.iter().filter(|(_, rule)| rule.stage == *stage);
         let rules: Vec<&str> = rules.map(|(name, _)| name.as_ref()).collect();
@@ -130,7 +130,7 @@ fn write_stages(xml: &mut Xml, library: &Library) -> io::Result<()> {
     Ok(())
 }
 
-fn write_engines(xml: &mut Xml, library: &Library) -> io::Result<()> {
+fn write_engines(xml: &mut Xml, library: &ConfigLibrary) -> io::Result<()> {
     xml.tag("engine").attribute("name", WMAKE).empty()?;
     for (name, engine) in &library.engines {
         let command = shell::join(&engine.command);

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::request::{Request, WMAKE, default_base};
 use super::requested_files::{Content, NamedBy, RequestedFiles};
-use crate::config::{Engine, Library};
+use crate::config::{ConfigLibrary, Engine};
 use crate::engine::options;
 use crate::graph::makefile;
 use crate::support::paths::Root;
@@ -119,7 +119,7 @@ pub fn likely_annotation(request: &Request) -> Vec<PathBuf> {
 
 fn configured_engine(request: &Request) -> Option<Engine> {
     let watch = Watch::new(&request.root);
-    let library = request.project.library(&watch).or_else(|_| Library::built_in()).ok()?;
+    let library = request.project.library(&watch).or_else(|_| ConfigLibrary::built_in()).ok()?;
     library.engines.get(request.engine.as_str()).cloned()
 }
 

@@ -4,7 +4,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::frontend::project::Loaded;
-use crate::frontend::symbian::{self, Goal, Purpose, Request, path};
+use crate::frontend::symbian::{self, MetadataRequest, Purpose, RaptorGoal, path};
 use crate::support::error::{Error, IoContext, Result};
 use crate::support::paths::{self, Root};
 use crate::support::watch::Watch;
@@ -47,7 +47,7 @@ pub(super) struct ReadOptions {
 /// A Symbian tree to build. Its root is the kit's `epoc32`, so that `build` is Raptor's folder.
 #[derive(Clone, Debug)]
 pub struct SymbianTree {
-    pub request: Request,
+    pub request: MetadataRequest,
     orders_layers: bool,
     /// Whether cleaning runs the extension makefiles' own commands for it.
     runs_cleaners: bool,
@@ -72,7 +72,7 @@ impl SymbianTree {
         }
         let epocroot = epocroot(kit, search.typed_in)?;
         let root = Root::new(Path::new(&path::join(&epocroot, "epoc32")))?;
-        let request = Request {
+        let request = MetadataRequest {
             cwd: paths::utf8(search.typed_in)?.into(),
             epocroot,
             bld_infs,
@@ -89,7 +89,7 @@ impl SymbianTree {
             sources: options.sources.clone(),
             ignore_os: options.ignores_os,
             fold_resources: options.folds_resources,
-            ..Request::default()
+            ..MetadataRequest::default()
         };
         let orders_layers = options.orders_layers && search.targets.is_empty();
         let mut tree = Self { request, orders_layers, runs_cleaners: false };
@@ -167,10 +167,11 @@ impl SymbianTree {
 
     /// Also has the extension makefiles remove what they made.
     pub(super) fn load_for_cleaning(&self, root: &Root, watch: &Watch) -> Result<Loaded> {
-        let request = Request { purpose: Purpose::Clean, ..self.request.clone() };
-        let symbian::Reading { mut loaded, cleaners } = symbian::read(&request, root, watch)?;
+        let request = MetadataRequest { purpose: Purpose::Clean, ..self.request.clone() };
+        let symbian::LoadedMetadata { mut loaded, clean_commands } =
+            symbian::read(&request, root, watch)?;
         if self.runs_cleaners {
-            for (name, mut command) in cleaners {
+            for (name, mut command) in clean_commands {
                 if !command.status().cannot("run", command.get_program())?.success() {
                     loaded.errors.push(Error::new(format!("{name} failed")));
                 }
@@ -181,13 +182,13 @@ impl SymbianTree {
 }
 
 /// The goals that ask for only some of the last stage's jobs, or for more than the usual ones.
-fn part_of_last_stage(goal: &str) -> Option<Goal> {
+fn part_of_last_stage(goal: &str) -> Option<RaptorGoal> {
     match goal {
-        "FREEZE" => Some(Goal::Freeze),
-        "LIBRARY" => Some(Goal::Library),
-        "LISTING" => Some(Goal::Listing),
-        "PREPROCESS" => Some(Goal::Preprocess),
-        "ROMFILE" => Some(Goal::Romfile),
+        "FREEZE" => Some(RaptorGoal::Freeze),
+        "LIBRARY" => Some(RaptorGoal::Library),
+        "LISTING" => Some(RaptorGoal::Listing),
+        "PREPROCESS" => Some(RaptorGoal::Preprocess),
+        "ROMFILE" => Some(RaptorGoal::Romfile),
         _ => None,
     }
 }
@@ -206,7 +207,7 @@ fn find_metadata(
     search: &Search,
 ) -> Result<(Vec<String>, Option<String>)> {
     let cwd = paths::utf8(search.typed_in)?;
-    let files = symbian::files::Files::default();
+    let files = symbian::files::CaselessFiles::default();
     // `sbs.yaml` comes before a `bld.inf` beside it, and that before any other project file.
     let find_in = |folder: &str, name| {
         if search.typed_in.join(folder).join("sbs.yaml").exists() {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageReader, RgbaImage};
 
-use super::table::{CTable, Definer, Destination, Row, literal};
+use super::table::{CTable, Definer, Row, TableFiles, literal};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 /// For all the images of one target. Each pixel is up to sixteen bytes of C for the compiler.
@@ -22,7 +22,7 @@ struct sbs_bitmap {
 #endif
 ";
 
-pub fn convert(images: &[PathBuf], to: &Destination) -> Result<()> {
+pub fn convert(images: &[PathBuf], to: &TableFiles) -> Result<()> {
     let mut table = CTable::new(to, "bitmap");
     let mut pixels = 0;
     for path in images {

@@ -19,7 +19,7 @@ const HEADER_SUFFIX: &str = "_resource.h";
 static INCLUDE: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r#"(?m)^\W*?#[ \t]*include[ \t]*[<"]([^">\n]+)"#).unwrap());
 
-pub struct Scan {
+pub struct IncludeScan {
     pub source: PathBuf,
     /// The folder that the headers of resources will be written to.
     pub headers: PathBuf,
@@ -31,7 +31,7 @@ pub struct Scan {
     pub command: Vec<String>,
 }
 
-impl Scan {
+impl IncludeScan {
     pub fn run(&self) -> Result<()> {
         let certain = self.ask_compiler()?;
         let mut read = IndexSet::from([self.source.clone()]);

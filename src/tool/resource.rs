@@ -8,7 +8,7 @@ use std::sync::{Arc, LazyLock};
 use regex::Regex;
 use regex::bytes::{Captures, Regex as ByteRegex};
 
-use super::table::{CTable, Definer, Destination, Row};
+use super::table::{CTable, Definer, Row, TableFiles};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 static LINE_MARKER: LazyLock<ByteRegex> =
@@ -27,7 +27,7 @@ static ESCAPE: LazyLock<ByteRegex> = LazyLock::new(|| {
 static SPELLED_LETTER: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"\\U([[:xdigit:]]{8})").unwrap());
 
-pub fn convert(preprocessed: &[PathBuf], to: &Destination) -> Result<()> {
+pub fn convert(preprocessed: &[PathBuf], to: &TableFiles) -> Result<()> {
     let mut table = CTable::new(to, "resource");
     for path in preprocessed {
         for (line, place) in lines(path)? {

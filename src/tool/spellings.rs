@@ -12,7 +12,7 @@ use crate::store::depfile::spell_names;
 use crate::store::guard::Permit;
 use crate::support::error::{IoContext, Result};
 
-pub struct Search {
+pub struct SpellingSearch {
     /// Where to write `header.gcc` and its depfile.
     pub folder: String,
     pub sources: Vec<String>,
@@ -22,7 +22,7 @@ pub struct Search {
     pub announced: Option<(String, String)>,
 }
 
-impl Search {
+impl SpellingSearch {
     pub fn run(&self) -> Result<()> {
         let cwd = std::env::current_dir().cannot("find", ".")?;
         let absolute = |name: &String| path::join(&cwd.to_string_lossy(), name);

@@ -15,7 +15,7 @@ pub const BANNER: &str = "/* Written by sbs. Edits will be lost. */\n";
 const BYTES_PER_LINE: usize = 64;
 
 /// The target that a table is for, and the files to write.
-pub struct Destination {
+pub struct TableFiles {
     pub name: String,
     pub source: PathBuf,
     pub header: PathBuf,
@@ -36,7 +36,7 @@ pub struct Row {
 }
 
 pub struct CTable<'a> {
-    to: &'a Destination,
+    to: &'a TableFiles,
     /// `bitmap` or `resource`.
     kind: &'static str,
     defined: HashMap<String, Definer>,
@@ -45,7 +45,7 @@ pub struct CTable<'a> {
 }
 
 impl<'a> CTable<'a> {
-    pub fn new(to: &'a Destination, kind: &'static str) -> Self {
+    pub fn new(to: &'a TableFiles, kind: &'static str) -> Self {
         let counter = macro_name(&to.name, &format!("{kind}_count"));
         let defined = HashMap::from([(
             counter,

@@ -125,7 +125,7 @@ fn icecreams_log_shows_its_faults_and_not_its_arguments() {
 
 #[test]
 fn a_limit_meant_for_openmp_does_not_size_a_pool() {
-    let library = sbs::config::Library::built_in().unwrap();
+    let library = sbs::config::ConfigLibrary::built_in().unwrap();
     let space = Space::new();
     for name in ["icecc", "sccache"] {
         let command = library.pools[name].resolve(name).unwrap().size_from.unwrap();

@@ -3,13 +3,13 @@
 
 use std::sync::{Arc, LazyLock};
 
-use sbs::config::Library;
+use sbs::config::ConfigLibrary;
 use sbs::frontend::project::{Loaded, xml, yaml};
 use sbs::graph::Files;
 use sbs::support::error::Result;
 use sbs::support::paths::Root;
 use sbs::support::watch::Watch;
-use sbs::tool::table::Destination;
+use sbs::tool::table::TableFiles;
 
 use crate::fuzzer::{fuzz, put};
 
@@ -111,7 +111,7 @@ fn sources() {
 
 /// Plans the project in the current folder, with `sample` damaged and saved as `file`.
 fn fuzz_plan(file: &str, sample: &str) {
-    static BUILT_IN: LazyLock<Library> = LazyLock::new(|| Library::built_in().unwrap());
+    static BUILT_IN: LazyLock<ConfigLibrary> = LazyLock::new(|| ConfigLibrary::built_in().unwrap());
     let samples = || {
         sources();
         vec![sample]
@@ -165,7 +165,7 @@ title = "Phone" " \x41\101\u00e9\U0001f4a5\n" 12
 caf\U000000e9 = plain text
 "unnamed"
 "#;
-    let to = Destination { name: "text".into(), source: "a.c".into(), header: "a.h".into() };
+    let to = TableFiles { name: "text".into(), source: "a.c".into(), header: "a.h".into() };
     fuzz(
         || vec![sample],
         |input| {

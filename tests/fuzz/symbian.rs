@@ -3,7 +3,7 @@
 
 use sbs::frontend::symbian::cpp::Preprocessed;
 use sbs::frontend::symbian::files::CaselessFiles;
-use sbs::frontend::symbian::{self, Request};
+use sbs::frontend::symbian::{self, MetadataRequest};
 use sbs::support::paths::Root;
 use sbs::support::watch::Watch;
 
@@ -187,7 +187,7 @@ fn fuzz_tree(file: &str, samples: &[&str]) {
         let root = Root::new("epoc32".as_ref())?;
         let watch = Watch::new(&root);
         let (epocroot, definition) = (cwd.clone(), Some("system.xml".into()));
-        let request = Request { cwd, epocroot, definition, ..Request::default() };
+        let request = MetadataRequest { cwd, epocroot, definition, ..MetadataRequest::default() };
         crate::projects::plan(&symbian::read(&request, &root, &watch)?.loaded, &root, &watch)
     });
 }

@@ -10,7 +10,7 @@ mod yaml_text;
 use std::collections::{BTreeMap, BTreeSet};
 
 use self::source_index::PathSet;
-pub use self::source_index::{SourceIndex, SourceIndex as Survey};
+pub use self::source_index::SourceIndex;
 use self::yaml_text::{WIDTH, fold, indent, list, scalar};
 use crate::config::expand::escape;
 use crate::support::paths;

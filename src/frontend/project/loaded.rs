@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Project;
-use crate::config::Library;
+use crate::config::ConfigLibrary;
 use crate::config::variant::Configuration;
 use crate::support::error::Error;
 
@@ -12,7 +12,7 @@ use crate::support::error::Error;
 pub struct Loaded {
     /// Tells this project's outputs from another's in the same build folder.
     pub identity: String,
-    pub library: Library,
+    pub library: ConfigLibrary,
     /// A reader may give each configuration a project of its own.
     pub builds: Vec<(Configuration, Arc<Project>)>,
     pub warnings: Vec<String>,

@@ -8,11 +8,11 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::components::ComponentSet;
 use super::path;
-use super::request::{Purpose, Request};
+use super::request::{MetadataRequest, Purpose};
 use super::settings::{EditContext, Settings};
 use super::sysdef::Unit;
 use super::target::TargetBuilder;
-use crate::config::Library;
+use crate::config::ConfigLibrary;
 use crate::frontend::project::{Component, Project};
 use crate::support::error::{Error, Result};
 
@@ -36,7 +36,7 @@ pub struct SharedState {
 
 impl SharedState {
     /// Fails if `-p` names something that no component has.
-    pub fn check_project_names(&self, request: &Request) -> Result<()> {
+    pub fn check_project_names(&self, request: &MetadataRequest) -> Result<()> {
         // Not every name has been seen then.
         if !self.errors.is_empty() || request.purpose == Purpose::Export {
             return Ok(());
@@ -63,8 +63,8 @@ fn is_called(name: &str, typed: &str) -> bool {
 }
 
 pub struct ProjectBuilder<'a> {
-    pub request: &'a Request,
-    pub library: &'a Library,
+    pub request: &'a MetadataRequest,
+    pub library: &'a ConfigLibrary,
     pub context: EditContext<'a>,
     pub settings: &'a Settings<'a>,
     pub components: &'a ComponentSet,
@@ -80,8 +80,8 @@ pub struct ProjectBuilder<'a> {
 
 impl<'a> ProjectBuilder<'a> {
     pub fn new(
-        request: &'a Request,
-        library: &'a Library,
+        request: &'a MetadataRequest,
+        library: &'a ConfigLibrary,
         context: EditContext<'a>,
         settings: &'a Settings<'a>,
         components: &'a ComponentSet,

@@ -7,7 +7,7 @@ use super::bldinf::TestRun;
 use super::builder::ProjectBuilder;
 use super::path;
 use super::program::Program;
-use super::request::{Goal, Purpose};
+use super::request::{Purpose, RaptorGoal};
 use super::target::TargetBuilder;
 use crate::support::error::{Place, Result};
 
@@ -26,7 +26,7 @@ pub fn add(builder: &mut ProjectBuilder, programs: &[&Program]) -> Result<()> {
         batch_lines =
             add_batch_files(builder, &programs, &format!("{}/{platform}", module_folder(folder)))?;
     }
-    if builder.request.goals.contains(&Goal::Romfile) {
+    if builder.request.goals.contains(&RaptorGoal::Romfile) {
         let test = if builder.components.platform.test { "test" } else { "" };
         for (suffix, dialect) in [("", SYMBIAN), ("n", NOKIA)] {
             let name =

@@ -9,7 +9,7 @@ use indexmap::IndexMap;
 use super::builder::{ProjectBuilder, ROOT_COMPONENT};
 use super::cpp::Line;
 use super::path;
-use super::request::{Goal, Purpose};
+use super::request::{Purpose, RaptorGoal};
 use super::target::TargetBuilder;
 use crate::support::error::{Error, Place, Result};
 
@@ -178,7 +178,7 @@ impl Makefiles {
         let before_final =
             add_barrier(builder, "symbian.gate", "before FINAL", &[&built, &program_names]);
         self.add_goal(builder, "FINAL", "default", &before_final);
-        if builder.request.goals.contains(&Goal::Freeze) {
+        if builder.request.goals.contains(&RaptorGoal::Freeze) {
             self.add_goal(builder, "FREEZE", library_stage, &[]);
         }
     }

@@ -35,13 +35,13 @@ use indexmap::{IndexMap, IndexSet};
 use self::builder::{ProjectBuilder, SharedState};
 use self::files::CaselessFiles;
 use self::metadata::Metadata;
-pub use self::request::{Goal, Purpose, Request};
+pub use self::request::{MetadataRequest, Purpose, RaptorGoal};
 use self::settings::{EditContext, Settings};
 use self::sysdef::{SystemDefinition, Unit};
 use self::xml_config::Edits;
 use super::project::{JobFilter, Loaded, Project};
 use crate::built_in;
-use crate::config::Library;
+use crate::config::ConfigLibrary;
 use crate::config::variant::{Configuration, DEFAULT};
 use crate::support::error::{Error, Result};
 use crate::support::paths::Root;
@@ -61,7 +61,7 @@ const CONFIG: &[(&str, &str)] =
 pub struct LoadedMetadata {
     pub loaded: Loaded,
     /// What removes the files that extension makefiles have made, and what to call each.
-    pub cleaners: Vec<(String, Command)>,
+    pub clean_commands: Vec<(String, Command)>,
 }
 
 /// Whether a project file is one for this reader.
@@ -70,8 +70,12 @@ pub fn is_bld_inf(file: &str) -> bool {
 }
 
 /// The rules and configurations: those built in, then the kit's, then `--configpath`'s.
-pub fn library(request: &Request, root: &Root, watch: &Watch) -> Result<(Library, Edits)> {
-    let (mut library, mut edits) = (Library::built_in()?, Edits::default());
+pub fn library(
+    request: &MetadataRequest,
+    root: &Root,
+    watch: &Watch,
+) -> Result<(ConfigLibrary, Edits)> {
+    let (mut library, mut edits) = (ConfigLibrary::built_in()?, Edits::default());
     library.add_built_in(STAGES, CONFIG)?;
     let files = CaselessFiles::default();
     let mut places =
@@ -93,7 +97,7 @@ pub fn library(request: &Request, root: &Root, watch: &Watch) -> Result<(Library
 /// What some `-c` values stand for, each with its variables worked out into one layer.
 pub fn configurations(
     names: &[String],
-    request: &Request,
+    request: &MetadataRequest,
     root: &Root,
     watch: &Watch,
 ) -> Result<Vec<Configuration>> {
@@ -103,8 +107,8 @@ pub fn configurations(
 
 fn resolve(
     names: &[String],
-    request: &Request,
-    library: &Library,
+    request: &MetadataRequest,
+    library: &ConfigLibrary,
     context: EditContext,
     root: &Root,
 ) -> Result<Vec<Configuration>> {
@@ -134,7 +138,7 @@ fn resolve(
     Ok(all.into_values().collect())
 }
 
-pub fn read(request: &Request, root: &Root, watch: &Watch) -> Result<LoadedMetadata> {
+pub fn read(request: &MetadataRequest, root: &Root, watch: &Watch) -> Result<LoadedMetadata> {
     let (library, edits) = library(request, root, watch)?;
     let context = EditContext { edits: &edits, watch, cwd: &request.cwd };
     let mut shared = SharedState::default();
@@ -165,13 +169,13 @@ pub fn read(request: &Request, root: &Root, watch: &Watch) -> Result<LoadedMetad
         is_tolerant: true,
         filter: job_filter(request, root)?,
     };
-    Ok(LoadedMetadata { loaded, cleaners: shared.clean_commands })
+    Ok(LoadedMetadata { loaded, clean_commands: shared.clean_commands })
 }
 
 /// A project for each configuration. Those for one platform share a reading of the metadata.
 fn read_projects(
-    request: &Request,
-    library: &Library,
+    request: &MetadataRequest,
+    library: &ConfigLibrary,
     context: EditContext,
     root: &Root,
     units: &[Unit],
@@ -205,7 +209,7 @@ fn read_projects(
     Ok(builds)
 }
 
-fn job_filter(request: &Request, root: &Root) -> Result<JobFilter> {
+fn job_filter(request: &MetadataRequest, root: &Root) -> Result<JobFilter> {
     let files = CaselessFiles::default();
     let source =
         |typed: &String| Ok(root.join("", &files.respell(path::join(&request.cwd, typed))?));
@@ -217,14 +221,14 @@ fn job_filter(request: &Request, root: &Root) -> Result<JobFilter> {
 }
 
 /// The layers of the system definition, in the order in which `-o` builds them.
-pub fn layers(request: &Request) -> Result<Vec<String>> {
+pub fn layers(request: &MetadataRequest) -> Result<Vec<String>> {
     let units = units(request, &Watch::new(&Root::file_system()), &mut Vec::new())?;
     let layers: IndexSet<String> = units.into_iter().map(|unit| unit.layer).collect();
     Ok(layers.into_iter().filter(|layer| !layer.is_empty()).collect())
 }
 
 /// Each `bld.inf` once: the definition's, then those of the command line.
-fn units(request: &Request, watch: &Watch, errors: &mut Vec<Error>) -> Result<Vec<Unit>> {
+fn units(request: &MetadataRequest, watch: &Watch, errors: &mut Vec<Error>) -> Result<Vec<Unit>> {
     let (files, cwd) = (CaselessFiles::default(), request.cwd.as_str());
     let mut units = Vec::new();
     if let Some(typed) = &request.definition {

@@ -3,7 +3,7 @@
 
 /// What to read. Paths are as they were typed, in the folder `cwd`.
 #[derive(Clone, Debug, Default)]
-pub struct Request {
+pub struct MetadataRequest {
     pub cwd: String,
     pub epocroot: String,
     pub bld_infs: Vec<String>,
@@ -18,7 +18,7 @@ pub struct Request {
     /// The source files to compile, if nothing else is wanted.
     pub sources: Vec<String>,
     pub purpose: Purpose,
-    pub goals: Vec<Goal>,
+    pub goals: Vec<RaptorGoal>,
     /// Whether nothing is wanted but those goals.
     pub only_goals: bool,
     pub no_exports: bool,
@@ -42,7 +42,7 @@ pub enum Purpose {
 
 /// Raptor's goals that are not the name of a stage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Goal {
+pub enum RaptorGoal {
     Freeze,
     Library,
     Listing,
@@ -50,10 +50,10 @@ pub enum Goal {
     Romfile,
 }
 
-impl Request {
+impl MetadataRequest {
     /// Whether all that is wanted is the lists for a ROM, which nothing need be built for.
     pub(super) fn is_for_rom(&self) -> bool {
-        self.only_goals && self.goals == [Goal::Romfile]
+        self.only_goals && self.goals == [RaptorGoal::Romfile]
     }
 }
 
@@ -64,7 +64,7 @@ impl Purpose {
     }
 }
 
-impl Goal {
+impl RaptorGoal {
     /// The steps that it asks for.
     pub(super) fn steps(self) -> &'static [&'static str] {
         match self {

@@ -3,7 +3,7 @@
 
 use super::components::{ComponentSet, Platform, VariantHeader};
 use super::path;
-use super::request::{Purpose, Request};
+use super::request::{MetadataRequest, Purpose};
 use super::xml_config::{Edit, EditAction, Edits};
 use crate::config::expand::{self, BuiltInNames, Expander};
 use crate::config::value::{Slice, Value};
@@ -180,7 +180,7 @@ impl<'a> Settings<'a> {
     }
 
     /// Adds what is known only once the kit has been looked at, and the goals.
-    pub fn complete(&mut self, components: &ComponentSet, request: &Request) -> Result<()> {
+    pub fn complete(&mut self, components: &ComponentSet, request: &MetadataRequest) -> Result<()> {
         self.set("PRODUCT_INCLUDE", [components.header.as_deref().unwrap_or("/dev/null")]);
         for name in self.list("IF_PRESENT")? {
             if let Some(file) = self.list(&name)?.pop().filter(|file| file.starts_with('/'))

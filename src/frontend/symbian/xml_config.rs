@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::files::CaselessFiles;
 use super::path;
-use crate::config::variant::{Meaning, Variant, Variants};
+use crate::config::variant::{ConfigDefinition, Variant, Variants};
 use crate::support::error::Result;
 use crate::support::xml::document::Element;
 use crate::support::yaml::Word;
@@ -57,14 +57,14 @@ fn add_definitions(variants: &mut Variants, edits: &mut Edits, root: Element) ->
     for mut element in for_this_host(root.children) {
         let name = element.require("name").map(undotted);
         let meaning = match element.name.as_str() {
-            "alias" => Meaning::Alias(element.require("meaning")?),
-            "group" => Meaning::Group(
+            "alias" => ConfigDefinition::Alias(element.require("meaning")?),
+            "group" => ConfigDefinition::Group(
                 for_this_host(element.children).map(reference).collect::<Result<_>>()?,
             ),
             "var" => {
                 let (variant, own) = variant(element)?;
                 edits.insert(name.clone()?.to_string(), own);
-                Meaning::Variant(variant)
+                ConfigDefinition::Variant(variant)
             }
             _ => continue,
         };

@@ -50,7 +50,7 @@ impl<'a> XmlFiles<'a> {
     fn add_file(&mut self, path: &str, parent: Option<usize>, name: Option<Word>) -> Result<()> {
         self.watch.stat(path);
         check_depth(self.ancestors(parent).count(), "subprojects")?;
-        let mut element = document::read(path, "project")?;
+        let mut element = document::read(&self.root.on_disk(path), path, "project")?;
         let dir = paths::parent(path);
         let name = [name, element.take("id"), element.take("name")].into_iter().flatten().next();
         let script = element.take("script");
