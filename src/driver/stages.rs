@@ -15,7 +15,6 @@ use super::stage_options::StageOptions;
 use crate::config::Engine;
 use crate::engine::options;
 use crate::engine::session::{Session, Stage, StageEnd};
-use crate::engine::wmake::dry;
 use crate::exec::clock::Clock;
 use crate::export::recipe;
 use crate::graph::Graph;
@@ -79,7 +78,7 @@ impl StageRunner<'_, '_> {
             let (make, history) = self.announce(stage, self.clock.now(), None);
             let input =
                 Stage { index: stage.index, make, options: &stage.options, history: &history };
-            let result = dry::run(self.session, &input, &mut listed);
+            let result = self.session.dry_run(&input, &mut listed);
             self.log.send(Event::MakeEnded { make, at: self.clock.now(), exit_code: 0 });
             result?;
         }

@@ -6,8 +6,7 @@ use std::sync::OnceLock;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
-use crate::graph::{FileId, Graph, Job, JobId};
-use crate::store::depfile::Depfile;
+use crate::graph::{FileId, Graph, Job};
 use crate::store::disk::Disk;
 use crate::support::paths::{self, Root};
 use crate::support::programs;
@@ -61,28 +60,6 @@ impl BuildContext {
                 .is_some_and(|it| it.is_file() && it.is_executable())
         });
         place.map(|place| self.disk.intern(&place))
-    }
-
-    /// The jobs that make what an earlier stage has found that `job` is going to read:
-    /// first those that it is sure of, then the others.
-    pub fn foreseen(root: &Root, graph: &Graph, job: &Job) -> [Vec<JobId>; 2] {
-        let depfile = job
-            .order
-            .and_then(|order| Depfile::read_at(root, &graph.files[order]).ok())
-            .unwrap_or_default();
-        let maker = |name: &String| {
-            let mut folders =
-                std::iter::once(&job.run_options.dir).chain(&job.run_options.searches);
-            let found = folders.find_map(|folder| {
-                let path = root.join(folder, name);
-                let maker = graph.maker(&path);
-                (maker.is_some() || root.on_disk(&path).exists()).then_some(maker)
-            });
-            found
-                .flatten()
-                .filter(|&maker| graph[maker].stage == job.stage && graph[maker].key() != job.key())
-        };
-        [&depfile.inputs, &depfile.after].map(|names| names.iter().filter_map(maker).collect())
     }
 
     /// Whether this folder comes to be merely because some job has an output in it.

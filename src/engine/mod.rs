@@ -1,12 +1,16 @@
 //! The loops that join the schedule, the store and the executor.
 //! Engines report what happens as events, and know nothing of log formats.
 
-pub mod accesses;
-pub mod advice;
+mod accesses;
+mod advice;
 pub mod context;
 pub mod gnumake;
 pub mod job;
-pub mod learning;
+mod learning;
 pub mod options;
+mod records;
+mod reporter;
+mod resources;
 pub mod session;
+mod stage;
 pub mod wmake;

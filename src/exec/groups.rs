@@ -16,8 +16,6 @@ use super::terminal::Terminal;
 const WATCHDOG: &str =
     "trap '' HUP INT QUIT TERM USR1 USR2 ALRM XCPU TSTP; read -r _ || kill -KILL 0";
 
-pub type Groups = ProcessGroups;
-
 pub struct ProcessGroups {
     build_lock: File,
     terminal: Option<Terminal>,

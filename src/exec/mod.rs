@@ -13,7 +13,6 @@ mod local;
 pub mod memory;
 pub mod pipe;
 pub mod pool;
-pub mod process;
 pub mod signals;
 mod spawn;
 pub mod startup;

@@ -18,12 +18,6 @@ use crate::log::spool::Stream;
 use crate::schedule::PoolLimit;
 use crate::support::paths::Root;
 
-pub type Opened = OpenPool;
-
-pub fn open(pool: &Pool) -> (OpenPool, Option<String>) {
-    OpenPool::open(&Root::new(".".as_ref()).unwrap_or(Root::file_system()), pool)
-}
-
 pub struct OpenPool {
     pub limit: PoolLimit,
     log_format: Option<LogFormat>,

@@ -3,7 +3,7 @@
 
 use crate::exec::trace::TimedAccess;
 use crate::log::event::Op;
-use crate::support::paths::{self, Root};
+use crate::support::paths::Root;
 
 impl TimedAccess {
     /// The file whose content or absence the job may have gone by.
@@ -34,14 +34,6 @@ impl TimedAccess {
         self.changed().filter(|path| match self.access.op {
             Op::Write => !self.access.found,
             Op::Rename(_) => root.in_build(path),
-            _ => false,
-        })
-    }
-
-    pub fn created(&self) -> Option<&str> {
-        self.changed().filter(|path| match self.access.op {
-            Op::Write => !self.access.found,
-            Op::Rename(_) => paths::in_build(path),
             _ => false,
         })
     }

@@ -24,7 +24,7 @@ use crate::exec::{Control, JobCommand, Observer, Outcome};
 use crate::graph::{FileId, Job, JobId};
 use crate::log::event::{Run, Status};
 use crate::log::spool::{Chunk, Spool, Stream};
-use crate::store::guard::{OutputGuard, Permit};
+use crate::store::guard::OutputGuard;
 use crate::store::state::Record;
 use crate::support::error::{IoContext, Result};
 use crate::support::paths;
@@ -45,9 +45,9 @@ pub struct JobRun {
     pub environment: Arc<Vec<(String, String)>>,
     pub scope: Option<Arc<Scope>>,
     pub control: Arc<Control>,
-    pub(super) pool: Option<Arc<OpenPool>>,
+    pub pool: Option<Arc<OpenPool>>,
     /// Set for a job that is a make.
-    pub nest: Option<SubMake>,
+    pub sub_make: Option<SubMake>,
 }
 
 pub struct Finished {
@@ -55,7 +55,7 @@ pub struct Finished {
     pub runs: Vec<Run>,
     pub record: Record,
     /// What all its attempts did to files, if it was traced.
-    pub touches: Option<Vec<TimedAccess>>,
+    pub accesses: Option<Vec<TimedAccess>>,
     pub started: Instant,
     pub ended: Instant,
     pub busy: Duration,
@@ -133,12 +133,12 @@ impl JobRun {
         runs.push(run);
         let Recorded { status, mut record, warnings } = recorded;
         record.run = run_id;
-        let touches = self.scope.is_some().then_some(accesses);
+        let accesses = self.scope.is_some().then_some(accesses);
         Finished {
             status,
             runs,
             record,
-            touches,
+            accesses,
             started,
             ended: Instant::now(),
             busy,
@@ -216,7 +216,7 @@ impl JobRun {
             log.attach(&mut command);
         }
         let control = &*self.control;
-        let Some(sub_make) = &self.nest else {
+        let Some(sub_make) = &self.sub_make else {
             return command::execute(&*env.executor, root, job, command, control, listener);
         };
         let shared =
@@ -289,9 +289,4 @@ impl JobRun {
             }
         }
     }
-}
-
-/// Removes a file that a traced job has just created.
-pub fn remove(path: &str) -> Result<bool> {
-    Permit::of_this_job(path).remove()
 }

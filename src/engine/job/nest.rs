@@ -16,9 +16,6 @@ use crate::log::spool::Spool;
 use crate::support::error::{Error, Result};
 use crate::support::paths::Root;
 
-pub type Numbers = IdCounters;
-pub type Nest = SubMake;
-
 /// Gives out the numbers that the graph's own jobs and stages do not have.
 pub struct IdCounters {
     jobs: AtomicU32,

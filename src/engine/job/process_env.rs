@@ -17,13 +17,12 @@ pub struct ProcessEnv {
     pub executor: Arc<dyn Executor>,
     /// Runs what must stay on this machine, and suspends it all on Ctrl-Z.
     pub local: Arc<LocalExecutor>,
-    pub groups: Arc<ProcessGroups>,
     /// Holds what jobs print.
     pub spool: Arc<Spool>,
     pub clock: Arc<Clock>,
     pub started_jobs: StartedJobs,
-    pub raw_output: bool,
-    pub colour: bool,
+    raw_output: bool,
+    colour: bool,
 }
 
 impl ProcessEnv {
@@ -37,11 +36,10 @@ impl ProcessEnv {
         let own_folder = root.own_folder();
         let spool = Spool::new_in(&root.on_disk(&own_folder)).cannot("write in", &own_folder)?;
         let groups = Arc::new(ProcessGroups::new(lock));
-        let local = Arc::new(LocalExecutor::new(groups.clone(), clock.clone()));
+        let local = Arc::new(LocalExecutor::new(groups, clock.clone()));
         Ok(Self {
             executor: local.clone(),
             local,
-            groups,
             spool,
             clock,
             started_jobs: StartedJobs::default(),

@@ -1,42 +1,66 @@
 //! A dry run: which jobs a build would run now, and why, in an order in which they could.
 //! It cannot know that a job will reproduce its old output, so it may list more than would run.
 
+use std::sync::Arc;
+
 use foldhash::HashSet;
 
-use super::ledger::Ledger;
-use super::survey::{Survey, Tasks};
-use crate::engine::session::{Session, Stage};
+use super::job_log::JobLog;
+use super::undeclared::InitialOrder;
+use crate::engine::job::nest::IdCounters;
+use crate::engine::records::JobRecords;
+use crate::engine::reporter::Reporter;
+use crate::engine::stage::{Settings, Stage};
 use crate::graph::JobId;
 use crate::log::event::Reason;
+use crate::schedule::{JobRange, Limits, PoolLimit};
 use crate::support::error::Result;
 
 /// Adds the stage's jobs that would run to `listed`, which holds the earlier stages', and logs them.
-pub fn run(session: &Session, stage: &Stage, listed: &mut Vec<JobId>) -> Result<()> {
-    let graph = &session.context.graph;
-    let tasks = Tasks(graph.stage(stage.index));
-    let Survey { schedule, .. } =
-        Survey::new(session, stage, tasks.clone(), vec![true; tasks.count()])?;
+pub fn dry_run(
+    stage: &Stage,
+    settings: &Settings,
+    reporter: &Reporter,
+    records: &JobRecords,
+    ids: &Arc<IdCounters>,
+    listed: &mut Vec<JobId>,
+) -> Result<()> {
+    let graph = &records.context.graph;
+    let jobs = JobRange::from(graph.stage(stage.index));
+    let conditions =
+        records.conditions(jobs, &stage.options.variables, stage.wants_tracing(settings));
+    // Only the order is wanted, so the limits do not matter.
+    let pools = vec![PoolLimit { size: 1, is_remote: false }; graph.pools.len()];
+    let limits = Limits { pools, ..Limits::slots(1) };
+    let schedule = InitialOrder::new(records, stage.history, jobs, limits)?.schedule;
+
     let mut would_run: HashSet<JobId> = listed.iter().copied().collect();
     let mut reasons = Vec::new();
-    for task in schedule.order() {
-        let id = tasks.job(task);
-        let record = session.state.record(graph[id].key());
-        let mut used =
-            record.into_iter().flat_map(|record| record.inputs.iter().chain(&record.discovered));
-        let rebuilt = used
-            .find(|known| graph.producer(known.file).is_some_and(|job| would_run.contains(&job)));
-        let reason = match (session.verdict(id), rebuilt) {
-            _ if stage.options.always => Reason::Forced,
-            (Reason::UpToDate, Some(input)) => Reason::InputRebuilt(graph.files[input.file].into()),
-            (Reason::UpToDate, None) => continue,
-            (reason, _) => reason,
+    for job in schedule.dependencies().order() {
+        let reason = match records.verdict(job, conditions) {
+            _ if stage.options.always => Some(Reason::Forced),
+            Reason::UpToDate => rebuilt_input(records, job, &would_run),
+            reason => Some(reason),
         };
-        would_run.insert(id);
-        listed.push(id);
-        reasons.push((task, reason));
+        if let Some(reason) = reason {
+            would_run.insert(job);
+            listed.push(job);
+            reasons.push((job, reason));
+        }
     }
-    let is_listed = (0..tasks.count()).map(|task| would_run.contains(&tasks.job(task)));
-    let mut ledger = Ledger::new(tasks.clone(), stage.make, is_listed);
-    reasons.into_iter().for_each(|(task, reason)| ledger.pass(session, &schedule, task, reason));
+    let is_listed = jobs.map(|job| would_run.contains(&job));
+    let mut job_log = JobLog::new(reporter, graph, ids.clone(), stage.make, &is_listed);
+    for (job, reason) in reasons {
+        job_log.report_not_run(&schedule, job, reason);
+    }
     Ok(())
+}
+
+/// The first file that the job used last time, and that a job which would run makes.
+fn rebuilt_input(records: &JobRecords, job: JobId, would_run: &HashSet<JobId>) -> Option<Reason> {
+    let (graph, record) = (&records.context.graph, records.get(job)?);
+    let mut files = record.inputs.iter().chain(&record.discovered).map(|used| used.file);
+    let file =
+        files.find(|&file| graph.producer(file).is_some_and(|it| would_run.contains(&it)))?;
+    Some(Reason::InputRebuilt(graph.files[file].into()))
 }

@@ -62,15 +62,13 @@ impl Jobserver {
         parent::offered_jobservers().next().is_some()
     }
 
-    pub fn serve(jobs: usize, style: Style) -> Result<Self> {
+    /// It has no tokens until it is `reset`.
+    pub fn serve(style: Style) -> Result<Self> {
         let (pipe, address, own) = match style {
             Style::Pipe => create_pipe().cannot("create", "the jobserver's pipe")?,
             Style::Fifo => create_fifo()?,
         };
-        let mut server =
-            Self { pipe, taken: Vec::new(), address, jobs: Some(jobs), own: Some(own) };
-        server.reset(jobs);
-        Ok(server)
+        Ok(Self { pipe, taken: Vec::new(), address, jobs: None, own: Some(own) })
     }
 
     pub fn jobs(&self) -> Option<usize> {

@@ -5,7 +5,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::steps::{Step, StepGraph};
-use crate::schedule::{Limits, Schedule, Task};
+use crate::graph::JobId;
+use crate::schedule::{JobMap, JobSpec, Limits, Schedule};
 use crate::tree::model::Tree;
 
 const HUGE: usize = 20_000;
@@ -43,11 +44,15 @@ pub fn predict(tree: &Tree, graph: &StepGraph, what_if: &[usize]) -> Vec<(usize,
                 *total += share.max(path);
                 continue;
             }
-            let mut tasks: Vec<Task> =
-                seconds.iter().map(|&seconds| Task { seconds, ..Task::default() }).collect();
-            (0..tasks.len())
-                .for_each(|task| after(task).for_each(|then| tasks[then].needs.push(task)));
-            *total += run(Schedule::new(tasks, Limits::slots(*slots)), &seconds, &takes_slot);
+            let mut specs: Vec<JobSpec> =
+                seconds.iter().map(|&seconds| JobSpec { seconds, ..JobSpec::default() }).collect();
+            for task in 0..specs.len() {
+                for then in after(task) {
+                    specs[then].needs.push(JobId::new(task));
+                }
+            }
+            let schedule = Schedule::new(JobMap::new(JobId(0), specs), Limits::slots(*slots));
+            *total += run(schedule, &seconds, &takes_slot);
         }
     }
     totals
@@ -55,20 +60,21 @@ pub fn predict(tree: &Tree, graph: &StepGraph, what_if: &[usize]) -> Vec<(usize,
 
 fn run(mut schedule: Schedule, seconds: &[f64], takes_slot: &[bool]) -> f64 {
     // The bits of times that are not negative sort as the times do.
-    let mut ends = BinaryHeap::<Reverse<(u64, usize)>>::new();
+    let mut ends = BinaryHeap::<Reverse<(u64, JobId)>>::new();
     let mut now = 0.0;
     loop {
-        let mut begin = |task: usize| ends.push(Reverse(((now + seconds[task]).to_bits(), task)));
-        while let Some(task) = schedule.due() {
-            if takes_slot[task] { schedule.queue(task) } else { begin(task) }
+        let mut begin =
+            |job: JobId| ends.push(Reverse(((now + seconds[job.index()]).to_bits(), job)));
+        while let Some(job) = schedule.next_ready() {
+            if takes_slot[job.index()] { schedule.enqueue(job) } else { begin(job) }
         }
-        while let Some(task) = schedule.next() {
-            schedule.start(task);
-            begin(task);
+        while let Some(job) = schedule.next_to_start() {
+            schedule.start(job);
+            begin(job);
         }
-        let Some(Reverse((end, task))) = ends.pop() else { return now };
+        let Some(Reverse((end, job))) = ends.pop() else { return now };
         now = f64::from_bits(end);
-        schedule.finish(task);
+        schedule.succeed(job);
     }
 }
 

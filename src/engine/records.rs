@@ -1,0 +1,150 @@
+//! The jobs' records, as an engine uses them: to ask whether a job must run, and to save its run.
+//! It knows whether the view of the disk is still good, or a job has run since.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::context::BuildContext;
+use crate::exec::trace;
+use crate::graph::{FileId, JobId};
+use crate::log::event::Reason;
+use crate::schedule::{JobMap, JobRange};
+use crate::store::guard::ForeignJob;
+use crate::store::stale::{self, RunConditions};
+use crate::store::state::{Record, State};
+use crate::store::table::{Table, Untouched};
+use crate::support::error::Result;
+
+pub struct JobRecords {
+    pub context: Arc<BuildContext>,
+    state: State,
+    /// For each job, the programs that it names.
+    tools: Vec<Vec<FileId>>,
+    /// Whether anything has been run since every job's files were observed.
+    has_run_anything: bool,
+}
+
+impl JobRecords {
+    /// The disk must have been observed since the last job ran: see `stale::refresh`.
+    pub fn new(context: Arc<BuildContext>, state: State, tools: Vec<Vec<FileId>>) -> Self {
+        Self { context, state, tools, has_run_anything: false }
+    }
+
+    /// The record of the job's last run.
+    pub fn get(&self, job: JobId) -> Option<&Record> {
+        self.state.record(self.context.graph[job].key())
+    }
+
+    pub fn tools(&self, job: JobId) -> &[FileId] {
+        &self.tools[job.index()]
+    }
+
+    /// Call this when a job or a make starts, since the disk may then differ from what was observed.
+    pub fn note_start(&mut self) {
+        self.has_run_anything = true;
+    }
+
+    /// Looks at these jobs' files again, if anything could have changed them.
+    pub fn refresh(&self, jobs: JobRange) {
+        if self.has_run_anything {
+            let BuildContext { graph, disk, .. } = &*self.context;
+            let untouched = Untouched::default();
+            stale::refresh(graph, disk, &self.state, &self.tools, jobs.indices(), &untouched);
+        }
+    }
+
+    /// For each of these jobs, whether it must run, going by the files as they were last observed.
+    pub fn find_stale(&self, jobs: JobRange, conditions: RunConditions) -> JobMap<bool> {
+        let table = self.context.disk.read();
+        let table = &*table;
+        let is_stale =
+            |job| self.verdict_by(table, JobId::new(job), conditions) != Reason::UpToDate;
+        let stale = jobs.indices().into_par_iter().with_min_len(1024).map(is_stale);
+        JobMap::new(jobs.at(0), stale.collect())
+    }
+
+    /// Why the job must run, going by the files as they were last observed.
+    pub fn verdict(&self, job: JobId, conditions: RunConditions) -> Reason {
+        self.verdict_by(&self.context.disk.read(), job, conditions)
+    }
+
+    /// As `verdict`, but a job is called up to date only after a new look at its files.
+    /// The jobs before it may have written more than they declare.
+    pub fn fresh_verdict(&self, job: JobId, conditions: RunConditions) -> Reason {
+        let reason = self.verdict(job, conditions);
+        if reason != Reason::UpToDate {
+            return reason;
+        }
+        let files = stale::evidence(&self.context.graph[job], self.tools(job), self.get(job));
+        self.context.disk.refresh(&files.collect::<Vec<_>>(), &Untouched::default());
+        self.verdict(job, conditions)
+    }
+
+    fn verdict_by(&self, table: &Table, id: JobId, conditions: RunConditions) -> Reason {
+        let (job, record) = (&self.context.graph[id], self.get(id));
+        match (stale::verdict(table, job, self.tools(id), record), record) {
+            (Reason::UpToDate, Some(record)) => {
+                conditions.unmet_by(job, record).unwrap_or(Reason::UpToDate)
+            }
+            (reason, _) => reason,
+        }
+    }
+
+    /// What a stage with these variables asks of its jobs' last runs.
+    pub fn conditions(
+        &self,
+        jobs: JobRange,
+        variables: &[(String, String)],
+        wants_tracing: bool,
+    ) -> RunConditions {
+        let variables = stale::variables_digest(variables);
+        let traced = RunConditions { is_traced: true, variables };
+        let unmet = |job| traced.unmet_by(&self.context.graph[job], self.get(job)?);
+        // To find out whether this system can trace takes a process, so that is asked last.
+        let is_traced = wants_tracing
+            && jobs.iter().any(|job| unmet(job) == Some(Reason::Untraced))
+            && trace::available().is_ok();
+        RunConditions { is_traced, variables }
+    }
+
+    pub fn save(&mut self, job: JobId, record: Record) -> Result<()> {
+        let BuildContext { graph, disk, .. } = &*self.context;
+        self.state.save(&mut disk.write(), graph[job].key(), record)
+    }
+
+    /// Changes the job's record, if it has one.
+    pub fn amend(&mut self, job: JobId, change: impl FnOnce(&mut Record)) -> Result<()> {
+        let Some(old) = self.get(job) else { return Ok(()) };
+        let mut record = old.clone();
+        change(&mut record);
+        if record == *old { Ok(()) } else { self.save(job, record) }
+    }
+
+    /// Does `run_make`, and notes what that made of these jobs' outputs, for the clean goals.
+    pub fn watch_foreign_make<T>(
+        &mut self,
+        jobs: JobRange,
+        run_make: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let context = self.context.clone();
+        let BuildContext { graph, disk, .. } = &*context;
+        let before = jobs.map(|job| self.get(job).cloned());
+        let watched = jobs.map(|job| ForeignJob::watch(disk, &graph[job], before[job].as_ref()));
+        let result = run_make(self);
+        for job in jobs.iter() {
+            let record = watched[job].record(graph);
+            if before[job].as_ref().is_none_or(|old| old.outputs != record.outputs) {
+                self.save(job, record)?;
+            }
+        }
+        result
+    }
+
+    pub fn close(mut self) -> Result<()> {
+        let closed = self.state.close(&mut self.context.disk.write());
+        // Freeing all this would take a tenth of an idle build, and the process is most often about to end.
+        let _ = std::thread::Builder::new().spawn(move || drop(self));
+        closed
+    }
+}

@@ -1,0 +1,56 @@
+//! What the driver gives an engine for one stage, and what it gets back.
+//! A stage is a range of the graph's jobs; nothing here needs a makefile.
+
+use std::process::Command;
+
+use super::options::Options;
+use crate::exec::jobserver::Style;
+use crate::log::event::MakeId;
+use crate::store::history::{History, HistoryUpdate};
+
+/// What the command line asks of every stage.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub slots: Option<usize>,
+    pub keep_going: bool,
+    pub fail_fast: bool,
+    pub strict_deps: bool,
+    pub tries: u32,
+    /// In KiB.
+    pub memory: Option<u64>,
+    pub jobserver: Style,
+}
+
+/// Who decides what starts.
+pub enum Driver {
+    Wmake,
+    /// GNU make, whose every recipe asks `sbs` to run the job.
+    Wrapped(Command),
+    /// A make that runs the recipes itself.
+    Foreign(Command),
+}
+
+pub struct Stage<'a> {
+    pub index: usize,
+    pub make: MakeId,
+    pub options: &'a Options,
+    pub history: &'a History,
+}
+
+impl Stage<'_> {
+    pub fn keeps_going(&self, settings: &Settings) -> bool {
+        (settings.keep_going || self.options.keep_going) && !settings.fail_fast
+    }
+
+    pub fn wants_tracing(&self, settings: &Settings) -> bool {
+        self.options.wants_tracing() || settings.strict_deps
+    }
+}
+
+#[derive(Default)]
+pub struct StageEnd {
+    pub exit_code: i32,
+    pub lessons: HistoryUpdate,
+    /// How many jobs were up to date, and are not in the annotation.
+    pub unlisted: usize,
+}

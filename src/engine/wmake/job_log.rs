@@ -1,0 +1,213 @@
+//! Tells the log of each job, and numbers the runs of one that has to be repeated.
+//! Under tracing an outcome is kept back until the jobs before it show whether it stands.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::engine::job::nest::IdCounters;
+use crate::engine::reporter::Reporter;
+use crate::graph::{Graph, JobId};
+use crate::log::event::{self, Event, MakeId, Outcome, Reason, Serial, Status};
+use crate::schedule::{JobMap, Schedule};
+
+/// How long a success is kept back. A conflict that shows after that gets a record of its own.
+const MAX_DELAY: Duration = Duration::from_secs(3);
+
+/// What the log has yet to hear of a job.
+enum Report {
+    /// Nothing: it is up to date, and the log does not list such jobs.
+    Unlisted,
+    /// How it ends.
+    Due,
+    /// This outcome, which a conflict may yet change.
+    KeptBack(Box<Outcome>),
+    Sent,
+}
+
+struct Entry {
+    /// The number of its latest run, or of the next once that is known to be needed.
+    serial: Serial,
+    report: Report,
+    /// Why it is to run, once that is known.
+    reason: Option<Reason>,
+    /// The run in conflict that this one repeats.
+    reruns: Option<Serial>,
+}
+
+pub struct JobLog<'a> {
+    reporter: &'a Reporter<'a>,
+    graph: &'a Graph,
+    ids: Arc<IdCounters>,
+    make: MakeId,
+    entries: JobMap<Entry>,
+    /// The successes that are kept back, oldest first, each with when it must be sent.
+    deadlines: VecDeque<(Instant, JobId, Serial)>,
+}
+
+impl<'a> JobLog<'a> {
+    pub fn new(
+        reporter: &'a Reporter<'a>,
+        graph: &'a Graph,
+        ids: Arc<IdCounters>,
+        make: MakeId,
+        is_listed: &JobMap<bool>,
+    ) -> Self {
+        let entries = is_listed.jobs().map(|job| Entry {
+            serial: Serial(job.0),
+            report: if is_listed[job] { Report::Due } else { Report::Unlisted },
+            reason: None,
+            reruns: None,
+        });
+        Self { reporter, graph, ids, make, entries, deadlines: VecDeque::new() }
+    }
+
+    pub fn serial(&self, job: JobId) -> Serial {
+        self.entries[job].serial
+    }
+
+    /// The jobs that the log has yet to hear the end of.
+    pub fn outstanding(&self) -> impl Iterator<Item = JobId> + '_ {
+        let jobs = self.entries.jobs().iter();
+        jobs.filter(|&job| matches!(self.entries[job].report, Report::Due | Report::KeptBack(_)))
+    }
+
+    pub fn unlisted(&self) -> usize {
+        self.entries.values().iter().filter(|it| matches!(it.report, Report::Unlisted)).count()
+    }
+
+    pub fn set_reason(&mut self, job: JobId, reason: Reason) {
+        self.entries[job].reason = Some(reason);
+    }
+
+    /// Describes the run that is about to start. `has_run` says that it is not the job's first.
+    pub fn begin_run(&mut self, schedule: &Schedule, job: JobId, has_run: bool) -> Arc<event::Job> {
+        if has_run && !matches!(self.entries[job].reason, Some(Reason::Conflict(_))) {
+            self.report_outdated(schedule, job);
+        }
+        let entry = &mut self.entries[job];
+        if matches!(entry.report, Report::Sent) {
+            entry.serial = self.ids.job();
+        }
+        entry.report = Report::Due;
+        // Only `-B` has a job run with no reason of its own.
+        let reason = entry.reason.take().unwrap_or(Reason::Forced);
+        self.describe(job, reason, self.graph[job].command.clone())
+    }
+
+    fn describe(&self, id: JobId, reason: Reason, command: String) -> Arc<event::Job> {
+        let (graph, job) = (self.graph, &self.graph[id]);
+        Arc::new(event::Job {
+            serial: self.serial(id),
+            make: self.make,
+            name: graph.name(id).into(),
+            rule: job.run_options.rule.clone(),
+            owner: job.owner.clone(),
+            source: job.inputs.first().map(|&file| graph.files[file].into()),
+            line: job.line,
+            command,
+            reason,
+        })
+    }
+
+    /// An outcome with nothing in it yet but how the job ended.
+    pub fn outcome(
+        &self,
+        schedule: &Schedule,
+        job: JobId,
+        description: Arc<event::Job>,
+        status: Status,
+    ) -> Outcome {
+        let dependents =
+            schedule.dependencies().dependents(job).iter().map(|&it| &self.entries[it]);
+        let listed = dependents.filter(|entry| !matches!(entry.report, Report::Unlisted));
+        Outcome {
+            job: description,
+            status,
+            runs: Vec::new(),
+            waiting: listed.map(|entry| entry.serial).collect(),
+            accesses: Vec::new(),
+            undeclared: Vec::new(),
+            reruns: self.entries[job].reruns,
+        }
+    }
+
+    fn outcome_without_run(&self, schedule: &Schedule, job: JobId, reason: Reason) -> Outcome {
+        self.outcome(schedule, job, self.describe(job, reason, String::new()), Status::NotRun)
+    }
+
+    pub fn keep_back(&mut self, job: JobId, outcome: Outcome) {
+        if outcome.status == Status::Succeeded {
+            self.deadlines.push_back((Instant::now() + MAX_DELAY, job, outcome.job.serial));
+        }
+        self.entries[job].report = Report::KeptBack(Box::new(outcome));
+    }
+
+    /// Sends the job's outcome, if one is kept back.
+    pub fn release(&mut self, job: JobId) {
+        let report = &mut self.entries[job].report;
+        match std::mem::replace(report, Report::Sent) {
+            Report::KeptBack(outcome) => self.reporter.send(Event::JobEnded(*outcome)),
+            other => *report = other,
+        }
+    }
+
+    /// Sends the successes that have been kept back long enough, and says when the next will have.
+    pub fn release_overdue(&mut self) -> Option<Instant> {
+        while let Some(&(deadline, job, serial)) = self.deadlines.front() {
+            if matches!(self.entries[job].report, Report::KeptBack(_)) && self.serial(job) == serial
+            {
+                if deadline > Instant::now() {
+                    return Some(deadline);
+                }
+                self.release(job);
+            }
+            self.deadlines.pop_front();
+        }
+        None
+    }
+
+    /// Reports a job that is not going to run, if the log is waiting to hear of it.
+    pub fn report_not_run(&mut self, schedule: &Schedule, job: JobId, reason: Reason) {
+        if matches!(self.entries[job].report, Report::Due) {
+            self.reporter.send(Event::JobEnded(self.outcome_without_run(schedule, job, reason)));
+            self.entries[job].report = Report::Sent;
+        }
+    }
+
+    /// Reports that a job's last run does not count, because of what `other` did to `file`.
+    pub fn report_conflict(&mut self, schedule: &Schedule, job: JobId, other: JobId, file: &str) {
+        let reason = Reason::Conflict(file.into());
+        let mut outcome = match std::mem::replace(&mut self.entries[job].report, Report::Due) {
+            Report::KeptBack(outcome) => *outcome,
+            _ => {
+                self.entries[job].serial = self.ids.job();
+                self.outcome_without_run(schedule, job, reason.clone())
+            }
+        };
+        let rerun = self.ids.job();
+        outcome.status = Status::Conflict { writer: self.serial(other), file: file.into(), rerun };
+        self.entries[job] = Entry {
+            serial: rerun,
+            report: Report::Due,
+            reason: Some(reason),
+            reruns: Some(outcome.job.serial),
+        };
+        self.reporter.send(Event::JobEnded(outcome));
+    }
+
+    /// Reports that a job's last run does not count, because a job that it needs has run again.
+    pub fn report_outdated(&mut self, schedule: &Schedule, job: JobId) {
+        let needs = schedule.dependencies().needs(job);
+        let latest = needs.max_by_key(|&need| self.serial(need)).unwrap_or(job);
+        self.report_conflict(schedule, job, latest, self.graph.name(latest));
+    }
+
+    /// Sends all that is outstanding, as the stage ends.
+    pub fn close(&mut self, schedule: &Schedule) {
+        for job in self.entries.jobs().iter() {
+            self.release(job);
+            self.report_not_run(schedule, job, Reason::NotReached);
+        }
+    }
+}

@@ -1,0 +1,242 @@
+//! Acts on what is learnt of each job: checks it, saves its result, and heals what that shows.
+//! It starts no process. Under tracing a failure counts only once no earlier job could explain it.
+
+use std::sync::Arc;
+
+use foldhash::HashSet;
+
+use super::findings::Findings;
+use super::job_log::JobLog;
+use super::review::{Reviewed, Reviewer};
+use crate::engine::advice::Advice;
+use crate::engine::context::BuildContext;
+use crate::engine::job::Finished;
+use crate::engine::records::JobRecords;
+use crate::engine::reporter::Reporter;
+use crate::engine::stage::StageEnd;
+use crate::graph::JobId;
+use crate::log::event::{self, Reason, Status};
+use crate::schedule::healing::Action;
+use crate::schedule::{JobState, Schedule, Staleness};
+use crate::store::guard::Permit;
+use crate::store::stale::RunConditions;
+use crate::store::state::Record;
+use crate::support::error::{Error, Result};
+
+pub struct Progress<'a> {
+    pub schedule: Schedule,
+    pub job_log: JobLog<'a>,
+    pub records: &'a mut JobRecords,
+    pub reviewer: Reviewer<'a>,
+    pub findings: Findings<'a>,
+    pub context: &'a BuildContext,
+    pub reporter: &'a Reporter<'a>,
+    /// The jobs of earlier stages that failed, or could not run because one did.
+    pub unbuilt: &'a mut HashSet<JobId>,
+    pub conditions: RunConditions,
+    pub keeps_going: bool,
+    pub stop_cause: Option<StopCause>,
+}
+
+/// Why a stage has stopped itself.
+pub enum StopCause {
+    JobFailed,
+    /// `sbs` cannot go on.
+    Error(Error),
+}
+
+impl Progress<'_> {
+    /// Queues, or passes over, each job whose needs are done.
+    pub fn check_ready_jobs(&mut self) {
+        while let Some(job) = self.schedule.next_ready() {
+            let staleness = self.schedule.state(job);
+            if staleness == JobState::Waiting(Staleness::UpToDate) {
+                self.pass_as_up_to_date(job);
+            } else if let Some(need) = self.unbuilt_need(job) {
+                self.report_blocked(job, need);
+                self.abandon(job);
+            } else if staleness == JobState::Waiting(Staleness::MustRun) {
+                self.schedule.enqueue(job);
+            } else {
+                self.check_files(job);
+            }
+        }
+    }
+
+    fn unbuilt_need(&self, job: JobId) -> Option<JobId> {
+        self.context.graph.needs(job).find(|need| self.unbuilt.contains(need))
+    }
+
+    fn check_files(&mut self, job: JobId) {
+        match self.records.fresh_verdict(job, self.conditions) {
+            Reason::UpToDate => self.pass_as_up_to_date(job),
+            reason => {
+                self.job_log.set_reason(job, reason);
+                self.schedule.enqueue(job);
+            }
+        }
+    }
+
+    fn pass_as_up_to_date(&mut self, job: JobId) {
+        self.job_log.report_not_run(&self.schedule, job, Reason::UpToDate);
+        self.schedule.succeed(job);
+    }
+
+    /// Describes the run of a job that the schedule has started.
+    pub fn job_starting(&mut self, job: JobId) -> Arc<event::Job> {
+        self.records.note_start();
+        self.job_log.begin_run(&self.schedule, job, self.reviewer.healer.has_run(job))
+    }
+
+    pub fn job_finished(&mut self, job: JobId, description: Arc<event::Job>, mut run: Finished) {
+        let (had_final_inputs, is_traced) =
+            (self.schedule.has_final_inputs(job), run.accesses.is_some());
+        match run.status {
+            Status::Succeeded => {
+                self.schedule.succeed(job);
+                self.findings.job_succeeded(&self.context.graph, job, &run);
+            }
+            Status::Failed { exit_code, .. } => self.schedule.fail(job, exit_code),
+            _ => {
+                // It was stopped, so what it did shows nothing.
+                self.save_and_keep_back(job, description, run);
+                self.job_log.release(job);
+                return self.abandon(job);
+            }
+        }
+        let reviewed = self.reviewer.review(&mut self.schedule, self.records, job, &mut run);
+        self.save_and_keep_back(job, description, run);
+        self.heal(reviewed);
+        if !had_final_inputs && self.schedule.state(job).has_result() {
+            self.job_log.report_outdated(&self.schedule, job);
+            self.rerun(job);
+        }
+        if !is_traced && self.schedule.state(job).has_result() {
+            self.confirm(job);
+        }
+        if matches!(self.schedule.state(job), JobState::Failed { .. }) {
+            // One of them may explain the failure, though an outside make has not asked for it.
+            for earlier in self.schedule.jobs().iter().take_while(|&earlier| earlier < job) {
+                self.schedule.set_allowed(earlier, true);
+            }
+        }
+    }
+
+    fn save_and_keep_back(&mut self, job: JobId, description: Arc<event::Job>, run: Finished) {
+        let record = Record { variables: self.conditions.variables, ..run.record };
+        if let Err(error) = self.records.save(job, record) {
+            self.give_up(error);
+        }
+        for warning in run.warnings {
+            self.reporter.warn(warning);
+        }
+        let mut outcome = self.job_log.outcome(&self.schedule, job, description, run.status);
+        for edge in self.reviewer.healer.edges_of(job) {
+            outcome.undeclared.push((self.job_log.serial(edge.need), edge.file.clone()));
+        }
+        outcome.accesses = run.accesses.into_iter().flatten().map(|timed| timed.access).collect();
+        outcome.runs = run.runs;
+        self.job_log.keep_back(job, outcome);
+    }
+
+    fn heal(&mut self, Reviewed { actions, to_recheck }: Reviewed) {
+        let BuildContext { root, graph, disk, .. } = self.context;
+        for action in actions {
+            match action {
+                Action::Rerun { job, other, file } => {
+                    if !self.schedule.state(job).has_run_pending() {
+                        self.job_log.report_conflict(&self.schedule, job, other, &file);
+                        self.rerun(job);
+                    }
+                }
+                Action::Remove { file } => {
+                    // If it stays, the reader sees it again, and that has been warned of.
+                    let _ = Permit::of_this_job(root.on_disk(&file)).remove();
+                }
+                Action::ReportLaterWriter { reader, writer, file } => {
+                    // Or the next build would find it changed, and differ from a clean one.
+                    let id = disk.intern(&file);
+                    self.amend(reader, |record| record.discovered.retain(|used| used.file != id));
+                    self.findings.advise(Advice::later_writer(graph, reader, writer, &file));
+                }
+                Action::ReportTwoWriters { one, other, file } => {
+                    self.findings.advise(Advice::two_writers(graph, one, other, &file));
+                }
+            }
+        }
+        for job in to_recheck {
+            self.schedule.reopen(job);
+        }
+    }
+
+    fn rerun(&mut self, job: JobId) {
+        self.amend(job, |record| record.succeeded = false);
+        self.schedule.rerun(job);
+    }
+
+    fn amend(&mut self, job: JobId, change: impl FnOnce(&mut Record)) {
+        if let Err(error) = self.records.amend(job, change) {
+            self.give_up(error);
+        }
+    }
+
+    /// Confirms outcomes in serial order. While a failure is unconfirmed, only what a serial build
+    /// would have run before it may start.
+    pub fn confirm_settled_jobs(&mut self) {
+        while let Some(job) = self.schedule.next_settled() {
+            self.confirm(job);
+        }
+        let limit = self.schedule.first_failed().filter(|_| !self.keeps_going);
+        self.schedule.set_start_limit(limit);
+    }
+
+    /// Takes a job's outcome as final.
+    pub fn confirm(&mut self, job: JobId) {
+        self.job_log.release(job);
+        if matches!(self.schedule.state(job), JobState::Failed { .. }) {
+            self.abandon(job);
+            if !self.keeps_going {
+                self.stop_cause.get_or_insert(StopCause::JobFailed);
+                self.schedule.stop();
+            }
+        }
+    }
+
+    /// Gives up on a job, and on all that waits for it.
+    pub fn abandon(&mut self, job: JobId) {
+        for (blocked, need) in self.schedule.abandon(job) {
+            self.report_blocked(blocked, need);
+        }
+    }
+
+    fn report_blocked(&mut self, job: JobId, need: JobId) {
+        let reason = Reason::Blocked(self.context.graph.name(need).into());
+        self.job_log.report_not_run(&self.schedule, job, reason);
+    }
+
+    /// Ends the stage because `sbs` itself cannot go on. The first error is the one that is told.
+    pub fn give_up(&mut self, error: Error) {
+        if !matches!(self.stop_cause, Some(StopCause::Error(_))) {
+            self.stop_cause = Some(StopCause::Error(error));
+        }
+        self.schedule.stop();
+    }
+
+    pub fn end(mut self) -> Result<StageEnd> {
+        self.job_log.close(&self.schedule);
+        self.findings.conclude(&self.reviewer.healer, &self.schedule, self.records);
+        let jobs = self.schedule.jobs().iter();
+        let abandoned: Vec<_> =
+            jobs.filter(|&job| self.schedule.state(job).is_abandoned()).collect();
+        self.unbuilt.extend(&abandoned);
+        if let Some(StopCause::Error(error)) = self.stop_cause {
+            return Err(error);
+        }
+        let has_failed = !abandoned.is_empty() || self.findings.fails_build;
+        Ok(StageEnd {
+            exit_code: has_failed.into(),
+            lessons: self.findings.learning.finish(),
+            unlisted: self.job_log.unlisted(),
+        })
+    }
+}
