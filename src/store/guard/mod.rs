@@ -23,7 +23,7 @@ pub use self::made::input_at;
 pub use self::outputs::{Notice, OutputGuard, Role};
 pub use self::removal::{Cause, Removals, leftovers, remove_empty_folders};
 pub use self::requested::{Protected, is_regular_file};
-pub use self::started::{StartedJobs, forget_started_jobs, recover};
+pub use self::started::{StartedJobs, recover};
 use crate::support::error::{Error, IoContext, Result};
 
 /// How much of a file tells its format.

@@ -10,8 +10,8 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::aside::{self, Kept};
-use super::{Permit, made};
-use crate::store::state::State;
+use super::made;
+use crate::store::state::{State, started_jobs_file};
 use crate::store::table::Table;
 use crate::support::error::Result;
 use crate::support::paths::Root;
@@ -28,11 +28,6 @@ pub(super) struct StartedJob {
     pub foreign: HashSet<String>,
 }
 
-/// The name ends in the format's version.
-fn permit(root: &Root) -> Permit {
-    Permit::private(root.on_disk(&format!("{}/started-1", root.own_folder())))
-}
-
 /// The jobs that this build has started. The file is created for the first.
 #[derive(Default)]
 pub struct StartedJobs(OnceLock<Option<File>>);
@@ -40,7 +35,7 @@ pub struct StartedJobs(OnceLock<Option<File>>);
 impl StartedJobs {
     /// A build that cannot write this goes on: the state will fail too, and say why.
     pub(super) fn add(&self, root: &Root, job: &StartedJob) {
-        let file = self.0.get_or_init(|| permit(root).append().ok());
+        let file = self.0.get_or_init(|| started_jobs_file(root).append().ok());
         if let (Some(mut file), Ok(mut line)) = (file.as_ref(), serde_json::to_vec(job)) {
             line.push(b'\n');
             let _ = file.write_all(&line);
@@ -51,7 +46,9 @@ impl StartedJobs {
 /// Undoes the jobs that the last build started and did not record, and puts back what it had set
 /// aside. Lists the files that the user should be told have been kept.
 pub fn recover(root: &Root, state: &State, table: &Table) -> Result<Vec<Kept>> {
-    let Ok(text) = fs::read(permit(root).path()) else { return aside::put_back_all(root) };
+    let Ok(text) = fs::read(started_jobs_file(root).path()) else {
+        return aside::put_back_all(root);
+    };
     let lines = text.split(|&byte| byte == b'\n');
     let jobs = lines.filter_map(|line| serde_json::from_slice::<StartedJob>(line).ok());
     let last_runs: IndexMap<String, StartedJob> = jobs.map(|job| (job.key.clone(), job)).collect();
@@ -64,14 +61,9 @@ pub fn recover(root: &Root, state: &State, table: &Table) -> Result<Vec<Kept>> {
     }
     // In the build folder these are half-made outputs, and nobody's loss.
     kept.retain(|kept| !root.in_build(&kept.name.to_string_lossy()));
-    permit(root).remove()?;
+    started_jobs_file(root).remove()?;
     kept.extend(aside::put_back_all(root)?);
     Ok(kept)
-}
-
-/// Call this once every job that started has its record.
-pub fn forget_started_jobs(root: &Root) -> Result<()> {
-    permit(root).remove().map(drop)
 }
 
 /// Nothing shows that the user has not written these files since, so they are kept, not removed.

@@ -12,7 +12,7 @@ use foldhash::HashMap;
 
 use self::codec::{Entry, Frame};
 pub use self::record::{FileDigest, PlanStamp, Record, Tracing, claim};
-use super::guard::{self, Permit};
+use super::guard::Permit;
 use super::table::Table;
 use crate::graph::FileId;
 use crate::support::error::{Error, IoContext, Result};
@@ -46,6 +46,12 @@ pub struct State {
 
 fn name_in(root: &Root) -> String {
     format!("{}/state", root.own_folder())
+}
+
+/// The list of the jobs that have started, which is needed until each has its record.
+/// Its name ends in its format's version.
+pub fn started_jobs_file(root: &Root) -> Permit {
+    Permit::private(root.on_disk(&format!("{}/started-1", root.own_folder())))
 }
 
 /// Every version's is as long.
@@ -165,7 +171,7 @@ impl State {
     pub fn close(&mut self, table: &mut Table) -> Result<()> {
         self.append(table, |_| {})?;
         if self.has_grown && !self.has_lost_a_record {
-            guard::forget_started_jobs(&self.root)?;
+            started_jobs_file(&self.root).remove()?;
         }
         if self.has_grown && self.is_mostly_dead(table) {
             self.permit.write(|out| self.rewrite(table, out))?;
