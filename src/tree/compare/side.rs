@@ -42,6 +42,7 @@ pub struct Side<'a> {
     own_failures: HashMap<&'a str, bool>,
     declared_outputs: HashSet<String>,
     configs: HashSet<&'a str>,
+    made_a_file: bool,
 }
 
 impl<'a> Side<'a> {
@@ -52,6 +53,7 @@ impl<'a> Side<'a> {
             tree,
             portable,
             summary: Summary::of(tree),
+made_a_file: tree.jobs.iter().any(|job| job.ran && looks_like_a_file(&tree[job.name])),
             jobs: IndexMap::default(),
             places: HashMap::default(),
             own_failures: HashMap::default(),
@@ -118,6 +120,13 @@ impl<'a> Side<'a> {
         self.succeeded() && self.every_build(|build| !build.partial)
     }
 
+    /// Whether a job of this name would be in its log, if the project had had one.
+    pub fn would_list(&self, job: &str) -> bool {
+        // Make runs its phony targets every night, and does not tell them from missing files.
+        let ran_only_phony_targets = !self.every_build(|build| build.counts_up_to_date) && !self.made_a_file;
+        self.is_complete() && !(ran_only_phony_targets && looks_like_a_file(job))
+    }
+
     /// Whether it is known to have been a build of other configurations only.
     pub fn lacks_config(&self, config: &str) -> bool {
         !config.is_empty() && !self.configs.is_empty() && !self.configs.contains(config)
@@ -148,4 +157,8 @@ impl<'a> Side<'a> {
     pub fn absent_from(&self, other: &Self) -> Vec<String> {
         self.jobs.keys().filter(|key| !other.jobs.contains_key(*key)).map(MatchKey::label).collect()
     }
+}
+
+fn looks_like_a_file(name: &str) -> bool {
+    name.contains(['.', '/'])
 }

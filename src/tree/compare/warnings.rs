@@ -150,7 +150,7 @@ fn old_would_show(origin: Origin, old: &Side, new: &Side) -> bool {
         // A compiler that meets an error may stop before it has given every warning.
         Some(status @ (JobStatus::Failed | JobStatus::FailedBelow)) => job.status == status,
         Some(_) => false,
-        None if old.is_complete() => {
+        None if old.would_list(&new.tree[job.name]) => {
             !ran_before || old.every_build(|build| build.counts_up_to_date) && !new.is_nested(index)
         }
         // A job that is first built while others are up to date was not in the last good build.
@@ -219,7 +219,7 @@ impl<'a> FixEvidence<'a> {
         let Self { old, new, .. } = *self;
         let job = &old.tree[index];
         let is_counted = new.every_build(|build| build.counts_up_to_date) && !old.is_nested(index);
-        new.is_complete()
+        new.would_list(&old.tree[job.name])
             && (is_counted || self.repeats_old_build)
             && !new.lacks_config(&old.tree[job.config])
             && !self.unchanged.contains(&job_name(old, job.name, job.config))
