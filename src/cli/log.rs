@@ -3,7 +3,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::log::makelog::{self, Defined, Format};
+use crate::log::makelog::{MakelogFormat, MakelogOptions, UserAttribute};
 use crate::log::{Console, Destination, Listener, Mode, Options};
 use crate::support::error::{Error, IoContext, Result};
 
@@ -124,9 +124,9 @@ impl Args {
         prefixed || mode || self.quiet || self.explain || self.verbose
     }
 
-    fn makelog_options(&self) -> Result<Option<makelog::Options>> {
-        let begin = self.attr_begin.iter().map(|text| Defined::parse(text, false));
-        let end = self.attr_end.iter().map(|text| Defined::parse(text, true));
+    fn makelog_options(&self) -> Result<Option<MakelogOptions>> {
+        let begin = self.attr_begin.iter().map(|text| UserAttribute::parse(text, false));
+        let end = self.attr_end.iter().map(|text| UserAttribute::parse(text, true));
         let defined: Vec<_> = begin.chain(end).collect::<Result<_>>()?;
         let Some(file) = &self.makelog else {
             if defined.is_empty() && self.makelog_format.is_none() {
@@ -137,8 +137,8 @@ impl Args {
         let file = file.as_deref().unwrap_or(Path::new(MAKELOG));
         let inherited = || std::env::var("makelog_format").ok().filter(|text| !text.is_empty());
         let format = self.makelog_format.clone().or_else(inherited);
-        let format = Format::parse(format.as_deref().unwrap_or("xml:"), defined)?;
-        Ok(Some(makelog::Options { to: destination(file)?, format }))
+        let format = MakelogFormat::parse(format.as_deref().unwrap_or("xml:"), defined)?;
+        Ok(Some(MakelogOptions { to: destination(file)?, format }))
     }
 }
 

@@ -11,13 +11,13 @@ use crate::log::event::Build;
 use crate::store::guard::Permit;
 use crate::store::history::History;
 use crate::support::error::Result;
-use crate::tree::staged::{self, Conclusion, Header, Part, StageFile};
+use crate::tree::staged::{self, Conclusion, FinishedStage, StageFile, TreeHeader};
 
 pub struct BuildTree {
     path: PathBuf,
-    header: Header,
+    header: TreeHeader,
     /// The stages that have ended.
-    parts: Vec<Part>,
+    parts: Vec<FinishedStage>,
     /// Copies of annotation that a later stage overwrites. They are removed with this.
     copies: Vec<TempPath>,
     /// How many jobs were up to date, and are in no stage's annotation.
@@ -41,7 +41,7 @@ pub struct EndedStage {
 
 impl BuildTree {
     pub fn new(request: &Request, build: &Build) -> Self {
-        let header = Header {
+        let header = TreeHeader {
             start: build.started.as_duration().as_secs_f64(),
             command_line: build.command_line.clone(),
             cwd: request.root.absolute(""),
@@ -79,7 +79,7 @@ impl BuildTree {
     pub fn add(&mut self, stage: EndedStage) {
         let EndedStage { name, annotation, start, end, exit_code, history, up_to_date } = stage;
         let annotation = Some(annotation);
-        self.parts.push(Part { stage: name, annotation, start, end, exit_code, history });
+        self.parts.push(FinishedStage { stage: name, annotation, start, end, exit_code, history });
         self.up_to_date += up_to_date;
         self.update_properties();
     }

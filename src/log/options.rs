@@ -4,7 +4,7 @@
 use std::io::{self, IsTerminal};
 
 use super::destination::{Destination, Listener};
-use super::makelog::options::Options as MakelogOptions;
+use super::makelog::options::MakelogOptions;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {

@@ -19,15 +19,15 @@ const BUFFER_BYTES: usize = 64 << 10;
 /// A job that is held for less than this gets no preview, so a short build never writes one.
 const SHORTEST_PREVIEW_DELAY: Duration = Duration::from_millis(100);
 /// Each preview is written afresh, so the next waits this many times as long as the last took.
-const PREVIEW_DELAY_FACTOR: u32 = 20;
+const PREVIEW_DELAY_FACTOR: u32 = 40;
 
 pub(super) struct LogOutput {
-    buffer: BufWriter<Target>,
+    buffer: BufWriter<Backing>,
     preview_due: Option<Instant>,
     preview_delay: Duration,
 }
 
-enum Target {
+enum Backing {
     File { file: File, permit: Permit, preview_offset: Option<u64> },
     Stream(Box<dyn Write + Send>),
 }
@@ -53,21 +53,21 @@ impl LogOutput {
         if is_shared || !file.metadata()?.is_file() {
             return Ok(Self::stream(file));
         }
-        Ok(Self::new(Target::File { file, permit, preview_offset: None }))
+        Ok(Self::new(Backing::File { file, permit, preview_offset: None }))
     }
 
     pub fn stream(stream: impl Write + Send + 'static) -> Self {
-        Self::new(Target::Stream(Box::new(stream)))
+        Self::new(Backing::Stream(Box::new(stream)))
     }
 
-    fn new(target: Target) -> Self {
-        let buffer = BufWriter::with_capacity(BUFFER_BYTES, target);
+    fn new(backing: Backing) -> Self {
+        let buffer = BufWriter::with_capacity(BUFFER_BYTES, backing);
         Self { buffer, preview_due: None, preview_delay: SHORTEST_PREVIEW_DELAY }
     }
 
     /// Notes that a preview would show more than the file does.
     pub fn request_preview(&mut self) {
-        if self.preview_due.is_none() && matches!(self.buffer.get_ref(), Target::File { .. }) {
+        if self.preview_due.is_none() && matches!(self.buffer.get_ref(), Backing::File { .. }) {
             self.preview_due = Some(Instant::now() + self.preview_delay);
         }
     }
@@ -86,13 +86,13 @@ impl LogOutput {
         self.preview_due = None;
         self.buffer.flush()?;
         self.buffer.get_mut().remove_preview()?;
-        let Target::File { file, .. } = self.buffer.get_mut() else { return Ok(None) };
+        let Backing::File { file, .. } = self.buffer.get_mut() else { return Ok(None) };
         Ok(Some(PreviewStart { offset: file.stream_position()?, at: now }))
     }
 
     pub fn end_preview(&mut self, start: PreviewStart) -> io::Result<()> {
         self.buffer.flush()?;
-        if let Target::File { file, preview_offset, .. } = self.buffer.get_mut()
+        if let Backing::File { file, preview_offset, .. } = self.buffer.get_mut()
             && file.stream_position()? > start.offset
         {
             *preview_offset = Some(start.offset);
@@ -102,7 +102,7 @@ impl LogOutput {
     }
 
     fn has_preview(&self) -> bool {
-        matches!(self.buffer.get_ref(), Target::File { preview_offset: Some(_), .. })
+        matches!(self.buffer.get_ref(), Backing::File { preview_offset: Some(_), .. })
     }
 }
 
@@ -124,7 +124,7 @@ impl Write for LogOutput {
     }
 }
 
-impl Target {
+impl Backing {
     fn remove_preview(&mut self) -> io::Result<()> {
         if let Self::File { file, permit, preview_offset } = self
             && let Some(start) = preview_offset.take()
@@ -140,7 +140,7 @@ impl Target {
     }
 }
 
-impl Write for Target {
+impl Write for Backing {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.remove_preview()?;
         match self {

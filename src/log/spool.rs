@@ -30,8 +30,8 @@ impl Spool {
         let offset = self.end.fetch_add(bytes.len() as u64, Ordering::Relaxed);
         match self.file.write_all_at(bytes, offset) {
             Ok(()) => {
-                let held = Held::Spooled { spool: self.clone(), offset, len: bytes.len() };
-                Chunk { stream, held }
+                let storage = Storage::Spooled { spool: self.clone(), offset, len: bytes.len() };
+                Chunk { stream, storage }
             }
             Err(_) => Chunk::of(stream, bytes),
         }
@@ -42,24 +42,24 @@ impl Spool {
 #[derive(Clone, Debug)]
 pub struct Chunk {
     pub stream: Stream,
-    held: Held,
+    storage: Storage,
 }
 
 #[derive(Clone, Debug)]
-enum Held {
+enum Storage {
     Spooled { spool: Arc<Spool>, offset: u64, len: usize },
     Inline(Arc<[u8]>),
 }
 
 impl Chunk {
     pub fn of(stream: Stream, bytes: &[u8]) -> Self {
-        Self { stream, held: Held::Inline(bytes.into()) }
+        Self { stream, storage: Storage::Inline(bytes.into()) }
     }
 
     pub fn read(&self) -> io::Result<Vec<u8>> {
-        match &self.held {
-            Held::Inline(bytes) => Ok(bytes.to_vec()),
-            Held::Spooled { spool, offset, len } => {
+        match &self.storage {
+            Storage::Inline(bytes) => Ok(bytes.to_vec()),
+            Storage::Spooled { spool, offset, len } => {
                 let mut bytes = vec![0; *len];
                 spool.file.read_exact_at(&mut bytes, *offset)?;
                 Ok(bytes)

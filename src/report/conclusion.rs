@@ -2,7 +2,7 @@
 //! The text report, the page, JSON and JUnit all quote them.
 
 use super::figures::{count, duration, percent, thousands};
-use crate::tree::analysis::{Analysis, Outcome, Summary};
+use crate::tree::analysis::{Analysis, BuildOutcome, Summary};
 use crate::tree::{JobKind, JobStatus, Severity, Tree, last_part};
 
 /// A build this short, in seconds, has no problem with its speed.
@@ -28,20 +28,20 @@ pub fn outcome(tree: &Tree, analysis: &Analysis) -> String {
                 count(tree.usual_durations.len(), "job")
             )
         }
-        Outcome::Succeeded if tree.jobs.iter().all(|job| job.has_makes && !job.ran) => {
+        BuildOutcome::Succeeded if tree.jobs.iter().all(|job| job.has_makes && !job.ran) => {
             format!("{builds} succeeded{time}, but no jobs were logged.")
         }
-        Outcome::Succeeded if summary.jobs == 0 => format!("{builds} had nothing to do."),
-        Outcome::Succeeded => format!("{builds} succeeded: {jobs}{time}."),
-        Outcome::Unfinished => {
+        BuildOutcome::Succeeded if summary.jobs == 0 => format!("{builds} had nothing to do."),
+        BuildOutcome::Succeeded => format!("{builds} succeeded: {jobs}{time}."),
+        BuildOutcome::Unfinished => {
             format!(
                 "The build did not finish. The log is cut short: {jobs}{time}, and no failure so far."
             )
         }
-        Outcome::Failed if tree.cut_short => {
+        BuildOutcome::Failed if tree.cut_short => {
             format!("The build did not finish. {}", failure(tree, summary))
         }
-        Outcome::Failed => failure(tree, summary),
+        BuildOutcome::Failed => failure(tree, summary),
     }
 }
 

@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::conclusion;
 use crate::log::diagnostics::without_colours;
 use crate::support::xml::XmlWriter;
-use crate::tree::analysis::{Analysis, Outcome};
+use crate::tree::analysis::{Analysis, BuildOutcome};
 use crate::tree::{JobIndex, JobStatus, Name, Severity, Tree};
 
 pub fn write(tree: &Tree, analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
@@ -23,7 +23,8 @@ pub fn write(tree: &Tree, analysis: &Analysis, out: &mut dyn Write) -> io::Resul
     }
     let summary = &analysis.summary;
     // A build that went wrong must not look green because no job is to blame.
-    let has_error = tree.cut_short || summary.outcome != Outcome::Succeeded && summary.failed == 0;
+    let has_error =
+        tree.cut_short || summary.outcome != BuildOutcome::Succeeded && summary.failed == 0;
     let tests_the_build = has_error || suites.is_empty();
     let tests = suites.values().map(Vec::len).sum::<usize>() + usize::from(tests_the_build);
 

@@ -9,7 +9,7 @@ use jiff::tz::TimeZone;
 use crate::log::explain;
 use crate::log::makelog::writer::{MakeInfo, MakelogWriter};
 use crate::tree::analysis::adjacency::AdjacencyLists;
-use crate::tree::analysis::{Outcome, Summary};
+use crate::tree::analysis::{BuildOutcome, Summary};
 use crate::tree::{JobIndex, JobKind, JobStatus, LoggedJob, MakeIndex, Tree, dates};
 
 pub fn write(tree: &Tree, out: &mut dyn Write) -> io::Result<()> {
@@ -31,7 +31,7 @@ pub fn write(tree: &Tree, out: &mut dyn Write) -> io::Result<()> {
     };
     report.out.open_build(report.timestamp(0.0), tree.info.iter(), arguments)?;
     report.write_make(top_make, 0)?;
-    let has_failed = Summary::of(tree).outcome != Outcome::Succeeded;
+    let has_failed = Summary::of(tree).outcome != BuildOutcome::Succeeded;
     let exit_code = tree.builds.iter().map(|build| build.exit_code).find(|&code| code != 0);
     report.out.close_build(exit_code.unwrap_or(has_failed.into()), report.timestamp(tree.seconds))
 }

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use super::collect::{Collector, Keep};
-use super::merge::{self, Branch, Extras, Header, PastLimit};
+use super::merge::{self, Branch, Extras, PastLimit, TreeHeader};
 use super::model::Tree;
 use super::read::source::{LogSource, OpenedFile};
 use super::unfinished;
@@ -94,11 +94,11 @@ impl Inputs {
         Ok(self.warnings)
     }
 
-    fn header(&self) -> Header {
+    fn header(&self) -> TreeHeader {
         let starts = self.logs.iter().filter_map(|log| log.head.start());
         let first = self.logs.first().and_then(|log| log.head.make.as_ref());
         let of_first = |name| first.map_or("", |make| make.text(name)).to_owned();
-        Header {
+        TreeHeader {
             start: starts.reduce(f64::min).unwrap_or(0.0),
             command_line: if self.logs.len() == 1 { of_first("cmd") } else { "sbs merge".into() },
             cwd: of_first("cwd"),

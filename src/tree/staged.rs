@@ -1,10 +1,10 @@
 //! Makes the merged tree of one build from its stages' annotation and history files.
-//! It runs after every build, however that ended, so no fault in a part can stop it.
+//! It runs after every build, however that ended, so no fault in one of those can stop it.
 
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-pub use super::merge::Header;
+pub use super::merge::TreeHeader;
 use super::merge::{self, Branch, Extras, PastLimit};
 use super::read::source::LogSource;
 pub use super::unfinished::{StageFile, write_unfinished};
@@ -16,7 +16,7 @@ use crate::store::history::History;
 use crate::support::error::{IoContext, Result};
 
 /// One stage that was started.
-pub struct Part {
+pub struct FinishedStage {
     pub stage: String,
     /// In emake's format. A file that is missing, empty or cut short costs a warning.
     pub annotation: Option<PathBuf>,
@@ -41,14 +41,15 @@ pub struct Conclusion {
 
 /// Returns warnings; the only error is that `out` cannot be written. `out` needs no buffer.
 pub fn write_finished(
-    header: &Header,
-    parts: &[Part],
+    header: &TreeHeader,
+    stages: &[FinishedStage],
     conclusion: &Conclusion,
     out: &mut dyn Write,
 ) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
-    let branches: Vec<_> = parts.iter().map(|part| open_part(part, &mut warnings)).collect();
-    let histories = parts.iter().filter_map(|part| Some((&*part.stage, part.history.as_ref()?)));
+    let branches: Vec<_> = stages.iter().map(|stage| open_stage(stage, &mut warnings)).collect();
+    let histories =
+        stages.iter().filter_map(|stage| Some((&*stage.stage, stage.history.as_ref()?)));
     let mut extras = Extras {
         histories: histories.collect(),
         errors: conclusion.errors.clone(),
@@ -78,22 +79,23 @@ pub fn write_finished(
     Ok(warnings)
 }
 
-fn open_part(part: &Part, warnings: &mut Vec<String>) -> Branch {
-    let log = part.annotation.as_deref().map(LogSource::open).transpose().unwrap_or_else(|error| {
-        warnings.push(format!("no jobs for stage {}: {error}", part.stage));
-        None
-    });
+fn open_stage(stage: &FinishedStage, warnings: &mut Vec<String>) -> Branch {
+    let log =
+        stage.annotation.as_deref().map(LogSource::open).transpose().unwrap_or_else(|error| {
+            warnings.push(format!("no jobs for stage {}: {error}", stage.stage));
+            None
+        });
     Branch {
-        label: part.stage.clone(),
-        stage: Some(part.stage.clone()),
+        label: stage.stage.clone(),
+        stage: Some(stage.stage.clone()),
         is_build: false,
         log,
-        start: part.start,
-        outcome: Some((part.end, part.exit_code)),
+        start: stage.start,
+        outcome: Some((stage.end, stage.exit_code)),
     }
 }
 
-fn describe_build<'a>(header: &'a Header, conclusion: &Conclusion) -> FinishedBuild<'a> {
+fn describe_build<'a>(header: &'a TreeHeader, conclusion: &Conclusion) -> FinishedBuild<'a> {
     let is_set =
         |wanted| header.properties.iter().any(|(name, value)| name == wanted && value != "0");
     FinishedBuild {

@@ -4,7 +4,7 @@
 use std::io::Write;
 use std::path::{Component, Path, PathBuf};
 
-use super::merge::{self, Branch, Extras, Header, PastLimit};
+use super::merge::{self, Branch, Extras, PastLimit, TreeHeader};
 use super::read::damage::CUT_SHORT;
 use super::read::head::Head;
 use super::read::source::LogSource;
@@ -35,7 +35,7 @@ pub struct StageFile {
 
 /// `tree` is the absolute name that `out` will have. No file is read.
 pub fn write_unfinished(
-    header: &Header,
+    header: &TreeHeader,
     stages: &[StageFile],
     tree: &Path,
     out: &mut dyn Write,
@@ -150,9 +150,9 @@ fn is_marker(property: &Attributes) -> bool {
     matches!(property.text("name"), UNFINISHED | STAGE_FILE)
 }
 
-fn header_of(head: &Head) -> Header {
+fn header_of(head: &Head) -> TreeHeader {
     let properties = head.properties.iter().filter(|(attributes, _)| !is_marker(attributes));
-    Header {
+    TreeHeader {
         start: head.start().unwrap_or(0.0),
         command_line: head.property("CommandLine").unwrap_or_default().into(),
         cwd: head.property("CWD").unwrap_or_default().into(),

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use roxmltree::{Document, Node};
 use sbs::store::history::History;
-use sbs::tree::staged::{Conclusion, Header, Part, write_finished};
+use sbs::tree::staged::{Conclusion, FinishedStage, TreeHeader, write_finished};
 
 use crate::common::Space;
 
@@ -36,7 +36,7 @@ fn merged(files: &[Option<&[u8]>], history: Option<&str>) -> (String, Vec<String
     let parts = files.iter().enumerate().map(|(index, content)| {
         let stage = format!("s{index}");
         content.inspect(|content| _ = space.write(&stage, content));
-        Part {
+        FinishedStage {
             annotation: Some(space.path(&stage)),
             stage,
             start: 10.0 * index as f64,
@@ -47,7 +47,7 @@ fn merged(files: &[Option<&[u8]>], history: Option<&str>) -> (String, Vec<String
     });
     let mut out = Vec::new();
     let warnings = write_finished(
-        &Header::default(),
+        &TreeHeader::default(),
         &parts.collect::<Vec<_>>(),
         &Conclusion::default(),
         &mut out,

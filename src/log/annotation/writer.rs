@@ -20,9 +20,9 @@ impl<S: ElementSink> AnnotationWriter<S> {
     }
 
     /// Begins an element whose attributes depend on what the caller knows, such as a `job`.
-    pub fn element<'a>(&'a mut self, name: &'a str) -> Element<'a, S> {
+    pub fn element<'a>(&'a mut self, name: &'a str) -> ElementBuilder<'a, S> {
         self.attributes.clear();
-        Element { writer: self, name }
+        ElementBuilder { writer: self, name }
     }
 
     /// Ends the innermost open element.
@@ -94,12 +94,12 @@ pub enum OutputSource {
 
 /// An element that is being given its attributes.
 #[must_use]
-pub struct Element<'a, S> {
+pub struct ElementBuilder<'a, S> {
     writer: &'a mut AnnotationWriter<S>,
     name: &'a str,
 }
 
-impl<S: ElementSink> Element<'_, S> {
+impl<S: ElementSink> ElementBuilder<'_, S> {
     pub fn with(self, name: &str, value: impl Display) -> Self {
         self.writer.attributes.set(name, value);
         self

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::commands::PendingValue;
-use super::options::Format;
+use super::options::MakelogFormat;
 use super::writer::{MakeInfo, MakelogWriter};
 use crate::log::event::{Build, Event, Make, MakeId, Outcome, Serial};
 use crate::log::explain;
@@ -22,7 +22,7 @@ use crate::support::xml::escape::text_of;
 
 pub struct Document {
     out: MakelogWriter<LogOutput>,
-    format: Format,
+    format: MakelogFormat,
     makefile_base: String,
     info: Vec<(String, String)>,
     strip_colour: bool,
@@ -40,7 +40,7 @@ pub struct Document {
 }
 
 /// What a `tg` says of a job or a stage.
-struct Target<'a> {
+struct TargetInfo<'a> {
     name: &'a str,
     job: Option<Serial>,
     host: Option<&'a str>,
@@ -50,7 +50,12 @@ struct Target<'a> {
 }
 
 impl Document {
-    pub fn new(output: LogOutput, format: &Format, options: &Options, makefile_base: &str) -> Self {
+    pub fn new(
+        output: LogOutput,
+        format: &MakelogFormat,
+        options: &Options,
+        makefile_base: &str,
+    ) -> Self {
         Self {
             out: MakelogWriter::new(output, TimeZone::system()),
             format: format.clone(),
@@ -169,7 +174,13 @@ impl Document {
             self.open_top_make()?;
             let name = stage.make.stage.as_ref().unwrap_or(&stage.make.makefile);
             let end = if self.is_previewing { stage.end() } else { Some(self.end_of(stage)) };
-            self.open_target(&Target { name, job: None, host: None, start: stage.make.at, end })?;
+            self.open_target(&TargetInfo {
+                name,
+                job: None,
+                host: None,
+                start: stage.make.at,
+                end,
+            })?;
             self.write_held_make(stage, held)?;
             self.out.close_target()?;
         }
@@ -209,7 +220,13 @@ impl Document {
     fn write_running_parents(&mut self, make: MakeId, held: &HeldMakes) -> io::Result<()> {
         for running in held.running_parents(make) {
             let (name, job) = (&running.job.name, Some(running.job.serial));
-            self.open_target(&Target { name, job, host: None, start: running.start, end: None })?;
+            self.open_target(&TargetInfo {
+                name,
+                job,
+                host: None,
+                start: running.start,
+                end: None,
+            })?;
             self.write_text(format!("+ {}\n", running.job.command).as_bytes())?;
             self.close_job(running.job.serial, held)?;
         }
@@ -221,7 +238,7 @@ impl Document {
             return Ok(());
         };
         let job = &outcome.job;
-        self.open_target(&Target {
+        self.open_target(&TargetInfo {
             name: &job.name,
             job: Some(job.serial),
             host: last.host.as_deref(),
@@ -251,7 +268,7 @@ impl Document {
         self.out.close_target()
     }
 
-    fn open_target(&mut self, target: &Target) -> io::Result<()> {
+    fn open_target(&mut self, target: &TargetInfo) -> io::Result<()> {
         let names = self.format.attributes.iter().map(String::as_str);
         let mut attributes: Vec<_> =
             names.filter_map(|name| Some((name, self.attribute(target, name)?))).collect();
@@ -261,7 +278,7 @@ impl Document {
         self.out.open_target(&attributes)
     }
 
-    fn attribute(&self, target: &Target, name: &str) -> Option<String> {
+    fn attribute(&self, target: &TargetInfo, name: &str) -> Option<String> {
         match name {
             "nm" => Some(target.name.into()),
             "st" => Some(self.out.time(self.timestamp(target.start))),

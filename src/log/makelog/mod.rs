@@ -7,4 +7,4 @@ pub(super) mod options;
 pub(super) mod sink;
 pub mod writer;
 
-pub use self::options::{Defined, Format, Options};
+pub use self::options::{MakelogFormat, MakelogOptions, UserAttribute};

@@ -7,27 +7,27 @@ use crate::support::error::{Error, Result};
 const BUILT_IN: [&str; 5] = ["nm", "st", "hn", "ec", "et"];
 
 #[derive(Clone, Debug)]
-pub struct Options {
+pub struct MakelogOptions {
     pub to: Destination,
-    pub format: Format,
+    pub format: MakelogFormat,
 }
 
 #[derive(Clone, Debug)]
-pub struct Format {
+pub struct MakelogFormat {
     pub attributes: Vec<String>,
     pub explains: bool,
-    pub defined: Vec<Defined>,
+    pub defined: Vec<UserAttribute>,
 }
 
 /// An attribute that the user defines.
 #[derive(Clone, Debug)]
-pub struct Defined {
+pub struct UserAttribute {
     pub name: String,
     pub command: String,
     pub at_end: bool,
 }
 
-impl Defined {
+impl UserAttribute {
     /// Reads `NAME=COMMAND`.
     pub fn parse(text: &str, at_end: bool) -> Result<Self> {
         let Some((name, command)) = text.split_once('=') else {
@@ -45,11 +45,11 @@ impl Defined {
     }
 }
 
-impl Format {
+impl MakelogFormat {
     /// Reads `xml:tg/@nm,@ec;es`. With nothing after `xml:`, everything is selected.
-    pub fn parse(text: &str, defined: Vec<Defined>) -> Result<Self> {
+    pub fn parse(text: &str, defined: Vec<UserAttribute>) -> Result<Self> {
         let mut known: Vec<String> = BUILT_IN.map(String::from).into();
-        for Defined { name, .. } in &defined {
+        for UserAttribute { name, .. } in &defined {
             if known.contains(name) {
                 return Err(Error::usage(format!("the attribute `{name}` is defined twice")));
             }

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::commands::AttributeCommands;
 use super::document::Document;
-use super::options::{self, Defined};
+use super::options::{MakelogOptions, UserAttribute};
 use crate::log::event::{Event, Job, Make, MakeId};
 use crate::log::files::LogFiles;
 use crate::log::held::HeldMakes;
@@ -26,13 +26,13 @@ pub struct MakelogSink {
     top_make: Option<MakeId>,
     stage: Option<MakeId>,
     dirs: HashMap<MakeId, PathBuf>,
-    defined: Vec<Defined>,
+    defined: Vec<UserAttribute>,
     commands: AttributeCommands,
 }
 
 impl MakelogSink {
     pub fn open(
-        makelog: &options::Options,
+        makelog: &MakelogOptions,
         options: &Options,
         base: &str,
         files: &LogFiles,

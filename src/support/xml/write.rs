@@ -62,11 +62,11 @@ impl<W: Write> XmlWriter<W> {
         self.newline()
     }
 
-    /// Begins a tag, which one of `Tag`'s methods then writes.
-    pub fn tag<'a>(&'a mut self, name: &'a str) -> Tag<'a, W> {
+    /// Begins a tag, which one of `TagBuilder`'s methods then writes.
+    pub fn tag<'a>(&'a mut self, name: &'a str) -> TagBuilder<'a, W> {
         self.scratch.clear();
         self.scratch.push_str(name);
-        Tag { xml: self, name }
+        TagBuilder { xml: self, name }
     }
 
     /// Writes a start tag whose name and attributes are already in `content`, escaped.
@@ -139,12 +139,12 @@ impl<W: Write> XmlWriter<W> {
 
 /// A start tag that is being given its attributes.
 #[must_use]
-pub struct Tag<'a, W> {
+pub struct TagBuilder<'a, W> {
     xml: &'a mut XmlWriter<W>,
     name: &'a str,
 }
 
-impl<W: Write> Tag<'_, W> {
+impl<W: Write> TagBuilder<'_, W> {
     pub fn attribute(self, name: &str, value: impl Display) -> Self {
         let XmlWriter { scratch, quote, .. } = &mut *self.xml;
         scratch.extend([" ", name, "="]);

@@ -12,7 +12,7 @@ pub mod usage;
 use indexmap::IndexMap;
 
 use self::steps::{Step, StepGraph};
-pub use self::summary::{Outcome, Summary};
+pub use self::summary::{BuildOutcome, Summary};
 use self::usage::{Concurrency, StageTimes};
 use super::model::{JobIndex, JobKind, Tree};
 

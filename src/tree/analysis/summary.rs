@@ -5,14 +5,14 @@ use super::usage::Concurrency;
 use crate::tree::model::{JobIndex, JobStatus, Severity, Tree};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
+pub enum BuildOutcome {
     Succeeded,
     Failed,
     /// Nothing failed as far as the log goes, but it does not go to the end.
     Unfinished,
 }
 
-impl Outcome {
+impl BuildOutcome {
     pub fn word(self) -> &'static str {
         match self {
             Self::Succeeded => "succeeded",
@@ -23,7 +23,7 @@ impl Outcome {
 }
 
 pub struct Summary {
-    pub outcome: Outcome,
+    pub outcome: BuildOutcome,
     /// The jobs that ran a command.
     pub jobs: usize,
     pub failed: usize,
@@ -42,11 +42,11 @@ impl Summary {
             |severity| tree.diagnostics.iter().filter(|found| found.severity == severity).count();
         let failed = count(JobStatus::Failed);
         let outcome = if failed > 0 || tree.builds.iter().any(|build| build.exit_code != 0) {
-            Outcome::Failed
+            BuildOutcome::Failed
         } else if tree.cut_short {
-            Outcome::Unfinished
+            BuildOutcome::Unfinished
         } else {
-            Outcome::Succeeded
+            BuildOutcome::Succeeded
         };
         let parents = tree.builds.iter().map(|build| tree.makes[build.make as usize].parent);
         let seconds = match parents.collect::<Option<Vec<JobIndex>>>() {

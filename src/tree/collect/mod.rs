@@ -25,7 +25,7 @@ const MAX_JOBS: usize = 20_000_000;
 
 /// An open element whose end or text matters.
 #[derive(Clone, Copy, PartialEq)]
-enum Element {
+enum OpenElement {
     Make,
     Job,
     Command,
@@ -51,7 +51,7 @@ pub(super) struct Collector {
     tree: Tree,
     links: JobLinks,
     properties: Vec<Property>,
-    open_elements: Vec<Element>,
+    open_elements: Vec<OpenElement>,
     open_makes: Vec<OpenMake>,
     job: JobCollector,
     is_in_job: bool,
@@ -100,52 +100,54 @@ impl Collector {
         Ok(tree)
     }
 
-    fn open_in_job(&mut self, name: &str, attributes: &Attributes) -> Element {
+    fn open_in_job(&mut self, name: &str, attributes: &Attributes) -> OpenElement {
         self.job.open_child(name, attributes, &mut self.tree, &mut self.links);
-        let is_in_command = self.open_elements.last() == Some(&Element::Command);
+        let is_in_command = self.open_elements.last() == Some(&OpenElement::Command);
         match name {
-            "command" => Element::Command,
-            "argv" => Element::Argv,
+            "command" => OpenElement::Command,
+            "argv" => OpenElement::Argv,
             // Make's echo of a command says nothing new.
-            "output" if is_in_command && attributes.get("src") != Some("prog") => Element::Other,
-            "output" => Element::Output,
-            _ => Element::Other,
+            "output" if is_in_command && attributes.get("src") != Some("prog") => {
+                OpenElement::Other
+            }
+            "output" => OpenElement::Output,
+            _ => OpenElement::Other,
         }
     }
 
-    fn open_outside_jobs(&mut self, name: &str, attributes: &Attributes) -> Element {
-        let parent = self.open_elements.last().copied().unwrap_or(Element::Other);
+    fn open_outside_jobs(&mut self, name: &str, attributes: &Attributes) -> OpenElement {
+        let parent = self.open_elements.last().copied().unwrap_or(OpenElement::Other);
         match (name, self.open_makes.last()) {
             ("build", None) => self.tree.start = attributes.number("epoch").unwrap_or(0.0),
             ("make", _) => return self.open_make(attributes),
             ("job", Some(make)) => {
                 self.job.begin(attributes, make.index, &mut self.tree, &mut self.links);
                 self.is_in_job = true;
-                return Element::Job;
+                return OpenElement::Job;
             }
-            ("message", _) => return self.open_leaf(Element::Message, attributes),
-            ("property" | "metric", _) => return self.open_leaf(Element::Property, attributes),
-            ("history", None) => return Element::History,
-            ("warnings", None) => return Element::KnownWarnings,
-            ("printedBy", _) if parent == Element::KnownWarnings => {
+            ("message", _) => return self.open_leaf(OpenElement::Message, attributes),
+            ("property" | "metric", _) => return self.open_leaf(OpenElement::Property, attributes),
+            ("history", None) => return OpenElement::History,
+            ("warnings", None) => return OpenElement::KnownWarnings,
+            ("printedBy", _) if parent == OpenElement::KnownWarnings => {
                 self.printed_by.clone_from(attributes);
-                return Element::PrintedBy;
+                return OpenElement::PrintedBy;
             }
-            ("warning", _) if parent == Element::PrintedBy => {
-                return self.open_leaf(Element::KnownWarning, attributes);
+            ("warning", _) if parent == OpenElement::PrintedBy => {
+                return self.open_leaf(OpenElement::KnownWarning, attributes);
             }
-            _ if parent == Element::History => self.add_from_history(name, attributes),
+            _ if parent == OpenElement::History => self.add_from_history(name, attributes),
             _ => {}
         }
-        Element::Other
+        OpenElement::Other
     }
 
-    fn open_leaf(&mut self, element: Element, attributes: &Attributes) -> Element {
+    fn open_leaf(&mut self, element: OpenElement, attributes: &Attributes) -> OpenElement {
         self.leaf_attributes.clone_from(attributes);
         element
     }
 
-    fn open_make(&mut self, attributes: &Attributes) -> Element {
+    fn open_make(&mut self, attributes: &Attributes) -> OpenElement {
         let tree = &mut self.tree;
         let outer = self.open_makes.last();
         let above = outer.map(|make| tree.makes[make.index as usize].clone()).unwrap_or_default();
@@ -171,7 +173,7 @@ impl Collector {
         let dir = tree.names.add(attributes.text("cwd")).or(above.dir);
         tree.makes.push(LoggedMake { parent, stage, dir, build, span: None, guessed: true });
         self.open_makes.push(OpenMake { index, last_job: None });
-        Element::Make
+        OpenElement::Make
     }
 
     fn close_job(&mut self) {
@@ -254,9 +256,9 @@ impl ElementSink for Collector {
 
     fn text(&mut self, text: &str) {
         match self.open_elements.last() {
-            Some(Element::Argv) => self.job.push_command(text),
-            Some(Element::Output) => self.job.push_output(text, &mut self.tree.names),
-            Some(Element::Message | Element::Property | Element::KnownWarning) => {
+            Some(OpenElement::Argv) => self.job.push_command(text),
+            Some(OpenElement::Output) => self.job.push_output(text, &mut self.tree.names),
+            Some(OpenElement::Message | OpenElement::Property | OpenElement::KnownWarning) => {
                 self.leaf_text.push(text, Keep::BRIEF.bytes);
             }
             _ => {}
@@ -265,11 +267,11 @@ impl ElementSink for Collector {
 
     fn close(&mut self) {
         match self.open_elements.pop() {
-            Some(Element::Make) => _ = self.open_makes.pop(),
-            Some(Element::Job) => self.close_job(),
-            Some(Element::Message) => self.close_message(),
-            Some(Element::Property) => self.close_property(),
-            Some(Element::KnownWarning) => self.close_known_warning(),
+            Some(OpenElement::Make) => _ = self.open_makes.pop(),
+            Some(OpenElement::Job) => self.close_job(),
+            Some(OpenElement::Message) => self.close_message(),
+            Some(OpenElement::Property) => self.close_property(),
+            Some(OpenElement::KnownWarning) => self.close_known_warning(),
             _ => {}
         }
     }

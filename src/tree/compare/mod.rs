@@ -9,7 +9,7 @@ mod warnings;
 use self::portable::Portable;
 use self::side::Side;
 pub use self::times::{SlowdownThreshold, SlowerJob};
-use super::analysis::summary::Outcome;
+use super::analysis::summary::BuildOutcome;
 use super::model::{Diagnostic, JobIndex, JobStatus, Tree};
 
 pub struct Changes {
@@ -69,7 +69,7 @@ pub fn compare(old: &Tree, new: &Tree, threshold: SlowdownThreshold) -> Changes 
 
 /// As after a bad project or a signal.
 fn fails_by_itself(side: &Side) -> bool {
-    side.summary.outcome == Outcome::Failed && side.summary.failed == 0
+    side.summary.outcome == BuildOutcome::Failed && side.summary.failed == 0
 }
 
 fn is_fixed(job: JobIndex, old: &Side, new: &Side) -> bool {

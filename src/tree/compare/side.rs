@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use indexmap::IndexMap;
 
 use super::portable::Portable;
-use crate::tree::analysis::summary::{Outcome, Summary};
+use crate::tree::analysis::summary::{BuildOutcome, Summary};
 use crate::tree::model::{JobIndex, JobKind, JobStatus, LoggedBuild, Name, Tree};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -53,7 +53,7 @@ impl<'a> Side<'a> {
             tree,
             portable,
             summary: Summary::of(tree),
-made_a_file: tree.jobs.iter().any(|job| job.ran && looks_like_a_file(&tree[job.name])),
+            made_a_file: tree.jobs.iter().any(|job| job.ran && looks_like_a_file(&tree[job.name])),
             jobs: IndexMap::default(),
             places: HashMap::default(),
             own_failures: HashMap::default(),
@@ -103,7 +103,7 @@ made_a_file: tree.jobs.iter().any(|job| job.ran && looks_like_a_file(&tree[job.n
     }
 
     pub fn succeeded(&self) -> bool {
-        self.summary.outcome == Outcome::Succeeded
+        self.summary.outcome == BuildOutcome::Succeeded
     }
 
     pub fn every_build(&self, holds: impl Fn(&LoggedBuild) -> bool) -> bool {
@@ -123,7 +123,8 @@ made_a_file: tree.jobs.iter().any(|job| job.ran && looks_like_a_file(&tree[job.n
     /// Whether a job of this name would be in its log, if the project had had one.
     pub fn would_list(&self, job: &str) -> bool {
         // Make runs its phony targets every night, and does not tell them from missing files.
-        let ran_only_phony_targets = !self.every_build(|build| build.counts_up_to_date) && !self.made_a_file;
+        let ran_only_phony_targets =
+            !self.every_build(|build| build.counts_up_to_date) && !self.made_a_file;
         self.is_complete() && !(ran_only_phony_targets && looks_like_a_file(job))
     }
 

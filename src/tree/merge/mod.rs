@@ -27,7 +27,7 @@ type TreeWriter<'a> = AnnotationWriter<&'a mut dyn ElementSink>;
 
 /// What the tree says of the build as a whole.
 #[derive(Clone, Debug, Default)]
-pub struct Header {
+pub struct TreeHeader {
     /// Seconds since 1970, or 0 if nobody knows.
     pub start: f64,
     pub command_line: String,
@@ -75,7 +75,7 @@ pub(super) enum PastLimit {
 
 /// Returns warnings.
 pub(super) fn merge(
-    header: &Header,
+    header: &TreeHeader,
     branches: Vec<Branch>,
     extras: &Extras,
     past_limit: PastLimit,
@@ -134,7 +134,7 @@ fn write_damage(text: &str, time: f64, out: &mut TreeWriter) {
 
 /// Writes all that comes before the first branch, and leaves the top make open.
 fn write_head(
-    header: &Header,
+    header: &TreeHeader,
     extras: &Extras,
     branches: &[Branch],
     ids: &[BranchIds],
@@ -151,7 +151,7 @@ fn write_head(
 }
 
 fn write_properties(
-    header: &Header,
+    header: &TreeHeader,
     extras: &Extras,
     heads: &[(&Head, &BranchIds)],
     out: &mut TreeWriter,

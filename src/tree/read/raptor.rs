@@ -161,7 +161,11 @@ impl Reader<'_> {
     }
 
     fn open(&mut self, tag: &Tag) -> bool {
-        if self.inside == Inside::Ignored("clean") && tag.name == "file" && self.lists_outputs && !tag.is_empty() {
+        if self.inside == Inside::Ignored("clean")
+            && tag.name == "file"
+            && self.lists_outputs
+            && !tag.is_empty()
+        {
             self.inside = Inside::Output;
             return true;
         }
