@@ -2,8 +2,8 @@
 //! It finds the project from its own place, so it works from any folder and after a move.
 
 use super::comment::SbsComment;
+use super::format::{VERSION, stage_path};
 use super::name::{Side, spell};
-use super::{VERSION, stage_path};
 use crate::support::paths::{self, Root};
 use crate::support::shell::quote;
 

@@ -8,8 +8,9 @@ use std::sync::Arc;
 use memchr::memmem;
 
 use super::comment::{Fields, PREFIX};
+use super::format::{ALWAYS, VERSION};
 use super::name::{self, Side};
-use super::{ALWAYS, VERSION, fields, recipe};
+use super::{fields, recipe};
 use crate::graph::{FileId, Graph, Job, Owner, RunOptions};
 use crate::support::error::{Error, IoContext, Place, Result};
 

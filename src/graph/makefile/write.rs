@@ -6,8 +6,9 @@ use std::io::{self, Write};
 use rayon::prelude::*;
 
 use super::comment::SbsComment;
+use super::format::{ALWAYS, GOAL, VERSION};
 use super::name::{self, Side, spell};
-use super::{ALWAYS, GOAL, VERSION, fields, recipe};
+use super::{fields, recipe};
 use crate::graph::{FileId, Graph, Job};
 use crate::support::paths::{self, Root};
 use crate::support::shell;
