@@ -101,12 +101,18 @@ fn a_depfile_name_that_leads_nowhere_gives_a_warning() {
 
 #[test]
 #[ignore = "needs GCC 11 or later"]
-fn the_depfiles_of_modules_are_read() {
+fn an_importer_follows_its_modules_source() {
     let space = app("cxxflags: [-std=c++20, -fmodules-ts]");
     space.edit("sbs.yaml", "main.c", "part.cc, main.cc");
-    space.write("part.cc", "export module part;\nexport int f() { return 0; }\n");
-    space.write("main.cc", "import part;\nint main() { return f(); }\n");
-    space.sbs("-j1").ok().never_says("warning");
+    space.write("main.cc", "import part;\nint main() { return value; }\n");
+    for value in [1, 2] {
+        space.write(
+            "part.cc",
+            format!("export module part;\nexport constexpr int value = {value};\n"),
+        );
+        space.sbs("-j1").ok().never_says("warning");
+        space.sh("build/debug/bin/app").exits(value);
+    }
     assert_eq!(jobs_run(&space, &[]), 0);
 }
 

@@ -48,16 +48,6 @@ pub fn add_option_files(arguments: &Arguments, lookups: &mut Lookups) {
     }
 }
 
-/// Where GCC keeps a compiled module or header unit, from the folder in which it runs.
-pub fn module_interface(module: &str) -> String {
-    let name = if let Some(header) = module.strip_prefix("./") {
-        format!(",/{header}")
-    } else {
-        module.trim_start_matches('/').replace(':', "-")
-    };
-    format!("gcm.cache/{name}.gcm")
-}
-
 #[derive(Default)]
 pub struct SourceScanner {
     /// The files that are known to have no assembler directive.

@@ -5,6 +5,7 @@ mod arguments;
 mod compiler;
 mod linker;
 mod lookups;
+mod modules;
 mod syntax;
 
 use self::arguments::Arguments;
@@ -90,6 +91,7 @@ impl<'a> InputFinder<'a> {
         } else {
             let depfile = Depfile::parse(&text).map_err(blame)?;
             lost = add_depfile(&depfile, &arguments, &mut lookups);
+            modules::add_imports(job, &depfile.modules, self.graph, &mut lookups);
         }
         if kind == Some(StepKind::Link) {
             linker::add_named_files(&arguments, has_linker_report, &mut lookups);
@@ -121,9 +123,6 @@ fn add_depfile(depfile: &Depfile, arguments: &Arguments, lookups: &mut Lookups) 
     }
     for name in &depfile.missed {
         lookups.add(lookups.path(name));
-    }
-    for module in &depfile.modules {
-        lookups.add_if_present(lookups.path(&compiler::module_interface(module)));
     }
     lost
 }

@@ -22,6 +22,7 @@ pub struct Depfile {
     pub missed: Vec<String>,
     /// The C++ modules that are imported.
     pub modules: Vec<String>,
+    pub provided_module: Option<String>,
 }
 
 impl Depfile {
@@ -39,8 +40,9 @@ impl Depfile {
             }
             let (target, prerequisites) = split_rule(words)
                 .ok_or_else(|| format!("there is no colon in `{}`", line.trim()))?;
-            // The rules for a module that the job provides say nothing of what it read.
-            if target != ".PHONY" && module_name(&target).is_none() {
+            if let Some(module) = module_name(&target) {
+                depfile.provided_module = Some(module.replace("\\:", ":"));
+            } else if target != ".PHONY" {
                 depfile.add_rule(&target, prerequisites);
             }
         }
@@ -152,5 +154,6 @@ mod tests {
         let depfile = Depfile::parse(text).unwrap();
         assert_eq!(depfile.inputs, ["a.cc"]);
         assert_eq!(depfile.modules, ["a:b"]);
+        assert_eq!(depfile.provided_module.unwrap(), "a");
     }
 }
