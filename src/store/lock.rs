@@ -16,6 +16,9 @@ use crate::support::paths::Root;
 /// Tells a job's `sbs` which builds it is running under: their process ids.
 pub const OWNERS: &str = "SBS_OWNERS";
 
+/// More than any command line. A lock file that is longer has been damaged.
+const LONGEST_OWNER: u64 = 8 << 20;
+
 /// The lock on a build folder.
 pub struct Lock {
     /// Doubles as the file system's clock: see `Moment`.
@@ -56,10 +59,11 @@ impl Lock {
 
     /// This is a courtesy, and a full disk must not keep CLEAN out.
     fn write_owner(&self, command_line: &str) {
-        let owner = format!("{} {command_line}\n", std::process::id());
-        if self.file.write_all_at(owner.as_bytes(), 0).is_ok() {
-            let _ = self.file.set_len(owner.len() as u64);
-        }
+        let mut owner = format!("{} {command_line}\n", std::process::id()).into_bytes();
+        // Spaces cover the rest of a longer name that the last owner left.
+        let old_length = self.file.metadata().map_or(0, |found| found.len().min(LONGEST_OWNER));
+        owner.resize(owner.len().max(old_length as usize), b' ');
+        let _ = self.file.write_all_at(&owner, 0);
     }
 
     /// What the user should know of a build that goes on with no lock.
