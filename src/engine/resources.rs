@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::context::BuildContext;
 use super::job::ProcessEnv;
-use super::job::nest::IdCounters;
+use super::job::sub_make::IdCounters;
 use super::reporter::Reporter;
 use super::stage::{Settings, Stage};
 use crate::exec::jobserver::Jobserver;
@@ -102,12 +102,16 @@ impl<'a> Resources<'a> {
     ) -> Limits {
         // A pool that is not open has no job that will run.
         let closed = PoolLimit { size: 1, is_remote: false };
-        let limit = |index| self.pools.get(&index).map_or(closed, |pool| pool.limit);
+        let limit = |index| match self.pools.get(&index) {
+            Some(pool) => PoolLimit { size: pool.size, is_remote: pool.is_remote },
+            None => closed,
+        };
+        let sub_makes = graph.jobs().iter().filter(|job| job.run_options.submake).count();
         Limits {
             slots,
             pools: (0..graph.pools.len()).map(limit).collect(),
             memory: settings.memory.or_else(memory::available).unwrap_or(u64::MAX),
-            started: descriptors::max_jobs(is_traced),
+            started: descriptors::max_jobs(is_traced, sub_makes),
         }
     }
 

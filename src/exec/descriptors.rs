@@ -13,6 +13,8 @@ const RESERVED: usize = 32;
 const PER_JOB: usize = 8;
 /// The listener, and what it takes to start the job under it.
 const PER_TRACE: usize = 2;
+/// The server of a job that is a make, and one of its recipes.
+const PER_SUB_MAKE: usize = 10;
 
 static USERS_LIMIT: OnceLock<Rlimit> = OnceLock::new();
 
@@ -51,10 +53,12 @@ pub fn available() -> usize {
     })
 }
 
-/// How many jobs can have started and not yet ended.
-pub fn max_jobs(is_traced: bool) -> usize {
+/// How many jobs can have started and not yet ended, if up to `sub_makes` of them are makes.
+pub fn max_jobs(is_traced: bool, sub_makes: usize) -> usize {
     let per_job = if is_traced { PER_JOB + PER_TRACE } else { PER_JOB };
-    (available() / per_job).max(1)
+    let if_all_are_makes = available() / (per_job + PER_SUB_MAKE);
+    let beside_every_make = available().saturating_sub(sub_makes * PER_SUB_MAKE) / per_job;
+    if_all_are_makes.max(beside_every_make).max(1)
 }
 
 /// The warning for a build that runs fewer jobs at once than it was asked to.

@@ -15,11 +15,13 @@ use super::executor::{Executor, Observer, Outcome, Unobserved};
 use super::local::LocalExecutor;
 use crate::graph::{Pool, ToolLog};
 use crate::log::spool::Stream;
-use crate::schedule::PoolLimit;
 use crate::support::paths::Root;
 
 pub struct OpenPool {
-    pub limit: PoolLimit,
+    /// How many of its jobs may run at once.
+    pub size: usize,
+    /// Whether its jobs work elsewhere, and take none of the slots.
+    pub is_remote: bool,
     log_format: Option<LogFormat>,
 }
 
@@ -41,14 +43,15 @@ impl OpenPool {
             Some(script) => ask_size(root, script),
             None => Ok(pool.size as usize),
         };
-        let limit = match size {
-            Ok(size) => PoolLimit { size, is_remote: pool.is_remote },
-            Err(_) => PoolLimit { size: usize::MAX, is_remote: false },
-        };
-        let warning = size.err().map(|cause| {
-            format!("pool `{}` has no size, so -j limits its jobs: {cause}", pool.name)
-        });
-        (Self { limit, log_format: pool.log.as_ref().and_then(LogFormat::new) }, warning)
+        let log_format = pool.log.as_ref().and_then(LogFormat::new);
+        match size {
+            Ok(size) => (Self { size, is_remote: pool.is_remote, log_format }, None),
+            Err(cause) => {
+                let name = &pool.name;
+                let warning = format!("pool `{name}` has no size, so -j limits its jobs: {cause}");
+                (Self { size: usize::MAX, is_remote: false, log_format }, Some(warning))
+            }
+        }
     }
 
     /// None if the tool keeps no log, or if the user has asked for one of their own.

@@ -30,6 +30,22 @@ fn a_low_hard_limit_runs_fewer_jobs_at_once_and_says_so() {
 }
 
 #[test]
+fn a_low_hard_limit_leaves_room_for_jobs_that_are_makes() {
+    let space = jobs(1, "sleep 1; touch done$1");
+    let mut project = String::from("targets:\n");
+    for number in 1..=12 {
+        space.write(&format!("{number}/Makefile"), format!("all:\n\t@cd ..; sh job.sh {number}\n"));
+        project += &format!("  t{number}: {{rule: make, sources: ['{number}']}}\n");
+    }
+    space
+        .write("sbs.yaml", project)
+        .as_typed("ulimit -n 150; sbs -j12")
+        .ok()
+        .never_says("not logged");
+    assert_eq!(finished(&space), 12);
+}
+
+#[test]
 fn under_a_low_hard_limit_every_recipe_of_every_sub_make_is_still_logged() {
     for way in MAKES {
         let space = jobs(8, "sleep 0.2");

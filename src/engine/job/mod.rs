@@ -4,9 +4,9 @@
 mod accesses;
 mod command;
 mod libraries;
-pub mod nest;
 mod process_env;
 mod record;
+pub mod sub_make;
 
 use std::fs;
 use std::os::unix::process::ExitStatusExt;
@@ -14,9 +14,9 @@ use std::process::ExitStatus;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use self::nest::{SubMake, SubMakeEnv};
 pub use self::process_env::ProcessEnv;
 use self::record::{Recorded, Recorder};
+use self::sub_make::{SubMake, SubMakeEnv};
 use super::context::BuildContext;
 use crate::exec::pool::{AttemptLog, OpenPool};
 use crate::exec::trace::{Scope, TimedAccess};

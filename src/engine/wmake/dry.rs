@@ -7,7 +7,7 @@ use foldhash::HashSet;
 
 use super::job_log::JobLog;
 use super::undeclared::InitialOrder;
-use crate::engine::job::nest::IdCounters;
+use crate::engine::job::sub_make::IdCounters;
 use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
 use crate::engine::stage::{Settings, Stage};

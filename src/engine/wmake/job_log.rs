@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::engine::job::nest::IdCounters;
+use crate::engine::job::sub_make::IdCounters;
 use crate::engine::reporter::Reporter;
 use crate::graph::{Graph, JobId};
 use crate::log::event::{self, Event, MakeId, Outcome, Reason, Serial, Status};

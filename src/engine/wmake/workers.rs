@@ -8,7 +8,7 @@ use rustix::process::Signal;
 
 use super::message::{Message, Sender};
 use crate::engine::job::JobRun;
-use crate::engine::job::nest::SubMake;
+use crate::engine::job::sub_make::SubMake;
 use crate::engine::records::JobRecords;
 use crate::engine::resources::Resources;
 use crate::exec::trace::Scope;
