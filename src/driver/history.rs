@@ -23,14 +23,14 @@ pub fn show(files: &[PathBuf], lists_all: bool) -> Result<()> {
 pub fn merge(files: &[PathBuf], output: Option<&Path>) -> Result<()> {
     let mut merged = History::default();
     for file in files {
-        merged.absorb(read(file)?);
+        merged.merge(read(file)?);
     }
     let Some(output) = output else { return print::answer(merged.to_string()) };
     // Editing refuses any other file that is no history.
     if output.metadata().is_ok_and(|found| found.len() == 0) {
         protected::permit_for_output(output, "history")?;
     }
-    let (merged, warning) = history::edit(output, |old| old.absorb(merged))?;
+    let (merged, warning) = history::edit(output, |old| old.merge(merged))?;
     print::warnings(warning);
     print::answer(format!("{}: {}\n", output.display(), size(&merged)))
 }

@@ -8,8 +8,8 @@ use super::request::{Request, WMAKE};
 use super::requested_files::NamedBy;
 use super::stage_files;
 use crate::config::Engine;
-use crate::engine::options::Options;
-use crate::engine::session::Driver;
+use crate::engine::options::EngineOptions;
+use crate::engine::session::StageEngine;
 use crate::frontend::project::Loaded;
 use crate::graph::makefile;
 use crate::support::error::{Error, Result};
@@ -27,11 +27,15 @@ pub fn find_engine(request: &Request, loaded: &Loaded) -> Result<Option<Engine>>
 }
 
 /// The `--mo` values that `sbs` serves itself. A site's engine gets them all.
-pub fn parse_options(request: &Request, engine: Option<&Engine>, stage: &str) -> Result<Options> {
+pub fn parse_options(
+    request: &Request,
+    engine: Option<&Engine>,
+    stage: &str,
+) -> Result<EngineOptions> {
     if !stage_files::is_built_in(engine) {
-        return Ok(Options::default());
+        return Ok(EngineOptions::default());
     }
-    Options::parse(&stage_files::engine_arguments(request, stage), &request.typed_in)
+    EngineOptions::parse(&stage_files::engine_arguments(request, stage), &request.typed_in)
 }
 
 pub fn check_options(request: &Request, engine: Option<&Engine>) -> Result<()> {
@@ -44,7 +48,7 @@ pub struct StageOptions {
     pub index: usize,
     pub name: String,
     pub makefile: String,
-    pub options: Options,
+    pub options: EngineOptions,
     /// The engine's command line, or for `wmake` what that would have been.
     pub arguments: Vec<String>,
     pub annofile: PathBuf,
@@ -111,8 +115,8 @@ impl StageOptions {
         }
     }
 
-    pub fn driver(&self, request: &Request, engine: Option<&Engine>) -> Driver {
-        let Some(engine) = engine else { return Driver::Wmake };
+    pub fn driver(&self, request: &Request, engine: Option<&Engine>) -> StageEngine {
+        let Some(engine) = engine else { return StageEngine::Wmake };
         let program = &self.arguments[0];
         let program =
             if program.contains('/') { request.root.absolute(program) } else { program.clone() };
@@ -124,6 +128,6 @@ impl StageOptions {
         } else {
             command.current_dir(&request.typed_in);
         }
-        if engine.wrap { Driver::Wrapped(command) } else { Driver::Foreign(command) }
+        if engine.wrap { StageEngine::Wrapped(command) } else { StageEngine::Foreign(command) }
     }
 }

@@ -232,9 +232,9 @@ impl StageRunner<'_, '_> {
     ) -> Option<History> {
         let (path, mode) = (stage.historyfile.as_ref()?, stage.options.mode);
         let updated = if stage.options.historyfile.is_some() {
-            history::update(path, mode, &end.lessons)
+            history::update(path, mode, &end.history_update)
         } else {
-            history::update_if_ours(path, mode, &end.lessons)
+            history::update_if_ours(path, mode, &end.history_update)
         };
         let (history, warning) = match updated {
             Ok(updated) => (updated.history, updated.warning),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashSet;
 
-use crate::store::history::{Edge, History, HistoryUpdate, Ran};
+use crate::store::history::{Edge, History, HistoryUpdate, MeasuredRun};
 
 /// When a run has put a remembered edge to the test, so that the edge expires unless it was seen.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,7 +29,7 @@ pub struct Learning<'a> {
     history: &'a History,
     edge_test: EdgeTest,
     /// By the engine's number for the job, each with whether it was traced.
-    successes: BTreeMap<u32, (Ran, bool)>,
+    successes: BTreeMap<u32, (MeasuredRun, bool)>,
     failures: Vec<String>,
     update: HistoryUpdate,
 }
@@ -41,7 +41,7 @@ impl<'a> Learning<'a> {
     }
 
     /// It replaces an earlier run of the job with that number.
-    pub fn job_succeeded(&mut self, number: u32, run: Ran, is_traced: bool) {
+    pub fn job_succeeded(&mut self, number: u32, run: MeasuredRun, is_traced: bool) {
         self.successes.insert(number, (run, is_traced));
     }
 

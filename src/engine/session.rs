@@ -10,7 +10,7 @@ use super::job::ProcessEnv;
 use super::records::JobRecords;
 use super::reporter::Reporter;
 use super::resources::{self, Resources};
-pub use super::stage::{Driver, Settings, Stage, StageEnd};
+pub use super::stage::{Settings, Stage, StageEnd, StageEngine};
 use super::wmake::{self, EarlierStages, StageRun};
 use crate::graph::{FileId, JobId};
 use crate::log::Log;
@@ -66,23 +66,23 @@ impl<'a> Session<'a> {
         resources::default_slots(settings)
     }
 
-    pub fn run_stage(&mut self, stage: &Stage, driver: Driver) -> Result<StageEnd> {
+    pub fn run_stage(&mut self, stage: &Stage, engine: StageEngine) -> Result<StageEnd> {
         self.slots = stage.options.slots.unwrap_or(self.slots);
         let Self { context, slots, settings, reporter, records, resources, earlier, runtime } =
             self;
-        let mut run = |records: &mut JobRecords, jobs, driver| {
+        let mut run = |records: &mut JobRecords, jobs, engine| {
             let slots = *slots;
             let run =
                 StageRun { stage, jobs, slots, settings, reporter, records, resources, earlier };
-            runtime.block_on(run.run(driver))
+            runtime.block_on(run.run(engine))
         };
         let jobs = JobRange::from(context.graph.stage(stage.index));
-        let end = if matches!(driver, Driver::Foreign(_)) {
+        let end = if matches!(engine, StageEngine::Foreign(_)) {
             // It runs the jobs itself, which leaves the loop only the make to look after.
-            records.watch_foreign_make(jobs, |records| run(records, JobRange::default(), driver))
+            records.watch_foreign_make(jobs, |records| run(records, JobRange::default(), engine))
         } else {
             records.refresh(jobs);
-            run(records, jobs, driver)
+            run(records, jobs, engine)
         };
         if let Some(complaint) = context.disk.complaints().into_iter().next() {
             reporter.warn(complaint);

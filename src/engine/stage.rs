@@ -3,7 +3,7 @@
 
 use std::process::Command;
 
-use super::options::Options;
+use super::options::EngineOptions;
 use crate::exec::jobserver::Style;
 use crate::log::event::MakeId;
 use crate::store::history::{History, HistoryUpdate};
@@ -22,7 +22,7 @@ pub struct Settings {
 }
 
 /// Who decides what starts.
-pub enum Driver {
+pub enum StageEngine {
     Wmake,
     /// GNU make, whose every recipe asks `sbs` to run the job.
     Wrapped(Command),
@@ -33,7 +33,7 @@ pub enum Driver {
 pub struct Stage<'a> {
     pub index: usize,
     pub make: MakeId,
-    pub options: &'a Options,
+    pub options: &'a EngineOptions,
     pub history: &'a History,
 }
 
@@ -50,7 +50,7 @@ impl Stage<'_> {
 #[derive(Default)]
 pub struct StageEnd {
     pub exit_code: i32,
-    pub lessons: HistoryUpdate,
+    pub history_update: HistoryUpdate,
     /// How many jobs were up to date, and are not in the annotation.
     pub unlisted: usize,
 }

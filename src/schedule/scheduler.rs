@@ -1,41 +1,15 @@
 //! `Schedule`: the state of every job, and the moves from one state to another.
 //! The engine asks what is ready and what to start, and says how each job ended.
 
-use std::cmp::Reverse;
 use std::collections::{BTreeSet, VecDeque};
 
 use super::dependencies::{Dependencies, EdgeKind};
 use super::jobs::{JobMap, JobRange};
 use super::limits::Limits;
+use super::node::{self, JobSpec, Node};
 use super::queue::{Candidate, ReadyQueue};
 use super::state::{DoneJobs, JobState, Staleness};
 use crate::graph::JobId;
-
-#[derive(Clone, Debug, Default)]
-pub struct JobSpec {
-    /// The jobs that it is declared to need, each once.
-    pub needs: Vec<JobId>,
-    /// How long it is expected to take.
-    pub seconds: f64,
-    /// An index into `Limits::pools`.
-    pub pool: Option<usize>,
-    pub memory: u64,
-}
-
-struct Node {
-    state: JobState,
-    /// How many of the jobs that it waits for are not done.
-    unfinished_needs: usize,
-    seconds: f64,
-    /// The seconds from its start to the end of the longest path after it.
-    remaining_path: f64,
-    pool: Option<usize>,
-    memory: u64,
-    /// Whether a held job waits for it. It then starts first, and even if it is not allowed.
-    is_prioritised: bool,
-    /// Under an outside make, a job is allowed once that has asked for it.
-    is_allowed: bool,
-}
 
 pub struct Schedule {
     nodes: JobMap<Node>,
@@ -58,20 +32,10 @@ impl Schedule {
         let jobs = specs.jobs();
         let mut dependencies = Dependencies::new(jobs);
         let nodes = jobs.map(|job| {
-            let JobSpec { ref needs, seconds, pool, memory } = specs[job];
-            for &need in needs {
+            for &need in &specs[job].needs {
                 dependencies.add(job, need, EdgeKind::Declared);
             }
-            Node {
-                state: JobState::Waiting(Staleness::Unknown),
-                unfinished_needs: needs.len(),
-                seconds,
-                remaining_path: 0.0,
-                pool,
-                memory,
-                is_prioritised: false,
-                is_allowed: true,
-            }
+            Node::new(&specs[job])
         });
         let mut schedule = Self {
             nodes,
@@ -152,26 +116,12 @@ impl Schedule {
     /// It may have given up on a call, and so end while it is still held.
     pub fn has_final_inputs(&self, job: JobId) -> bool {
         let node = &self.nodes[job];
-        node.unfinished_needs == 0 && !has_outdated_inputs(node.state)
+        node.unfinished_needs == 0 && !node.state.has_outdated_inputs()
     }
 
     /// How long the jobs that are not over should take.
     pub fn seconds_left(&self) -> f64 {
-        let (mut local_work, mut remote_work, mut longest_path) = (0.0, 0.0, 0.0f64);
-        for node in self.nodes.values().iter().filter(|node| !node.state.is_over()) {
-            // A running job is taken to be half done.
-            let is_running = matches!(node.state, JobState::Running { .. });
-            let spent = if is_running { node.seconds / 2.0 } else { 0.0 };
-            if self.limits().is_remote(node.pool) {
-                remote_work += node.seconds - spent;
-            } else {
-                local_work += node.seconds - spent;
-            }
-            longest_path = longest_path.max(node.remaining_path - spent);
-        }
-        let local = local_work / self.limits().slots as f64;
-        let remote = remote_work / self.limits().remote_slots().max(1) as f64;
-        longest_path.max(local).max(remote)
+        node::seconds_left(self.nodes.values(), self.limits())
     }
 
     /// A waiting job whose needs are done. Answer with `enqueue` if it must run, or else `succeed`.
@@ -194,7 +144,7 @@ impl Schedule {
     }
 
     pub fn start(&mut self, job: JobId) {
-        let inputs_outdated = has_outdated_inputs(self.state(job));
+        let inputs_outdated = self.state(job).has_outdated_inputs();
         self.set_state(job, JobState::Running { inputs_outdated });
     }
 
@@ -203,7 +153,7 @@ impl Schedule {
         if self.state(need) == JobState::Done || !self.learn_edge_breaking_cycles(job, need) {
             return false;
         }
-        let inputs_outdated = has_outdated_inputs(self.state(job));
+        let inputs_outdated = self.state(job).has_outdated_inputs();
         self.set_state(job, JobState::Held { inputs_outdated });
         self.update_with_needs(
             job,
@@ -415,39 +365,6 @@ impl Schedule {
     }
 
     fn candidate(&self, job: JobId) -> Candidate {
-        let node = &self.nodes[job];
-        // With one slot no order is quicker than another, and the serial one is the standard.
-        let is_parallel = self.limits().slots > 1 || self.limits().remote_slots() > 0;
-        Candidate {
-            is_prioritised: Reverse(node.is_prioritised),
-            remaining_path: Reverse(if is_parallel { node.remaining_path.to_bits() } else { 0 }),
-            job,
-            pool: node.pool,
-            memory: node.memory,
-            is_held: matches!(node.state, JobState::Held { .. }),
-        }
+        self.nodes[job].candidate(job, self.limits())
     }
-}
-
-impl Node {
-    fn is_ready(&self) -> bool {
-        matches!(self.state, JobState::Waiting(_)) && self.unfinished_needs == 0
-    }
-
-    /// A job that it needs was done, and no longer is.
-    fn lose_input(&mut self) {
-        self.unfinished_needs += 1;
-        if let JobState::Running { inputs_outdated } | JobState::Held { inputs_outdated } =
-            &mut self.state
-        {
-            *inputs_outdated = true;
-        }
-    }
-}
-
-fn has_outdated_inputs(state: JobState) -> bool {
-    matches!(
-        state,
-        JobState::Running { inputs_outdated: true } | JobState::Held { inputs_outdated: true }
-    )
 }

@@ -42,6 +42,13 @@ impl JobState {
         matches!(self, Self::Running { .. } | Self::Held { .. })
     }
 
+    pub fn has_outdated_inputs(self) -> bool {
+        matches!(
+            self,
+            Self::Running { inputs_outdated: true } | Self::Held { inputs_outdated: true }
+        )
+    }
+
     /// Whether it has a run ahead of it, or under way.
     pub fn has_run_pending(self) -> bool {
         self.is_started() || matches!(self, Self::Queued | Self::Waiting(Staleness::MustRun))

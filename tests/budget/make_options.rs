@@ -100,3 +100,16 @@ fn the_value_of_another_option_is_not_taken_for_a_variable() {
     let space = Space::project("targets: {t: {run: echo \"<$V>\"}}");
     space.sbs("-e make --mo=-I --mo=V=folder").ok().says("<>");
 }
+
+#[test]
+fn a_job_runs_again_when_a_variable_is_added_changed_or_dropped() {
+    for engine in ENGINES {
+        let space = Space::project("targets: {t: {outputs: [out], run: sh script}}");
+        space.write("script", "echo \"<$V>\" >> out.all; touch out");
+        for options in ["", "--mo=V=1", "--mo=V=1 --mo=-j3", "--mo=V=2", "--mo=V:=2", "", "--mo=-k"]
+        {
+            space.sbs(&format!("{engine} {options}")).ok();
+        }
+        assert_eq!(space.read("out.all"), "<>\n<1>\n<2>\n<>\n", "{engine}");
+    }
+}

@@ -4,10 +4,10 @@
 mod common;
 
 use common::Space;
-use sbs::store::history::{History, HistoryUpdate, Mode, Ran, today, update};
+use sbs::store::history::{History, HistoryUpdate, MeasuredRun, Mode, today, update};
 
 fn ran(name: &str, seconds: f64, peak_kib: u64) -> HistoryUpdate {
-    let ran = vec![Ran { name: name.into(), seconds, peak_kib, retried: false }];
+    let ran = vec![MeasuredRun { name: name.into(), seconds, peak_kib, retried: false }];
     HistoryUpdate { ran, ..HistoryUpdate::default() }
 }
 
@@ -18,8 +18,8 @@ fn saw(job: &str, needs: &str, file: &str) -> HistoryUpdate {
     }
 }
 
-fn after(space: &Space, mode: Mode, lessons: &HistoryUpdate) -> History {
-    assert_eq!(update(space.path("h"), mode, lessons).unwrap().warning, None);
+fn after(space: &Space, mode: Mode, learnt: &HistoryUpdate) -> History {
+    assert_eq!(update(space.path("h"), mode, learnt).unwrap().warning, None);
     let (history, warning) = History::load(space.path("h"));
     assert_eq!(warning, None);
     history
@@ -58,8 +58,8 @@ fn durations_are_smoothed_and_memory_rises_at_once_but_falls_slowly() {
 #[test]
 fn an_edge_lasts_until_a_traced_run_does_without_it_or_it_forms_a_cycle() {
     let space = Space::new();
-    let edges = |lessons: &HistoryUpdate| after(&space, Mode::Merge, lessons).edges().len();
-    let traced = |lessons| HistoryUpdate { traced: vec!["a".into()], ..lessons };
+    let edges = |learnt: &HistoryUpdate| after(&space, Mode::Merge, learnt).edges().len();
+    let traced = |learnt| HistoryUpdate { traced: vec!["a".into()], ..learnt };
     assert_eq!(edges(&saw("a", "b", "f")), 1);
     assert_eq!(edges(&ran("a", 1.0, 0)), 1);
     assert_eq!(edges(&traced(saw("a", "b", "f"))), 1);

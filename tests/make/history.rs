@@ -122,11 +122,11 @@ fn an_edge_expires_once_the_makefile_has_it_and_read_mode_changes_nothing() {
 #[test]
 fn a_history_file_cannot_run_a_command() {
     let space = makefile(PLANTED);
-    let mut lessons = sbs::store::history::HistoryUpdate::default();
+    let mut learnt = sbs::store::history::HistoryUpdate::default();
     for needs in ["$(shell touch pwned)", "x; touch pwned", "x\n\ttouch pwned", ".IGNORE"] {
-        lessons.seen.push(("user".into(), needs.into(), "file".into()));
+        learnt.seen.push(("user".into(), needs.into(), "file".into()));
     }
-    sbs::store::history::update(space.path("history"), Default::default(), &lessons).unwrap();
+    sbs::store::history::update(space.path("history"), Default::default(), &learnt).unwrap();
     space.sbs(SERIAL).ok();
     assert!(!space.exists("pwned"));
 }

@@ -269,7 +269,6 @@ impl JobRun {
         if !has_succeeded && let Err(error) = guard.discard_attempt() {
             recorded.warnings.push(error.to_string());
         }
-        let changes_a_folder = guard.holds_users_files();
         match guard.finish(has_succeeded) {
             Ok(notices) => {
                 for notice in notices {
@@ -281,12 +280,6 @@ impl JobRun {
                 }
             }
             Err(error) => recorded.warnings.push(error.to_string()),
-        }
-        if changes_a_folder {
-            for output in &mut recorded.record.outputs {
-                let seen = self.context.disk.observation(output.file);
-                output.digest = seen.map_or(output.digest, |seen| seen.output_digest);
-            }
         }
     }
 }

@@ -53,7 +53,7 @@ pub fn expand(value: &str, makefile: &str, stage: &str) -> String {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Options {
+pub struct EngineOptions {
     /// Absolute, like `historyfile`.
     pub annofile: Option<PathBuf>,
     pub detail: Detail,
@@ -72,7 +72,7 @@ pub struct Options {
     only_for_make: Option<String>,
 }
 
-impl Options {
+impl EngineOptions {
     /// `typed_in` is the folder that relative paths start from.
     pub fn parse(values: &[String], typed_in: &Path) -> Result<Self> {
         let (mut options, mut variables) = (Self::default(), Variables::default());

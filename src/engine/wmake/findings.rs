@@ -1,6 +1,7 @@
 //! Passes on what a stage has found out: to history, and as advice to the user.
 //! Under `--strict-deps` advice is an error, and is given in every build until it is followed.
 
+use super::undeclared::job_named;
 use crate::engine::advice::{Advice, AdviceGiven};
 use crate::engine::context::BuildContext;
 use crate::engine::job::Finished;
@@ -11,9 +12,7 @@ use crate::graph::{FileId, Graph, JobId};
 use crate::log::event::Severity;
 use crate::schedule::Schedule;
 use crate::schedule::healing::Healer;
-use crate::store::history::{Edge, History, Ran};
-
-use super::undeclared::job_named;
+use crate::store::history::{Edge, History, MeasuredRun};
 
 /// A job, one that it needs, and the file that shows it.
 type Use = (JobId, JobId, FileId);
@@ -50,7 +49,7 @@ impl<'a> Findings<'a> {
     }
 
     pub fn job_succeeded(&mut self, graph: &Graph, job: JobId, finished: &Finished) {
-        let run = Ran {
+        let run = MeasuredRun {
             name: graph.name(job).into(),
             seconds: finished.busy.as_secs_f64(),
             peak_kib: finished.peak_kib,

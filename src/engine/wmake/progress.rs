@@ -235,7 +235,7 @@ impl Progress<'_> {
         let has_failed = !abandoned.is_empty() || self.findings.fails_build;
         Ok(StageEnd {
             exit_code: has_failed.into(),
-            lessons: self.findings.learning.finish(),
+            history_update: self.findings.learning.finish(),
             unlisted: self.job_log.unlisted(),
         })
     }

@@ -24,7 +24,7 @@ use crate::engine::learning::{EdgeTest, Learning};
 use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
 use crate::engine::resources::Resources;
-use crate::engine::stage::{Driver, Settings, Stage, StageEnd};
+use crate::engine::stage::{Settings, Stage, StageEnd, StageEngine};
 use crate::graph::JobId;
 use crate::schedule::conflicts::ConflictFinder;
 use crate::schedule::{JobMap, JobRange, Schedule, Staleness};
@@ -53,16 +53,16 @@ pub struct StageRun<'a, 'log> {
 }
 
 impl<'a, 'log> StageRun<'a, 'log> {
-    pub async fn run(mut self, mut driver: Driver) -> Result<StageEnd> {
+    pub async fn run(mut self, mut engine: StageEngine) -> Result<StageEnd> {
         let (options, context) = (self.stage.options, self.records.context.clone());
         let wants_tracing = self.stage.wants_tracing(self.settings);
         let conditions = self.records.conditions(self.jobs, &options.variables, wants_tracing);
         let stale = self.find_stale(conditions);
         let has_work = stale.values().contains(&true);
         let has_more_to_tell = options.detail.waiting || self.settings.strict_deps;
-        if matches!(driver, Driver::Wmake) && !has_work && !has_more_to_tell {
-            let lessons = Learning::new(self.stage.history, EdgeTest::JobRan).finish();
-            return Ok(StageEnd { exit_code: 0, lessons, unlisted: self.jobs.count() });
+        if matches!(engine, StageEngine::Wmake) && !has_work && !has_more_to_tell {
+            let history_update = Learning::new(self.stage.history, EdgeTest::JobRan).finish();
+            return Ok(StageEnd { exit_code: 0, history_update, unlisted: self.jobs.count() });
         }
 
         self.resources.open_pools(&context, self.jobs);
@@ -81,13 +81,13 @@ impl<'a, 'log> StageRun<'a, 'log> {
 
         let (sender, messages) = unbounded_channel();
         let sender = Sender(sender);
-        let _bridge = match &mut driver {
-            Driver::Wrapped(make) => {
+        let _bridge = match &mut engine {
+            StageEngine::Wrapped(make) => {
                 Some(self.open_bridge(schedule, &may_run, make, sender.clone())?)
             }
             _ => None,
         };
-        let make = self.start_make(driver, sender.clone())?;
+        let make = self.start_make(engine, sender.clone())?;
         let environment = Arc::new(self.resources.environment(self.stage, self.settings));
         let workers =
             Workers::new(JobSettings { environment, scope, tries: self.settings.tries }, sender);
@@ -163,8 +163,8 @@ impl<'a, 'log> StageRun<'a, 'log> {
         MakeBridge::open(root, graph, &overrides, make, on_recipe)
     }
 
-    fn start_make(&mut self, driver: Driver, sender: Sender) -> Result<OutsideMake> {
-        let (Driver::Wrapped(command) | Driver::Foreign(command)) = driver else {
+    fn start_make(&mut self, engine: StageEngine, sender: Sender) -> Result<OutsideMake> {
+        let (StageEngine::Wrapped(command) | StageEngine::Foreign(command)) = engine else {
             return Ok(OutsideMake::default());
         };
         self.records.note_start();

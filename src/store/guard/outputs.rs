@@ -184,9 +184,4 @@ impl<'a> OutputGuard<'a> {
         }
         Ok(notices)
     }
-
-    /// Whether `finish` may yet put files into a folder output.
-    pub fn holds_users_files(&self) -> bool {
-        self.set_aside.iter().any(|(_, provenance)| *provenance == Provenance::Users)
-    }
 }

@@ -3,7 +3,7 @@
 
 use std::fmt;
 
-use super::{Edge, Entry, History};
+use super::model::{Edge, Entry, History};
 use crate::support::error::{Error, Place, Result};
 use crate::support::text;
 
@@ -48,31 +48,22 @@ impl Content {
         }
         let (mut jobs, mut edges, mut damaged) = (Vec::new(), Vec::new(), Vec::new());
         for (line, number) in text.lines().zip(1..).skip(1) {
-            let read = match line.split_once('\t') {
-                _ if line.trim().is_empty() || line.starts_with('#') => Some(()),
-                _ if !line.is_ascii() && line.contains(char::REPLACEMENT_CHARACTER) => None,
-                Some(("job", fields)) => job(fields).map(|job| jobs.push(job)),
-                Some(("edge", fields)) => edge(fields).map(|edge| edges.push(edge)),
-                _ => None,
-            };
-            if read.is_none() {
-                damaged.push(number);
+            if line.trim().is_empty() || line.starts_with('#') {
+                continue;
+            }
+            match parse_line(line) {
+                Some(Line::Job(name, entry)) => jobs.push((name, entry)),
+                Some(Line::Edge(edge)) => edges.push(edge),
+                None => damaged.push(number),
             }
         }
-        let mut history = History {
-            jobs: jobs.into_iter().collect(),
-            edges: edges.into_iter().collect(),
-            is_damaged: false,
-        };
-        history.sort();
-        Self::Ours(history, damaged)
+        Self::Ours(History::new(jobs, edges, !damaged.is_empty()), damaged)
     }
 
     /// The history, with a warning if some of it is damaged.
     pub fn into_history(self, name: &str) -> Result<(History, Option<String>)> {
         match self {
-            Self::Ours(mut history, damaged) => {
-                history.is_damaged = !damaged.is_empty();
+            Self::Ours(history, damaged) => {
                 let warning = damaged.first().map(|&first| {
                     let place = Place::Line(name.into(), first);
                     match damaged.len() - 1 {
@@ -102,13 +93,30 @@ impl History {
     }
 }
 
+enum Line {
+    Job(String, Entry),
+    Edge(Edge),
+}
+
+fn parse_line(line: &str) -> Option<Line> {
+    // It held bytes that are not UTF-8.
+    if !line.is_ascii() && line.contains(char::REPLACEMENT_CHARACTER) {
+        return None;
+    }
+    match line.split_once('\t')? {
+        ("job", fields) => parse_job(fields).map(|(name, entry)| Line::Job(name, entry)),
+        ("edge", fields) => parse_edge(fields).map(Line::Edge),
+        _ => None,
+    }
+}
+
 fn fields<const N: usize>(line: &str) -> Option<[&str; N]> {
     let mut parts = line.split('\t');
     let fields = std::array::from_fn(|_| parts.next().unwrap_or(""));
     (parts.next().is_none() && !fields.contains(&"")).then_some(fields)
 }
 
-fn job(line: &str) -> Option<(String, Entry)> {
+fn parse_job(line: &str) -> Option<(String, Entry)> {
     let [name, seconds, peak_kib, last_run, tries] = fields(line)?;
     let entry = Entry {
         seconds: seconds.parse().ok().filter(|seconds| (0.0..=MAX_SECONDS).contains(seconds))?,
@@ -123,7 +131,7 @@ fn job(line: &str) -> Option<(String, Entry)> {
     Some((unescape(name)?, entry))
 }
 
-fn edge(line: &str) -> Option<Edge> {
+fn parse_edge(line: &str) -> Option<Edge> {
     let [job, needs, file] = fields(line)?.map(unescape);
     Some(Edge { job: job?, needs: needs?, file: file? }).filter(|edge| edge.job != edge.needs)
 }
@@ -163,10 +171,10 @@ impl fmt::Display for Escaped<'_> {
 impl fmt::Display for History {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{MAGIC}{VERSION}")?;
-        for Edge { job, needs, file } in &self.edges {
+        for Edge { job, needs, file } in self.edges() {
             writeln!(f, "edge\t{}\t{}\t{}", Escaped(job), Escaped(needs), Escaped(file))?;
         }
-        for (name, Entry { seconds, peak_kib, retried, last_run }) in &self.jobs {
+        for (name, Entry { seconds, peak_kib, retried, last_run }) in self.jobs() {
             let tries = if *retried { "retried" } else { "-" };
             writeln!(f, "job\t{}\t{seconds:.4}\t{peak_kib}\t{last_run}\t{tries}", Escaped(name))?;
         }

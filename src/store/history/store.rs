@@ -6,8 +6,9 @@ use std::io::{self, ErrorKind, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::format::Content;
-use super::{History, HistoryUpdate, Mode, is_history, today};
+use super::changes::{HistoryUpdate, Mode};
+use super::format::{Content, is_history};
+use super::model::{History, today};
 use crate::store::guard::Permit;
 use crate::support::error::{IoContext, Result};
 

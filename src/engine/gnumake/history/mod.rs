@@ -24,7 +24,7 @@ use crate::engine::gnumake::invocation::Invocation;
 use crate::engine::learning::{EdgeTest, Learning, Novelty};
 use crate::log::event::{self, Event, Make, MakeId, Serial, Severity};
 use crate::store::guard::Permit;
-use crate::store::history::{self, History, HistoryUpdate, Ran};
+use crate::store::history::{self, History, HistoryUpdate, MeasuredRun};
 use crate::support::error::Result;
 
 type Makes = BTreeMap<MakeId, MakeInstance>;
@@ -128,7 +128,8 @@ impl<'a> MakeHistory<'a> {
             if *failed {
                 learning.job_failed(name);
             } else {
-                let run = Ran { name, seconds: *seconds, peak_kib: *peak_kib, retried: false };
+                let run =
+                    MeasuredRun { name, seconds: *seconds, peak_kib: *peak_kib, retried: false };
                 learning.job_succeeded(job.serial.0, run, traced && !has_untraced_line);
             }
         }

@@ -1,0 +1,66 @@
+//! What one build has to add to a history, and how it is to be added.
+//! Engines fill this in through `engine::learning`.
+
+use std::str::FromStr;
+
+use crate::support::error::Error;
+
+/// What a build does to its history file. It reads the file in every mode.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Mode {
+    /// Add what this build has learnt.
+    #[default]
+    Merge,
+    /// Keep only that.
+    Create,
+    /// Leave the file alone.
+    Read,
+}
+
+impl FromStr for Mode {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match name {
+            "merge" => Ok(Self::Merge),
+            "create" => Ok(Self::Create),
+            "read" => Ok(Self::Read),
+            _ => {
+                Err(Error::unknown("history mode", name, ["merge", "create", "read"]).into_usage())
+            }
+        }
+    }
+}
+
+/// What one build of one stage found out.
+#[derive(Debug, Default)]
+pub struct HistoryUpdate {
+    pub ran: Vec<MeasuredRun>,
+    /// The undeclared edges that were observed, new or confirmed: job, needs, file.
+    pub seen: Vec<(String, String, String)>,
+    /// The jobs that succeeded under tracing. Their edges that are not in `seen` expire.
+    pub traced: Vec<String>,
+    /// The edges that would form a cycle: job, needs.
+    pub dropped: Vec<(String, String)>,
+    /// Whether the file has damaged lines, and is to be written anew even with nothing to add.
+    pub repairs: bool,
+}
+
+/// A run of a job that succeeded.
+#[derive(Clone, Debug)]
+pub struct MeasuredRun {
+    pub name: String,
+    pub seconds: f64,
+    pub peak_kib: u64,
+    pub retried: bool,
+}
+
+impl HistoryUpdate {
+    pub fn is_empty(&self) -> bool {
+        self.ran.is_empty()
+            && self.seen.is_empty()
+            && self.traced.is_empty()
+            && self.dropped.is_empty()
+            && !self.repairs
+    }
+}

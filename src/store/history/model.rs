@@ -1,0 +1,146 @@
+//! A history in memory: each job's figures, and the edges that nothing declares.
+//! It takes in a build's update, or another machine's history.
+
+use std::collections::{BTreeSet, HashSet};
+
+use indexmap::IndexMap;
+use jiff::civil::Date;
+
+use super::changes::{HistoryUpdate, MeasuredRun};
+
+/// How much of a job's remembered duration comes from its latest run.
+const LATEST_WEIGHT: f64 = 0.5;
+
+/// Jobs are known by their first output, relative to the project's root, so that a history
+/// outlives a new makefile name and a moved checkout.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct History {
+    /// Sorted by name.
+    jobs: IndexMap<String, Entry, foldhash::fast::RandomState>,
+    edges: BTreeSet<Edge>,
+    is_damaged: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Entry {
+    /// Smoothed over its runs.
+    pub seconds: f64,
+    /// Zero if it was never measured.
+    pub peak_kib: u64,
+    /// Whether any run of it needed a second try.
+    pub retried: bool,
+    /// The day, in UTC, on which it last ran.
+    pub last_run: Date,
+}
+
+/// `job` uses `file`, which `needs` writes, and no project file says so.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Edge {
+    pub job: String,
+    pub needs: String,
+    pub file: String,
+}
+
+impl Entry {
+    fn after(run: &MeasuredRun, old: Option<&Self>, today: Date) -> Self {
+        let MeasuredRun { seconds, peak_kib, retried, .. } = *run;
+        let Some(old) = old else { return Self { seconds, peak_kib, retried, last_run: today } };
+        Self {
+            seconds: old.seconds + (seconds - old.seconds) * LATEST_WEIGHT,
+            // Too high a guess costs a little time and too low a one may exhaust the machine,
+            // so the peak rises at once and falls slowly.
+            peak_kib: match peak_kib {
+                0 => old.peak_kib,
+                new => new.max(old.peak_kib.midpoint(new)),
+            },
+            retried: retried || old.retried,
+            last_run: today,
+        }
+    }
+}
+
+impl History {
+    pub(super) fn new(jobs: Vec<(String, Entry)>, edges: Vec<Edge>, is_damaged: bool) -> Self {
+        let (jobs, edges) = (jobs.into_iter().collect(), edges.into_iter().collect());
+        let mut history = Self { jobs, edges, is_damaged };
+        history.sort();
+        history
+    }
+
+    /// Whether lines of its file had to be left out.
+    pub fn is_damaged(&self) -> bool {
+        self.is_damaged
+    }
+
+    pub fn job(&self, name: &str) -> Option<&Entry> {
+        self.jobs.get(name)
+    }
+
+    /// Sorted by name.
+    pub fn jobs(&self) -> impl ExactSizeIterator<Item = (&str, &Entry)> {
+        self.jobs.iter().map(|(name, entry)| (name.as_str(), entry))
+    }
+
+    /// Sorted by job.
+    pub fn edges(&self) -> impl ExactSizeIterator<Item = &Edge> {
+        self.edges.iter()
+    }
+
+    /// The edges from `job` to `needs`: one for each file that has shown the dependency.
+    pub fn edges_between(&self, job: &str, needs: &str) -> impl Iterator<Item = &Edge> {
+        let first = Edge { job: job.into(), needs: needs.into(), file: String::new() };
+        self.edges.range(first..).take_while(move |edge| edge.job == job && edge.needs == needs)
+    }
+
+    pub fn learn(&mut self, update: &HistoryUpdate, today: Date) {
+        for run in &update.ran {
+            let entry = Entry::after(run, self.jobs.get(&run.name), today);
+            self.jobs.insert(run.name.clone(), entry);
+        }
+        self.sort();
+
+        let traced: HashSet<&String> = update.traced.iter().collect();
+        self.edges.retain(|edge| !traced.contains(&edge.job));
+        let seen = update.seen.iter().cloned();
+        self.edges.extend(seen.map(|(job, needs, file)| Edge { job, needs, file }));
+        let dropped: HashSet<_> = update.dropped.iter().map(|(job, needs)| (job, needs)).collect();
+        self.edges.retain(|edge| !dropped.contains(&(&edge.job, &edge.needs)));
+    }
+
+    /// Takes in another machine's history. The result does not depend on the order of merging.
+    pub fn merge(&mut self, other: Self) {
+        self.edges.extend(other.edges);
+        for (name, theirs) in other.jobs {
+            let ours = self.jobs.entry(name).or_insert_with(|| theirs.clone());
+            if (theirs.last_run, theirs.seconds) > (ours.last_run, ours.seconds) {
+                (ours.last_run, ours.seconds) = (theirs.last_run, theirs.seconds);
+            }
+            ours.peak_kib = ours.peak_kib.max(theirs.peak_kib);
+            ours.retried |= theirs.retried;
+        }
+        self.sort();
+    }
+
+    fn sort(&mut self) {
+        if !self.jobs.keys().is_sorted() {
+            self.jobs.sort_unstable_keys();
+        }
+    }
+
+    /// Forgets the jobs that `is_gone` picks, with their edges.
+    pub fn forget(&mut self, mut is_gone: impl FnMut(&str, &Entry) -> bool) {
+        let mut forgotten = HashSet::new();
+        for (name, entry) in &self.jobs {
+            if is_gone(name, entry) {
+                forgotten.insert(name.clone());
+            }
+        }
+        self.jobs.retain(|name, _| !forgotten.contains(name));
+        self.edges.retain(|edge| !forgotten.contains(&edge.job));
+    }
+}
+
+/// The date that entries are stamped with. It is UTC, so that machines agree.
+pub fn today() -> Date {
+    jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::now()).date()
+}
