@@ -20,11 +20,16 @@ last=$(find "$store/nights" -name '*.anno.gz' ! -name "$NIGHT.anno.gz" | sort | 
 
 status=0
 rm -f build/Makefile.anno
-sbs -k --info "night:$NIGHT" "--mo=--historyfile=$store/history/#STAGE#.history" "$@" || status=$?
-# A project that cannot be read leaves no tree, and last night's report stays.
+# With -m there is a tree even if the project cannot be read, and it holds the error.
+sbs -k -m build/Makefile --info "night:$NIGHT" "--mo=--historyfile=$store/history/#STAGE#.history" "$@" || status=$?
 [ -f build/Makefile.anno ] || exit $((status ? status : 1))
-gzip <build/Makefile.anno >"$tonight.part"
-mv "$tonight.part" "$tonight"
+if [ "$status" -gt 128 ]; then
+    # The jobs of a build that was killed are still in its stages' files.
+    sbs merge build/Makefile.anno -o "$tonight"
+else
+    gzip <build/Makefile.anno >"$tonight.part"
+    mv "$tonight.part" "$tonight"
+fi
 find "$store/nights" -name '*.anno.gz' | sort | head -n "-$KEEP" | while read -r old; do rm "$old"; done
 
 # Each of these replaces its file only once it is whole, so a web server can serve the folder.

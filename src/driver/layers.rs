@@ -9,7 +9,7 @@ use memchr::memmem;
 use super::goals::Goals;
 use super::project::{ProjectLoader, ProjectSource};
 use super::request::Request;
-use super::requested_files::{Content, RequestedFiles};
+use super::requested_files::{Content, RequestedFiles, remove_if_earlier};
 use super::{protected, run, stage_files};
 use crate::log::event::Ending;
 use crate::log::{self, Destination};
@@ -59,16 +59,16 @@ fn start(whole: &Request) -> Result<Vec<String>> {
     files.add_logs(&whole.log, &whole.default_names);
     if builds {
         // A build in layers has no tree of this name, unless it fails before the first.
-        files.remove_if_earlier(&whole.tree_path(), Content::Tree);
+        remove_if_earlier(&whole.tree_path(), Content::Tree);
         for name in earlier_layers(whole) {
-            remove_earlier_files(&renamed(whole, &name), &mut files);
+            remove_earlier_files(&renamed(whole, &name));
         }
     }
     let layers = whole.project.symbian().map_or(Ok(Vec::new()), |tree| tree.layers());
     let layers = layers.map_err(|error| run::fail(whole, error))?;
     if builds {
         for layer in &layers {
-            remove_earlier_files(&renamed(whole, &file_suffix(layer)), &mut files);
+            remove_earlier_files(&renamed(whole, &file_suffix(layer)));
         }
     }
     // A later layer may not be readable until an earlier one is built.
@@ -81,10 +81,10 @@ fn start(whole: &Request) -> Result<Vec<String>> {
     Ok(layers)
 }
 
-fn remove_earlier_files(layer: &Request, files: &mut RequestedFiles) {
-    files.remove_if_earlier(&layer.tree_path(), Content::Tree);
+fn remove_earlier_files(layer: &Request) {
+    remove_if_earlier(&layer.tree_path(), Content::Tree);
     for annotation in stage_files::likely_annotation(layer) {
-        files.remove_if_earlier(&annotation, Content::Annotation);
+        remove_if_earlier(&annotation, Content::Annotation);
     }
 }
 

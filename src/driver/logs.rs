@@ -8,7 +8,7 @@ use super::messages::PendingMessages;
 use super::requested_files::{Content, RequestedFiles};
 use crate::log::event::{Build, Ending, Event};
 use crate::log::{Destination, Listener, Log, LogFiles, Options};
-use crate::store::guard::Permit;
+use crate::store::guard::{self, Permit};
 use crate::support::error::Result;
 
 /// What every log says first.
@@ -53,7 +53,10 @@ impl EarlyFailure<'_> {
     pub fn write(&self, options: &Options, files: &RequestedFiles) {
         let may_write = |destination: &Destination| match destination {
             Destination::File(path) => {
-                files.may_write(path) && !(self.only_files && path.exists() && !path.is_file())
+                // `-f sbs.yaml` in the wrong folder must not leave what looks like a project.
+                let is_a_slip = !path.exists() && guard::is_named_like_a_source(path);
+                let is_a_pipe = path.exists() && !path.is_file();
+                files.may_write(path) && !is_a_slip && !(is_a_pipe && self.only_files)
             }
             Destination::Stdout => !self.only_files,
         };

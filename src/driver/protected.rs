@@ -34,7 +34,7 @@ pub fn of_build(project: &ProjectLoader, command_files: &[PathBuf]) -> ProjectFi
 /// Leave to write `content` to the `-o` of a command that builds nothing.
 /// It may lie in a project, or be another name for a file of the project in the current folder.
 pub fn permit_for_output(path: &Path, content: &str) -> Result<Permit> {
-    if let Some(permit) = Permit::recognised(path, log::is_log) {
+    if let Some(permit) = Permit::recognised(path, |start| log::is_log(start) || is_report(start)) {
         return Ok(permit);
     }
     let mut protected = Protected::default();
@@ -48,6 +48,13 @@ pub fn permit_for_output(path: &Path, content: &str) -> Result<Permit> {
         }
     }
     Permit::requested(path, content, &protected)
+}
+
+/// Knows the reports that are written again each night, so that they cost no plan.
+fn is_report(start: &[u8]) -> bool {
+    const JSON: &[u8] = b"{\"version\": 1,\n\"summary\": {";
+    const PAGE_POLICY: &[u8] = b"script-src 'unsafe-inline'; img-src data:\">\n<link rel=\"icon\"";
+    start.starts_with(JSON) || memchr::memmem::find(start, PAGE_POLICY).is_some()
 }
 
 /// The folders above a file and above the current one, and the kits in those.
@@ -94,7 +101,10 @@ fn add_plan(
 fn add_graph(protected: &mut Protected, root: &Root, graph: &Graph) {
     let needed: HashSet<_> = graph.jobs().iter().flat_map(|job| job.prerequisites()).collect();
     for file in needed {
-        protected.add_with_contents(root.on_disk(&graph.files[file]));
+        // A job that needs the whole project leaves room in it for logs and reports.
+        if !root.path().starts_with(root.absolute(&graph.files[file])) {
+            protected.add_with_contents(root.on_disk(&graph.files[file]));
+        }
     }
     // A script that a command runs is an input too, though nothing may declare it.
     let mut named = HashSet::default();

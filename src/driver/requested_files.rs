@@ -121,13 +121,6 @@ impl RequestedFiles {
         }
     }
 
-    /// For a file that this run may or may not come to write.
-    pub fn remove_if_earlier(&mut self, path: &Path, content: Content) {
-        if let Some(permit) = Permit::recognised(path, |start| content.is_in(start)) {
-            clear(&permit);
-        }
-    }
-
     /// Fails if any file must stay, and removes those that the user gave leave to replace.
     /// Reading the project is slow, so `read_project` is called only if there is such a question.
     pub fn check(&mut self, read_project: impl FnOnce() -> ProjectFiles) -> Result<()> {
@@ -180,6 +173,13 @@ impl UncheckedFile {
             }
             _ => Ok(permit),
         }
+    }
+}
+
+/// Removes a file if it holds an earlier build's `content`, whether or not this run will write it.
+pub fn remove_if_earlier(path: &Path, content: Content) {
+    if let Some(permit) = Permit::recognised(path, |start| content.is_in(start)) {
+        clear(&permit);
     }
 }
 

@@ -10,7 +10,7 @@ use super::logs::{self, EarlyFailure};
 use super::messages::PendingMessages;
 use super::prepare::{self, Prepared};
 use super::request::{Request, RunMode, WMAKE};
-use super::requested_files::{Content, NamedBy, RequestedFiles};
+use super::requested_files::{Content, NamedBy, RequestedFiles, remove_if_earlier};
 use super::stages::StageRunner;
 use super::{clean, print, protected, stage_files, stage_options};
 use crate::engine::job::ProcessEnv;
@@ -128,14 +128,7 @@ impl<'a> Run<'a> {
         let request = self.request;
         self.files.add_logs(&request.log, &request.default_names);
         if self.runs_stages() {
-            for annotation in stage_files::likely_annotation(request) {
-                self.files.remove_if_earlier(&annotation, Content::Annotation);
-            }
-            self.files.add(&request.tree_path(), Content::Tree, NamedBy::Sbs);
-            // A project that has never built gets no build folder just to hold its error.
-            if request.base_is_named || self.tree.path().exists() {
-                self.write_unfinished_tree()?;
-            }
+            self.start_tree()?;
         }
         if let Some(recipe) = &request.recipe {
             let path = PathBuf::from(request.root.absolute(recipe));
@@ -149,6 +142,20 @@ impl<'a> Run<'a> {
         self.check_files()
     }
 
+    /// Puts the placeholder where the earlier tree was, and removes that build's annotation.
+    fn start_tree(&mut self) -> Result<()> {
+        self.files.add(self.tree.path(), Content::Tree, NamedBy::Sbs);
+        // A project that has never built gets no build folder just to hold its error.
+        let is_wanted = self.request.base_is_named || self.tree.path().exists();
+        let written = if is_wanted { self.write_unfinished_tree() } else { Ok(()) };
+        for annotation in stage_files::likely_annotation(self.request) {
+            if annotation != self.tree.path() {
+                remove_if_earlier(&annotation, Content::Annotation);
+            }
+        }
+        written
+    }
+
     fn check_files(&mut self) -> Result<()> {
         self.files.check(|| protected::of_build(self.request.project, &self.request.command_files))
     }
@@ -160,7 +167,7 @@ impl<'a> Run<'a> {
         self.has_written_tree = true;
         self.tree.write_unfinished(None).inspect_err(|_| {
             // A full disk must not leave the earlier build's tree in place.
-            self.files.remove_if_earlier(self.tree.path(), Content::Tree);
+            remove_if_earlier(self.tree.path(), Content::Tree);
         })
     }
 

@@ -6,7 +6,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::request::{Request, WMAKE, default_base};
-use super::requested_files::{Content, NamedBy, RequestedFiles};
+use super::requested_files::{Content, NamedBy, RequestedFiles, remove_if_earlier};
 use crate::config::{ConfigLibrary, Engine};
 use crate::engine::options;
 use crate::graph::makefile;
@@ -82,7 +82,7 @@ pub fn add(
         files.add(&file, Content::Annotation, named_by);
         if !is_built_in(engine) {
             if let Some(file) = as_seen_from_root(request, &file) {
-                files.remove_if_earlier(&file, Content::Annotation);
+                remove_if_earlier(&file, Content::Annotation);
             }
             continue;
         }

@@ -74,6 +74,7 @@ fn engines() {
     for name in ["ncp_0101.mk.export.anno", "ncp_export.history", "ncp_0101.mk.anno"] {
         assert!(space.exists(name), "{name}");
     }
+    page.type_in(&space);
     page.save(&space);
     space.script("bin/emake", "echo \"$@\"");
     space.as_typed("PATH=$PWD/bin:$PATH sbs -e cluster export").ok().says("--emake-cm=manager -C");

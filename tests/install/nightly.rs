@@ -28,5 +28,5 @@ fn the_nightly_script_learns_compares_and_publishes_even_a_failure() {
     assert_eq!(store.files("my store/nights"), kept);
 
     night(&store, "night-5", "echo 'bogus: 1' >> sbs.yaml").exits(1).says("bogus");
-    assert!(site("summary.txt").contains("broke"));
+    assert!(site("summary.txt").contains("bogus") && !site("summary.txt").contains("broke"));
 }

@@ -121,6 +121,24 @@ fn reports_spare_the_project_and_the_logs_that_they_read() {
 }
 
 #[test]
+fn a_report_replaces_its_earlier_self_though_a_job_reads_it() {
+    for report in ["site/index.html", "site/summary.json"] {
+        let space = Space::project("targets: {publish: {inputs: [site], run: 'true'}}");
+        space.write("site/style", "").sbs("").ok();
+        for _ in 0..2 {
+            space.sbs(&format!("report -o {report}")).ok();
+        }
+    }
+}
+
+#[test]
+fn a_slip_where_there_is_no_project_creates_none() {
+    let space = Space::new();
+    space.sbs("-f sbs.yaml").exits(1).says("no project here");
+    assert_eq!(space.files(""), [""; 0]);
+}
+
+#[test]
 fn sbs_make_spares_its_makefiles_and_what_they_name() {
     let space = Space::new();
     space.write("Makefile", "include rules\nall: table\n\t@rm -f old\n");

@@ -22,7 +22,7 @@ pub use self::foreign::ForeignJob;
 pub use self::made::input_at;
 pub use self::outputs::{Notice, OutputGuard, Role};
 pub use self::removal::{Cause, Removals, leftovers, remove_empty_folders};
-pub use self::requested::{Protected, is_regular_file};
+pub use self::requested::{Protected, is_named_like_a_source, is_regular_file};
 pub use self::started::{StartedJobs, recover};
 use crate::support::error::{Error, IoContext, Result};
 

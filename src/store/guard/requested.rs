@@ -54,7 +54,8 @@ impl Protected {
     }
 }
 
-fn is_named_like_a_source(path: &Path) -> bool {
+/// Whether the name alone says that it is a project file or a source.
+pub fn is_named_like_a_source(path: &Path) -> bool {
     let real = path.canonicalize().unwrap_or(path.into());
     let is_among = |part: Option<&std::ffi::OsStr>, known: &[&str]| {
         part.is_some_and(|part| known.iter().any(|known| part.eq_ignore_ascii_case(known)))
