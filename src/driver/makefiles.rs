@@ -42,7 +42,8 @@ pub fn write(
     }
     let sbs = paths::own_program()?;
     for (stage, permit) in permits.iter().enumerate() {
-        let fill = |mut out: &mut dyn Write| makefile::stage(graph, stage, &sbs, &mut out);
+        let fill =
+            |mut out: &mut dyn Write| makefile::write_stage(graph, stage, root, &sbs, &mut out);
         permit.write(|out| guard::write_with_checksum(out, fill))?;
     }
     if let Some(permit) = base_permit {

@@ -19,7 +19,8 @@ use crate::support::watch::Watch;
 pub fn open_state(root: &Root, messages: &mut PendingMessages) -> Result<(State, Table)> {
     let (state, table, damage) = State::open(root)?;
     messages.warnings.extend(damage);
-    messages.warnings.extend(guard::recover(root, &state, &table)?.iter().map(ToString::to_string));
+    let kept = guard::recover(root, &state, &table)?;
+    messages.warnings.extend(guard::describe_kept(root, &kept));
     Ok((state, table))
 }
 
@@ -180,15 +181,5 @@ pub fn report(root: &Root, removals: Removals, messages: &mut PendingMessages) {
     for name in removals.spared {
         messages.warnings.push(format!("{name} stays, since it is not as a build left it"));
     }
-    match &removals.kept[..] {
-        [] => {}
-        [kept] => messages.warnings.push(kept.to_string()),
-        [first, rest @ ..] => messages.warnings.push(format!(
-            "{} and {} more were not as a build left them; what they held is kept in {}/{}",
-            first.name.display(),
-            rest.len(),
-            root.own_folder(),
-            guard::KEPT
-        )),
-    }
+    messages.warnings.extend(guard::describe_kept(root, &removals.kept));
 }

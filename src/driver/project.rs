@@ -73,7 +73,7 @@ impl ProjectLoader {
             // That reader knows what -p means to it.
             options.targets.clear();
             let source = ProjectSource::Symbian(Box::new(tree));
-            return Self { root, typed_in, options, source }.enter_root();
+            return Ok(Self { root, typed_in, options, source });
         }
         let file = match &options.files[..] {
             [] => here,
@@ -92,7 +92,7 @@ impl ProjectLoader {
             Some(file) => ProjectSource::File(root.spell(&file)?),
             None => ProjectSource::Missing,
         };
-        Self { root, typed_in, options, source }.enter_root()
+        Ok(Self { root, typed_in, options, source })
     }
 
     /// Stands in for a project that was not found. Its root is where that would have been,
@@ -106,7 +106,7 @@ impl ProjectLoader {
             None => &typed_in,
         };
         let root = Root::new(folder)?;
-        Self { root, typed_in, options, source: ProjectSource::Missing }.enter_root()
+        Ok(Self { root, typed_in, options, source: ProjectSource::Missing })
     }
 
     /// The `sbs.yaml` or `build.xml` in a folder, if there is one, in its default configuration.
@@ -118,11 +118,6 @@ impl ProjectLoader {
             options: ProjectOptions::default(),
             source: ProjectSource::File(file),
         })
-    }
-
-    fn enter_root(self) -> Result<Self> {
-        std::env::set_current_dir(self.root.path()).cannot("enter", self.root.path())?;
-        Ok(self)
     }
 
     /// Fails unless there is something to build.

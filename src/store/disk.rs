@@ -7,10 +7,8 @@ use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use rayon::prelude::*;
 
 use super::changes::{self, Measures};
-pub use super::digest::Digest;
-use super::digest::{self, Found, Links};
-use super::table::{BATCH, Generation, Observation};
-pub use super::table::{Table, Untouched};
+use super::digest::{self, Digest, Found, Links};
+use super::table::{BATCH, Generation, Observation, Table, Untouched};
 use crate::graph::{ChangePolicy, FileId, Measure};
 use crate::support::error::Result;
 use crate::support::paths::{self, Root};

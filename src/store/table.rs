@@ -74,10 +74,6 @@ impl Table {
         self.row(file).map(|row| row.observation)
     }
 
-    pub fn fact(&self, file: FileId) -> Option<Observation> {
-        self.observation(file)
-    }
-
     /// As last observed.
     pub fn digest(&self, file: FileId) -> Digest {
         self.row(file).map_or(Digest::ABSENT, |row| row.observation.digest)

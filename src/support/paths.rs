@@ -6,10 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::error::{Error, IoContext, Result};
 
-/// Where everything that a build makes goes, unless a rule says otherwise.
-pub const BUILD: &str = "build";
-/// Where `sbs` keeps what it knows of the build folder.
-pub const OWN_FOLDER: &str = "build/.sbs";
+const DEFAULT_BUILD_FOLDER: &str = "build";
 
 /// Where a project lies: its root folder, and its build folder.
 #[derive(Clone, Debug)]
@@ -27,14 +24,14 @@ impl Root {
         let folder = folder.canonicalize().cannot("find", folder)?;
         Ok(Self {
             path: utf8(&folder)?.trim_end_matches('/').into(),
-            build: BUILD.into(),
+            build: DEFAULT_BUILD_FOLDER.into(),
             is_current: std::env::current_dir().is_ok_and(|current| current == folder),
         })
     }
 
     /// The top of the file system.
     pub fn file_system() -> Self {
-        Self { path: String::new(), build: BUILD.into(), is_current: false }
+        Self { path: String::new(), build: DEFAULT_BUILD_FOLDER.into(), is_current: false }
     }
 
     /// Where everything that a build makes goes, unless a rule says otherwise.
@@ -144,11 +141,6 @@ pub fn own_program() -> Result<String> {
     utf8(&std::env::current_exe().cannot("find", "sbs itself")?).map(String::from)
 }
 
-/// A path as the system takes it, from the root.
-pub fn on_disk(path: &str) -> &Path {
-    Path::new(if path.is_empty() { "." } else { path })
-}
-
 pub fn parent(path: &str) -> &str {
     match path.rfind('/') {
         Some(0) => "/",
@@ -181,17 +173,14 @@ pub fn below<'a>(folder: &str, path: &'a str) -> Option<&'a str> {
     }
 }
 
-pub fn in_build(path: &str) -> bool {
-    below(BUILD, path).is_some()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn every_spelling_of_a_path_gives_the_same_one() {
-        let root = Root { path: "/p/q".into(), build: BUILD.into(), is_current: false };
+        let root =
+            Root { path: "/p/q".into(), build: DEFAULT_BUILD_FOLDER.into(), is_current: false };
         for name in ["x.c", "./x.c", "../a//x.c", "/p/q/a/x.c", "../../q/a/x.c"] {
             assert_eq!(root.join("a", name), "a/x.c");
         }

@@ -7,8 +7,6 @@ use std::path::Path;
 
 use rustix::fs::{StatFs, Timespec, Timestamps, UTIME_NOW};
 
-use super::paths::on_disk;
-
 const SECOND: i64 = 1_000_000_000;
 
 /// How far behind ours another machine's clock is allowed for.
@@ -44,10 +42,6 @@ pub struct Signature {
 }
 
 impl Signature {
-    pub fn of(path: &str) -> Option<Self> {
-        Self::at(on_disk(path))
-    }
-
     /// Of what `path` leads to, or else of a link that leads nowhere.
     pub fn at(path: impl AsRef<Path>) -> Option<Self> {
         let path = path.as_ref();
@@ -69,11 +63,6 @@ impl Signature {
 
     pub fn is_link(&self) -> bool {
         self.mode & libc::S_IFMT == libc::S_IFLNK
-    }
-
-    /// For a signature from `at`, which follows every link that it can.
-    pub fn is_dangling(&self) -> bool {
-        self.is_link()
     }
 
     pub fn is_executable(&self) -> bool {

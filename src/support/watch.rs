@@ -44,13 +44,6 @@ pub struct Entry {
     pub is_link: bool,
 }
 
-/// For a reader whose paths are all absolute.
-impl Default for Watch {
-    fn default() -> Self {
-        Self::new(&Root::file_system())
-    }
-}
-
 impl Watch {
     pub fn new(root: &Root) -> Self {
         Self { root: root.clone(), seen: Mutex::default(), hidden: RwLock::default() }

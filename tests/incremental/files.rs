@@ -267,3 +267,15 @@ fn an_edit_to_a_generated_makefile_is_kept() {
     assert_eq!(kept(&space), [edited]);
     space.edit("sbs.yaml", "cp in", "cp -f in").sbs("-m night.mk").ok().never_says("kept");
 }
+
+#[test]
+fn many_files_that_are_set_aside_share_a_warning() {
+    let names: Vec<String> = (0..15).map(|number| format!("out{number:02}")).collect();
+    let space = job(&names.join(", "), "for name in $(outputs); do echo made > $$name; done");
+    for name in &names {
+        space.write(name, name);
+    }
+    let ran = space.sbs("").ok().says("out10 and 4 more were not as a build left them");
+    assert_eq!(ran.all().matches("warning").count(), 11);
+    assert_eq!(kept(&space), names);
+}

@@ -24,7 +24,7 @@ use crate::exec::{Control, JobCommand, Observer, Outcome};
 use crate::graph::{FileId, Job, JobId};
 use crate::log::event::{Run, Status};
 use crate::log::spool::{Chunk, Spool, Stream};
-use crate::store::guard::OutputGuard;
+use crate::store::guard::{Kept, OutputGuard};
 use crate::store::state::Record;
 use crate::support::error::{IoContext, Result};
 use crate::support::paths;
@@ -62,6 +62,8 @@ pub struct Finished {
     pub peak_kib: u64,
     /// What the user should be told of this run.
     pub warnings: Vec<String>,
+    /// The user's files that lay at its outputs.
+    pub set_aside: Vec<Kept>,
 }
 
 /// One try at the job's command.
@@ -128,7 +130,7 @@ impl JobRun {
             }
             runs.push(attempt.run);
         };
-        self.release_outputs(guard, &mut recorded, &mut listener);
+        let set_aside = self.release_outputs(guard, &mut recorded, &mut listener);
         run.output.append(&mut listener.printed);
         runs.push(run);
         let Recorded { status, mut record, warnings } = recorded;
@@ -144,6 +146,7 @@ impl JobRun {
             busy,
             peak_kib,
             warnings,
+            set_aside,
         }
     }
 
@@ -259,27 +262,29 @@ impl JobRun {
     }
 
     /// Removes what a failed job has left, and deals with what was set aside for it.
+    /// Gives the files that could not go back, and are likely to be the user's.
     fn release_outputs(
         &self,
         guard: OutputGuard,
         recorded: &mut Recorded,
         listener: &mut Listener,
-    ) {
+    ) -> Vec<Kept> {
         let has_succeeded = recorded.status == Status::Succeeded;
         if !has_succeeded && let Err(error) = guard.discard_attempt() {
             recorded.warnings.push(error.to_string());
         }
-        match guard.finish(has_succeeded) {
-            Ok(notices) => {
-                for notice in notices {
-                    if notice.is_likely_users {
-                        recorded.warnings.push(notice.kept.to_string());
-                    } else {
-                        listener.say(&format!("sbs: {}\n", notice.kept));
-                    }
-                }
+        let notices = guard.finish(has_succeeded).unwrap_or_else(|error| {
+            recorded.warnings.push(error.to_string());
+            Vec::new()
+        });
+        let mut users_files = Vec::new();
+        for notice in notices {
+            if notice.is_likely_users {
+                users_files.push(notice.kept);
+            } else {
+                listener.say(&format!("sbs: {}\n", notice.kept));
             }
-            Err(error) => recorded.warnings.push(error.to_string()),
         }
+        users_files
     }
 }

@@ -18,10 +18,13 @@ use crate::graph::JobId;
 use crate::log::event::{self, Reason, Status};
 use crate::schedule::healing::Action;
 use crate::schedule::{JobState, Schedule, Staleness};
-use crate::store::guard::Permit;
+use crate::store::guard::{self, Kept, Permit};
 use crate::store::stale::RunConditions;
 use crate::store::state::Record;
 use crate::support::error::{Error, Result};
+
+/// How many of the files that a stage sets aside get a warning each. The rest share one.
+const MOST_SET_ASIDE_WARNINGS: usize = 10;
 
 pub struct Progress<'a> {
     pub schedule: Schedule,
@@ -36,6 +39,8 @@ pub struct Progress<'a> {
     pub conditions: RunConditions,
     pub keeps_going: bool,
     pub stop_cause: Option<StopCause>,
+    /// The user's files that the stage's jobs have taken the place of.
+    pub set_aside: Vec<Kept>,
 }
 
 /// Why a stage has stopped itself.
@@ -129,6 +134,12 @@ impl Progress<'_> {
         }
         for warning in run.warnings {
             self.reporter.warn(warning);
+        }
+        for kept in run.set_aside {
+            if self.set_aside.len() < MOST_SET_ASIDE_WARNINGS {
+                self.reporter.warn(kept.to_string());
+            }
+            self.set_aside.push(kept);
         }
         let mut outcome = self.job_log.outcome(&self.schedule, job, description, run.status);
         for edge in self.reviewer.healer.edges_of(job) {
@@ -224,6 +235,10 @@ impl Progress<'_> {
 
     pub fn end(mut self) -> Result<StageEnd> {
         self.job_log.close(&self.schedule);
+        let untold = self.set_aside.get(MOST_SET_ASIDE_WARNINGS..).unwrap_or_default();
+        if let Some(warning) = guard::describe_kept(&self.context.root, untold) {
+            self.reporter.warn(warning);
+        }
         self.findings.conclude(&self.reviewer.healer, &self.schedule, self.records);
         let jobs = self.schedule.jobs().iter();
         let abandoned: Vec<_> =

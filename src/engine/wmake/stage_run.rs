@@ -208,6 +208,7 @@ impl<'a, 'log> StageRun<'a, 'log> {
             conditions,
             keeps_going: stage.keeps_going(settings),
             stop_cause: None,
+            set_aside: Vec::new(),
         };
         (progress, resources)
     }

@@ -57,10 +57,6 @@ pub fn write_stage(
     writeln!(out, "{text}")
 }
 
-pub fn stage(graph: &Graph, stage: usize, sbs: &str, out: &mut impl Write) -> io::Result<()> {
-    write_stage(graph, stage, &Root::file_system(), sbs, out)
-}
-
 fn has_discovered_inputs(job: &Job) -> bool {
     job.depfile.is_some() || job.order.is_some() || job.run_options.kind.is_some()
 }
@@ -68,7 +64,7 @@ fn has_discovered_inputs(job: &Job) -> bool {
 /// Make knows nothing of folders, so it is told that a file in one comes of making that.
 fn folder_members(graph: &Graph, jobs: &[Job], out: &mut String) {
     let mut seen = foldhash::HashSet::default();
-    // Planning has put with_each such folder's job in `after`.
+    // Planning has put each such folder's job in `after`.
     for job in jobs.iter().filter(|job| !job.after.is_empty()) {
         for file in job.inputs.iter().chain(&job.after).copied() {
             if graph.producer(file).is_some() || !seen.insert(file) {

@@ -1,4 +1,4 @@
-//! The console, in abuild's manner: every line can be traced to its job.
+//! The console, in abuild's style: every line can be traced to its job.
 //! A pipe gets a heading for each job; a terminal gets a progress display and only what matters.
 
 use std::io::{self, IsTerminal};

@@ -14,7 +14,7 @@ use crate::support::paths::Root;
 use crate::support::stat::Signature;
 
 /// In the own folder: the files that are kept for the user.
-pub const KEPT: &str = "set-aside";
+const KEPT: &str = "set-aside";
 /// In the own folder: the files whose jobs are running. A file's path there tells where it is from.
 const MOVED: &str = "moved";
 const INSIDE_ROOT: &str = "inside";
@@ -39,6 +39,20 @@ impl std::fmt::Display for Kept {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         let (name, copy) = (self.name.display(), self.copy.display());
         write!(f, "{name} was not as a build left it; what it held is kept as {copy}")
+    }
+}
+
+/// One warning for all of these, so that a tree of them does not flood the log.
+pub fn describe_kept(root: &Root, kept: &[Kept]) -> Option<String> {
+    match kept {
+        [] => None,
+        [only] => Some(only.to_string()),
+        [first, rest @ ..] => Some(format!(
+            "{} and {} more were not as a build left them; what they held is kept in {}/{KEPT}",
+            first.name.display(),
+            rest.len(),
+            root.own_folder(),
+        )),
     }
 }
 

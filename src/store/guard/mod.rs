@@ -16,7 +16,7 @@ use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-pub use self::aside::{KEPT, Kept, keep};
+pub use self::aside::{Kept, describe_kept, keep};
 pub use self::checksum::{shows_an_edit, write as write_with_checksum};
 pub use self::foreign::ForeignJob;
 pub use self::made::input_at;

@@ -40,11 +40,11 @@ pub struct Updated {
 }
 
 /// Records what a build has learnt.
-pub fn update(path: impl AsRef<Path>, mode: Mode, lessons: &HistoryUpdate) -> Result<Updated> {
+pub fn update(path: impl AsRef<Path>, mode: Mode, learnt: &HistoryUpdate) -> Result<Updated> {
     let path = path.as_ref();
     if mode == Mode::Read
         || is_device(path)
-        || mode == Mode::Merge && lessons.is_empty() && starts_as_history(path)
+        || mode == Mode::Merge && learnt.is_empty() && starts_as_history(path)
     {
         return Ok(Updated::default());
     }
@@ -63,20 +63,20 @@ pub fn update(path: impl AsRef<Path>, mode: Mode, lessons: &HistoryUpdate) -> Re
             (History::default(), Some(warning))
         }
     };
-    history.learn(lessons, today());
+    history.learn(learnt, today());
     locked.replace(&history)?;
     Ok(Updated { history: Some(history), warning })
 }
 
 /// As `update`, for a name that the user did not choose: a file that `sbs` did not write stays.
-pub fn update_if_ours(path: &Path, mode: Mode, lessons: &HistoryUpdate) -> Result<Updated> {
+pub fn update_if_ours(path: &Path, mode: Mode, learnt: &HistoryUpdate) -> Result<Updated> {
     // A history that was cut short in its first line is still one.
     let is_ours = |start: &[u8]| is_history(start) || b"sbs history ".starts_with(start);
     if path.is_file() && Permit::in_format(path, is_ours).is_err() {
         // Reading it has given the warning.
         return Ok(Updated::default());
     }
-    update(path, mode, lessons)
+    update(path, mode, learnt)
 }
 
 /// Copies a file to `NAME.damaged`, or to the first of `NAME.damaged.2` and so on that is free.
