@@ -271,7 +271,7 @@ fn an_edit_to_a_generated_makefile_is_kept() {
 #[test]
 fn many_files_that_are_set_aside_share_a_warning() {
     let names: Vec<String> = (0..15).map(|number| format!("out{number:02}")).collect();
-    let space = job(&names.join(", "), "for name in $(outputs); do echo made > $$name; done");
+    let space = job(&names.join(", "), "for name in $(outputs); do echo made > $name; done");
     for name in &names {
         space.write(name, name);
     }

@@ -42,7 +42,12 @@ fn every_log_gives_the_report_that_it_gave() {
 fn two_logs_give_the_difference_that_they_gave() {
     let space = copy_of(&["written/logs"]);
     let ran = space.sbs("diff night.mk.default.anno night.mk.anno -f json").ok();
-    assert_holds(&json(&ran.stdout), &json(&space.read("diff.json")), "diff");
+    // Both logs are of one night, so the release was wrong to call the other stage's warning new.
+    let mut expected = json(&space.read("diff.json"));
+    expected["unconfirmed_warnings"] = expected["new_warnings"].take();
+    expected["new_warnings"] = Value::Array(Vec::new());
+    expected["conclusion"] = "1 warning perhaps new, 1 job newly logged.".into();
+    assert_holds(&json(&ran.stdout), &expected, "diff");
 }
 
 #[test]
