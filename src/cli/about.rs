@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use clap::{Command, ValueEnum};
 
 use crate::config::ConfigFile;
-use crate::config::rule::StageFile;
-use crate::driver::manual::{self, Page};
+use crate::config::rule::StageDefinition;
+use crate::driver::manual::{self, ManualPage};
 use crate::driver::print;
 use crate::frontend::project::yaml::ProjectFile;
 use crate::log::explain;
@@ -72,10 +72,10 @@ impl Man {
     }
 }
 
-fn page(command: &Command) -> Result<Page> {
+fn page(command: &Command) -> Result<ManualPage> {
     let (page, mut text) = (clap_mangen::Man::new(command.clone()), Vec::new());
     page.render(&mut text).cannot("write", "the page")?;
-    Ok(Page { file_name: page.get_filename(), text })
+    Ok(ManualPage { file_name: page.get_filename(), text })
 }
 
 impl Schema {
@@ -83,7 +83,7 @@ impl Schema {
         let schema = match self.kind {
             FileKind::Project => schema::of::<ProjectFile>(),
             FileKind::Config => schema::of::<ConfigFile>(),
-            FileKind::Stage => schema::of::<StageFile>(),
+            FileKind::Stage => schema::of::<StageDefinition>(),
         };
         print::answer(format!("{schema:#}\n"))
     }

@@ -10,8 +10,8 @@ use super::{log, project};
 use crate::driver::WMAKE;
 use crate::driver::build::{self, BuildOptions, FileName};
 use crate::driver::query::{self, Releases};
-use crate::engine::session::Settings;
-use crate::exec::jobserver::Style;
+use crate::engine::session::BuildSettings;
+use crate::exec::jobserver::JobserverStyle;
 use crate::support::error::Result;
 
 #[derive(clap::Args)]
@@ -174,15 +174,19 @@ impl Args {
         })
     }
 
-    fn settings(&self) -> Settings {
-        Settings {
+    fn settings(&self) -> BuildSettings {
+        BuildSettings {
             slots: self.jobs.map(Into::into),
             keep_going: self.keep_going,
             fail_fast: self.fail_fast,
             strict_deps: self.strict_deps,
             tries: self.tries.into(),
             memory: self.memory,
-            jobserver: if self.jobserver_style == "fifo" { Style::Fifo } else { Style::Pipe },
+            jobserver: if self.jobserver_style == "fifo" {
+                JobserverStyle::Fifo
+            } else {
+                JobserverStyle::Pipe
+            },
         }
     }
 

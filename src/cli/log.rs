@@ -4,7 +4,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::log::makelog::{MakelogFormat, MakelogOptions, UserAttribute};
-use crate::log::{Console, Destination, Listener, Mode, Options};
+use crate::log::{Console, ConsoleMode, Destination, EventListener, LogOptions};
 use crate::support::error::{Error, IoContext, Result};
 
 /// The structured log's name, unless the user gives one.
@@ -79,18 +79,19 @@ const MODES: [&str; 3] = ["buffered_output", "interleaved_output", "raw_output"]
 
 impl Args {
     /// Checks the options, and makes their paths absolute.
-    pub fn resolve(self) -> Result<Options> {
+    pub fn resolve(self) -> Result<LogOptions> {
         let makelog = self.makelog_options()?;
         let mode = if self.raw_output {
-            Mode::Raw
+            ConsoleMode::Raw
         } else if self.interleaved_output {
-            Mode::Interleaved
+            ConsoleMode::Interleaved
         } else {
-            Mode::Buffered
+            ConsoleMode::Buffered
         };
         // A prefix on some lines and not on others would be worse than none.
-        let prefix = |text: Option<String>| text.filter(|_| mode != Mode::Raw).unwrap_or_default();
-        let options = Options {
+        let prefix =
+            |text: Option<String>| text.filter(|_| mode != ConsoleMode::Raw).unwrap_or_default();
+        let options = LogOptions {
             raw_output: self.raw_output,
             info: self.info.iter().map(|pair| info(pair)).collect::<Result<_>>()?,
             console: Some(Console {
@@ -142,7 +143,7 @@ impl Args {
     }
 }
 
-fn check_destinations(options: &Options) -> Result<()> {
+fn check_destinations(options: &LogOptions) -> Result<()> {
     let mut taken = Vec::new();
     for destination in options.destinations() {
         if taken.contains(&destination) {
@@ -188,15 +189,17 @@ pub(super) fn absolute(name: impl AsRef<Path>) -> Result<PathBuf> {
     std::path::absolute(&name).cannot("find", name)
 }
 
-fn listener(name: &Path) -> Result<Listener> {
+fn listener(name: &Path) -> Result<EventListener> {
     match name.to_str().and_then(|name| name.split_once(':')) {
-        Some(("unix", path)) if !path.is_empty() => absolute(path).map(Listener::Unix),
-        Some(("tcp", address)) if is_host_and_port(address) => Ok(Listener::Tcp(address.into())),
+        Some(("unix", path)) if !path.is_empty() => absolute(path).map(EventListener::Unix),
+        Some(("tcp", address)) if is_host_and_port(address) => {
+            Ok(EventListener::Tcp(address.into()))
+        }
         Some(("unix" | "tcp", _)) => {
             Err(Error::usage(format!("`{}` is not an address", name.display()))
                 .help("write unix:PATH or tcp:HOST:PORT"))
         }
-        _ => destination(name).map(Listener::Plain),
+        _ => destination(name).map(EventListener::Plain),
     }
 }
 

@@ -13,7 +13,7 @@ use crate::support::yaml::Word;
 /// `stages/NAME.yaml`.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct StageFile {
+pub struct StageDefinition {
     /// Moves the stage to just after this one. A new stage otherwise comes last.
     pub after: Option<Word>,
     pub before: Option<Word>,
@@ -82,7 +82,7 @@ struct StageMove {
 
 impl Stages {
     /// Adds the files of one folder, which may refer to each other and to what is here already.
-    pub fn add(&mut self, files: Vec<(String, StageFile)>) -> Result<()> {
+    pub fn add(&mut self, files: Vec<(String, StageDefinition)>) -> Result<()> {
         let mut moves = Vec::new();
         let mut added = IndexMap::new();
         for (stage, file) in files {

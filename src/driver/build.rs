@@ -1,4 +1,4 @@
-//! `sbs [GOAL...]`: finds the project, turns the options into a `Request`, and runs it.
+//! `sbs [GOAL...]`: finds the project, turns the options into a `BuildRequest`, and runs it.
 //! Listing the releases takes the place of the build, or follows it.
 
 use std::path::PathBuf;
@@ -6,10 +6,10 @@ use std::process::ExitCode;
 
 use super::project::{ProjectLoader, ProjectOptions, ProjectSource};
 use super::query::{self, Releases};
-use super::request::{Request, RunMode, default_base};
+use super::request::{BuildRequest, RunMode, default_base};
 use super::symbian::ReadOptions;
 use super::{init, layers, print, run};
-use crate::engine::session::Settings;
+use crate::engine::session::BuildSettings;
 use crate::exec::jobserver::{self, ParentMode};
 use crate::exec::signals;
 use crate::frontend::symbian::Purpose;
@@ -38,8 +38,8 @@ pub struct BuildOptions {
     pub base: Option<String>,
     pub engine: String,
     pub engine_options: Vec<String>,
-    pub settings: Settings,
-    pub log: log::Options,
+    pub settings: BuildSettings,
+    pub log: log::LogOptions,
     /// The logs whose names the user did not choose.
     pub default_log_names: Vec<PathBuf>,
     /// The name for Raptor's log in the build folder, if a filter asks for one and `-f` gives none.
@@ -133,7 +133,7 @@ fn apply_symbian_goals(project: &mut ProjectLoader, options: &mut BuildOptions) 
     tree.apply_goals(&mut options.goals, read_options);
 }
 
-fn request<'a>(project: &'a ProjectLoader, options: &BuildOptions) -> Result<Request<'a>> {
+fn request<'a>(project: &'a ProjectLoader, options: &BuildOptions) -> Result<BuildRequest<'a>> {
     let root = &project.root;
     let (base, typed_base) = match &options.base {
         Some(typed) if typed.is_empty() || typed.ends_with('/') => {
@@ -158,7 +158,7 @@ fn request<'a>(project: &'a ProjectLoader, options: &BuildOptions) -> Result<Req
             Some(path)
         }
     };
-    Ok(Request {
+    Ok(BuildRequest {
         project,
         root: root.clone(),
         typed_in: project.typed_in.clone(),

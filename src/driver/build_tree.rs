@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-use super::request::Request;
+use super::request::BuildRequest;
 use crate::log::event::Build;
 use crate::store::guard::Permit;
 use crate::store::history::History;
@@ -40,7 +40,7 @@ pub struct EndedStage {
 }
 
 impl BuildTree {
-    pub fn new(request: &Request, build: &Build) -> Self {
+    pub fn new(request: &BuildRequest, build: &Build) -> Self {
         let header = TreeHeader {
             start: build.started.as_duration().as_secs_f64(),
             command_line: build.command_line.clone(),

@@ -8,7 +8,7 @@ use foldhash::HashSet;
 use super::goals::Goals;
 use super::messages::PendingMessages;
 use super::obsolete::{self, Obsolete};
-use super::request::{Request, RunMode, default_base};
+use super::request::{BuildRequest, RunMode, default_base};
 use super::stage_files;
 use crate::frontend::plan;
 use crate::graph::{FileId, Graph, Job, makefile};
@@ -23,7 +23,7 @@ use crate::support::paths::Root;
 use crate::support::watch::Watch;
 
 pub fn run(
-    request: &Request,
+    request: &BuildRequest,
     goals: &Goals,
     lock: &Lock,
     messages: &mut PendingMessages,

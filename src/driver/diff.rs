@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::report::{collect, permit_for_report};
 use crate::report::{diff, write_output};
 use crate::support::error::{Error, Result};
-use crate::tree::compare::{Changes, SlowdownThreshold, compare};
+use crate::tree::compare::{BuildDiff, SlowdownThreshold, compare};
 use crate::tree::{Inputs, Keep};
 
 pub struct DiffOptions {
@@ -43,7 +43,7 @@ impl ChangeKind {
         }
     }
 
-    fn is_in(self, changes: &Changes) -> bool {
+    fn is_in(self, changes: &BuildDiff) -> bool {
         match self {
             Self::Failures => changes.has_new_failure(),
             Self::Warnings => !changes.new_warnings.is_empty(),

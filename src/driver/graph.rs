@@ -8,7 +8,7 @@ use super::project::{ProjectLoader, ProjectOptions};
 use crate::export;
 use crate::frontend::plan;
 use crate::frontend::project::Loaded;
-use crate::graph::Files;
+use crate::graph::FileNames;
 use crate::support::error::Result;
 use crate::support::watch::Watch;
 
@@ -28,7 +28,7 @@ pub fn run(options: ProjectOptions, format: GraphFormat) -> Result<()> {
     if format == GraphFormat::CompileCommands {
         prepare_for_editor(&mut loaded);
     }
-    let mut plan = plan::plan(&loaded, root, &watch, &Files::default())?;
+    let mut plan = plan::plan(&loaded, root, &watch, &FileNames::default())?;
     plan.check_sources()?;
     plan.select(&project.options.targets)?;
     print::warnings(&plan.warnings);

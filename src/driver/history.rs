@@ -5,7 +5,7 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use super::{print, protected};
-use crate::store::history::{self, Edge, History};
+use crate::store::history::{self, History, LearnedEdge};
 use crate::support::error::Result;
 
 /// How many jobs `show` lists without `--all`.
@@ -75,7 +75,7 @@ fn describe(file: &Path, history: &History, lists_all: bool) -> String {
     if history.edges().len() > 0 {
         text += "\nDependencies that no project file declares:\n";
     }
-    for Edge { job, needs, file } in history.edges() {
+    for LearnedEdge { job, needs, file } in history.edges() {
         let _ = writeln!(text, "  {job} waits for {needs}, because it uses {file}");
     }
     if history.jobs().len() > 0 {

@@ -10,7 +10,7 @@ use super::project::{self, ProjectLoader, ProjectSource};
 use crate::frontend::guess::{self, Guess, SourceIndex, adopt};
 use crate::frontend::plan;
 use crate::frontend::project::yaml::{self, FILE_NAME};
-use crate::graph::Files;
+use crate::graph::FileNames;
 use crate::store::guard::Permit;
 use crate::support::error::{Error, IoContext, Result};
 use crate::support::paths::{self, Root};
@@ -127,7 +127,7 @@ fn ask(question: &str, out: &mut dyn Write) -> Result<bool> {
 
 fn add_new_sources(loader: &ProjectLoader, path: &str) -> Result<()> {
     let (root, watch) = (&loader.root, Watch::new(&loader.root));
-    let graph = plan::plan(&loader.load(&watch)?, root, &watch, &Files::default())?.graph;
+    let graph = plan::plan(&loader.load(&watch)?, root, &watch, &FileNames::default())?.graph;
     // As it is written, before any script has changed it.
     let project = yaml::read(root, path, &watch)?;
     let adoption = adopt::adopt(&SourceIndex::of(root)?, &project, &graph, &watch.read(path)?)?;

@@ -8,7 +8,7 @@ use memchr::memmem;
 
 use super::goals::Goals;
 use super::project::{ProjectLoader, ProjectSource};
-use super::request::Request;
+use super::request::BuildRequest;
 use super::requested_files::{Content, RequestedFiles, remove_if_earlier};
 use super::{protected, run, stage_files};
 use crate::log::event::Ending;
@@ -23,7 +23,7 @@ const ONLY_LAYER: &str = "--only-layer=";
 
 /// `after_each` is called with each layer that has been built, and says whether it is sound.
 pub fn build(
-    whole: &Request,
+    whole: &BuildRequest,
     after_each: impl Fn(&ProjectLoader) -> Result<bool>,
 ) -> Result<Ending> {
     run::with_lock(whole, |lock| {
@@ -53,7 +53,7 @@ pub fn build(
 
 /// Removes what earlier builds left for every layer, as tonight's may never reach some,
 /// and gives the layers.
-fn start(whole: &Request) -> Result<Vec<String>> {
+fn start(whole: &BuildRequest) -> Result<Vec<String>> {
     let builds = Goals::parse(&whole.goals).builds();
     let mut files = RequestedFiles::default();
     files.add_logs(&whole.log, &whole.default_names);
@@ -81,7 +81,7 @@ fn start(whole: &Request) -> Result<Vec<String>> {
     Ok(layers)
 }
 
-fn remove_earlier_files(layer: &Request) {
+fn remove_earlier_files(layer: &BuildRequest) {
     remove_if_earlier(&layer.tree_path(), Content::Tree);
     for annotation in stage_files::likely_annotation(layer) {
         remove_if_earlier(&annotation, Content::Annotation);
@@ -90,7 +90,7 @@ fn remove_earlier_files(layer: &Request) {
 
 /// The suffixes of the layers' trees that are there, unless `-l` leaves some of those out.
 /// They are known even if the definition can no longer be read.
-fn earlier_layers(whole: &Request) -> Vec<String> {
+fn earlier_layers(whole: &BuildRequest) -> Vec<String> {
     let chosen = &whole.project.options.symbian.layers;
     if !chosen.is_empty() {
         return chosen.iter().map(|layer| file_suffix(layer)).collect();
@@ -120,8 +120,8 @@ fn file_suffix(layer: &str) -> String {
 }
 
 /// The request, with the makefiles named for one layer.
-fn renamed<'a>(whole: &Request<'a>, suffix: &str) -> Request<'a> {
-    Request {
+fn renamed<'a>(whole: &BuildRequest<'a>, suffix: &str) -> BuildRequest<'a> {
+    BuildRequest {
         base: format!("{}_{suffix}", whole.base),
         typed_base: format!("{}_{suffix}", whole.typed_base),
         base_is_named: true,
@@ -129,11 +129,11 @@ fn renamed<'a>(whole: &Request<'a>, suffix: &str) -> Request<'a> {
     }
 }
 
-fn base_option(request: &Request) -> String {
+fn base_option(request: &BuildRequest) -> String {
     format!("-m{}", request.typed_base)
 }
 
-fn project_of(whole: &Request, layer: &str) -> ProjectLoader {
+fn project_of(whole: &BuildRequest, layer: &str) -> ProjectLoader {
     let mut project = whole.project.clone();
     if let ProjectSource::Symbian(tree) = &mut project.source {
         tree.keep_only_layer(layer);
@@ -142,12 +142,12 @@ fn project_of(whole: &Request, layer: &str) -> ProjectLoader {
 }
 
 fn build_layer(
-    whole: &Request,
+    whole: &BuildRequest,
     project: &ProjectLoader,
     layer: &str,
     lock: &Lock,
 ) -> Result<Ending> {
-    let mut request = Request { project, ..renamed(whole, &file_suffix(layer)) };
+    let mut request = BuildRequest { project, ..renamed(whole, &file_suffix(layer)) };
     let mut more = vec![format!("{ONLY_LAYER}{layer}"), base_option(&request)];
     if let Some(Destination::File(file)) = &whole.log.raptor {
         more.push(format!("--logfile={}", file.display()));

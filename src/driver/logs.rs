@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::messages::PendingMessages;
 use super::requested_files::{Content, RequestedFiles};
 use crate::log::event::{Build, Ending, Event};
-use crate::log::{Destination, Listener, Log, LogFiles, Options};
+use crate::log::{Destination, EventListener, Log, LogFiles, LogOptions};
 use crate::store::guard::{self, Permit};
 use crate::support::error::Result;
 
@@ -24,7 +24,7 @@ pub fn describe_build(
 
 /// Creates the files, and starts the build in them. `RequestedFiles` must have checked them.
 pub fn open(
-    options: &Options,
+    options: &LogOptions,
     makefile_base: &str,
     build: &Arc<Build>,
     known_warnings: Option<PathBuf>,
@@ -50,7 +50,7 @@ pub struct EarlyFailure<'a> {
 impl EarlyFailure<'_> {
     /// Writes it to each log by itself, since one of them may be what is wrong.
     /// The console is left out: `cli` prints the error, with its lines quoted.
-    pub fn write(&self, options: &Options, files: &RequestedFiles) {
+    pub fn write(&self, options: &LogOptions, files: &RequestedFiles) {
         let may_write = |destination: &Destination| match destination {
             Destination::File(path) => {
                 // `-f sbs.yaml` in the wrong folder must not leave what looks like a project.
@@ -60,26 +60,26 @@ impl EarlyFailure<'_> {
             }
             Destination::Stdout => !self.only_files,
         };
-        let none = Options { info: options.info.clone(), ..Options::default() };
+        let none = LogOptions { info: options.info.clone(), ..LogOptions::default() };
         if options.raptor.as_ref().is_some_and(may_write) {
-            self.write_to(Options { raptor: options.raptor.clone(), ..none.clone() });
+            self.write_to(LogOptions { raptor: options.raptor.clone(), ..none.clone() });
         }
         if options.makelog.as_ref().is_some_and(|makelog| may_write(&makelog.to)) {
-            self.write_to(Options { makelog: options.makelog.clone(), ..none.clone() });
+            self.write_to(LogOptions { makelog: options.makelog.clone(), ..none.clone() });
         }
         for listener in &options.events {
             let is_wanted = match listener {
-                Listener::Plain(destination) => may_write(destination),
+                EventListener::Plain(destination) => may_write(destination),
                 _ => !self.only_files,
             };
             if is_wanted {
-                self.write_to(Options { events: vec![listener.clone()], ..none.clone() });
+                self.write_to(LogOptions { events: vec![listener.clone()], ..none.clone() });
             }
         }
     }
 
     /// A log that cannot be written matters less than the error that the user is about to get.
-    fn write_to(&self, options: Options) {
+    fn write_to(&self, options: LogOptions) {
         let Ok(log) = open(&options, self.makefile_base, self.build, None) else { return };
         self.messages.send(&log, self.at);
         log.send(Event::BuildEnded { at: self.at, ending: Ending::Failed });

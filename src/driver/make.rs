@@ -16,7 +16,7 @@ use super::requested_files::{Content, NamedBy, RequestedFiles};
 use super::{print, project, protected};
 use crate::engine::gnumake::{self, MakeArguments, MakeContext, MakeRun, OutputMode};
 use crate::exec::{signals, temp};
-use crate::log::event::{Annotation, Detail, Ending, Event, MakeId, Owner, Serial, Severity};
+use crate::log::event::{Annotation, Detail, Ending, Event, JobOwner, MakeId, Serial, Severity};
 use crate::log::spool::Spool;
 use crate::log::{self, Destination, Log};
 use crate::store::history;
@@ -32,9 +32,9 @@ pub struct MakeOptions {
     pub annofile: Option<PathBuf>,
     pub detail: Detail,
     pub historyfile: Option<PathBuf>,
-    pub history_mode: history::Mode,
+    pub history_mode: history::HistoryMode,
     /// It has no console unless one was asked for, since make speaks for itself.
-    pub log: log::Options,
+    pub log: log::LogOptions,
     /// The logs whose names the user did not choose.
     pub default_log_names: Vec<PathBuf>,
 }
@@ -97,7 +97,7 @@ fn requested_files(options: &MakeOptions) -> RequestedFiles {
         files.add(file, Content::Annotation, NamedBy::User);
     }
     if let Some(file) = &options.historyfile
-        && options.history_mode != history::Mode::Read
+        && options.history_mode != history::HistoryMode::Read
     {
         files.add(file, Content::History, NamedBy::User);
     }
@@ -141,11 +141,11 @@ fn run_make(
         started,
         root,
         spool,
-        owner: Owner::default(),
+        owner: JobOwner::default(),
     })
 }
 
-fn output(log: &log::Options) -> OutputMode {
+fn output(log: &log::LogOptions) -> OutputMode {
     if log.raw_output {
         OutputMode::Raw
     } else if log.console.is_some() {
@@ -167,7 +167,7 @@ fn ending(status: &Result<ExitStatus>) -> Ending {
 }
 
 /// `sbs make -f FILE` is an easy slip, and a makefile may have any name.
-fn refuse_log_over_makefile(options: &log::Options) -> Result<()> {
+fn refuse_log_over_makefile(options: &log::LogOptions) -> Result<()> {
     const XML: &[u8] = b"<?xml";
     let Some(Destination::File(file)) = &options.raptor else { return Ok(()) };
     let mut start = Vec::new();

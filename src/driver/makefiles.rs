@@ -5,15 +5,15 @@ use std::fs::{self, File};
 use std::io::Write;
 
 use super::messages::PendingMessages;
-use super::request::{Request, default_base};
-use crate::graph::{Files, Graph, makefile};
+use super::request::{BuildRequest, default_base};
+use crate::graph::{FileNames, Graph, makefile};
 use crate::store::guard::{self, Permit};
 use crate::support::error::{IoContext, Result};
 use crate::support::paths::{self, Root};
 
 /// Returns the names of the files. `warnings` are those that hold for as long as the plan does.
 pub fn write(
-    request: &Request,
+    request: &BuildRequest,
     graph: &Graph,
     warnings: &mut Vec<String>,
     messages: &mut PendingMessages,
@@ -61,7 +61,7 @@ pub fn permit(root: &Root, name: &str) -> Result<Permit> {
 }
 
 fn stage_permits(
-    request: &Request,
+    request: &BuildRequest,
     names: &[String],
     messages: &mut PendingMessages,
 ) -> Result<Vec<Permit>> {
@@ -79,7 +79,7 @@ fn stage_permits(
 }
 
 /// `files` holds the names that already have numbers.
-pub fn read(request: &Request, stages: &[String], files: Files) -> Result<Graph> {
+pub fn read(request: &BuildRequest, stages: &[String], files: FileNames) -> Result<Graph> {
     let mut graph = Graph::with_files(files);
     for stage in stages {
         let name = makefile::stage_path(&request.base, stage);

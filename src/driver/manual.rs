@@ -8,12 +8,12 @@ use memchr::memmem;
 use crate::store::guard::Permit;
 use crate::support::error::Result;
 
-pub struct Page {
+pub struct ManualPage {
     pub file_name: String,
     pub text: Vec<u8>,
 }
 
-pub fn write(folder: &Path, pages: &[Page]) -> Result<()> {
+pub fn write(folder: &Path, pages: &[ManualPage]) -> Result<()> {
     let is_page = |start: &[u8]| memmem::find(start, b"\n.TH sbs").is_some();
     let mut permits = Vec::new();
     for page in pages {

@@ -10,13 +10,13 @@ use crate::store::disk::Disk;
 use crate::store::guard::{self, Cause, Removals};
 use crate::store::lock::Lock;
 use crate::store::state::{self, Record, State};
-use crate::store::table::Table;
+use crate::store::table::FileTable;
 use crate::support::error::{IoContext, Result};
 use crate::support::paths::{self, Root};
 use crate::support::watch::Watch;
 
 /// Opens the state, and undoes what a killed build left unfinished.
-pub fn open_state(root: &Root, messages: &mut PendingMessages) -> Result<(State, Table)> {
+pub fn open_state(root: &Root, messages: &mut PendingMessages) -> Result<(State, FileTable)> {
     let (state, table, damage) = State::open(root)?;
     messages.warnings.extend(damage);
     let kept = guard::recover(root, &state, &table)?;
@@ -27,7 +27,7 @@ pub fn open_state(root: &Root, messages: &mut PendingMessages) -> Result<(State,
 /// The lock's file serves as the file system's clock.
 pub fn open_disk(
     root: &Root,
-    table: Table,
+    table: FileTable,
     lock: &Lock,
     policies: &[ChangePolicy],
 ) -> Result<Disk> {
@@ -53,10 +53,10 @@ fn claimed<'a>(
 pub fn hide_outputs(
     watch: &Watch,
     state: &State,
-    table: Table,
+    table: FileTable,
     claims: &HashSet<u64>,
     lock: &Lock,
-) -> Result<Table> {
+) -> Result<FileTable> {
     let root = watch.root();
     let disk = open_disk(root, table, lock, &[])?;
     for (_, record) in claimed(state, claims) {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::goals::Goals;
 use super::messages::PendingMessages;
 use super::obsolete::{self, Obsolete, open_disk};
-use super::request::{Request, RunMode};
+use super::request::{BuildRequest, RunMode};
 use super::{makefiles, stage_options};
 use crate::config::Engine;
 use crate::engine::context::BuildContext;
@@ -18,7 +18,7 @@ use crate::store::digest::Digest;
 use crate::store::lock::Lock;
 use crate::store::stale;
 use crate::store::state::{PlanStamp, Record, State};
-use crate::store::table::{Table, Untouched};
+use crate::store::table::{FileTable, Untouched};
 use crate::support::error::Result;
 use crate::support::paths::Root;
 use crate::support::stat::{Moment, Signature};
@@ -47,7 +47,7 @@ struct PlanSummary {
 }
 
 pub fn prepare(
-    request: &Request,
+    request: &BuildRequest,
     goals: &Goals,
     lock: &Lock,
     messages: &mut PendingMessages,
@@ -78,7 +78,7 @@ pub fn prepare(
 }
 
 /// What the last plan gave, if planning now would give the same.
-fn reusable_plan(request: &Request, state: &State) -> Option<PlanSummary> {
+fn reusable_plan(request: &BuildRequest, state: &State) -> Option<PlanSummary> {
     let stamp = state.stamp()?;
     // Only planning can tell whether a recipe's name is that of a job's file.
     let holds = request.recipe.is_none()
@@ -89,7 +89,7 @@ fn reusable_plan(request: &Request, state: &State) -> Option<PlanSummary> {
 
 /// Finds what is wrong with the command line before anything is written.
 fn check_request(
-    request: &Request,
+    request: &BuildRequest,
     goals: &Goals,
     stages: &[String],
     engine: Option<&Engine>,
@@ -111,13 +111,13 @@ fn lacks_a_source(BuildContext { root, graph, disk, .. }: &BuildContext) -> bool
 }
 
 fn plan_and_write(
-    request: &Request,
+    request: &BuildRequest,
     goals: &Goals,
     lock: &Lock,
     state: &mut State,
-    mut table: Table,
+    mut table: FileTable,
     messages: &mut PendingMessages,
-) -> Result<(PlanSummary, Table)> {
+) -> Result<(PlanSummary, FileTable)> {
     let root = &request.root;
     let (watch, start) = (Watch::new(root), Moment::now(&lock.file));
     let loaded = request.project.load(&watch)?;
@@ -167,7 +167,7 @@ fn plan_and_write(
 
 /// The plan holds while what planning saw, and the makefiles that it wrote, stay as they are.
 fn stamp(
-    request: &Request,
+    request: &BuildRequest,
     summary: &PlanSummary,
     mut seen: Seen,
     written: Vec<String>,
@@ -181,11 +181,11 @@ fn stamp(
 }
 
 fn read_back(
-    request: &Request,
+    request: &BuildRequest,
     lock: &Lock,
     summary: &PlanSummary,
     state: State,
-    mut table: Table,
+    mut table: FileTable,
 ) -> Result<Prepared> {
     let (root, needs_files) = (&request.root, request.mode != RunMode::Makefiles);
     // Looking at files is half of an idle build, and the state knows which without the graph.
@@ -207,7 +207,7 @@ fn read_back(
     Ok(Prepared { context, state, tools, engine: summary.engine.clone() })
 }
 
-fn untouched_files(root: &Root, state: &State, table: &Table, claims: &[u64]) -> Untouched {
+fn untouched_files(root: &Root, state: &State, table: &FileTable, claims: &[u64]) -> Untouched {
     let records = state.records().map(|(_, record)| record);
     let ours = records.filter(|record| claims.contains(&record.claim));
     table.untouched(root, ours.flat_map(Record::known).map(|known| known.file))

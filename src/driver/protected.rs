@@ -12,7 +12,7 @@ use super::requested_files::ProjectFiles;
 use super::symbian;
 use crate::frontend::plan;
 use crate::frontend::project::Loaded;
-use crate::graph::{Files, Graph};
+use crate::graph::{FileNames, Graph};
 use crate::log;
 use crate::store::guard::{self, Permit, Protected};
 use crate::store::state::State;
@@ -90,7 +90,7 @@ fn add_plan(
     load: impl FnOnce(&Watch) -> Result<Loaded>,
 ) -> Result<()> {
     let watch = Watch::new(root);
-    let plan = load(&watch).and_then(|it| plan::plan(&it, root, &watch, &Files::default()));
+    let plan = load(&watch).and_then(|it| plan::plan(&it, root, &watch, &FileNames::default()));
     for path in watch.finish().paths.keys() {
         protected.add(root.on_disk(path));
     }

@@ -12,7 +12,7 @@ use super::request::WMAKE;
 use crate::config::variant::{ConfigDefinition, Configuration};
 use crate::config::{ConfigLibrary, vars};
 use crate::frontend::plan;
-use crate::graph::Files;
+use crate::graph::FileNames;
 use crate::support::error::{Error, Result};
 use crate::support::paths::Root;
 use crate::support::shell;
@@ -37,7 +37,7 @@ pub(super) fn list_releases(project: &ProjectLoader, which: Releases) -> Result<
     for error in &loaded.errors {
         print::remark(format_args!("error: {error}"));
     }
-    let mut plan = plan::plan(&loaded, root, &watch, &Files::default())?;
+    let mut plan = plan::plan(&loaded, root, &watch, &FileNames::default())?;
     plan.select(&project.options.targets)?;
     print::warnings(&plan.warnings);
     let mut text = String::new();

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use super::project::ProjectLoader;
-use crate::engine::session::Settings;
+use crate::engine::session::BuildSettings;
 use crate::log;
 use crate::support::paths::Root;
 use crate::support::stat::Signature;
@@ -17,7 +17,7 @@ pub fn default_base(root: &Root) -> String {
 }
 
 #[derive(Clone)]
-pub struct Request<'a> {
+pub struct BuildRequest<'a> {
     pub project: &'a ProjectLoader,
     pub root: Root,
     /// The folder in which the command was typed.
@@ -38,8 +38,8 @@ pub struct Request<'a> {
     pub recipe: Option<String>,
     pub engine: String,
     pub engine_options: Vec<String>,
-    pub settings: Settings,
-    pub log: log::Options,
+    pub settings: BuildSettings,
+    pub log: log::LogOptions,
     /// Of the logs and the recipe, those whose names `sbs` chose; absolute.
     pub default_names: Vec<PathBuf>,
 }
@@ -53,7 +53,7 @@ pub enum RunMode {
     Build,
 }
 
-impl Request<'_> {
+impl BuildRequest<'_> {
     /// The build tree's file; absolute.
     pub fn tree_path(&self) -> PathBuf {
         self.root.absolute(&format!("{}.anno", self.base)).into()

@@ -113,7 +113,7 @@ impl RequestedFiles {
         }
     }
 
-    pub fn add_logs(&mut self, logs: &log::Options, default_names: &[PathBuf]) {
+    pub fn add_logs(&mut self, logs: &log::LogOptions, default_names: &[PathBuf]) {
         for destination in logs.destinations() {
             if let Destination::File(path) = destination {
                 self.add(path, Content::Log, NamedBy::among(default_names, path));

@@ -9,7 +9,7 @@ use super::goals::Goals;
 use super::logs::{self, EarlyFailure};
 use super::messages::PendingMessages;
 use super::prepare::{self, Prepared};
-use super::request::{Request, RunMode, WMAKE};
+use super::request::{BuildRequest, RunMode, WMAKE};
 use super::requested_files::{Content, NamedBy, RequestedFiles, remove_if_earlier};
 use super::stages::StageRunner;
 use super::{clean, print, protected, stage_files, stage_options};
@@ -30,7 +30,7 @@ pub struct RunOutcome {
 }
 
 /// Calls `work` while no other build can use the build folder.
-pub fn with_lock<T>(request: &Request, work: impl FnOnce(&Lock) -> Result<T>) -> Result<T> {
+pub fn with_lock<T>(request: &BuildRequest, work: impl FnOnce(&Lock) -> Result<T>) -> Result<T> {
     let taken = Lock::acquire(&request.root, &request.command_line, |owner| {
         print::remark(format_args!("waiting for {owner}, which is building in this folder"));
     });
@@ -49,7 +49,7 @@ pub fn with_lock<T>(request: &Request, work: impl FnOnce(&Lock) -> Result<T>) ->
 }
 
 /// Records that there is no project to build, and gives the error back.
-pub fn fail_before_start(request: &Request, error: Error) -> Error {
+pub fn fail_before_start(request: &BuildRequest, error: Error) -> Error {
     // With no such folder no build is running here, and none is made just to be locked.
     if !request.root.on_disk(&request.root.own_folder()).exists() {
         return fail(request, error);
@@ -59,15 +59,15 @@ pub fn fail_before_start(request: &Request, error: Error) -> Error {
 }
 
 /// Puts an error in the place of the earlier build's logs and tree, and gives it back.
-pub fn fail(request: &Request, error: Error) -> Error {
-    let mut run = Run::new(request);
+pub fn fail(request: &BuildRequest, error: Error) -> Error {
+    let mut run = BuildRun::new(request);
     // Whatever else is wrong, this error is the one to tell.
     let _ = run.start();
     run.fail(error, false)
 }
 
-pub fn run(request: &Request, lock: &Lock) -> Result<RunOutcome> {
-    let mut run = Run::new(request);
+pub fn run(request: &BuildRequest, lock: &Lock) -> Result<RunOutcome> {
+    let mut run = BuildRun::new(request);
     run.messages.warnings.extend(lock.warning());
     let prepared = match run.start().and_then(|()| run.prepare(lock)) {
         Ok(prepared) => prepared,
@@ -79,8 +79,8 @@ pub fn run(request: &Request, lock: &Lock) -> Result<RunOutcome> {
     }
 }
 
-struct Run<'a> {
-    request: &'a Request<'a>,
+struct BuildRun<'a> {
+    request: &'a BuildRequest<'a>,
     goals: Goals,
     clock: Arc<Clock>,
     build: Arc<Build>,
@@ -92,8 +92,8 @@ struct Run<'a> {
     has_work: bool,
 }
 
-impl<'a> Run<'a> {
-    fn new(request: &'a Request<'a>) -> Self {
+impl<'a> BuildRun<'a> {
+    fn new(request: &'a BuildRequest<'a>) -> Self {
         let clock = Arc::new(Clock::start());
         let command_line = request.command_line.clone();
         let build =
@@ -315,7 +315,7 @@ impl<'a> Run<'a> {
 }
 
 /// How many jobs may run at once. To the built-in engines `--mo=-jN` says the same as `-j N`.
-fn slots(request: &Request) -> usize {
+fn slots(request: &BuildRequest) -> usize {
     let is_built_in = [WMAKE, "make"].contains(&request.engine.as_str());
     let options = stage_options::parse_options(request, None, "default").ok();
     let asked = options.filter(|_| is_built_in).and_then(|options| options.slots);

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::request::{Request, WMAKE, default_base};
+use super::request::{BuildRequest, WMAKE, default_base};
 use super::requested_files::{Content, NamedBy, RequestedFiles, remove_if_earlier};
 use crate::config::{ConfigLibrary, Engine};
 use crate::engine::options;
@@ -29,7 +29,7 @@ pub fn default_files(root: &Root, stage: &str) -> [String; 3] {
 }
 
 /// The `--mo` values, as one stage's engine gets them.
-pub fn engine_arguments(request: &Request, stage: &str) -> Vec<String> {
+pub fn engine_arguments(request: &BuildRequest, stage: &str) -> Vec<String> {
     let makefile = makefile::stage_path(&request.typed_base, stage);
     request.engine_options.iter().map(|value| options::expand(value, &makefile, stage)).collect()
 }
@@ -51,7 +51,11 @@ pub fn is_built_in(engine: Option<&Engine>) -> bool {
 }
 
 /// A stage's annotation file, absolute.
-pub fn annotation(request: &Request, engine: Option<&Engine>, stage: &str) -> (PathBuf, NamedBy) {
+pub fn annotation(
+    request: &BuildRequest,
+    engine: Option<&Engine>,
+    stage: &str,
+) -> (PathBuf, NamedBy) {
     let option = match engine {
         Some(engine) if !engine.wrap => engine.annofile.as_str(),
         _ => "--annofile",
@@ -66,14 +70,14 @@ pub fn annotation(request: &Request, engine: Option<&Engine>, stage: &str) -> (P
 }
 
 /// Where a site's engine may have put a file instead, if it took the name from the project's folder.
-pub fn as_seen_from_root(request: &Request, file: &Path) -> Option<PathBuf> {
+pub fn as_seen_from_root(request: &BuildRequest, file: &Path) -> Option<PathBuf> {
     Some(request.root.path().join(file.strip_prefix(&request.typed_in).ok()?))
 }
 
 /// Adds the files that these stages write, whether or not tonight's build gets that far.
 pub fn add(
     files: &mut RequestedFiles,
-    request: &Request,
+    request: &BuildRequest,
     engine: Option<&Engine>,
     stages: &[String],
 ) {
@@ -96,7 +100,7 @@ pub fn add(
 }
 
 /// The annotation files that the build is likely to write, as far as can be told without planning.
-pub fn likely_annotation(request: &Request) -> Vec<PathBuf> {
+pub fn likely_annotation(request: &BuildRequest) -> Vec<PathBuf> {
     let mut stages = BUILT_IN_STAGES.map(String::from).to_vec();
     stages.extend(stages_of_last_build(request));
     let engine = if request.engine == WMAKE { None } else { configured_engine(request) };
@@ -117,14 +121,14 @@ pub fn likely_annotation(request: &Request) -> Vec<PathBuf> {
     files
 }
 
-fn configured_engine(request: &Request) -> Option<Engine> {
+fn configured_engine(request: &BuildRequest) -> Option<Engine> {
     let watch = Watch::new(&request.root);
     let library = request.project.library(&watch).or_else(|_| ConfigLibrary::built_in()).ok()?;
     library.engines.get(request.engine.as_str()).cloned()
 }
 
 /// The base makefile has a phony goal for each.
-fn stages_of_last_build(request: &Request) -> Vec<String> {
+fn stages_of_last_build(request: &BuildRequest) -> Vec<String> {
     let start = start_of(&request.root.on_disk(&request.base));
     if !makefile::is_ours(&start) {
         return Vec::new();

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 use std::process::Command;
 
-use super::request::{Request, WMAKE};
+use super::request::{BuildRequest, WMAKE};
 use super::requested_files::NamedBy;
 use super::stage_files;
 use crate::config::Engine;
@@ -15,7 +15,7 @@ use crate::graph::makefile;
 use crate::support::error::{Error, Result};
 
 /// None for `wmake`.
-pub fn find_engine(request: &Request, loaded: &Loaded) -> Result<Option<Engine>> {
+pub fn find_engine(request: &BuildRequest, loaded: &Loaded) -> Result<Option<Engine>> {
     let engines = &loaded.library.engines;
     match engines.get(request.engine.as_str()) {
         None if request.engine != WMAKE => {
@@ -28,7 +28,7 @@ pub fn find_engine(request: &Request, loaded: &Loaded) -> Result<Option<Engine>>
 
 /// The `--mo` values that `sbs` serves itself. A site's engine gets them all.
 pub fn parse_options(
-    request: &Request,
+    request: &BuildRequest,
     engine: Option<&Engine>,
     stage: &str,
 ) -> Result<EngineOptions> {
@@ -38,7 +38,7 @@ pub fn parse_options(
     EngineOptions::parse(&stage_files::engine_arguments(request, stage), &request.typed_in)
 }
 
-pub fn check_options(request: &Request, engine: Option<&Engine>) -> Result<()> {
+pub fn check_options(request: &BuildRequest, engine: Option<&Engine>) -> Result<()> {
     let options = parse_options(request, engine, "default")?;
     if engine.is_none() { options.check_for_wmake() } else { Ok(()) }
 }
@@ -59,7 +59,7 @@ pub struct StageOptions {
 
 impl StageOptions {
     pub fn new(
-        request: &Request,
+        request: &BuildRequest,
         engine: Option<&Engine>,
         slots: usize,
         (index, name): (usize, &str),
@@ -96,7 +96,7 @@ impl StageOptions {
         Ok(stage)
     }
 
-    fn start_command_line(&mut self, request: &Request, engine: &Engine, slots: usize) {
+    fn start_command_line(&mut self, request: &BuildRequest, engine: &Engine, slots: usize) {
         self.arguments = engine.command.clone();
         self.add_option(&engine.directory, &request.root.absolute(""));
         self.add_option(&engine.makefile, &request.root.absolute(&self.makefile));
@@ -115,7 +115,7 @@ impl StageOptions {
         }
     }
 
-    pub fn driver(&self, request: &Request, engine: Option<&Engine>) -> StageEngine {
+    pub fn driver(&self, request: &BuildRequest, engine: Option<&Engine>) -> StageEngine {
         let Some(engine) = engine else { return StageEngine::Wmake };
         let program = &self.arguments[0];
         let program =

@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 
 use super::build_tree::{BuildTree, EndedStage};
 use super::goals::Goals;
-use super::request::Request;
+use super::request::BuildRequest;
 use super::requested_files::Content;
 use super::stage_files::as_seen_from_root;
 use super::stage_options::StageOptions;
@@ -27,7 +27,7 @@ use crate::support::shell;
 use crate::tree::staged::StageFile;
 
 pub struct StageRunner<'a, 's> {
-    pub request: &'a Request<'a>,
+    pub request: &'a BuildRequest<'a>,
     /// None for `wmake`.
     pub engine: Option<&'a Engine>,
     pub session: &'a mut Session<'s>,

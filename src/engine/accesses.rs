@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use crate::exec::trace::TimedAccess;
 use crate::log::event::Op;
-use crate::schedule::conflicts::{Access, AccessKind, Span};
+use crate::schedule::conflicts::{Access, AccessKind, AccessTimes};
 
 /// None for what cannot race, such as finding a folder. `creates` says whether the call is known
 /// to have brought its file into being.
@@ -26,6 +26,9 @@ pub fn for_conflict_finder(
     Some(Access { path, kind, span: span(traced.first, traced.last, build_started) })
 }
 
-pub fn span(first: Instant, last: Instant, build_started: Instant) -> Span {
-    Span { first: first.duration_since(build_started), last: last.duration_since(build_started) }
+pub fn span(first: Instant, last: Instant, build_started: Instant) -> AccessTimes {
+    AccessTimes {
+        first: first.duration_since(build_started),
+        last: last.duration_since(build_started),
+    }
 }

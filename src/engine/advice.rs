@@ -58,7 +58,7 @@ impl Advice {
     /// A recipe uses `file`. `make` tells its make from the others of the build.
     pub fn missing_in_makefile(
         make: &str,
-        job: &event::Job,
+        job: &event::JobDescription,
         file: &str,
         rule: MissingRule,
     ) -> Self {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashSet;
 
-use crate::store::history::{Edge, History, HistoryUpdate, MeasuredRun};
+use crate::store::history::{History, HistoryUpdate, LearnedEdge, MeasuredRun};
 
 /// When a run has put a remembered edge to the test, so that the edge expires unless it was seen.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,7 +49,7 @@ impl<'a> Learning<'a> {
         self.failures.push(name);
     }
 
-    pub fn edge_seen(&mut self, edge: Edge) -> Novelty {
+    pub fn edge_seen(&mut self, edge: LearnedEdge) -> Novelty {
         let mut novelty = Novelty::NewDependency;
         for known in self.history.edges_between(&edge.job, &edge.needs) {
             if known.file == edge.file {

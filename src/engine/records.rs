@@ -13,7 +13,7 @@ use crate::schedule::{JobMap, JobRange};
 use crate::store::guard::ForeignJob;
 use crate::store::stale::{self, RunConditions};
 use crate::store::state::{Record, State};
-use crate::store::table::{Table, Untouched};
+use crate::store::table::{FileTable, Untouched};
 use crate::support::error::Result;
 
 pub struct JobRecords {
@@ -81,7 +81,7 @@ impl JobRecords {
         self.verdict(job, conditions)
     }
 
-    fn verdict_by(&self, table: &Table, id: JobId, conditions: RunConditions) -> Reason {
+    fn verdict_by(&self, table: &FileTable, id: JobId, conditions: RunConditions) -> Reason {
         let (job, record) = (&self.context.graph[id], self.get(id));
         match (stale::verdict(table, job, self.tools(id), record), record) {
             (Reason::UpToDate, Some(record)) => {

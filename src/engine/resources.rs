@@ -10,7 +10,7 @@ use super::context::BuildContext;
 use super::job::ProcessEnv;
 use super::job::sub_make::IdCounters;
 use super::reporter::Reporter;
-use super::stage::{Settings, Stage};
+use super::stage::{BuildSettings, Stage};
 use crate::exec::jobserver::Jobserver;
 use crate::exec::pool::OpenPool;
 use crate::exec::signals::Signals;
@@ -36,7 +36,7 @@ pub struct Resources<'a> {
 }
 
 /// How many jobs may run at once: as asked, or as the make above allows, or one for each CPU.
-pub fn default_slots(settings: &Settings) -> usize {
+pub fn default_slots(settings: &BuildSettings) -> usize {
     let from_make = || Jobserver::join()?.jobs();
     let cpus = || std::thread::available_parallelism().map_or(1, usize::from);
     settings.slots.or_else(from_make).unwrap_or_else(cpus)
@@ -47,7 +47,7 @@ impl<'a> Resources<'a> {
     pub fn new(
         graph: &Graph,
         process_env: ProcessEnv,
-        settings: &Settings,
+        settings: &BuildSettings,
         reporter: Reporter<'a>,
     ) -> Result<Self> {
         let signals = Signals::catch().cannot("catch", "signals")?;
@@ -97,7 +97,7 @@ impl<'a> Resources<'a> {
         &self,
         graph: &Graph,
         slots: usize,
-        settings: &Settings,
+        settings: &BuildSettings,
         is_traced: bool,
     ) -> Limits {
         // A pool that is not open has no job that will run.
@@ -142,7 +142,7 @@ impl<'a> Resources<'a> {
     }
 
     /// What a stage adds to the environment of its jobs.
-    pub fn environment(&self, stage: &Stage, settings: &Settings) -> Vec<(String, String)> {
+    pub fn environment(&self, stage: &Stage, settings: &BuildSettings) -> Vec<(String, String)> {
         let mut environment = stage.options.variables.clone();
         let mut flags = self.jobserver.flags();
         if std::env::var_os("CARGO_MAKEFLAGS").is_some() {

@@ -10,7 +10,7 @@ use super::job::ProcessEnv;
 use super::records::JobRecords;
 use super::reporter::Reporter;
 use super::resources::{self, Resources};
-pub use super::stage::{Settings, Stage, StageEnd, StageEngine};
+pub use super::stage::{BuildSettings, Stage, StageEnd, StageEngine};
 use super::wmake::{self, EarlierStages, StageRun};
 use crate::graph::{FileId, JobId};
 use crate::log::Log;
@@ -23,7 +23,7 @@ pub struct Session<'a> {
     pub context: Arc<BuildContext>,
     /// How many jobs may run at once on this machine.
     pub slots: usize,
-    settings: Settings,
+    settings: BuildSettings,
     reporter: Reporter<'a>,
     records: JobRecords,
     resources: Resources<'a>,
@@ -36,7 +36,7 @@ impl<'a> Session<'a> {
     pub fn new(
         (context, state, tools): (BuildContext, State, Vec<Vec<FileId>>),
         process_env: ProcessEnv,
-        settings: Settings,
+        settings: BuildSettings,
         log: &'a Log,
     ) -> Result<Self> {
         // Each running job has a thread, so only the schedule may limit those.
@@ -62,7 +62,7 @@ impl<'a> Session<'a> {
         })
     }
 
-    pub fn slots(settings: &Settings) -> usize {
+    pub fn slots(settings: &BuildSettings) -> usize {
         resources::default_slots(settings)
     }
 

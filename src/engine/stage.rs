@@ -4,13 +4,13 @@
 use std::process::Command;
 
 use super::options::EngineOptions;
-use crate::exec::jobserver::Style;
+use crate::exec::jobserver::JobserverStyle;
 use crate::log::event::MakeId;
 use crate::store::history::{History, HistoryUpdate};
 
 /// What the command line asks of every stage.
 #[derive(Clone, Debug, Default)]
-pub struct Settings {
+pub struct BuildSettings {
     pub slots: Option<usize>,
     pub keep_going: bool,
     pub fail_fast: bool,
@@ -18,7 +18,7 @@ pub struct Settings {
     pub tries: u32,
     /// In KiB.
     pub memory: Option<u64>,
-    pub jobserver: Style,
+    pub jobserver: JobserverStyle,
 }
 
 /// Who decides what starts.
@@ -38,11 +38,11 @@ pub struct Stage<'a> {
 }
 
 impl Stage<'_> {
-    pub fn keeps_going(&self, settings: &Settings) -> bool {
+    pub fn keeps_going(&self, settings: &BuildSettings) -> bool {
         (settings.keep_going || self.options.keep_going) && !settings.fail_fast
     }
 
-    pub fn wants_tracing(&self, settings: &Settings) -> bool {
+    pub fn wants_tracing(&self, settings: &BuildSettings) -> bool {
         self.options.wants_tracing() || settings.strict_deps
     }
 }

@@ -80,14 +80,14 @@ pub(super) fn run_process(
 ) -> io::Result<Outcome> {
     let groups = groups.filter(|_| command.streams != Streams::Terminal);
     let group = groups.map(ProcessGroups::take).transpose()?;
-    let mut process = Process::start(command, group, observer)?;
+    let mut process = ChildProcess::start(command, group, observer)?;
     observer.started(process.pid);
     let (status, peak_kib) = process.wait(clock, control, observer);
     Ok(process.finish(status, peak_kib, observer))
 }
 
 /// A command that has started.
-struct Process<'a> {
+struct ChildProcess<'a> {
     pid: Pid,
     /// Readable once it has ended. Old kernels have none.
     pidfd: Option<OwnedFd>,
@@ -109,7 +109,7 @@ struct Capture {
     is_broken: bool,
 }
 
-impl<'a> Process<'a> {
+impl<'a> ChildProcess<'a> {
     fn start(
         command: &JobCommand,
         group: Option<JobGroup<'a>>,

@@ -22,11 +22,11 @@ pub struct OpenPool {
     pub size: usize,
     /// Whether its jobs work elsewhere, and take none of the slots.
     pub is_remote: bool,
-    log_format: Option<LogFormat>,
+    log_format: Option<ToolLogFormat>,
 }
 
 /// How to ask the pool's tool for a log, and what to look for in it.
-struct LogFormat {
+struct ToolLogFormat {
     spec: ToolLog,
     host: Regex,
     show: Option<Regex>,
@@ -43,7 +43,7 @@ impl OpenPool {
             Some(script) => ask_size(root, script),
             None => Ok(pool.size as usize),
         };
-        let log_format = pool.log.as_ref().and_then(LogFormat::new);
+        let log_format = pool.log.as_ref().and_then(ToolLogFormat::new);
         match size {
             Ok(size) => (Self { size, is_remote: pool.is_remote, log_format }, None),
             Err(cause) => {
@@ -64,7 +64,7 @@ impl OpenPool {
     }
 }
 
-impl LogFormat {
+impl ToolLogFormat {
     fn new(spec: &ToolLog) -> Option<Self> {
         let show = spec.show.as_deref().and_then(|show| Regex::new(show).ok());
         Some(Self { spec: spec.clone(), host: Regex::new(&spec.host).ok()?, show })
@@ -118,7 +118,7 @@ fn ask_size(root: &Root, script: &str) -> Result<usize, String> {
 
 /// The tool's log of one attempt. It is in memory, so that no job finds it or leaves it behind.
 pub struct AttemptLog<'a> {
-    format: &'a LogFormat,
+    format: &'a ToolLogFormat,
     file: File,
 }
 
@@ -137,7 +137,7 @@ impl AttemptLog<'_> {
         let mut bytes = Vec::new();
         let _ = self.file.read_to_end(&mut bytes);
         let text = String::from_utf8_lossy(&bytes);
-        let LogFormat { host, show, .. } = self.format;
+        let ToolLogFormat { host, show, .. } = self.format;
         let host = text.lines().rev().find_map(|line| Some(host.captures(line)?.get(1)?.as_str()));
         let is_shown = |line: &&str| show.as_ref().is_some_and(|show| show.is_match(line));
         let shown = text.split_inclusive('\n').filter(is_shown).collect();

@@ -38,9 +38,9 @@ impl JobId {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Files(Interner);
+pub struct FileNames(Interner);
 
-impl Files {
+impl FileNames {
     pub fn intern(&mut self, path: &str) -> FileId {
         FileId(self.0.intern(path))
     }
@@ -54,7 +54,7 @@ impl Files {
     }
 }
 
-impl Index<FileId> for Files {
+impl Index<FileId> for FileNames {
     type Output = str;
 
     #[inline]
@@ -65,7 +65,7 @@ impl Index<FileId> for Files {
 
 /// The target that a job works for. Each part is empty where it is not known.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Owner {
+pub struct JobOwner {
     pub component: String,
     pub target: String,
     pub config: String,
@@ -78,7 +78,7 @@ pub struct Owner {
 pub struct Job {
     /// An index into `Graph::stages`.
     pub stage: usize,
-    pub owner: Arc<Owner>,
+    pub owner: Arc<JobOwner>,
     pub run_options: Arc<RunOptions>,
     /// Never empty: a job that makes no file has a name here instead, and `RunOptions::phony`.
     pub outputs: Vec<FileId>,
@@ -216,7 +216,7 @@ pub enum Measure {
 pub struct Graph {
     /// Tells this project's outputs from another's in the same build folder.
     pub project: String,
-    pub files: Files,
+    pub files: FileNames,
     pub stages: Vec<String>,
     pub pools: Vec<Pool>,
     /// The last that matches a file applies.
@@ -232,7 +232,7 @@ impl Graph {
         self.pools.iter().position(|pool| pool.name == *name)
     }
 
-    pub fn with_files(files: Files) -> Self {
+    pub fn with_files(files: FileNames) -> Self {
         Self { files, ..Self::default() }
     }
 

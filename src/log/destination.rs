@@ -20,7 +20,7 @@ impl Destination {
 
 /// Who gets the events.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Listener {
+pub enum EventListener {
     Plain(Destination),
     Unix(PathBuf),
     Tcp(String),

@@ -11,7 +11,7 @@ use super::events_file::EventsSink;
 use super::files::LogFiles;
 use super::known_warnings::sink::WarningsSink;
 use super::makelog::sink::MakelogSink;
-use super::options::Options;
+use super::options::LogOptions;
 use super::raptor::sink::RaptorSink;
 use super::sink::SinkThread;
 use crate::support::error::Result;
@@ -25,7 +25,7 @@ pub struct Log {
 
 impl Log {
     /// Creates the log files, so that a bad name is an error before anything is built.
-    pub fn create(options: &Options, makefile_base: &str, files: LogFiles) -> Result<Self> {
+    pub fn create(options: &LogOptions, makefile_base: &str, files: LogFiles) -> Result<Self> {
         let mut others = Vec::new();
         if let Some(to) = &options.raptor {
             others.push(SinkThread::start(RaptorSink::open(to, options, makefile_base, &files)?)?);

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::spool::Chunk;
-pub use crate::graph::Owner;
+pub use crate::graph::JobOwner;
 use crate::support::error::Error;
 
 /// Numbers a make within one build: a stage's engine, or a recursive make.
@@ -28,18 +28,18 @@ pub enum Event {
         seconds: Option<f64>,
     },
     JobStarted {
-        job: Arc<Job>,
+        job: Arc<JobDescription>,
         at: f64,
         slot: usize,
     },
-    /// Text as a job prints it, cut anywhere. The job's `Outcome` holds it again.
-    JobOutput(Arc<Job>, Chunk),
-    /// Its process is gone, but its `Outcome` waits on earlier jobs, as under tracing.
+    /// Text as a job prints it, cut anywhere. The job's `JobOutcome` holds it again.
+    JobOutput(Arc<JobDescription>, Chunk),
+    /// Its process is gone, but its `JobOutcome` waits on earlier jobs, as under tracing.
     JobExited {
-        job: Arc<Job>,
+        job: Arc<JobDescription>,
         exit_code: i32,
     },
-    JobEnded(Outcome),
+    JobEnded(JobOutcome),
     /// Text that belongs to no job.
     MakeOutput(MakeId, Chunk),
     MakeEnded {
@@ -54,11 +54,11 @@ pub enum Event {
         at: f64,
     },
     /// The files of one target, whether or not this build had to make them.
-    Products(Arc<Owner>, Vec<Product>),
+    Products(Arc<JobOwner>, Vec<Product>),
     /// Files removed by a clean goal, or because no rule makes them any more.
     Removed(Vec<String>),
     /// How the jobs of a wrapped make depended on one another, which is known only at its end.
-    Edges(Vec<Edge>),
+    Edges(Vec<RecipeEdge>),
     /// Always the last event.
     BuildEnded {
         at: f64,
@@ -165,21 +165,21 @@ pub struct Product {
 
 /// `job` waited for `needs`, or should have, if there is a file to show that nothing said so.
 #[derive(Debug)]
-pub struct Edge {
+pub struct RecipeEdge {
     pub job: Serial,
     pub needs: Serial,
     pub undeclared: Option<String>,
 }
 
 #[derive(Debug)]
-pub struct Job {
+pub struct JobDescription {
     pub serial: Serial,
     pub make: MakeId,
     /// Its first output, or the name of a job that has none.
     pub name: String,
     /// The kind of step: `compile`, `link`.
     pub rule: String,
-    pub owner: Arc<Owner>,
+    pub owner: Arc<JobOwner>,
     /// The first input, if any.
     pub source: Option<String>,
     /// The line of its rule in the makefile.
@@ -261,22 +261,22 @@ impl fmt::Display for Reason {
 }
 
 #[derive(Debug)]
-pub struct Outcome {
-    pub job: Arc<Job>,
+pub struct JobOutcome {
+    pub job: Arc<JobDescription>,
     pub status: Status,
     /// Each try of the command; for a Makefile's recipe, each line. Empty if the job did not run.
-    pub runs: Vec<Run>,
+    pub runs: Vec<CommandRun>,
     /// The jobs of the same make that wait for this one.
     pub waiting: Vec<Serial>,
     /// What it did to files, if it was traced.
-    pub accesses: Vec<Access>,
+    pub accesses: Vec<FileAccess>,
     /// The jobs that it turned out to need, though nothing said so, and the file that showed it.
     pub undeclared: Vec<(Serial, String)>,
     /// Set if this run repeats one that was in conflict.
     pub reruns: Option<Serial>,
 }
 
-impl Outcome {
+impl JobOutcome {
     /// Zero for a job that succeeded, even if make ignored a failure of its last line.
     pub fn exit_code(&self) -> i32 {
         match self.status {
@@ -308,7 +308,7 @@ pub enum Status {
 }
 
 #[derive(Debug)]
-pub struct Run {
+pub struct CommandRun {
     pub command: String,
     /// Counts from 1.
     pub attempt: u32,
@@ -323,7 +323,7 @@ pub struct Run {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Access {
+pub struct FileAccess {
     pub op: Op,
     pub file: String,
     /// Whether the file was there.

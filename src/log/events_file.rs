@@ -12,12 +12,14 @@ use std::time::Duration;
 use foldhash::HashMap;
 use serde_json::{Value, json};
 
-use super::destination::{Destination, Listener};
-use super::event::{Build, Ending, Event, Job, Make, MakeId, Outcome, Product, Serial, Status};
+use super::destination::{Destination, EventListener};
+use super::event::{
+    Build, Ending, Event, JobDescription, JobOutcome, Make, MakeId, Product, Serial, Status,
+};
 use super::explain;
 use super::files::LogFiles;
 use super::job_output::OutputJoiner;
-use super::options::Options;
+use super::options::LogOptions;
 use super::output::LogOutput;
 use super::sink::EventSink;
 use super::spool::{Chunk, Stream};
@@ -30,7 +32,7 @@ const VERSION: u32 = 1;
 const GRACE_PERIOD: Duration = Duration::from_millis(500);
 
 pub struct EventsSink {
-    listener: Listener,
+    listener: EventListener,
     /// A socket or FIFO is reached from the sink's own thread, since that can take long.
     out: Option<LogOutput>,
     is_optional: bool,
@@ -40,14 +42,14 @@ pub struct EventsSink {
 }
 
 impl EventsSink {
-    pub fn open(listener: &Listener, options: &Options, files: &LogFiles) -> Result<Self> {
+    pub fn open(listener: &EventListener, options: &LogOptions, files: &LogFiles) -> Result<Self> {
         let out = match listener {
-            Listener::Plain(Destination::File(path))
+            EventListener::Plain(Destination::File(path))
                 if path.metadata().is_ok_and(|file| file.file_type().is_fifo()) =>
             {
                 None
             }
-            Listener::Plain(to) => Some(LogOutput::open(to, files)?),
+            EventListener::Plain(to) => Some(LogOutput::open(to, files)?),
             _ => None,
         };
         Ok(Self {
@@ -63,12 +65,12 @@ impl EventsSink {
     fn write(&mut self, event: &str, fields: Value) -> io::Result<()> {
         let out = match (self.out.take(), &self.listener) {
             (Some(out), _) => out,
-            (None, Listener::Unix(path)) => LogOutput::stream(UnixStream::connect(path)?),
-            (None, Listener::Tcp(address)) => LogOutput::stream(TcpStream::connect(address)?),
-            (None, Listener::Plain(Destination::File(path))) => {
+            (None, EventListener::Unix(path)) => LogOutput::stream(UnixStream::connect(path)?),
+            (None, EventListener::Tcp(address)) => LogOutput::stream(TcpStream::connect(address)?),
+            (None, EventListener::Plain(Destination::File(path))) => {
                 LogOutput::stream(File::options().write(true).open(path)?)
             }
-            (None, Listener::Plain(Destination::Stdout)) => LogOutput::stream(io::stdout()),
+            (None, EventListener::Plain(Destination::Stdout)) => LogOutput::stream(io::stdout()),
         };
         let fields = fields.to_string();
         writeln!(
@@ -113,9 +115,9 @@ impl EventsSink {
 impl EventSink for EventsSink {
     fn name(&self) -> String {
         match &self.listener {
-            Listener::Plain(to) => to.name(),
-            Listener::Unix(path) => format!("unix:{}", path.display()),
-            Listener::Tcp(address) => format!("tcp:{address}"),
+            EventListener::Plain(to) => to.name(),
+            EventListener::Unix(path) => format!("unix:{}", path.display()),
+            EventListener::Tcp(address) => format!("tcp:{address}"),
         }
     }
 
@@ -207,7 +209,7 @@ fn make_fields(make: &Make) -> Value {
 }
 
 /// Adds what names a job, so that a listener need remember nothing.
-fn with_job_fields(job: &Job, mut fields: Value) -> Value {
+fn with_job_fields(job: &JobDescription, mut fields: Value) -> Value {
     fields["job"] = job.serial.0.into();
     fields["make"] = job.make.0.into();
     fields["name"] = job.name.as_str().into();
@@ -224,7 +226,7 @@ fn released(products: &[Product]) -> Vec<&str> {
     products.iter().filter(|product| product.is_released).map(|product| &*product.file).collect()
 }
 
-fn outcome_fields(outcome: &Outcome) -> Value {
+fn outcome_fields(outcome: &JobOutcome) -> Value {
     let (status, cause) = match &outcome.status {
         Status::NotRun => ("not-run", None),
         Status::Succeeded => ("succeeded", None),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::event::{Event, Job, Make, MakeId, Serial};
+use super::event::{Event, JobDescription, Make, MakeId, Serial};
 
 /// A make, and its events so far: its jobs' ends, its own output, and its end.
 pub struct HeldMake {
@@ -24,7 +24,7 @@ impl HeldMake {
 }
 
 pub struct RunningJob {
-    pub job: Arc<Job>,
+    pub job: Arc<JobDescription>,
     pub start: f64,
 }
 

@@ -20,7 +20,7 @@ mod raptor;
 mod sink;
 pub mod spool;
 
-pub use self::destination::{Destination, Listener};
+pub use self::destination::{Destination, EventListener};
 pub use self::dispatch::Log;
 pub use self::files::{LogFiles, is_log};
-pub use self::options::{Console, Mode, Options};
+pub use self::options::{Console, ConsoleMode, LogOptions};

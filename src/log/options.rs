@@ -3,11 +3,11 @@
 
 use std::io::{self, IsTerminal};
 
-use super::destination::{Destination, Listener};
+use super::destination::{Destination, EventListener};
 use super::makelog::options::MakelogOptions;
 
 #[derive(Clone, Debug, Default)]
-pub struct Options {
+pub struct LogOptions {
     /// Jobs inherit stdin, stdout and stderr, so no log holds what they print.
     pub raw_output: bool,
     /// What `--info` says of the build.
@@ -16,12 +16,12 @@ pub struct Options {
     pub console: Option<Console>,
     pub raptor: Option<Destination>,
     pub makelog: Option<MakelogOptions>,
-    pub events: Vec<Listener>,
+    pub events: Vec<EventListener>,
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Console {
-    pub mode: Mode,
+    pub mode: ConsoleMode,
     pub output_prefix: String,
     pub error_prefix: String,
     pub quiet: bool,
@@ -30,7 +30,7 @@ pub struct Console {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Mode {
+pub enum ConsoleMode {
     /// A job's lines come as one block when it ends.
     #[default]
     Buffered,
@@ -39,7 +39,7 @@ pub enum Mode {
     Raw,
 }
 
-impl Options {
+impl LogOptions {
     /// Whether a person is reading stderr on a colour terminal, so that compilers should colour.
     pub fn wants_colour(&self) -> bool {
         io::stderr().is_terminal()
@@ -59,7 +59,7 @@ impl Options {
 
     pub fn destinations(&self) -> impl Iterator<Item = &Destination> {
         let events = self.events.iter().filter_map(|listener| match listener {
-            Listener::Plain(to) => Some(to),
+            EventListener::Plain(to) => Some(to),
             _ => None,
         });
         self.raptor.iter().chain(self.makelog.iter().map(|makelog| &makelog.to)).chain(events)

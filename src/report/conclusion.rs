@@ -3,7 +3,7 @@
 
 use super::figures::{count, duration, percent, thousands};
 use crate::tree::analysis::{Analysis, BuildOutcome, Summary};
-use crate::tree::{JobKind, JobStatus, Severity, Tree, last_part};
+use crate::tree::{DiagnosticSeverity, JobKind, JobStatus, Tree, last_part};
 
 /// A build this short, in seconds, has no problem with its speed.
 const TOO_QUICK_TO_MATTER: f64 = 0.5;
@@ -56,7 +56,8 @@ fn failure(tree: &Tree, summary: &Summary) -> String {
     };
     let first_failure =
         tree.with_status(JobStatus::Failed).next().map(|id| last_part(tree.name(id)));
-    let first_error = tree.diagnostics.iter().find(|found| found.severity == Severity::Error);
+    let first_error =
+        tree.diagnostics.iter().find(|found| found.severity == DiagnosticSeverity::Error);
     let stopped = tree.with_status(JobStatus::Stopped).count();
     match (summary.failed, first_failure, first_error) {
         (1, Some(name), _) if summary.jobs > 0 => {

@@ -7,11 +7,11 @@ use super::figures::{count, duration, thousands};
 use super::json::{self, micros};
 use super::layout::TextLayout;
 use crate::tree::analysis::Summary;
-use crate::tree::compare::Changes;
+use crate::tree::compare::BuildDiff;
 use crate::tree::{Diagnostic, JobIndex, Tree};
 
 /// The changes in a sentence.
-pub(super) fn headline(new: &Tree, changes: &Changes) -> String {
+pub(super) fn headline(new: &Tree, changes: &BuildDiff) -> String {
     let counts = [
         (changes.new_failures.len(), "new failure", ""),
         (changes.fixed_failures.len(), "failure", " fixed"),
@@ -46,7 +46,7 @@ pub(super) fn headline(new: &Tree, changes: &Changes) -> String {
 }
 
 /// A brief one shows only the first few of each kind.
-pub fn text(old: &Tree, new: &Tree, changes: &Changes, brief: bool) -> String {
+pub fn text(old: &Tree, new: &Tree, changes: &BuildDiff, brief: bool) -> String {
     let mut layout = TextLayout::new(brief);
     layout.sentence(&headline(new, changes));
     summary_line(&mut layout, "old", old);
@@ -110,7 +110,7 @@ fn name_line(layout: &mut TextLayout, name: &str) {
     layout.line(format!("  {}", layout.fit(name, 96)));
 }
 
-pub fn json(old: &Tree, new: &Tree, changes: &Changes) -> Value {
+pub fn json(old: &Tree, new: &Tree, changes: &BuildDiff) -> Value {
     let jobs = |tree: &Tree, ids: &[JobIndex]| -> Value {
         ids.iter()
             .map(|&id| json!({"id": id, "name": tree.name(id), "path": tree.path(id)}))

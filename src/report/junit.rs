@@ -11,7 +11,7 @@ use super::conclusion;
 use crate::log::diagnostics::without_colours;
 use crate::support::xml::XmlWriter;
 use crate::tree::analysis::{Analysis, BuildOutcome};
-use crate::tree::{JobIndex, JobStatus, Name, Severity, Tree};
+use crate::tree::{DiagnosticSeverity, JobIndex, JobStatus, Name, Tree};
 
 pub fn write(tree: &Tree, analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
     let mut suites: IndexMap<Name, Vec<JobIndex>> = IndexMap::new();
@@ -102,8 +102,10 @@ impl JunitWriter<'_> {
         let output = without_colours(job.output());
         match job.status {
             JobStatus::Failed => {
-                let error =
-                    tree.diagnostics_of(id).iter().find(|it| it.severity == Severity::Error);
+                let error = tree
+                    .diagnostics_of(id)
+                    .iter()
+                    .find(|it| it.severity == DiagnosticSeverity::Error);
                 let message =
                     error.map_or(format!("exit code {}", job.exit_code), |it| tree.spell(it));
                 let text = format!("{}\n{output}", job.command());

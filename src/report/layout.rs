@@ -5,7 +5,7 @@ use std::borrow::Cow;
 
 use super::figures::thousands;
 use crate::log::diagnostics::without_colours;
-use crate::tree::{Diagnostic, JobIndex, LoggedJob, Severity, Tree, last_part};
+use crate::tree::{Diagnostic, DiagnosticSeverity, JobIndex, LoggedJob, Tree, last_part};
 
 pub const WIDTH: usize = 100;
 
@@ -84,7 +84,7 @@ impl TextLayout {
             text = text.split(' ').map(|word| self.fit(word, 48)).collect::<Vec<_>>().join(" ");
         }
         // An error is worth a wrapped line.
-        let room = if found.severity == Severity::Error { 2 * WIDTH } else { WIDTH };
+        let room = if found.severity == DiagnosticSeverity::Error { 2 * WIDTH } else { WIDTH };
         if let Some((end, _)) =
             text.char_indices().nth(room - 7 - after.len()).filter(|_| self.brief)
         {
@@ -110,7 +110,7 @@ impl TextLayout {
         let errors: Vec<_> = tree
             .diagnostics_of(id)
             .iter()
-            .filter(|found| found.severity == Severity::Error)
+            .filter(|found| found.severity == DiagnosticSeverity::Error)
             .collect();
         let left_out =
             self.first_few(&errors, 1, |layout, it| layout.diagnostic("    ", tree, it, ""));

@@ -6,7 +6,7 @@ use rusqlite::types::Value;
 
 use super::json::micros;
 use crate::tree::analysis::Analysis;
-use crate::tree::{JobIndex, JobStatus, Name, Severity, Tree};
+use crate::tree::{DiagnosticSeverity, JobIndex, JobStatus, Name, Tree};
 
 pub const COLUMNS: [&str; 21] = [
     "id",
@@ -59,8 +59,8 @@ pub fn rows<'a>(tree: &'a Tree, analysis: &Analysis) -> impl Iterator<Item = [Va
                 job.attempts.into(),
                 name(job.node),
                 critical.contains(&id).into(),
-                count(Severity::Error).into(),
-                count(Severity::Warning).into(),
+                count(DiagnosticSeverity::Error).into(),
+                count(DiagnosticSeverity::Warning).into(),
                 name(job.reason),
                 job.command().to_owned().into(),
                 job.output().to_owned().into(),

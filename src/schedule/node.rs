@@ -19,7 +19,7 @@ pub struct JobSpec {
     pub memory: u64,
 }
 
-pub struct Node {
+pub struct JobNode {
     pub state: JobState,
     /// How many of the jobs that it waits for are not done.
     pub unfinished_needs: usize,
@@ -34,7 +34,7 @@ pub struct Node {
     pub is_allowed: bool,
 }
 
-impl Node {
+impl JobNode {
     pub fn new(spec: &JobSpec) -> Self {
         Self {
             state: JobState::Waiting(Staleness::Unknown),
@@ -77,7 +77,7 @@ impl Node {
 }
 
 /// The longest remaining path, or the remaining work shared among the slots, whichever takes longer.
-pub fn seconds_left(nodes: &[Node], limits: &Limits) -> f64 {
+pub fn seconds_left(nodes: &[JobNode], limits: &Limits) -> f64 {
     let (mut local_work, mut remote_work, mut longest_path) = (0.0, 0.0, 0.0f64);
     for node in nodes.iter().filter(|node| !node.state.is_over()) {
         // A running job is taken to be half done.

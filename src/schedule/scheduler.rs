@@ -6,13 +6,13 @@ use std::collections::{BTreeSet, VecDeque};
 use super::dependencies::{Dependencies, EdgeKind};
 use super::jobs::{JobMap, JobRange};
 use super::limits::Limits;
-use super::node::{self, JobSpec, Node};
+use super::node::{self, JobNode, JobSpec};
 use super::queue::{Candidate, ReadyQueue};
 use super::state::{DoneJobs, JobState, Staleness};
 use crate::graph::JobId;
 
 pub struct Schedule {
-    nodes: JobMap<Node>,
+    nodes: JobMap<JobNode>,
     dependencies: Dependencies,
     queue: ReadyQueue,
     /// Jobs that may be waiting with all their needs done.
@@ -35,7 +35,7 @@ impl Schedule {
             for &need in &specs[job].needs {
                 dependencies.add(job, need, EdgeKind::Declared);
             }
-            Node::new(&specs[job])
+            JobNode::new(&specs[job])
         });
         let mut schedule = Self {
             nodes,
@@ -214,7 +214,7 @@ impl Schedule {
         while let Some(job) = unvisited.pop() {
             if self.state(job) == JobState::Done {
                 for dependent in self.dependencies.dependents(job).to_vec() {
-                    self.update(dependent, Node::lose_input);
+                    self.update(dependent, JobNode::lose_input);
                     let state = self.state(dependent);
                     if state == JobState::Queued || state.has_result() {
                         unvisited.push(dependent);
@@ -322,7 +322,12 @@ impl Schedule {
     }
 
     /// Changes `job`, its needs, and in turn the needs of each that it changes.
-    fn update_with_needs(&mut self, job: JobId, applies: fn(&Node) -> bool, change: fn(&mut Node)) {
+    fn update_with_needs(
+        &mut self,
+        job: JobId,
+        applies: fn(&JobNode) -> bool,
+        change: fn(&mut JobNode),
+    ) {
         let mut unvisited: Vec<JobId> = self.dependencies.needs(job).chain([job]).collect();
         while let Some(job) = unvisited.pop() {
             if applies(&self.nodes[job]) {
@@ -337,7 +342,7 @@ impl Schedule {
     }
 
     /// Changes to a node go through here, which keeps the queue and the indexes true.
-    fn update(&mut self, job: JobId, change: impl FnOnce(&mut Node)) {
+    fn update(&mut self, job: JobId, change: impl FnOnce(&mut JobNode)) {
         self.queue.leave(self.candidate(job), self.state(job));
         change(&mut self.nodes[job]);
         let state = self.state(job);

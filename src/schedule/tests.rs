@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use super::conflicts::{Access, AccessKind, ConflictFinder, JobAccesses, Span};
+use super::conflicts::{Access, AccessKind, AccessTimes, ConflictFinder, JobAccesses};
 use super::healing::{Action, Healer};
 use super::*;
 use crate::graph::JobId;
@@ -158,7 +158,7 @@ fn heal(schedule: &mut Schedule, runs: [(JobId, AccessKind, u64); 2]) -> Vec<Act
     let mut actions = Vec::new();
     for (job, kind, at) in runs {
         let at = Duration::from_secs(at);
-        let access = Access { path: "x", kind, span: Span { first: at, last: at } };
+        let access = Access { path: "x", kind, span: AccessTimes { first: at, last: at } };
         schedule.succeed(job);
         let run = JobAccesses::new(job, Duration::from_secs(9), [access]);
         actions = healer.review(schedule, &run, &|_| None).actions;

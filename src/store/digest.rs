@@ -9,7 +9,7 @@ use std::path::Path;
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::folder::{self, Entry};
+use super::folder::{self, FolderEntry};
 use crate::support::paths::Root;
 use crate::support::stat::Signature;
 
@@ -45,7 +45,7 @@ pub fn find(root: &Root, name: &str) -> Option<Found> {
     let mut found = Found { signature: followed(&path, own), has_links: own.is_link() };
     if found.signature.is_dir() {
         let mut hasher = Xxh3::new();
-        for entry in folder::contents(root, &Entry::at(root, name)?) {
+        for entry in folder::contents(root, &FolderEntry::at(root, name)?) {
             let Signature { modified, changed, size, inode, .. } =
                 followed(&entry.path, entry.signature);
             (modified, changed, size, inode).hash(&mut hasher);
@@ -86,7 +86,7 @@ pub fn of_content(root: &Root, name: &str, signature: &Signature, links: Links) 
     let mut hasher = Xxh3::new();
     feed(&mut hasher, &path, &signature);
     if signature.is_dir()
-        && let Some(top) = Entry::at(root, name)
+        && let Some(top) = FolderEntry::at(root, name)
     {
         for entry in folder::contents(root, &top) {
             let signature = match links {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::changes::{self, Measures};
 use super::digest::{self, Digest, Found, Links};
-use super::table::{BATCH, Generation, Observation, Table, Untouched};
+use super::table::{BATCH, FileTable, Generation, Observation, Untouched};
 use crate::graph::{ChangePolicy, FileId, Measure};
 use crate::support::error::Result;
 use crate::support::paths::{self, Root};
@@ -23,7 +23,7 @@ pub struct JobStart {
 
 pub struct Disk {
     pub root: Root,
-    table: RwLock<Table>,
+    table: RwLock<FileTable>,
     /// A file in the build folder, whose times give that file system's clock.
     clock: File,
     measures: Measures,
@@ -31,7 +31,12 @@ pub struct Disk {
 }
 
 impl Disk {
-    pub fn new(root: &Root, table: Table, clock: File, policies: &[ChangePolicy]) -> Result<Self> {
+    pub fn new(
+        root: &Root,
+        table: FileTable,
+        clock: File,
+        policies: &[ChangePolicy],
+    ) -> Result<Self> {
         Ok(Self {
             root: root.clone(),
             table: RwLock::new(table),
@@ -41,15 +46,15 @@ impl Disk {
         })
     }
 
-    pub fn read(&self) -> RwLockReadGuard<'_, Table> {
+    pub fn read(&self) -> RwLockReadGuard<'_, FileTable> {
         self.table.read().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn write(&self) -> RwLockWriteGuard<'_, Table> {
+    pub fn write(&self) -> RwLockWriteGuard<'_, FileTable> {
         self.table.write().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn into_table(self) -> Table {
+    pub fn into_table(self) -> FileTable {
         self.table.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 

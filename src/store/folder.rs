@@ -8,7 +8,7 @@ use crate::support::paths::Root;
 use crate::support::stat::Signature;
 
 /// A file, link or folder.
-pub struct Entry {
+pub struct FolderEntry {
     /// Spelled from the root. It need not be UTF-8.
     pub name: PathBuf,
     /// As the system takes it.
@@ -17,7 +17,7 @@ pub struct Entry {
     pub signature: Signature,
 }
 
-impl Entry {
+impl FolderEntry {
     pub fn at(root: &Root, name: &str) -> Option<Self> {
         let path = root.on_disk(name);
         let signature = Signature::of_entry(&path)?;
@@ -27,7 +27,7 @@ impl Entry {
 }
 
 /// Everything below a folder but the build folder, sorted, so that a folder comes before its files.
-pub fn contents(root: &Root, folder: &Entry) -> Vec<Entry> {
+pub fn contents(root: &Root, folder: &FolderEntry) -> Vec<FolderEntry> {
     let build_folder = PathBuf::from(".").join(root.build_folder());
     let mut found = Vec::new();
     let mut pending = vec![(folder.name.clone(), folder.path.clone())];
@@ -41,7 +41,7 @@ pub fn contents(root: &Root, folder: &Entry) -> Vec<Entry> {
             if signature.is_dir() {
                 pending.push((name.clone(), path.clone()));
             }
-            found.push(Entry { name, path, signature });
+            found.push(FolderEntry { name, path, signature });
         }
     }
     found.sort_by(|a, b| a.name.cmp(&b.name));

@@ -9,8 +9,8 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::digest::Digest;
 use super::disk::Disk;
-use super::state::{FileDigest, Record, State, Tracing};
-use super::table::{Table, Untouched};
+use super::state::{FileDigest, Record, State, TraceStatus};
+use super::table::{FileTable, Untouched};
 use crate::graph::{FileId, Graph, Job};
 use crate::log::event::Reason;
 
@@ -55,7 +55,7 @@ pub fn refresh(
 }
 
 /// Goes by the files as they were last observed.
-pub fn verdict(table: &Table, job: &Job, tools: &[FileId], record: Option<&Record>) -> Reason {
+pub fn verdict(table: &FileTable, job: &Job, tools: &[FileId], record: Option<&Record>) -> Reason {
     let name = |known: &FileDigest| table.files[known.file].to_owned();
     let differs = |known: &&FileDigest| table.digest(known.file) != known.digest;
     let is_absent = |known: &FileDigest| table.digest(known.file) == Digest::ABSENT;
@@ -109,8 +109,8 @@ pub struct RunConditions {
 impl RunConditions {
     /// Why a job must run though its `verdict` is that it is up to date.
     pub fn unmet_by(self, job: &Job, record: &Record) -> Option<Reason> {
-        let ran_untraced = matches!(record.tracing, Tracing::Off | Tracing::Earlier);
-        if record.variables != self.variables && record.tracing != Tracing::Version1 {
+        let ran_untraced = matches!(record.tracing, TraceStatus::Off | TraceStatus::Earlier);
+        if record.variables != self.variables && record.tracing != TraceStatus::Version1 {
             Some(Reason::CommandChanged)
         } else if self.is_traced && ran_untraced && !job.run_options.untraced {
             Some(Reason::Untraced)
@@ -133,7 +133,7 @@ fn files(list: &[FileDigest]) -> impl Iterator<Item = FileId> {
 }
 
 /// Nothing, if the inputs have only changed places.
-fn compare_inputs(table: &Table, old: &[FileDigest], new: Vec<FileId>) -> Option<Reason> {
+fn compare_inputs(table: &FileTable, old: &[FileDigest], new: Vec<FileId>) -> Option<Reason> {
     let name = |file: FileId| table.files[file].to_owned();
     let before: HashMap<FileId, Digest> =
         old.iter().map(|known| (known.file, known.digest)).collect();

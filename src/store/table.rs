@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::changes::MeasureId;
 use super::digest::{self, Digest};
-use crate::graph::{FileId, Files};
+use crate::graph::{FileId, FileNames};
 use crate::support::paths::Root;
 use crate::support::stat::Signature;
 
@@ -57,15 +57,15 @@ struct Row {
 }
 
 #[derive(Default)]
-pub struct Table {
+pub struct FileTable {
     /// The graph's files, and after them those that jobs turned out to use.
-    pub files: Files,
+    pub files: FileNames,
     rows: Vec<Option<Row>>,
     generation: Generation,
     unsaved: Vec<FileId>,
 }
 
-impl Table {
+impl FileTable {
     fn row(&self, file: FileId) -> Option<&Row> {
         self.rows.get(file.index())?.as_ref()
     }

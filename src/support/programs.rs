@@ -56,7 +56,7 @@ enum Next {
     Nothing,
 }
 
-struct Scanner<'a> {
+struct CommandScanner<'a> {
     found: Vec<Cow<'a, str>>,
     /// Where `cd` has led from the command's own folder; none if that cannot be told.
     folder: Option<String>,
@@ -66,7 +66,7 @@ struct Scanner<'a> {
 /// A name with a slash is a path from the command's folder. Any other is looked for on `PATH`.
 pub fn named_in(command: &str) -> Vec<Cow<'_, str>> {
     let mut scanner =
-        Scanner { found: Vec::new(), folder: Some(String::new()), next: Next::Program };
+        CommandScanner { found: Vec::new(), folder: Some(String::new()), next: Next::Program };
     // A subshell's `cd` ends with it.
     let mut outer_folders = Vec::new();
     let (mut start, mut quote) = (0, None);
@@ -96,7 +96,7 @@ pub fn named_in(command: &str) -> Vec<Cow<'_, str>> {
     scanner.found
 }
 
-impl<'a> Scanner<'a> {
+impl<'a> CommandScanner<'a> {
     /// Takes in one word, and says what the one after it is.
     fn take(&mut self, word: &'a str) -> Next {
         match self.next {

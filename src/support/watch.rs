@@ -38,7 +38,7 @@ pub struct Seen {
 
 /// A name in a folder.
 #[derive(Clone, Debug, Hash)]
-pub struct Entry {
+pub struct ListedName {
     pub name: String,
     pub is_dir: bool,
     pub is_link: bool,
@@ -75,7 +75,7 @@ impl Watch {
     }
 
     /// A folder's entries, sorted; none if it is not there. Bytes that are not UTF-8 become U+FFFD.
-    pub fn list(&self, folder: &str) -> Result<Vec<Entry>> {
+    pub fn list(&self, folder: &str) -> Result<Vec<ListedName>> {
         if !self.stat(folder).is_some_and(|found| found.is_dir()) {
             return Ok(Vec::new());
         }
@@ -152,12 +152,12 @@ impl Seen {
     }
 }
 
-fn entries(folder: &Path) -> Result<Vec<Entry>> {
+fn entries(folder: &Path) -> Result<Vec<ListedName>> {
     let mut entries = Vec::new();
     for entry in fs::read_dir(folder).cannot("list", folder)? {
         let entry = entry.cannot("list", folder)?;
         let kind = entry.file_type().cannot("look at", entry.path())?;
-        entries.push(Entry {
+        entries.push(ListedName {
             name: entry.file_name().to_string_lossy().into_owned(),
             is_dir: kind.is_dir() || kind.is_symlink() && entry.path().is_dir(),
             is_link: kind.is_symlink(),

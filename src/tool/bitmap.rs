@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageReader, RgbaImage};
 
-use super::table::{CTable, Definer, Row, TableFiles, literal};
+use super::table::{CTable, Definer, Initialiser, TableFiles, literal};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 /// For all the images of one target. Each pixel is up to sixteen bytes of C for the compiler.
@@ -29,7 +29,7 @@ pub fn convert(images: &[PathBuf], to: &TableFiles) -> Result<()> {
         let image = decode(path, &mut pixels)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         let (width, height) = image.dimensions();
-        let id = table.add_row(Row {
+        let id = table.add_row(Initialiser {
             before: format!(
                 "{{{}, {width}, {height}, (const unsigned char *)\n        ",
                 literal(name.as_bytes())

@@ -4,7 +4,7 @@
 use std::fs::File;
 use std::path::Path;
 
-use crate::graph::makefile::{self, Side, spell};
+use crate::graph::makefile::{self, RulePart, spell};
 use crate::graph::{Graph, Job};
 use crate::store::depfile::{self, InputFinder};
 use crate::store::guard::Permit;
@@ -32,12 +32,12 @@ pub fn write(makefile_list: &str) -> Result<String> {
                 &graph,
                 job,
                 if is_gone { GONE } else { input },
-                Side::Prerequisite,
+                RulePart::Prerequisite,
                 &mut text,
             );
         }
         for need in depfile::expected_makers(&root, &graph, job).concat() {
-            add_rule(&graph, job, graph.name(need), Side::After, &mut text);
+            add_rule(&graph, job, graph.name(need), RulePart::After, &mut text);
         }
     }
     let rules = format!("{}/{}.deps", root.own_folder(), graph.stages.concat());
@@ -51,9 +51,9 @@ fn last_makefile<'a>(list: &'a str, root: &Root) -> &'a str {
     std::iter::once(list).chain(endings).find(|name| root.on_disk(name).is_file()).unwrap_or(list)
 }
 
-fn add_rule(graph: &Graph, job: &Job, prerequisite: &str, side: Side, out: &mut String) {
-    spell(&graph.files[job.key()], Side::Target, out);
-    out.push_str(if side == Side::After { " : | " } else { " : " });
+fn add_rule(graph: &Graph, job: &Job, prerequisite: &str, side: RulePart, out: &mut String) {
+    spell(&graph.files[job.key()], RulePart::Target, out);
+    out.push_str(if side == RulePart::After { " : | " } else { " : " });
     spell(prerequisite, side, out);
     out.push('\n');
 }

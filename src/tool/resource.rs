@@ -8,7 +8,7 @@ use std::sync::{Arc, LazyLock};
 use regex::Regex;
 use regex::bytes::{Captures, Regex as ByteRegex};
 
-use super::table::{CTable, Definer, Row, TableFiles};
+use super::table::{CTable, Definer, Initialiser, TableFiles};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 static LINE_MARKER: LazyLock<ByteRegex> =
@@ -36,7 +36,7 @@ pub fn convert(preprocessed: &[PathBuf], to: &TableFiles) -> Result<()> {
                 None => (None, line.as_str()),
             };
             let bytes = text(value).map_err(|error| error.at(&place))?;
-            let id = table.add_row(Row { before: String::new(), bytes, after: "" });
+            let id = table.add_row(Initialiser { before: String::new(), bytes, after: "" });
             if let Some(name) = name {
                 table.define(name, id, &Definer { description: format!("`{name}`"), place })?;
             }

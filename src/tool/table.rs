@@ -29,7 +29,7 @@ pub struct Definer {
 }
 
 /// A C initialiser: `bytes` as a string, with text around it.
-pub struct Row {
+pub struct Initialiser {
     pub before: String,
     pub bytes: Vec<u8>,
     pub after: &'static str,
@@ -41,7 +41,7 @@ pub struct CTable<'a> {
     kind: &'static str,
     defined: HashMap<String, Definer>,
     macros: String,
-    rows: Vec<Row>,
+    rows: Vec<Initialiser>,
 }
 
 impl<'a> CTable<'a> {
@@ -55,7 +55,7 @@ impl<'a> CTable<'a> {
     }
 
     /// Returns its id.
-    pub fn add_row(&mut self, row: Row) -> usize {
+    pub fn add_row(&mut self, row: Initialiser) -> usize {
         self.rows.push(row);
         self.rows.len() - 1
     }
@@ -118,7 +118,7 @@ fn write_file(
     fill(&mut out).and_then(|()| out.flush()).cannot("write", path)
 }
 
-fn write_rows(rows: &[Row], out: &mut impl Write) -> io::Result<()> {
+fn write_rows(rows: &[Initialiser], out: &mut impl Write) -> io::Result<()> {
     // C has no empty arrays.
     if rows.is_empty() {
         return out.write_all(b"    0\n");

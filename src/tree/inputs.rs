@@ -10,7 +10,7 @@ use super::model::Tree;
 use super::read::source::{LogSource, OpenedFile};
 use super::unfinished;
 use crate::log::annotation::elements::ElementSink;
-use crate::log::annotation::xml::{FileKind, XmlSink};
+use crate::log::annotation::xml::{AnnotationKind, XmlSink};
 use crate::store::history::History;
 use crate::support::error::Result;
 
@@ -62,7 +62,8 @@ impl Inputs {
 
     /// Streams the merged tree to `out`. Returns warnings, or else what stopped the writing.
     pub fn write(self, out: &mut dyn Write) -> Result<io::Result<Vec<String>>> {
-        let mut writer = XmlSink::new(BufWriter::with_capacity(64 << 10, out), FileKind::Tree);
+        let mut writer =
+            XmlSink::new(BufWriter::with_capacity(64 << 10, out), AnnotationKind::Tree);
         let warnings = self.play(&mut writer)?;
         Ok(writer.finish().map(|_| warnings))
     }

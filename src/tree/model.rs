@@ -204,12 +204,12 @@ impl LoggedJob {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Severity {
+pub enum DiagnosticSeverity {
     Error,
     Warning,
 }
 
-impl Severity {
+impl DiagnosticSeverity {
     pub fn word(self) -> &'static str {
         match self {
             Self::Error => "error",
@@ -222,7 +222,7 @@ impl Severity {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Diagnostic {
     pub job: Option<JobIndex>,
-    pub severity: Severity,
+    pub severity: DiagnosticSeverity,
     pub file: Name,
     /// 0 where the tool gave none.
     pub line: u32,

@@ -9,7 +9,7 @@ use super::merge::{self, Branch, Extras, PastLimit};
 use super::read::source::LogSource;
 pub use super::unfinished::{StageFile, write_unfinished};
 use crate::log::annotation::attributes::Attributes;
-use crate::log::annotation::xml::{FileKind, XmlSink};
+use crate::log::annotation::xml::{AnnotationKind, XmlSink};
 use crate::log::known_warnings::file::{FinishedBuild, KnownWarnings};
 use crate::store::guard::Permit;
 use crate::store::history::History;
@@ -73,7 +73,7 @@ pub fn write_finished(
         }
         extras.known_warnings = Some(known);
     }
-    let mut xml = XmlSink::new(BufWriter::with_capacity(64 << 10, out), FileKind::Tree);
+    let mut xml = XmlSink::new(BufWriter::with_capacity(64 << 10, out), AnnotationKind::Tree);
     warnings.extend(merge::merge(header, branches, &extras, PastLimit::Warn, &mut xml)?);
     xml.finish().cannot("write", "the build tree")?;
     Ok(warnings)

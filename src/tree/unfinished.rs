@@ -11,7 +11,7 @@ use super::read::source::LogSource;
 use crate::log::annotation::attributes::Attributes;
 use crate::log::annotation::elements::ElementSink;
 use crate::log::annotation::writer::Seconds;
-use crate::log::annotation::xml::{FileKind, XmlSink};
+use crate::log::annotation::xml::{AnnotationKind, XmlSink};
 use crate::support::error::{IoContext, Result};
 
 /// The property that marks such a tree.
@@ -47,7 +47,7 @@ pub fn write_unfinished(
         extras.properties.push(stage.to_property(folder));
     }
     let branches = stages.iter().map(|stage| stage.branch(None)).collect();
-    let mut writer = XmlSink::new(out, FileKind::Tree);
+    let mut writer = XmlSink::new(out, AnnotationKind::Tree);
     merge::merge(header, branches, &extras, PastLimit::Fail, &mut writer)?;
     writer.finish().map(drop).cannot("write", "the build tree")
 }

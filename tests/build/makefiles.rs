@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use sbs::graph::{
-    ChangePolicy, FileId, Graph, Job, Measure, Owner, Pool, RunOptions, ToolLog, makefile,
+    ChangePolicy, FileId, Graph, Job, JobOwner, Measure, Pool, RunOptions, ToolLog, makefile,
 };
 
 use crate::common::{ENGINES, Space};
@@ -107,7 +107,7 @@ fn random_graph(rng: &mut Rng) -> Graph {
             format!("x{}", anything(rng).repeat(if rng.usize(..50) == 0 { 30_000 } else { 1 }));
         graph.add(Job {
             stage: index / 4,
-            owner: Arc::new(Owner { component, target, config, file, line: rng.u32(..) }),
+            owner: Arc::new(JobOwner { component, target, config, file, line: rng.u32(..) }),
             run_options: Arc::new(run_options),
             outputs,
             inputs,

@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use sbs::config::ConfigLibrary;
 use sbs::frontend::project::{Loaded, xml, yaml};
-use sbs::graph::Files;
+use sbs::graph::FileNames;
 use sbs::support::error::Result;
 use sbs::support::paths::Root;
 use sbs::support::watch::Watch;
@@ -133,7 +133,7 @@ fn fuzz_plan(file: &str, sample: &str) {
 }
 
 pub fn plan(loaded: &Loaded, root: &Root, watch: &Watch) -> Result<()> {
-    sbs::frontend::plan::plan(loaded, root, watch, &Files::default()).map(drop)
+    sbs::frontend::plan::plan(loaded, root, watch, &FileNames::default()).map(drop)
 }
 
 #[test]

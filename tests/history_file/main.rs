@@ -4,7 +4,7 @@
 mod common;
 
 use common::Space;
-use sbs::store::history::{History, HistoryUpdate, MeasuredRun, Mode, today, update};
+use sbs::store::history::{History, HistoryMode, HistoryUpdate, MeasuredRun, today, update};
 
 fn ran(name: &str, seconds: f64, peak_kib: u64) -> HistoryUpdate {
     let ran = vec![MeasuredRun { name: name.into(), seconds, peak_kib, retried: false }];
@@ -18,7 +18,7 @@ fn saw(job: &str, needs: &str, file: &str) -> HistoryUpdate {
     }
 }
 
-fn after(space: &Space, mode: Mode, learnt: &HistoryUpdate) -> History {
+fn after(space: &Space, mode: HistoryMode, learnt: &HistoryUpdate) -> History {
     assert_eq!(update(space.path("h"), mode, learnt).unwrap().warning, None);
     let (history, warning) = History::load(space.path("h"));
     assert_eq!(warning, None);
@@ -32,13 +32,13 @@ fn names(history: &History) -> Vec<&str> {
 #[test]
 fn merge_adds_create_replaces_and_read_leaves_alone() {
     let space = Space::new();
-    after(&space, Mode::Read, &ran("a", 1.0, 0));
+    after(&space, HistoryMode::Read, &ran("a", 1.0, 0));
     assert!(!space.exists("h"));
-    after(&space, Mode::Merge, &HistoryUpdate::default());
+    after(&space, HistoryMode::Merge, &HistoryUpdate::default());
     assert_eq!(space.read("h"), "sbs history 1\n");
-    after(&space, Mode::Merge, &ran("b", 1.0, 0));
-    assert_eq!(names(&after(&space, Mode::Merge, &ran("a", 1.0, 0))), ["a", "b"]);
-    assert_eq!(names(&after(&space, Mode::Create, &ran("c", 1.0, 0))), ["c"]);
+    after(&space, HistoryMode::Merge, &ran("b", 1.0, 0));
+    assert_eq!(names(&after(&space, HistoryMode::Merge, &ran("a", 1.0, 0))), ["a", "b"]);
+    assert_eq!(names(&after(&space, HistoryMode::Create, &ran("c", 1.0, 0))), ["c"]);
     assert_eq!(space.files(""), ["h"]);
 }
 
@@ -46,7 +46,8 @@ fn merge_adds_create_replaces_and_read_leaves_alone() {
 fn durations_are_smoothed_and_memory_rises_at_once_but_falls_slowly() {
     let space = Space::new();
     let run = |seconds, kib| {
-        let job = after(&space, Mode::Merge, &ran("a", seconds, kib)).job("a").unwrap().clone();
+        let job =
+            after(&space, HistoryMode::Merge, &ran("a", seconds, kib)).job("a").unwrap().clone();
         (job.seconds, job.peak_kib)
     };
     assert_eq!(run(4.0, 100), (4.0, 100));
@@ -58,7 +59,7 @@ fn durations_are_smoothed_and_memory_rises_at_once_but_falls_slowly() {
 #[test]
 fn an_edge_lasts_until_a_traced_run_does_without_it_or_it_forms_a_cycle() {
     let space = Space::new();
-    let edges = |learnt: &HistoryUpdate| after(&space, Mode::Merge, learnt).edges().len();
+    let edges = |learnt: &HistoryUpdate| after(&space, HistoryMode::Merge, learnt).edges().len();
     let traced = |learnt| HistoryUpdate { traced: vec!["a".into()], ..learnt };
     assert_eq!(edges(&saw("a", "b", "f")), 1);
     assert_eq!(edges(&ran("a", 1.0, 0)), 1);
@@ -78,8 +79,8 @@ fn an_edge_lasts_until_a_traced_run_does_without_it_or_it_forms_a_cycle() {
 fn any_name_reads_back() {
     let name = "a\tb\\n\n\r #é\u{fffd}";
     let space = Space::new();
-    after(&space, Mode::Merge, &ran(name, 1.0, 0));
-    let history = after(&space, Mode::Merge, &saw(name, "x", name));
+    after(&space, HistoryMode::Merge, &ran(name, 1.0, 0));
+    let history = after(&space, HistoryMode::Merge, &saw(name, "x", name));
     assert_eq!(names(&history), [name]);
     assert_eq!(history.edges().next().unwrap().file, name);
 }
@@ -93,7 +94,8 @@ fn writers_that_share_a_file_lose_nothing() {
             let path = &path;
             threads.spawn(move || {
                 for job in 0..25 {
-                    update(path, Mode::Merge, &ran(&format!("{writer}.{job}"), 1.0, 0)).unwrap();
+                    update(path, HistoryMode::Merge, &ran(&format!("{writer}.{job}"), 1.0, 0))
+                        .unwrap();
                 }
             });
         }
@@ -109,7 +111,7 @@ fn damaged_lines_cost_a_warning_and_only_themselves() {
     let (history, warning) = History::load(space.path("h"));
     assert_eq!(names(&history), ["a"]);
     assert!(warning.unwrap().ends_with("h:3: ignoring this damaged line of history and 2 more"));
-    assert_eq!(names(&after(&space, Mode::Merge, &ran("d", 1.0, 0))), ["a", "d"]);
+    assert_eq!(names(&after(&space, HistoryMode::Merge, &ran("d", 1.0, 0))), ["a", "d"]);
 }
 
 #[test]
@@ -134,7 +136,10 @@ fn a_file_that_is_no_history_is_kept_and_a_newer_one_is_untouched() {
     for name in ["main.c", "h"] {
         assert!(History::load(space.path(name)).1.is_some());
         assert!(
-            update(space.path(name), Mode::Create, &ran("a", 1.0, 0)).unwrap().warning.is_some()
+            update(space.path(name), HistoryMode::Create, &ran("a", 1.0, 0))
+                .unwrap()
+                .warning
+                .is_some()
         );
     }
     assert_eq!(space.read("main.c.damaged"), "int main;");
@@ -147,9 +152,12 @@ fn a_file_that_is_no_history_is_kept_and_a_newer_one_is_untouched() {
 fn a_link_to_a_shared_history_stays_a_link_and_a_pipe_stays_a_pipe() {
     let space = Space::new();
     space.sh("mkdir shared && ln -s shared/h h && mkfifo pipe").ok();
-    after(&space, Mode::Merge, &ran("a", 1.0, 0));
+    after(&space, HistoryMode::Merge, &ran("a", 1.0, 0));
     assert!(space.read("shared/h").contains("job\ta\t"));
-    assert_eq!(update(space.path("pipe"), Mode::Merge, &ran("a", 1.0, 0)).unwrap().warning, None);
+    assert_eq!(
+        update(space.path("pipe"), HistoryMode::Merge, &ran("a", 1.0, 0)).unwrap().warning,
+        None
+    );
     space.sh("test -L h && test -p pipe").ok();
 }
 

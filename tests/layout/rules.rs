@@ -33,8 +33,8 @@ fn rules() -> Vec<Rule> {
             except: &["cli/mod.rs", "cli/tool.rs"],
             may_not: "run anything but through driver/",
             paths: &["crate::engine", "crate::exec", "crate::schedule", "crate::frontend::plan"],
-            but_for: &["Settings", "Style"],
-            examples: &["use crate::engine::session::{Session, Settings};"],
+            but_for: &["BuildSettings", "JobserverStyle"],
+            examples: &["use crate::engine::session::{BuildSettings, Session};"],
             ..Rule::default()
         },
         Rule {

@@ -21,7 +21,7 @@ const STAND_INS: &str = "as/";
 pub struct MakeFolder(pub PathBuf);
 
 /// What make wants of `sbs` when it starts one of the links.
-pub enum Role {
+pub enum LinkPurpose {
     /// To answer a question of the prelude's.
     Helper,
     /// To run a line in place of the shell.
@@ -39,12 +39,12 @@ impl MakeFolder {
     }
 
     /// The folder that a program's name lies in, if it is one of the links.
-    pub fn of_link(program: &str) -> Option<(Self, Role)> {
+    pub fn of_link(program: &str) -> Option<(Self, LinkPurpose)> {
         let start = program.rfind(PREFIX)?;
         let (folder, link) = program.split_at(start + program[start..].find('/')? + 1);
         let role = match link {
-            HELPER => Role::Helper,
-            _ if link.starts_with(STAND_INS) => Role::StandIn,
+            HELPER => LinkPurpose::Helper,
+            _ if link.starts_with(STAND_INS) => LinkPurpose::StandIn,
             _ => return None,
         };
         Some((Self(folder.into()), role))

@@ -28,7 +28,7 @@ const DESCRIPTORS_TO_RUN: usize = 3;
 const DESCRIPTORS_TO_FORWARD: usize = 9;
 
 /// How `sbs` runs the lines that it is to trace.
-pub struct Tracing<'a> {
+pub struct LineTracing<'a> {
     pub executor: &'a dyn Executor,
     pub scope: Arc<Scope>,
 }
@@ -36,7 +36,7 @@ pub struct Tracing<'a> {
 pub struct LineServer<'a> {
     pub tracker: &'a Mutex<MakeJobTracker<'a>>,
     pub router: &'a OutputRouter<'a>,
-    pub tracing: Option<&'a Tracing<'a>>,
+    pub tracing: Option<&'a LineTracing<'a>>,
     /// Whether output is left alone.
     pub is_raw: bool,
 }
@@ -154,7 +154,7 @@ impl LineServer<'_> {
         let stand_in = line.stand_in;
         let reporter = thread::scope(|threads| {
             let runner = thread::Builder::new().spawn_scoped(threads, move || {
-                Reporter::run(stand_in, tracing.executor, command, control)
+                ForwardedRun::run(stand_in, tracing.executor, command, control)
             })?;
             if self.router.relay_until(&mut line.pipes, stand_in.as_fd()) {
                 // The stand-in speaks only after the command's end. If it is killed, so is its line.
@@ -199,13 +199,13 @@ fn job_command(
 }
 
 /// Tells a stand-in how the command that it forwarded is getting on, and keeps the trace.
-struct Reporter<'a> {
+struct ForwardedRun<'a> {
     stand_in: &'a Connection,
     has_run: bool,
     trace: Trace,
 }
 
-impl<'a> Reporter<'a> {
+impl<'a> ForwardedRun<'a> {
     fn run(
         stand_in: &'a Connection,
         executor: &dyn Executor,
@@ -230,7 +230,7 @@ impl<'a> Reporter<'a> {
     }
 }
 
-impl Observer for Reporter<'_> {
+impl Observer for ForwardedRun<'_> {
     fn started(&mut self, process: Pid) {
         let _ = self.stand_in.send(&Reply::Started { process: process.as_raw_pid() });
     }

@@ -5,7 +5,7 @@ use std::os::fd::BorrowedFd;
 use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
-use super::process::Process;
+use super::process::ProcessInfo;
 use super::router::OutputRouter;
 use super::tracker::MakeJobTracker;
 use crate::exec::pipe::wait_readable;
@@ -19,7 +19,7 @@ pub struct Monitor<'a> {
     pub tracker: &'a Mutex<MakeJobTracker<'a>>,
     pub router: &'a OutputRouter<'a>,
     /// The process that was started. It stays unset in a build, which signals its own jobs.
-    pub child: &'a OnceLock<Process>,
+    pub child: &'a OnceLock<ProcessInfo>,
 }
 
 impl Monitor<'_> {
@@ -42,7 +42,7 @@ impl Monitor<'_> {
     }
 
     /// A second signal would kill make before it had tidied up.
-    fn pass_on(&self, signal: i32, child: Process) {
+    fn pass_on(&self, signal: i32, child: ProcessInfo) {
         let tracker = lock(self.tracker);
         let top = tracker.running_make(tracker.top).map(|make| make.process);
         match top.filter(|make| !make.has_ended()) {

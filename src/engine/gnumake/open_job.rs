@@ -12,15 +12,17 @@ use super::protocol::RecipeLine;
 use super::settings::MakeContext;
 use crate::exec::signals;
 use crate::exec::trace::{Gap, Trace};
-use crate::log::event::{Event, Job, Make, MakeId, Outcome, Owner, Reason, Run, Serial, Status};
+use crate::log::event::{
+    CommandRun, Event, JobDescription, JobOutcome, JobOwner, Make, MakeId, Reason, Serial, Status,
+};
 use crate::log::spool::Stream;
 
 pub struct OpenJob {
-    pub job: Arc<Job>,
+    pub job: Arc<JobDescription>,
     pub sub_makes: Vec<MakeId>,
     /// Output that is probably the first of a sub-make that is about to say hello.
     pub entering_message: Option<(Stream, Vec<u8>)>,
-    runs: Vec<Run>,
+    runs: Vec<CommandRun>,
     /// How its latest line ended, once it has.
     last_status: Option<ExitStatus>,
     trace: Trace,
@@ -31,13 +33,13 @@ impl OpenJob {
     /// The job that `line` is the first of.
     pub fn new(context: &MakeContext, make: &Make, line: &RecipeLine) -> Self {
         let folder = make.dir.strip_prefix(context.root).unwrap_or(&make.dir);
-        let owner = Owner {
+        let owner = JobOwner {
             component: folder.to_string_lossy().into(),
             target: line.target.clone(),
             file: folder.join(&make.makefile).to_string_lossy().into(),
             ..context.owner.clone()
         };
-        let job = Job {
+        let job = JobDescription {
             serial: (context.next_job)(),
             make: make.id,
             name: line.target.clone(),
@@ -73,7 +75,7 @@ impl OpenJob {
 
     pub fn line_started(&mut self, command: String, at: f64, slot: usize) {
         self.last_status = None;
-        self.runs.push(Run {
+        self.runs.push(CommandRun {
             command,
             attempt: 1,
             start: at,
@@ -133,7 +135,7 @@ impl OpenJob {
         self,
         status: Status,
         restarted_after: Option<Serial>,
-    ) -> (Outcome, FinishedRecipe) {
+    ) -> (JobOutcome, FinishedRecipe) {
         let distinct: IndexSet<_> =
             self.trace.accesses.iter().map(|timed| (&timed.access, timed.is_dir)).collect();
         let accesses = distinct.into_iter().map(|(access, _)| access.clone()).collect();
@@ -146,7 +148,7 @@ impl OpenJob {
             has_untraced_line: self.trace.gap == Some(Gap::Untraced),
             accesses: self.trace.accesses,
         };
-        let outcome = Outcome {
+        let outcome = JobOutcome {
             job: self.job,
             status,
             runs: self.runs,

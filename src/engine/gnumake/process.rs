@@ -25,9 +25,9 @@ const SESSION: usize = 3;
 const SCHEDULING_POLICY: usize = 38;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Process(pub u32);
+pub struct ProcessInfo(pub u32);
 
-impl Process {
+impl ProcessInfo {
     fn path(self, name: &str) -> PathBuf {
         format!("/proc/{}/{name}", self.0).into()
     }

@@ -14,9 +14,9 @@ use super::capture::{Inode, OutputDestination, OutputSource};
 use super::folder::{self, MakeFolder};
 use super::history::{HistoryOptions, MakeHistory};
 use super::invocation::{MakeArguments, command_line};
-use super::line::{LineServer, Tracing};
+use super::line::{LineServer, LineTracing};
 use super::monitor::Monitor;
-use super::process::Process;
+use super::process::ProcessInfo;
 use super::protocol::{PARENT_VARIABLE, ServerSocket};
 use super::router::{Captured, Destinations, OutputRouter};
 use super::server::Server;
@@ -47,11 +47,11 @@ impl MakeHooks {
 }
 
 /// Notes which process make is.
-struct ChildObserver<'a>(&'a OnceLock<Process>);
+struct ChildObserver<'a>(&'a OnceLock<ProcessInfo>);
 
 impl Observer for ChildObserver<'_> {
     fn started(&mut self, process: Pid) {
-        let _ = self.0.set(Process(process.as_raw_pid() as u32));
+        let _ = self.0.set(ProcessInfo(process.as_raw_pid() as u32));
     }
 }
 
@@ -59,7 +59,7 @@ impl MakeRun {
     /// Runs make to its end. A signal that `signals::catch_ending` has caught is passed on to it.
     pub fn run(&self, context: &MakeContext) -> Result<ExitStatus> {
         let executor = LocalExecutor::without_groups();
-        let tracing = self.scope(context).map(|scope| Tracing { executor: &executor, scope });
+        let tracing = self.scope(context).map(|scope| LineTracing { executor: &executor, scope });
         let child = OnceLock::new();
         self.supervise(context, tracing.as_ref(), &child, |hooks| {
             let mut command = JobCommand::new(&self.argv, &self.dir);
@@ -83,8 +83,8 @@ impl MakeRun {
     fn supervise(
         &self,
         context: &MakeContext,
-        tracing: Option<&Tracing>,
-        child: &OnceLock<Process>,
+        tracing: Option<&LineTracing>,
+        child: &OnceLock<ProcessInfo>,
         run_make: impl FnOnce(MakeHooks) -> io::Result<ExitStatus>,
     ) -> Result<ExitStatus> {
         let temporary = temp::private_folder(folder::PREFIX)?;

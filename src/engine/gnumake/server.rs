@@ -9,7 +9,7 @@ use super::budget::{Admission, DescriptorBudget, Reservation};
 use super::history::MakeHistory;
 use super::invocation::{Invocation, MakeArguments, command_line};
 use super::line::LineServer;
-use super::process::Process;
+use super::process::ProcessInfo;
 use super::protocol::{Connection, Incoming, RecipeLine, Reply, Request, ServerSocket};
 use super::router::OutputRouter;
 use super::settings::MakeContext;
@@ -56,7 +56,7 @@ impl<'a> Server<'a> {
             let thread = thread::Builder::new();
             match (request, <[OwnedFd; 2]>::try_from(files)) {
                 (Request::Hello { make_process, parent_job }, _) => {
-                    let (process, parent) = (Process(make_process), parent_job.map(Serial));
+                    let (process, parent) = (ProcessInfo(make_process), parent_job.map(Serial));
                     let _ = thread
                         .spawn_scoped(threads, move || self.greet(&connection, process, parent));
                 }
@@ -96,7 +96,12 @@ impl<'a> Server<'a> {
     }
 
     /// Takes note of a make that is about to read its makefiles, unless it belongs to no job.
-    fn greet(&self, helper: &Connection, process: Process, parent: Option<Serial>) -> Option<()> {
+    fn greet(
+        &self,
+        helper: &Connection,
+        process: ProcessInfo,
+        parent: Option<Serial>,
+    ) -> Option<()> {
         let invocation = process.invocation()?;
         let outputs = process.outputs();
         self.router.drain_outputs(outputs);
@@ -123,7 +128,7 @@ impl<'a> Server<'a> {
     }
 
     /// `sbs` starts a make's lines to trace them, but never if that would take them out of a sandbox.
-    fn can_trace(&self, make: Process, parent: Option<Serial>) -> bool {
+    fn can_trace(&self, make: ProcessInfo, parent: Option<Serial>) -> bool {
         self.lines.tracing.is_some()
             && parent.is_none_or(|job| lock(self.tracker).is_forwarded(job))
             && make.has_our_surroundings(parent.is_some())

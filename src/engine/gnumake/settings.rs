@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
-use crate::log::event::{Annotation, Detail, Event, MakeId, Owner, Serial, Severity};
+use crate::log::event::{Annotation, Detail, Event, JobOwner, MakeId, Serial, Severity};
 use crate::log::spool::Spool;
 use crate::store::history;
 
@@ -18,7 +18,7 @@ pub struct MakeRun {
     /// The job of a build that it is a sub-make of.
     pub parent: Option<Serial>,
     pub annotation: Option<Annotation>,
-    pub history: Option<(PathBuf, history::Mode)>,
+    pub history: Option<(PathBuf, history::HistoryMode)>,
     pub output: OutputMode,
 }
 
@@ -49,7 +49,7 @@ pub struct MakeContext<'a> {
     pub root: &'a Path,
     pub spool: Arc<Spool>,
     /// Its configuration is given to the jobs.
-    pub owner: Owner,
+    pub owner: JobOwner,
 }
 
 impl MakeContext<'_> {

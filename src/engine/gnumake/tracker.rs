@@ -12,7 +12,7 @@ use super::capture::{CapturePipe, Inode, OutputSource};
 use super::history::FinishedRecipe;
 use super::make_output::{self, MakeOutput};
 use super::open_job::OpenJob;
-use super::process::Process;
+use super::process::ProcessInfo;
 use super::protocol::RecipeLine;
 use super::settings::MakeContext;
 use crate::exec::trace::Trace;
@@ -22,7 +22,7 @@ use crate::log::spool::Stream;
 /// What is known of a make once it has said hello.
 #[derive(Clone, Copy)]
 pub struct RunningMake {
-    pub process: Process,
+    pub process: ProcessInfo,
     /// Its stdout and stderr.
     pub outputs: [Option<Inode>; 2],
     /// Whether we would see it blame a job.
@@ -38,7 +38,7 @@ struct OpenMake {
     /// Its jobs that are not known to be over, by target.
     jobs: IndexMap<String, Serial>,
     /// The stand-ins that it may not have waited for yet.
-    stand_ins: HashMap<Process, Serial>,
+    stand_ins: HashMap<ProcessInfo, Serial>,
     has_failed_job: bool,
     /// Its last job before it restarted, which all since have waited for.
     restarted_after: Option<Serial>,
@@ -196,7 +196,7 @@ impl MakeJobTracker<'_> {
             serial
         });
         make.jobs.insert(line.target, serial);
-        make.stand_ins.insert(Process(line.stand_in_process), serial);
+        make.stand_ins.insert(ProcessInfo(line.stand_in_process), serial);
         self.jobs.get_mut(&serial)?.line_started(line.command, at, slot);
         Some(serial)
     }
@@ -225,7 +225,7 @@ impl MakeJobTracker<'_> {
     }
 
     /// The jobs with no line running, and no stand-in among the make's `children`.
-    fn idle_jobs(&self, make: MakeId, children: &[Process]) -> Vec<Serial> {
+    fn idle_jobs(&self, make: MakeId, children: &[ProcessInfo]) -> Vec<Serial> {
         let Some(make) = self.makes.get(&make) else { return Vec::new() };
         let is_idle = |serial: &Serial| {
             self.jobs.get(serial).is_some_and(|job| !job.is_running() && job.sub_makes.is_empty())
@@ -243,7 +243,7 @@ impl MakeJobTracker<'_> {
         }
         let process = make.running?.process;
         let idle = self.idle_jobs(id, &process.children()?);
-        let is_known = |child: &Process| make.stand_ins.contains_key(child);
+        let is_known = |child: &ProcessInfo| make.stand_ins.contains_key(child);
         (process.is_at_rest() && process.children()?.iter().all(is_known)).then_some(idle)
     }
 

@@ -22,7 +22,7 @@ use crate::exec::pool::{AttemptLog, OpenPool};
 use crate::exec::trace::{Scope, TimedAccess};
 use crate::exec::{Control, JobCommand, Observer, Outcome};
 use crate::graph::{FileId, Job, JobId};
-use crate::log::event::{Run, Status};
+use crate::log::event::{CommandRun, Status};
 use crate::log::spool::{Chunk, Spool, Stream};
 use crate::store::guard::{Kept, OutputGuard};
 use crate::store::state::Record;
@@ -50,9 +50,9 @@ pub struct JobRun {
     pub sub_make: Option<SubMake>,
 }
 
-pub struct Finished {
+pub struct FinishedJob {
     pub status: Status,
-    pub runs: Vec<Run>,
+    pub runs: Vec<CommandRun>,
     pub record: Record,
     /// What all its attempts did to files, if it was traced.
     pub accesses: Option<Vec<TimedAccess>>,
@@ -68,14 +68,14 @@ pub struct Finished {
 
 /// One try at the job's command.
 struct Attempt {
-    run: Run,
+    run: CommandRun,
     recorded: Recorded,
     busy: Duration,
     peak_kib: u64,
 }
 
 /// Hears of a job while it runs.
-struct Listener<'a> {
+struct JobObserver<'a> {
     spool: &'a Arc<Spool>,
     /// What the present attempt has printed.
     printed: Vec<Chunk>,
@@ -83,7 +83,7 @@ struct Listener<'a> {
     should_hold: &'a mut dyn FnMut(&str) -> bool,
 }
 
-impl Listener<'_> {
+impl JobObserver<'_> {
     fn print(&mut self, chunk: Chunk) {
         self.printed.push(chunk.clone());
         (self.on_output)(chunk);
@@ -95,7 +95,7 @@ impl Listener<'_> {
     }
 }
 
-impl Observer for Listener<'_> {
+impl Observer for JobObserver<'_> {
     fn output(&mut self, stream: Stream, bytes: &[u8]) {
         self.print(self.spool.store(stream, bytes));
     }
@@ -111,9 +111,9 @@ impl JobRun {
         &self,
         mut on_output: impl FnMut(Chunk),
         mut should_hold: impl FnMut(&str) -> bool,
-    ) -> Finished {
+    ) -> FinishedJob {
         let started = Instant::now();
-        let mut listener = Listener {
+        let mut listener = JobObserver {
             spool: &self.process_env.spool,
             printed: Vec::new(),
             on_output: &mut on_output,
@@ -136,7 +136,7 @@ impl JobRun {
         let Recorded { status, mut record, warnings } = recorded;
         record.run = run_id;
         let accesses = self.scope.is_some().then_some(accesses);
-        Finished {
+        FinishedJob {
             status,
             runs,
             record,
@@ -161,7 +161,7 @@ impl JobRun {
         number: u32,
         guard: &mut OutputGuard,
         accesses: &mut Vec<TimedAccess>,
-        listener: &mut Listener,
+        listener: &mut JobObserver,
     ) -> Attempt {
         let (job, clock) = (self.job(), &self.process_env.clock);
         let start = clock.now();
@@ -190,7 +190,7 @@ impl JobRun {
             Status::Failed { exit_code, .. } => exit_code,
             _ => outcome.exit_code,
         };
-        let run = Run {
+        let run = CommandRun {
             command: job.command.clone(),
             attempt: number,
             start,
@@ -203,7 +203,11 @@ impl JobRun {
         Attempt { run, recorded, busy: outcome.busy, peak_kib: outcome.peak_kib }
     }
 
-    fn execute(&self, pool_log: Option<&AttemptLog>, listener: &mut Listener) -> Result<Outcome> {
+    fn execute(
+        &self,
+        pool_log: Option<&AttemptLog>,
+        listener: &mut JobObserver,
+    ) -> Result<Outcome> {
         let (root, job, env) = (&self.context.root, self.job(), &*self.process_env);
         let dir = &job.run_options.dir;
         let mut command = JobCommand::new([""; 0], root.on_disk(dir));
@@ -267,7 +271,7 @@ impl JobRun {
         &self,
         guard: OutputGuard,
         recorded: &mut Recorded,
-        listener: &mut Listener,
+        listener: &mut JobObserver,
     ) -> Vec<Kept> {
         let has_succeeded = recorded.status == Status::Succeeded;
         if !has_succeeded && let Err(error) = guard.discard_attempt() {

@@ -11,8 +11,8 @@ use crate::graph::{FileId, Job, JobId};
 use crate::log::event::Status;
 use crate::store::digest::Digest;
 use crate::store::disk::JobStart;
-use crate::store::guard::{OutputGuard, Role};
-use crate::store::state::{FileDigest, Record, Tracing};
+use crate::store::guard::{FileRole, OutputGuard};
+use crate::store::state::{FileDigest, Record, TraceStatus};
 use crate::store::{depfile, stale};
 use crate::support::paths;
 
@@ -64,7 +64,7 @@ impl<'a> Recorder<'a> {
     ) -> Recorded {
         let mut record = Record {
             command: stale::command_digest(self.job),
-            tracing: if accesses.is_some() { Tracing::On } else { Tracing::Off },
+            tracing: if accesses.is_some() { TraceStatus::On } else { TraceStatus::Off },
             ..Record::of(&self.context.graph, self.job)
         };
         let (accesses, mut warnings) = (accesses.unwrap_or_default(), Vec::new());
@@ -88,7 +88,7 @@ impl<'a> Recorder<'a> {
 
     fn record_outputs(&self, guard: &OutputGuard, record: &mut Record) -> Result<(), String> {
         for &file in self.job.products() {
-            let digest = guard.record(file, Role::Output, record);
+            let digest = guard.record(file, FileRole::Output, record);
             if digest == Digest::ABSENT {
                 return Err(format!("it did not create {}", &self.context.graph.files[file]));
             }
@@ -187,12 +187,13 @@ impl<'a> Recorder<'a> {
     /// A run that is untraced, or fails, cannot tell what the job no longer reads.
     /// So it keeps what tracing has shown, or a change to that would go unseen.
     fn keep_traced_inputs(&self, record: &mut Record) {
-        let was_traced = |old: &&Record| matches!(old.tracing, Tracing::On | Tracing::Earlier);
+        let was_traced =
+            |old: &&Record| matches!(old.tracing, TraceStatus::On | TraceStatus::Earlier);
         let Some(previous) = self.previous.filter(was_traced) else { return };
-        if record.tracing == Tracing::On && record.succeeded || self.job.run_options.untraced {
+        if record.tracing == TraceStatus::On && record.succeeded || self.job.run_options.untraced {
             return;
         }
-        record.tracing = Tracing::Earlier;
+        record.tracing = TraceStatus::Earlier;
         let known: HashSet<FileId> = record.known().map(|known| known.file).collect();
         for old in previous.discovered.iter().filter(|old| !known.contains(&old.file)) {
             let digest = self.digest_throughout(old.file);
@@ -218,7 +219,7 @@ impl<'a> Recorder<'a> {
         files.extend(created.filter(|path| graph.maker(path).is_none()).map(|it| disk.intern(it)));
         for file in files {
             let is_output = self.job.outputs.contains(&file);
-            let role = if is_output { Role::Output } else { Role::Byproduct };
+            let role = if is_output { FileRole::Output } else { FileRole::Byproduct };
             let digest = guard.record(file, role, record);
             if digest != Digest::ABSENT {
                 record.byproducts.push(FileDigest { file, digest });

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use self::variables::Variables;
 use crate::exec::jobserver::MAX_TOKENS;
 use crate::log::event::Detail;
-use crate::store::history::Mode;
+use crate::store::history::HistoryMode;
 use crate::support::error::{Error, Result};
 
 pub const PLACEHOLDERS: [&str; 2] = ["#MAKEFILE#", "#STAGE#"];
@@ -58,7 +58,7 @@ pub struct EngineOptions {
     pub annofile: Option<PathBuf>,
     pub detail: Detail,
     pub historyfile: Option<PathBuf>,
-    pub mode: Mode,
+    pub mode: HistoryMode,
     pub slots: Option<usize>,
     pub keep_going: bool,
     pub always: bool,

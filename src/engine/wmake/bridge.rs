@@ -5,7 +5,7 @@ use std::process::Command;
 
 pub use crate::engine::gnumake::PendingRecipe;
 use crate::engine::gnumake::StageServer;
-use crate::graph::makefile::{Side, spell};
+use crate::graph::makefile::{RulePart, spell};
 use crate::graph::{Graph, JobId};
 use crate::store::guard::Permit;
 use crate::support::error::{IoContext, Result};
@@ -53,13 +53,13 @@ impl MakeOverrides {
         let mut text = StageServer::makefile_lines() + ".SILENT:\n";
         for &output in self.always_run.iter().flat_map(|&job| &graph[job].outputs) {
             text.push_str(".PHONY: ");
-            spell(&graph.files[output], Side::Prerequisite, &mut text);
+            spell(&graph.files[output], RulePart::Prerequisite, &mut text);
             text.push('\n');
         }
         for &(job, need) in &self.order_only {
-            spell(graph.name(job), Side::Target, &mut text);
+            spell(graph.name(job), RulePart::Target, &mut text);
             text.push_str(" : | ");
-            spell(graph.name(need), Side::After, &mut text);
+            spell(graph.name(need), RulePart::After, &mut text);
             text.push('\n');
         }
         text

@@ -10,7 +10,7 @@ use super::undeclared::InitialOrder;
 use crate::engine::job::sub_make::IdCounters;
 use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
-use crate::engine::stage::{Settings, Stage};
+use crate::engine::stage::{BuildSettings, Stage};
 use crate::graph::JobId;
 use crate::log::event::Reason;
 use crate::schedule::{JobRange, Limits, PoolLimit};
@@ -19,7 +19,7 @@ use crate::support::error::Result;
 /// Adds the stage's jobs that would run to `listed`, which holds the earlier stages', and logs them.
 pub fn dry_run(
     stage: &Stage,
-    settings: &Settings,
+    settings: &BuildSettings,
     reporter: &Reporter,
     records: &JobRecords,
     ids: &Arc<IdCounters>,

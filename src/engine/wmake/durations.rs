@@ -5,7 +5,7 @@ use crate::engine::context::BuildContext;
 use crate::graph::{FileId, Job, JobId};
 use crate::schedule::{JobMap, Schedule};
 use crate::store::history::History;
-use crate::store::table::Table;
+use crate::store::table::FileTable;
 
 /// For a job that history has not seen: the time to start it, and to work through a byte of input.
 const START_SECONDS: f64 = 0.01;
@@ -44,7 +44,7 @@ pub fn estimate(
 
 /// Sources of one size differ tenfold in their time to compile. So a size is rounded down to
 /// a power of four, and among jobs that are about as large the written order stands.
-fn guess(table: &Table, job: &Job) -> f64 {
+fn guess(table: &FileTable, job: &Job) -> f64 {
     let size = |&file: &FileId| {
         let signature = table.observation(file)?.signature;
         signature.is_file().then_some(signature.size)

@@ -8,7 +8,7 @@ use tokio::sync::mpsc::UnboundedReceiver;
 
 use super::message::Message;
 use super::outside_make::OutsideMake;
-use super::progress::{Progress, StopCause};
+use super::progress::{StageProgress, StopCause};
 use super::undeclared::job_named;
 use super::workers::Workers;
 use crate::engine::resources::Resources;
@@ -22,7 +22,7 @@ use crate::support::error::{IoContext, Result};
 const FORECAST_EVERY: Duration = Duration::from_millis(500);
 
 pub struct EventLoop<'a, 'log> {
-    pub progress: Progress<'a>,
+    pub progress: StageProgress<'a>,
     pub workers: Workers,
     pub make: OutsideMake,
     pub resources: &'a mut Resources<'log>,
@@ -123,7 +123,7 @@ impl EventLoop<'_, '_> {
 
     /// Passes on to the jobs and to make what the schedule has decided of them.
     fn align_processes(&mut self) {
-        let Progress { schedule, stop_cause, .. } = &self.progress;
+        let StageProgress { schedule, stop_cause, .. } = &self.progress;
         self.workers.kill_blocked(schedule);
         if self.fail_fast && matches!(stop_cause, Some(StopCause::JobFailed)) {
             self.workers.stop_the_rest(Signal::TERM);
@@ -132,7 +132,7 @@ impl EventLoop<'_, '_> {
     }
 
     fn forecast(&mut self) {
-        let Progress { schedule, job_log, reporter, .. } = &self.progress;
+        let StageProgress { schedule, job_log, reporter, .. } = &self.progress;
         if Instant::now() >= self.next_forecast && schedule.jobs().count() > 0 {
             self.next_forecast = Instant::now() + FORECAST_EVERY;
             let seconds = self.knows_durations.then(|| schedule.seconds_left());

@@ -4,7 +4,7 @@
 use super::undeclared::job_named;
 use crate::engine::advice::{Advice, AdviceGiven};
 use crate::engine::context::BuildContext;
-use crate::engine::job::Finished;
+use crate::engine::job::FinishedJob;
 use crate::engine::learning::{EdgeTest, Learning, Novelty};
 use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
@@ -12,7 +12,7 @@ use crate::graph::{FileId, Graph, JobId};
 use crate::log::event::Severity;
 use crate::schedule::Schedule;
 use crate::schedule::healing::Healer;
-use crate::store::history::{Edge, History, MeasuredRun};
+use crate::store::history::{History, LearnedEdge, MeasuredRun};
 
 /// A job, one that it needs, and the file that shows it.
 type Use = (JobId, JobId, FileId);
@@ -48,7 +48,7 @@ impl<'a> Findings<'a> {
         }
     }
 
-    pub fn job_succeeded(&mut self, graph: &Graph, job: JobId, finished: &Finished) {
+    pub fn job_succeeded(&mut self, graph: &Graph, job: JobId, finished: &FinishedJob) {
         let run = MeasuredRun {
             name: graph.name(job).into(),
             seconds: finished.busy.as_secs_f64(),
@@ -64,7 +64,8 @@ impl<'a> Findings<'a> {
         let mut missing: Vec<Use> = Vec::new();
         for edge in healer.edges() {
             let (job, needs) = (graph.name(edge.job).into(), graph.name(edge.need).into());
-            let novelty = self.learning.edge_seen(Edge { job, needs, file: edge.file.clone() });
+            let novelty =
+                self.learning.edge_seen(LearnedEdge { job, needs, file: edge.file.clone() });
             if edge.is_use && (self.is_strict || novelty != Novelty::Known) {
                 missing.push((edge.job, edge.need, disk.intern(&edge.file)));
             }
@@ -87,7 +88,7 @@ impl<'a> Findings<'a> {
     ) -> Vec<Use> {
         let (graph, table) = (&records.context.graph, records.context.disk.read());
         let find = |name| job_named(graph, schedule.jobs(), name);
-        let resolve = |edge: &'a Edge| {
+        let resolve = |edge: &'a LearnedEdge| {
             Some((find(&edge.job)?, find(&edge.needs)?, table.files.find(&edge.file)?))
         };
         let still_holds = |&(job, need, file): &Use| {

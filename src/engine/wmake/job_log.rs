@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use crate::engine::job::sub_make::IdCounters;
 use crate::engine::reporter::Reporter;
 use crate::graph::{Graph, JobId};
-use crate::log::event::{self, Event, MakeId, Outcome, Reason, Serial, Status};
+use crate::log::event::{self, Event, JobOutcome, MakeId, Reason, Serial, Status};
 use crate::schedule::{JobMap, Schedule};
 
 /// How long a success is kept back. A conflict that shows after that gets a record of its own.
@@ -21,11 +21,11 @@ enum Report {
     /// How it ends.
     Due,
     /// This outcome, which a conflict may yet change.
-    KeptBack(Box<Outcome>),
+    KeptBack(Box<JobOutcome>),
     Sent,
 }
 
-struct Entry {
+struct JobLogEntry {
     /// The number of its latest run, or of the next once that is known to be needed.
     serial: Serial,
     report: Report,
@@ -40,7 +40,7 @@ pub struct JobLog<'a> {
     graph: &'a Graph,
     ids: Arc<IdCounters>,
     make: MakeId,
-    entries: JobMap<Entry>,
+    entries: JobMap<JobLogEntry>,
     /// The successes that are kept back, oldest first, each with when it must be sent.
     deadlines: VecDeque<(Instant, JobId, Serial)>,
 }
@@ -53,7 +53,7 @@ impl<'a> JobLog<'a> {
         make: MakeId,
         is_listed: &JobMap<bool>,
     ) -> Self {
-        let entries = is_listed.jobs().map(|job| Entry {
+        let entries = is_listed.jobs().map(|job| JobLogEntry {
             serial: Serial(job.0),
             report: if is_listed[job] { Report::Due } else { Report::Unlisted },
             reason: None,
@@ -81,7 +81,12 @@ impl<'a> JobLog<'a> {
     }
 
     /// Describes the run that is about to start. `has_run` says that it is not the job's first.
-    pub fn begin_run(&mut self, schedule: &Schedule, job: JobId, has_run: bool) -> Arc<event::Job> {
+    pub fn begin_run(
+        &mut self,
+        schedule: &Schedule,
+        job: JobId,
+        has_run: bool,
+    ) -> Arc<event::JobDescription> {
         if has_run && !matches!(self.entries[job].reason, Some(Reason::Conflict(_))) {
             self.report_outdated(schedule, job);
         }
@@ -95,9 +100,9 @@ impl<'a> JobLog<'a> {
         self.describe(job, reason, self.graph[job].command.clone())
     }
 
-    fn describe(&self, id: JobId, reason: Reason, command: String) -> Arc<event::Job> {
+    fn describe(&self, id: JobId, reason: Reason, command: String) -> Arc<event::JobDescription> {
         let (graph, job) = (self.graph, &self.graph[id]);
-        Arc::new(event::Job {
+        Arc::new(event::JobDescription {
             serial: self.serial(id),
             make: self.make,
             name: graph.name(id).into(),
@@ -115,13 +120,13 @@ impl<'a> JobLog<'a> {
         &self,
         schedule: &Schedule,
         job: JobId,
-        description: Arc<event::Job>,
+        description: Arc<event::JobDescription>,
         status: Status,
-    ) -> Outcome {
+    ) -> JobOutcome {
         let dependents =
             schedule.dependencies().dependents(job).iter().map(|&it| &self.entries[it]);
         let listed = dependents.filter(|entry| !matches!(entry.report, Report::Unlisted));
-        Outcome {
+        JobOutcome {
             job: description,
             status,
             runs: Vec::new(),
@@ -132,11 +137,11 @@ impl<'a> JobLog<'a> {
         }
     }
 
-    fn outcome_without_run(&self, schedule: &Schedule, job: JobId, reason: Reason) -> Outcome {
+    fn outcome_without_run(&self, schedule: &Schedule, job: JobId, reason: Reason) -> JobOutcome {
         self.outcome(schedule, job, self.describe(job, reason, String::new()), Status::NotRun)
     }
 
-    pub fn keep_back(&mut self, job: JobId, outcome: Outcome) {
+    pub fn keep_back(&mut self, job: JobId, outcome: JobOutcome) {
         if outcome.status == Status::Succeeded {
             self.deadlines.push_back((Instant::now() + MAX_DELAY, job, outcome.job.serial));
         }
@@ -187,7 +192,7 @@ impl<'a> JobLog<'a> {
         };
         let rerun = self.ids.job();
         outcome.status = Status::Conflict { writer: self.serial(other), file: file.into(), rerun };
-        self.entries[job] = Entry {
+        self.entries[job] = JobLogEntry {
             serial: rerun,
             report: Report::Due,
             reason: Some(reason),

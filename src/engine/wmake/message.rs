@@ -4,7 +4,7 @@
 use tokio::sync::mpsc::UnboundedSender;
 
 use super::bridge::PendingRecipe;
-use crate::engine::job::Finished;
+use crate::engine::job::FinishedJob;
 use crate::graph::JobId;
 use crate::log::event::Event;
 use crate::support::error::Result;
@@ -17,7 +17,7 @@ pub enum Message {
         need: JobId,
         file: String,
     },
-    Finished(JobId, Box<Finished>),
+    Finished(JobId, Box<FinishedJob>),
     /// GNU make wants this target made.
     Requested(String, PendingRecipe),
     /// The exit code of the outside make.

@@ -10,7 +10,7 @@ use super::job_log::JobLog;
 use super::review::{Reviewed, Reviewer};
 use crate::engine::advice::Advice;
 use crate::engine::context::BuildContext;
-use crate::engine::job::Finished;
+use crate::engine::job::FinishedJob;
 use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
 use crate::engine::stage::StageEnd;
@@ -26,7 +26,7 @@ use crate::support::error::{Error, Result};
 /// How many of the files that a stage sets aside get a warning each. The rest share one.
 const MOST_SET_ASIDE_WARNINGS: usize = 10;
 
-pub struct Progress<'a> {
+pub struct StageProgress<'a> {
     pub schedule: Schedule,
     pub job_log: JobLog<'a>,
     pub records: &'a mut JobRecords,
@@ -50,7 +50,7 @@ pub enum StopCause {
     Error(Error),
 }
 
-impl Progress<'_> {
+impl StageProgress<'_> {
     /// Queues, or passes over, each job whose needs are done.
     pub fn check_ready_jobs(&mut self) {
         while let Some(job) = self.schedule.next_ready() {
@@ -88,12 +88,17 @@ impl Progress<'_> {
     }
 
     /// Describes the run of a job that the schedule has started.
-    pub fn job_starting(&mut self, job: JobId) -> Arc<event::Job> {
+    pub fn job_starting(&mut self, job: JobId) -> Arc<event::JobDescription> {
         self.records.note_start();
         self.job_log.begin_run(&self.schedule, job, self.reviewer.healer.has_run(job))
     }
 
-    pub fn job_finished(&mut self, job: JobId, description: Arc<event::Job>, mut run: Finished) {
+    pub fn job_finished(
+        &mut self,
+        job: JobId,
+        description: Arc<event::JobDescription>,
+        mut run: FinishedJob,
+    ) {
         let (had_final_inputs, is_traced) =
             (self.schedule.has_final_inputs(job), run.accesses.is_some());
         match run.status {
@@ -127,7 +132,12 @@ impl Progress<'_> {
         }
     }
 
-    fn save_and_keep_back(&mut self, job: JobId, description: Arc<event::Job>, run: Finished) {
+    fn save_and_keep_back(
+        &mut self,
+        job: JobId,
+        description: Arc<event::JobDescription>,
+        run: FinishedJob,
+    ) {
         let record = Record { variables: self.conditions.variables, ..run.record };
         if let Err(error) = self.records.save(job, record) {
             self.give_up(error);

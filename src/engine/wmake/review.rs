@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use crate::engine::accesses;
 use crate::engine::context::BuildContext;
-use crate::engine::job::Finished;
+use crate::engine::job::FinishedJob;
 use crate::engine::records::JobRecords;
 use crate::exec::trace::TimedAccess;
 use crate::graph::{FileId, JobId};
@@ -50,7 +50,7 @@ impl<'a> Reviewer<'a> {
         schedule: &mut Schedule,
         records: &JobRecords,
         job: JobId,
-        finished: &mut Finished,
+        finished: &mut FinishedJob,
     ) -> Reviewed {
         let context = &*records.context;
         let accesses = match &finished.accesses {
@@ -92,7 +92,7 @@ impl<'a> Reviewer<'a> {
     fn reads_from_depfile<'run>(
         &self,
         context: &'run BuildContext,
-        finished: &Finished,
+        finished: &FinishedJob,
     ) -> Vec<Access<'run>> {
         let span = accesses::span(finished.started, finished.ended, self.build_started);
         let files = finished.record.discovered.iter().map(|used| used.file);

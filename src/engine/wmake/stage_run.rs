@@ -15,7 +15,7 @@ use super::findings::Findings;
 use super::job_log::JobLog;
 use super::message::{Message, Sender};
 use super::outside_make::OutsideMake;
-use super::progress::Progress;
+use super::progress::StageProgress;
 use super::review::Reviewer;
 use super::undeclared::InitialOrder;
 use super::workers::{JobSettings, Workers};
@@ -24,7 +24,7 @@ use crate::engine::learning::{EdgeTest, Learning};
 use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
 use crate::engine::resources::Resources;
-use crate::engine::stage::{Settings, Stage, StageEnd, StageEngine};
+use crate::engine::stage::{BuildSettings, Stage, StageEnd, StageEngine};
 use crate::graph::JobId;
 use crate::schedule::conflicts::ConflictFinder;
 use crate::schedule::{JobMap, JobRange, Schedule, Staleness};
@@ -45,7 +45,7 @@ pub struct StageRun<'a, 'log> {
     pub stage: &'a Stage<'a>,
     pub jobs: JobRange,
     pub slots: usize,
-    pub settings: &'a Settings,
+    pub settings: &'a BuildSettings,
     pub reporter: &'a Reporter<'a>,
     pub records: &'a mut JobRecords,
     pub resources: &'a mut Resources<'log>,
@@ -177,14 +177,14 @@ impl<'a, 'log> StageRun<'a, 'log> {
         InitialOrder { schedule, foreseen, dropped }: InitialOrder,
         may_run: &JobMap<bool>,
         conditions: RunConditions,
-    ) -> (Progress<'a>, &'a mut Resources<'log>) {
+    ) -> (StageProgress<'a>, &'a mut Resources<'log>) {
         let Self { stage, jobs, settings, reporter, records, resources, earlier, .. } = self;
         let mut findings = Findings::new(reporter, stage.history, settings.strict_deps);
         for edge in dropped {
             findings.learning.edge_dropped(edge.job.clone(), edge.needs.clone());
         }
         let is_listed = jobs.map(|job| may_run[job] || stage.options.detail.waiting);
-        let progress = Progress {
+        let progress = StageProgress {
             schedule,
             job_log: JobLog::new(
                 reporter,

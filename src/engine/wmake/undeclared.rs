@@ -8,7 +8,7 @@ use crate::engine::records::JobRecords;
 use crate::graph::{FileId, Graph, JobId};
 use crate::schedule::{JobRange, JobSpec, Limits, Schedule};
 use crate::store::depfile;
-use crate::store::history::{Edge, History};
+use crate::store::history::{History, LearnedEdge};
 use crate::support::error::{Error, Result};
 
 pub struct InitialOrder<'a> {
@@ -16,7 +16,7 @@ pub struct InitialOrder<'a> {
     /// The edges that an earlier stage worked out, which are as good as declared.
     pub foreseen: HashSet<(JobId, JobId)>,
     /// History's edges that would form a cycle.
-    pub dropped: Vec<&'a Edge>,
+    pub dropped: Vec<&'a LearnedEdge>,
 }
 
 impl<'a> InitialOrder<'a> {
@@ -91,7 +91,7 @@ fn add_from_history<'a>(
     schedule: &mut Schedule,
     graph: &Graph,
     history: &'a History,
-) -> Vec<&'a Edge> {
+) -> Vec<&'a LearnedEdge> {
     let jobs = schedule.jobs();
     let find = |name| job_named(graph, jobs, name);
     let mut edges: Vec<_> = history

@@ -18,7 +18,7 @@ use crate::log::event::{self, Event};
 use crate::schedule::{JobState, Schedule};
 
 struct Worker {
-    description: Arc<event::Job>,
+    description: Arc<event::JobDescription>,
     control: Arc<Control>,
     /// Its row in a chart of the build: the lowest that was free.
     slot: usize,
@@ -52,7 +52,7 @@ impl Workers {
     pub fn add(
         &mut self,
         job: JobId,
-        description: Arc<event::Job>,
+        description: Arc<event::JobDescription>,
         control: Arc<Control>,
         records: &JobRecords,
         resources: &Resources,
@@ -107,7 +107,7 @@ impl Workers {
     }
 
     /// Forgets a job that has ended, and gives what the log knows its run by.
-    pub fn remove(&mut self, job: JobId) -> Option<Arc<event::Job>> {
+    pub fn remove(&mut self, job: JobId) -> Option<Arc<event::JobDescription>> {
         self.by_job.remove(&job).map(|worker| worker.description)
     }
 

@@ -23,7 +23,7 @@ pub const MAX_TOKENS: usize = 4096;
 
 /// How jobs reach the server. GNU make before 4.4 knows only the pipe.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Style {
+pub enum JobserverStyle {
     #[default]
     Pipe,
     Fifo,
@@ -63,10 +63,10 @@ impl Jobserver {
     }
 
     /// It has no tokens until it is `reset`.
-    pub fn serve(style: Style) -> Result<Self> {
+    pub fn serve(style: JobserverStyle) -> Result<Self> {
         let (pipe, address, own) = match style {
-            Style::Pipe => create_pipe().cannot("create", "the jobserver's pipe")?,
-            Style::Fifo => create_fifo()?,
+            JobserverStyle::Pipe => create_pipe().cannot("create", "the jobserver's pipe")?,
+            JobserverStyle::Fifo => create_fifo()?,
         };
         Ok(Self { pipe, taken: Vec::new(), address, jobs: None, own: Some(own) })
     }

@@ -6,10 +6,10 @@ use std::path::Path;
 
 use super::calls::{FileRequest, Intent, PathArgument};
 use super::scope::{ResolvedPath, Scope};
-use crate::log::event::{Access, Op};
+use crate::log::event::{FileAccess, Op};
 
 pub struct Effect {
-    pub access: Access,
+    pub access: FileAccess,
     pub is_dir: bool,
 }
 
@@ -36,7 +36,7 @@ impl EffectFinder<'_> {
     /// A file with no name is out of scope.
     fn add(&mut self, op: Op, file: Option<String>, found: bool, is_dir: bool) {
         if let Some(file) = file {
-            self.effects.push(Effect { access: Access { op, file, found }, is_dir });
+            self.effects.push(Effect { access: FileAccess { op, file, found }, is_dir });
         }
     }
 

@@ -57,7 +57,7 @@ pub fn filter() -> Vec<sock_filter> {
 }
 
 /// Once this is closed, every call that the filter traps fails.
-pub struct Listener(pub OwnedFd);
+pub struct SeccompListener(pub OwnedFd);
 
 #[derive(PartialEq, Eq)]
 pub enum ListenerState {
@@ -67,7 +67,7 @@ pub enum ListenerState {
     Unused,
 }
 
-impl Listener {
+impl SeccompListener {
     /// Puts the filter on the calling thread, and on all that it starts, for good.
     pub fn install(program: &[sock_filter]) -> io::Result<Self> {
         rustix::thread::set_no_new_privs(true)?;
@@ -145,7 +145,7 @@ impl Listener {
     }
 }
 
-impl AsFd for Listener {
+impl AsFd for SeccompListener {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
     }

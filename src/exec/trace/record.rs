@@ -3,7 +3,7 @@
 
 use std::time::Instant;
 
-use crate::log::event::Access;
+use crate::log::event::FileAccess;
 
 #[derive(Clone, Debug, Default)]
 pub struct Trace {
@@ -31,7 +31,7 @@ impl Trace {
 /// whatever the job meant to do with it, unless that was to create or remove it.
 #[derive(Clone, Debug)]
 pub struct TimedAccess {
-    pub access: Access,
+    pub access: FileAccess,
     /// When the call was let go on. A file that is opened is read or written after that.
     pub first: Instant,
     pub last: Instant,

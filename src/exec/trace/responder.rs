@@ -7,11 +7,11 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use super::listener::{Listener, ListenerState};
+use super::listener::{ListenerState, SeccompListener};
 use crate::support::error::{Error, IoContext, Result};
 
 /// Starts `sbs tool keeper`, out of reach of the terminal's signals and holding no pipe open.
-pub(super) fn start(sbs: &Path, listener: &Listener) -> io::Result<()> {
+pub(super) fn start(sbs: &Path, listener: &SeccompListener) -> io::Result<()> {
     let mut responder = Command::new(sbs)
         .arg0("sbs")
         .args(["tool", "keeper"])
@@ -33,7 +33,7 @@ pub fn respond() -> Result<()> {
     // SAFETY: this process has opened nothing yet. What it inherited, such as a jobserver's
     // pipe, would keep others waiting.
     unsafe { libc::syscall(libc::SYS_close_range, 3, u32::MAX, 0) };
-    let listener = Listener(io::stdin().as_fd().try_clone_to_owned().cannot("read", stdin)?);
+    let listener = SeccompListener(io::stdin().as_fd().try_clone_to_owned().cannot("read", stdin)?);
     loop {
         match listener.wait(None) {
             ListenerState::HasCall => {

@@ -11,7 +11,7 @@ use std::time::Duration;
 use rustix::event::{EventfdFlags, PollFd, PollFlags, eventfd, poll};
 use rustix::process::Pid;
 
-use super::listener::{self, Listener};
+use super::listener::{self, SeccompListener};
 use super::scope::Scope;
 use super::tracer::{SuspendedCall, Tracer};
 
@@ -31,7 +31,7 @@ pub fn start(
     thread::scope(|threads| {
         let spawner = thread::Builder::new().spawn_scoped(threads, move || {
             let _notify = NotifyOnDrop(spawned);
-            let listener = Listener::install(filter);
+            let listener = SeccompListener::install(filter);
             let is_installed = listener.is_ok();
             let _ = sender.send(listener.map(|listener| (listener, rustix::thread::gettid())));
             is_installed.then(spawn)

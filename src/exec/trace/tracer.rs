@@ -10,21 +10,21 @@ use indexmap::IndexMap;
 
 use super::calls::Notification;
 use super::effects;
-use super::listener::{Listener, ListenerState};
+use super::listener::{ListenerState, SeccompListener};
 use super::record::{Gap, TimedAccess, Trace};
 use super::responder;
 use super::scope::Scope;
-use crate::log::event::{Access, Op};
+use crate::log::event::{FileAccess, Op};
 
 /// Call `serve` when this is readable, and while it `has_queued_calls`.
 pub struct Tracer {
-    pub(super) listener: Listener,
+    pub(super) listener: SeccompListener,
     scope: Arc<Scope>,
     /// Calls that are suspended until the file beside them is released.
     held: Vec<(String, SuspendedCall)>,
     /// Calls that the kernel has handed over, and that are waiting for `serve`.
     pub(super) queued: VecDeque<SuspendedCall>,
-    accesses: IndexMap<Access, Occurrences, foldhash::fast::RandomState>,
+    accesses: IndexMap<FileAccess, Occurrences, foldhash::fast::RandomState>,
     gap: Option<Gap>,
 }
 
@@ -47,7 +47,7 @@ struct Occurrences {
 }
 
 impl Tracer {
-    pub(super) fn new(listener: Listener, scope: &Arc<Scope>) -> Self {
+    pub(super) fn new(listener: SeccompListener, scope: &Arc<Scope>) -> Self {
         Self {
             listener,
             scope: scope.clone(),
@@ -96,7 +96,7 @@ impl Tracer {
             }
         };
         for effect in &effects {
-            let Access { op, file, .. } = &effect.access;
+            let FileAccess { op, file, .. } = &effect.access;
             let reads = matches!(op, Op::Lookup | Op::Read);
             if reads && !call.released.contains(file) && should_hold(file) {
                 self.held.push((file.clone(), call));

@@ -10,7 +10,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use self::step::Step;
+use self::step::RecipeStep;
 use crate::graph::{Graph, JobId};
 use crate::store::guard::Permit;
 use crate::support::error::{Error, IoContext, Result};
@@ -24,7 +24,7 @@ const VERSION: &str = "1";
 pub struct Recipe {
     /// The project's root, from the recipe's own folder. The steps' paths start there.
     root: String,
-    steps: Vec<Step>,
+    steps: Vec<RecipeStep>,
 }
 
 pub fn is_script(path: &str) -> bool {
@@ -61,7 +61,7 @@ pub fn write<'a>(
     jobs: &[JobId],
     variables: impl Fn(usize) -> &'a [(String, String)],
 ) -> Result<()> {
-    let step = |&id: &JobId| Step::of_job(graph, id, variables(graph[id].stage));
+    let step = |&id: &JobId| RecipeStep::of_job(graph, id, variables(graph[id].stage));
     let recipe = Recipe {
         root: root.relative(paths::parent(path), ""),
         steps: order::arrange(graph, root, jobs).iter().map(step).collect(),
@@ -121,7 +121,7 @@ impl Recipe {
         element.finish(&[])?;
         Ok(Self {
             root,
-            steps: element.children.into_iter().map(Step::read).collect::<Result<_>>()?,
+            steps: element.children.into_iter().map(RecipeStep::read).collect::<Result<_>>()?,
         })
     }
 

@@ -15,7 +15,7 @@ use crate::support::xml::XmlWriter;
 use crate::support::xml::document::Element;
 
 #[derive(Default)]
-pub struct Step {
+pub struct RecipeStep {
     pub name: String,
     stage: String,
     /// Removed first, as a build would, so that `ar` and `>>` start from nothing.
@@ -26,7 +26,7 @@ pub struct Step {
     pub place: Place,
 }
 
-impl Step {
+impl RecipeStep {
     /// `variables` are added to the job's environment.
     pub fn of_job(graph: &Graph, id: JobId, variables: &[(String, String)]) -> Self {
         let job = &graph[id];

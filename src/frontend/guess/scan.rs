@@ -59,7 +59,7 @@ struct Conditional {
 }
 
 #[derive(Default)]
-struct Scanner<'a> {
+struct SymbolScanner<'a> {
     symbols: Symbols,
     conditionals: Vec<Conditional>,
     /// Open braces, but for those of namespaces and `extern "C"`.
@@ -75,7 +75,7 @@ struct Scanner<'a> {
 }
 
 pub fn scan(text: &str) -> Symbols {
-    let mut scanner = Scanner::default();
+    let mut scanner = SymbolScanner::default();
     for token in TOKEN.find_iter(text).map(|token| token.as_str().trim_start()) {
         match token.strip_prefix('#') {
             Some(directive) => scanner.directive(directive.trim_start()),
@@ -91,7 +91,7 @@ fn is_name(token: &str) -> bool {
     token.starts_with(|c: char| c.is_alphabetic() || c == '_') && !token.ends_with('"')
 }
 
-impl<'a> Scanner<'a> {
+impl<'a> SymbolScanner<'a> {
     fn likelihood(&self) -> Likelihood {
         let branches = self.conditionals.iter().map(|conditional| conditional.branch);
         branches.min().unwrap_or(Likelihood::Likely)

@@ -9,7 +9,7 @@ use super::patterns::PatternMatcher;
 use super::select::SelectableTarget;
 use super::toolchain::Toolchain;
 use crate::frontend::project::Loaded;
-use crate::graph::{FileId, Files, Graph, Job, JobId, Owner, RunOptions, makefile};
+use crate::graph::{FileId, FileNames, Graph, Job, JobId, JobOwner, RunOptions, makefile};
 use crate::support::error::{Error, Place, Result};
 use crate::support::paths::Root;
 use crate::support::yaml::Word;
@@ -42,7 +42,7 @@ impl<'a> GraphBuilder<'a> {
         root: &'a Root,
         toolchain: &'a Toolchain<'a>,
         patterns: PatternMatcher<'a>,
-        files: Files,
+        files: FileNames,
     ) -> Self {
         let mut graph = Graph::with_files(files);
         graph.project = loaded.identity.clone();
@@ -175,7 +175,7 @@ impl<'a> GraphBuilder<'a> {
 
     /// "target `pages` (debug), from doc/a.md"
     pub fn describe(&self, job: &Job) -> String {
-        let Owner { target, config, .. } = &*job.owner;
+        let JobOwner { target, config, .. } = &*job.owner;
         let source = job.inputs.first().map(|&file| format!(", from {}", &self.graph.files[file]));
         format!("target `{target}` ({config}){}", source.unwrap_or_default())
     }

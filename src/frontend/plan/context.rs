@@ -9,7 +9,7 @@ use crate::config::expand::{Expander, ExpansionCache};
 use crate::config::value::Value;
 use crate::config::vars::{Layer, Vars};
 use crate::frontend::project::Target;
-use crate::graph::{FileId, Owner, makefile};
+use crate::graph::{FileId, JobOwner, makefile};
 use crate::support::error::{Error, Result};
 use crate::support::yaml::Word;
 
@@ -18,7 +18,7 @@ pub type FileSet = indexmap::IndexSet<FileId, foldhash::fast::RandomState>;
 pub struct TargetContext<'a, 'b> {
     pub builder: &'a mut GraphBuilder<'b>,
     pub target: &'a Target,
-    pub owner: Arc<Owner>,
+    pub owner: Arc<JobOwner>,
     pub scope: TargetScope<'a>,
     layers: Vec<Layer<'a>>,
     /// How many of the layers hold for all of the target's jobs.
@@ -38,7 +38,7 @@ impl<'a, 'b> TargetContext<'a, 'b> {
     pub fn new(
         builder: &'a mut GraphBuilder<'b>,
         target: &'a Target,
-        owner: Arc<Owner>,
+        owner: Arc<JobOwner>,
         scope: TargetScope<'a>,
         layers: Vec<Layer<'a>>,
     ) -> Self {

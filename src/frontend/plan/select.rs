@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use super::target_index::TargetIndex;
 use crate::frontend::project::JobFilter;
-use crate::graph::{FileId, Graph, JobId, Owner, dependencies_first};
+use crate::graph::{FileId, Graph, JobId, JobOwner, dependencies_first};
 use crate::support::error::{Error, Result};
 use crate::support::paths::{self, Root};
 
 /// A planned target, in one configuration.
 pub struct SelectableTarget {
-    pub owner: Arc<Owner>,
+    pub owner: Arc<JobOwner>,
     /// The folder of its component, which that may also be named by.
     pub dir: String,
     pub is_export: bool,

@@ -7,15 +7,15 @@ use crate::support::error::{Error, Result};
 use crate::support::paths;
 
 /// Targets by name. `T` is whatever the caller knows a target by.
-pub struct TargetIndex<'a, T>(HashMap<&'a str, Vec<Candidate<'a, T>>>);
+pub struct TargetIndex<'a, T>(HashMap<&'a str, Vec<NamedTarget<'a, T>>>);
 
-struct Candidate<'a, T> {
+struct NamedTarget<'a, T> {
     component: &'a str,
     dir: &'a str,
     target: T,
 }
 
-impl<T> Candidate<'_, T> {
+impl<T> NamedTarget<'_, T> {
     /// A component goes by its name, its folder, and the last part of its folder.
     fn is_in(&self, component: &str) -> bool {
         [self.component, self.dir, paths::file_name(self.dir)].contains(&component)
@@ -28,7 +28,7 @@ impl<'a, T: Copy> TargetIndex<'a, T> {
     }
 
     pub fn add(&mut self, component: &'a str, dir: &'a str, name: &'a str, target: T) {
-        self.0.entry(name).or_default().push(Candidate { component, dir, target });
+        self.0.entry(name).or_default().push(NamedTarget { component, dir, target });
     }
 
     /// Of several targets with this name, one that `is_near` wins.

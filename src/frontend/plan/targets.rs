@@ -13,7 +13,7 @@ use crate::config::rule::Rule;
 use crate::config::variant::Configuration;
 use crate::config::vars::Layer;
 use crate::frontend::project::{Project, Target};
-use crate::graph::{Owner, dependencies_first};
+use crate::graph::{JobOwner, dependencies_first};
 use crate::support::error::{Error, Result};
 use crate::support::yaml::Word;
 
@@ -68,7 +68,7 @@ fn plan_one(
         &target.name,
     );
     scope.set_needs(needed);
-    let owner = Arc::new(Owner {
+    let owner = Arc::new(JobOwner {
         component: component.name.clone(),
         target: target.name.to_string(),
         config: configuration.name.clone(),

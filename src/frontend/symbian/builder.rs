@@ -9,7 +9,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::components::ComponentSet;
 use super::path;
 use super::request::{MetadataRequest, Purpose};
-use super::settings::{EditContext, Settings};
+use super::settings::{EditContext, SymbianVars};
 use super::sysdef::Unit;
 use super::target::TargetBuilder;
 use crate::config::ConfigLibrary;
@@ -66,7 +66,7 @@ pub struct ProjectBuilder<'a> {
     pub request: &'a MetadataRequest,
     pub library: &'a ConfigLibrary,
     pub context: EditContext<'a>,
-    pub settings: &'a Settings<'a>,
+    pub settings: &'a SymbianVars<'a>,
     pub components: &'a ComponentSet,
     pub shared: &'a mut SharedState,
     pub project: Project,
@@ -83,7 +83,7 @@ impl<'a> ProjectBuilder<'a> {
         request: &'a MetadataRequest,
         library: &'a ConfigLibrary,
         context: EditContext<'a>,
-        settings: &'a Settings<'a>,
+        settings: &'a SymbianVars<'a>,
         components: &'a ComponentSet,
         shared: &'a mut SharedState,
     ) -> Self {

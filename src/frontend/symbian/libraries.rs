@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use super::files::CaselessFiles;
 use super::path;
 use super::program::Program;
-use super::settings::Settings;
+use super::settings::SymbianVars;
 use crate::support::error::Result;
 
 const IMPORT_SUFFIX: &str = ".dso";
@@ -28,7 +28,7 @@ struct BuiltLibrary {
 
 impl LibraryIndex {
     pub fn new<'a>(
-        settings: &Settings,
+        settings: &SymbianVars,
         programs: impl Iterator<Item = &'a Program>,
     ) -> Result<Self> {
         let is_for_device = settings.has("STATIC_LIBRARY_DIR")?;

@@ -9,7 +9,7 @@ use super::components::{ComponentSet, ParsedComponent, Platform};
 use super::path;
 use super::program::Program;
 use super::request::Purpose;
-use super::settings::Settings;
+use super::settings::SymbianVars;
 use super::sysdef::Unit;
 use crate::support::error::Result;
 
@@ -29,7 +29,7 @@ impl Metadata {
     pub fn read(
         platform: Platform,
         units: &[Unit],
-        settings: &Settings,
+        settings: &SymbianVars,
         purpose: Purpose,
     ) -> Result<Self> {
         let groups = [

@@ -36,7 +36,7 @@ use self::builder::{ProjectBuilder, SharedState};
 use self::files::CaselessFiles;
 use self::metadata::Metadata;
 pub use self::request::{MetadataRequest, Purpose, RaptorGoal};
-use self::settings::{EditContext, Settings};
+use self::settings::{EditContext, SymbianVars};
 use self::sysdef::{SystemDefinition, Unit};
 use self::xml_config::Edits;
 use super::project::{JobFilter, Loaded, Project};
@@ -130,7 +130,7 @@ fn resolve(
                 configuration.variants.extend(chain.variants.clone());
                 configuration.settings.extend(chain.settings.clone());
             }
-            let settings = Settings::new(root, &request.epocroot, &configuration, context)?;
+            let settings = SymbianVars::new(root, &request.epocroot, &configuration, context)?;
             (configuration.defaults, configuration.settings) = (vec![settings.vars], Vec::new());
             all.insert(configuration.name.clone(), configuration);
         }
@@ -184,7 +184,7 @@ fn read_projects(
     let mut platforms: Vec<Metadata> = Vec::new();
     let mut builds = Vec::new();
     for mut configuration in resolve(&request.configurations, request, library, context, root)? {
-        let mut settings = Settings { root, vars: configuration.defaults.remove(0) };
+        let mut settings = SymbianVars { root, vars: configuration.defaults.remove(0) };
         let platform = settings.platform(&request.cwd, !request.no_exports)?;
         if platform.name.is_empty() {
             let message = format!("configuration `{}` is for no platform", configuration.name);

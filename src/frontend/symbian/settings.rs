@@ -107,7 +107,7 @@ fn join(first: &[Word], separator: &str, second: &[Word]) -> Vec<Word> {
     words
 }
 
-pub struct Settings<'a> {
+pub struct SymbianVars<'a> {
     pub root: &'a Root,
     pub vars: Vars,
 }
@@ -124,7 +124,7 @@ impl BuiltInNames for NoBuiltInNames {
     }
 }
 
-impl<'a> Settings<'a> {
+impl<'a> SymbianVars<'a> {
     pub fn new(
         root: &'a Root,
         epocroot: &str,

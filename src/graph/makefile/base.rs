@@ -3,7 +3,7 @@
 
 use super::comment::SbsComment;
 use super::format::{VERSION, stage_path};
-use super::name::{Side, spell};
+use super::name::{RulePart, spell};
 use crate::support::paths::{self, Root};
 use crate::support::shell::quote;
 
@@ -16,7 +16,7 @@ pub fn base(stages: &[String], base: &str, root: &Root) -> String {
     let to_root = paths::between(&root.absolute(paths::parent(base)), &root.absolute(""));
     let goal = |stage: &String| {
         let mut goal = String::new();
-        spell(stage, Side::Target, &mut goal);
+        spell(stage, RulePart::Target, &mut goal);
         goal
     };
     let goals: Vec<String> = stages.iter().map(goal).collect();

@@ -2,7 +2,7 @@
 //! Each one's writer stands next to its reader, since a new field goes in both.
 
 use super::comment::{Fields, SbsComment};
-use crate::graph::{ChangePolicy, Measure, Owner, Pool, RunOptions, StepKind, ToolLog};
+use crate::graph::{ChangePolicy, JobOwner, Measure, Pool, RunOptions, StepKind, ToolLog};
 use crate::support::error::Result;
 
 pub fn pool_comment(pool: &Pool) -> String {
@@ -58,7 +58,7 @@ pub fn read_policy(fields: Fields) -> ChangePolicy {
     ChangePolicy { pattern: fields.text("files"), measure }
 }
 
-pub fn target_comment(owner: &Owner) -> String {
+pub fn target_comment(owner: &JobOwner) -> String {
     SbsComment::new("target")
         .with("name", &owner.target)
         .with("component", &owner.component)
@@ -68,8 +68,8 @@ pub fn target_comment(owner: &Owner) -> String {
         .line()
 }
 
-pub fn read_owner(fields: Fields) -> Result<Owner> {
-    Ok(Owner {
+pub fn read_owner(fields: Fields) -> Result<JobOwner> {
+    Ok(JobOwner {
         target: fields.text("name"),
         component: fields.text("component"),
         config: fields.text("config"),

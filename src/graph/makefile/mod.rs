@@ -12,7 +12,7 @@ mod write;
 
 pub use self::base::base;
 pub use self::format::{GOAL, is_ours, stage_path};
-pub use self::name::{Side, check_name, plain_name, spell};
+pub use self::name::{RulePart, check_name, plain_name, spell};
 pub use self::read::read;
 pub use self::recipe::check_command;
 pub use self::write::write_stage;

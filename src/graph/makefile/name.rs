@@ -19,7 +19,7 @@ const KEYWORDS: &[&str] = &[
 
 /// Which part of a rule a name is in.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Side {
+pub enum RulePart {
     Target,
     Prerequisite,
     /// Past the `|`.
@@ -60,7 +60,7 @@ pub fn plain_name(text: &str) -> String {
     text.replace(|c| is_unspellable(c) || c == ')' || c == ' ', "_")
 }
 
-pub fn spell(path: &str, side: Side, out: &mut String) {
+pub fn spell(path: &str, side: RulePart, out: &mut String) {
     if KEYWORDS.contains(&path) || path.starts_with('-') {
         out.push_str("./");
     }
@@ -76,8 +76,8 @@ pub fn spell(path: &str, side: Side, out: &mut String) {
             '=' => out.push_str("$(EQUALS)"),
             ';' => out.push_str(r"\$(SEMICOLON)"),
             ' ' | ':' | '#' => out.extend(['\\', c]),
-            '%' if side == Side::Target => out.push_str(r"\%"),
-            '|' if side == Side::Prerequisite => out.push_str(r"\|"),
+            '%' if side == RulePart::Target => out.push_str(r"\%"),
+            '|' if side == RulePart::Prerequisite => out.push_str(r"\|"),
             _ => out.push(c),
         }
     }

@@ -9,9 +9,9 @@ use memchr::memmem;
 
 use super::comment::{Fields, PREFIX};
 use super::format::{ALWAYS, VERSION};
-use super::name::{self, Side};
+use super::name::{self, RulePart};
 use super::{fields, recipe};
-use crate::graph::{FileId, Graph, Job, Owner, RunOptions};
+use crate::graph::{FileId, Graph, Job, JobOwner, RunOptions};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 /// How much is read at a time. A large makefile read whole would cost more in fresh memory.
@@ -21,7 +21,7 @@ const CHUNK: u64 = 128 << 10;
 pub fn read(graph: &mut Graph, mut source: impl Read, file: &str) -> Result<()> {
     let mut state = ReadState { stage: graph.stages.len(), ..ReadState::default() };
     let mut bytes = Vec::new();
-    while state.section != Section::Tail {
+    while state.section != MakefileSection::Tail {
         let old_len = bytes.len();
         let is_at_end =
             (&mut source).take(CHUNK).read_to_end(&mut bytes).cannot("read", file)? == 0;
@@ -32,7 +32,7 @@ pub fn read(graph: &mut Graph, mut source: impl Read, file: &str) -> Result<()> 
             None => 0,
         };
         let mut result = read_chunk(graph, &bytes[..whole], &mut state);
-        if result.is_ok() && is_at_end && state.section != Section::Tail {
+        if result.is_ok() && is_at_end && state.section != MakefileSection::Tail {
             result = Err(truncated_error());
         }
         result.map_err(|error| error.at(&Place::Line(file.into(), state.line.max(1))))?;
@@ -46,7 +46,7 @@ fn truncated_error() -> Error {
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Section {
+enum MakefileSection {
     #[default]
     Head,
     Jobs,
@@ -58,9 +58,9 @@ enum Section {
 #[derive(Default)]
 struct ReadState {
     stage: usize,
-    section: Section,
+    section: MakefileSection,
     line: u32,
-    owner: Arc<Owner>,
+    owner: Arc<JobOwner>,
     run_options: Arc<RunOptions>,
 }
 
@@ -101,18 +101,18 @@ impl<'a, I: Iterator<Item = &'a str>> ChunkReader<'a, I> {
     }
 
     fn read(&mut self) -> Result<()> {
-        while self.state.section != Section::Tail && self.lines.peek().is_some() {
+        while self.state.section != MakefileSection::Tail && self.lines.peek().is_some() {
             let line = self.next()?;
             if let Some(comment) = line.strip_prefix(PREFIX) {
                 let has_stage = self.graph.stages.len() == self.state.stage + 1;
                 match comment.split_once(' ').unwrap_or((comment, "")) {
-                    ("jobs", _) if has_stage => self.state.section = Section::Jobs,
-                    ("end", _) if self.state.section == Section::Jobs => {
-                        self.state.section = Section::Tail
+                    ("jobs", _) if has_stage => self.state.section = MakefileSection::Jobs,
+                    ("end", _) if self.state.section == MakefileSection::Jobs => {
+                        self.state.section = MakefileSection::Tail
                     }
                     (kind, fields) => self.comment(kind, Fields(fields))?,
                 }
-            } else if self.state.section == Section::Jobs
+            } else if self.state.section == MakefileSection::Jobs
                 && !line.is_empty()
                 && !line.starts_with('#')
                 && !self.skip_phony(line)?
@@ -188,15 +188,21 @@ impl<'a, I: Iterator<Item = &'a str>> ChunkReader<'a, I> {
         for list in &mut self.names {
             list.clear();
         }
-        let mut side = Side::Target;
+        let mut side = RulePart::Target;
         loop {
             rest = rest.trim_start_matches(' ');
             match (side, rest.as_bytes()) {
                 (_, []) => break,
                 (_, [b'\\']) => rest = self.next()?,
-                (Side::Target, [b':', ..]) => (side, rest) = (Side::Prerequisite, &rest[1..]),
-                (Side::Target, [b'&', b':', ..]) => (side, rest) = (Side::Prerequisite, &rest[2..]),
-                (Side::Prerequisite, [b'|', ..]) => (side, rest) = (Side::After, &rest[1..]),
+                (RulePart::Target, [b':', ..]) => {
+                    (side, rest) = (RulePart::Prerequisite, &rest[1..])
+                }
+                (RulePart::Target, [b'&', b':', ..]) => {
+                    (side, rest) = (RulePart::Prerequisite, &rest[2..])
+                }
+                (RulePart::Prerequisite, [b'|', ..]) => {
+                    (side, rest) = (RulePart::After, &rest[1..])
+                }
                 (_, [b':', ..]) => return Err(Error::new("a rule has one colon")),
                 _ => {
                     let (path, after) = name::split_first(rest);
@@ -205,7 +211,7 @@ impl<'a, I: Iterator<Item = &'a str>> ChunkReader<'a, I> {
                 }
             }
         }
-        if side == Side::Target || self.names[Side::Target as usize].is_empty() {
+        if side == RulePart::Target || self.names[RulePart::Target as usize].is_empty() {
             return Err(Error::new("expected a rule"));
         }
         // A copy has no room to spare, which counts in a graph of a million jobs.

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::comment::SbsComment;
 use super::format::{ALWAYS, GOAL, VERSION};
-use super::name::{self, Side, spell};
+use super::name::{self, RulePart, spell};
 use super::{fields, recipe};
 use crate::graph::{FileId, Graph, Job};
 use crate::support::paths::{self, Root};
@@ -44,7 +44,7 @@ pub fn write_stage(
     }
 
     let mut text = format!("\n{}{GOAL}:", SbsComment::new("end").line());
-    write_names(graph, jobs.iter().map(Job::key), Side::Prerequisite, &mut text);
+    write_names(graph, jobs.iter().map(Job::key), RulePart::Prerequisite, &mut text);
     folder_members(graph, jobs, &mut text);
     if jobs.iter().any(has_discovered_inputs) {
         // Depfiles name files from their job's folder, and not always as make can read them.
@@ -72,9 +72,9 @@ fn folder_members(graph: &Graph, jobs: &[Job], out: &mut String) {
             }
             if let Some(maker) = graph.maker(&graph.files[file]) {
                 out.push_str("\n\n");
-                spell(&graph.files[file], Side::Target, out);
+                spell(&graph.files[file], RulePart::Target, out);
                 out.push_str(" : ");
-                spell(graph.name(maker), Side::Prerequisite, out);
+                spell(graph.name(maker), RulePart::Prerequisite, out);
                 out.push_str(" ;");
             }
         }
@@ -137,7 +137,7 @@ fn declarations(graph: &Graph, job: &Job, out: &mut String) {
     }
     for phony in elsewhere.chain(job.run_options.phony.then(|| job.key())) {
         out.push_str(".PHONY:");
-        write_names(graph, [phony], Side::Prerequisite, out);
+        write_names(graph, [phony], RulePart::Prerequisite, out);
         out.push('\n');
     }
     if job.run_options.submake {
@@ -147,20 +147,20 @@ fn declarations(graph: &Graph, job: &Job, out: &mut String) {
 
 /// `outputs: inputs | after`
 fn rule_line(graph: &Graph, job: &Job, out: &mut String) {
-    spell(&graph.files[job.key()], Side::Target, out);
-    write_names(graph, job.outputs[1..].iter().copied(), Side::Target, out);
+    spell(&graph.files[job.key()], RulePart::Target, out);
+    write_names(graph, job.outputs[1..].iter().copied(), RulePart::Target, out);
     out.push_str(match job.outputs.len() {
         1 if !out.ends_with('&') => ":",
         1 => " :",
         _ => " &:",
     });
-    write_names(graph, job.inputs.iter().copied(), Side::Prerequisite, out);
+    write_names(graph, job.inputs.iter().copied(), RulePart::Prerequisite, out);
     if job.run_options.submake {
         out.extend([" ", ALWAYS]);
     }
     if !job.after.is_empty() {
         out.push_str(" |");
-        write_names(graph, job.after.iter().copied(), Side::After, out);
+        write_names(graph, job.after.iter().copied(), RulePart::After, out);
     }
     out.push('\n');
 }
@@ -181,7 +181,7 @@ fn rule_recipe(graph: &Graph, job: &Job, own_folder: &str, out: &mut String) {
 fn write_names(
     graph: &Graph,
     files: impl IntoIterator<Item = FileId>,
-    side: Side,
+    side: RulePart,
     out: &mut String,
 ) {
     let mut line_start = out.rfind('\n').map_or(0, |newline| newline + 1);

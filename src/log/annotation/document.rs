@@ -9,23 +9,25 @@ use foldhash::HashMap;
 
 use super::job::{FileWriter, JobFormat};
 use super::preamble;
-use super::writer::{JobLabel, OutputSource, Seconds};
-use super::xml::{FileKind, XmlSink};
-use crate::log::event::{Annotation, Build, Edge, Event, Make, MakeId, Outcome, Severity, Status};
+use super::writer::{JobLabel, PrintedBy, Seconds};
+use super::xml::{AnnotationKind, XmlSink};
+use crate::log::event::{
+    Annotation, Build, Event, JobOutcome, Make, MakeId, RecipeEdge, Severity, Status,
+};
 use crate::log::held::{HeldMake, HeldMakes};
-use crate::log::options::Options;
+use crate::log::options::LogOptions;
 use crate::log::output::LogOutput;
 use crate::log::spool::Chunk;
 
 /// Ids above this are for the jobs that stand for a make's own work.
 const FIRST_OWN_JOB: u32 = 0x8000_0000;
 
-pub struct Document {
+pub struct AnnotationDocument {
     pub file: PathBuf,
     pub make: MakeId,
     out: FileWriter,
     format: JobFormat,
-    position: Position,
+    position: DocumentPosition,
     /// Events that are kept back until `Event::Edges` has said who waited for each job.
     backlog: Option<Vec<Arc<Event>>>,
     /// When each make started its first job, which need not be the first to end.
@@ -35,7 +37,7 @@ pub struct Document {
 
 /// How far the file has got. A preview is written from a copy.
 #[derive(Clone, Default)]
-struct Position {
+struct DocumentPosition {
     /// Outermost first.
     open_makes: Vec<OpenMake>,
     /// The latest time seen, which is given to jobs that did not run.
@@ -55,21 +57,21 @@ struct OpenMake {
     has_failure: bool,
 }
 
-impl Position {
+impl DocumentPosition {
     fn innermost(&mut self) -> &mut OpenMake {
         self.open_makes.last_mut().expect("a document is dropped when its last make ends")
     }
 }
 
-impl Document {
+impl AnnotationDocument {
     pub fn begin(
         output: LogOutput,
         build: &Build,
         make: &Arc<Make>,
         annotation: &Annotation,
-        options: &Options,
+        options: &LogOptions,
     ) -> Self {
-        let mut out = FileWriter::new(XmlSink::new(output, FileKind::Stage));
+        let mut out = FileWriter::new(XmlSink::new(output, AnnotationKind::Stage));
         preamble::write(&mut out, build, make, annotation, &options.info);
         let mut document = Self {
             file: annotation.file.clone(),
@@ -83,7 +85,7 @@ impl Document {
                 waiting: HashMap::default(),
                 undeclared: HashMap::default(),
             },
-            position: Position { clock: make.at, ..Position::default() },
+            position: DocumentPosition { clock: make.at, ..DocumentPosition::default() },
             backlog: (make.stage.is_none() && annotation.detail.waiting).then(Vec::new),
             first_starts: HashMap::default(),
             is_previewing: false,
@@ -100,7 +102,7 @@ impl Document {
         self.first_starts.entry(make).or_insert(at);
     }
 
-    pub fn add_dependencies(&mut self, edges: &[Edge]) {
+    pub fn add_dependencies(&mut self, edges: &[RecipeEdge]) {
         self.format.add_dependencies(edges);
     }
 
@@ -254,7 +256,7 @@ impl Document {
         open.has_jobs = true;
         self.out.element("job").with("id", id).with("type", kind).open();
         let output = std::mem::take(&mut open.output);
-        self.format.write_output(&mut self.out, OutputSource::Make, &output)?;
+        self.format.write_output(&mut self.out, PrintedBy::Make, &output)?;
         self.out.timing(self.format.time(start), self.format.time(end), None);
         if exit_code != 0 {
             self.out.failed(exit_code, None);
@@ -263,7 +265,7 @@ impl Document {
         Ok(())
     }
 
-    fn write_job(&mut self, outcome: &Outcome) -> io::Result<()> {
+    fn write_job(&mut self, outcome: &JobOutcome) -> io::Result<()> {
         let position = &mut self.position;
         position.jobs += 1;
         if let Some(last) = outcome.runs.last() {

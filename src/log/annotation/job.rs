@@ -5,9 +5,12 @@ use std::io;
 
 use foldhash::HashMap;
 
-use super::writer::{AnnotationWriter, JobLabel, OutputSource};
+use super::writer::{AnnotationWriter, JobLabel, PrintedBy};
 use super::xml::XmlSink;
-use crate::log::event::{Access, Detail, Edge, Job, Op, Outcome, Reason, Run, Serial, Status};
+use crate::log::event::{
+    CommandRun, Detail, FileAccess, JobDescription, JobOutcome, Op, Reason, RecipeEdge, Serial,
+    Status,
+};
 use crate::log::explain;
 use crate::log::held::RunningJob;
 use crate::log::job_output;
@@ -30,8 +33,8 @@ pub struct JobFormat {
 }
 
 impl JobFormat {
-    pub fn add_dependencies(&mut self, edges: &[Edge]) {
-        for Edge { job, needs, undeclared } in edges {
+    pub fn add_dependencies(&mut self, edges: &[RecipeEdge]) {
+        for RecipeEdge { job, needs, undeclared } in edges {
             match undeclared {
                 Some(file) => self.undeclared.entry(*job).or_default().push((*needs, file.clone())),
                 None => self.waiting.entry(*needs).or_default().push(*job),
@@ -48,7 +51,7 @@ impl JobFormat {
     pub fn write(
         &self,
         out: &mut FileWriter,
-        outcome: &Outcome,
+        outcome: &JobOutcome,
         makefile: &str,
         now: f64,
     ) -> io::Result<()> {
@@ -56,7 +59,7 @@ impl JobFormat {
         open_job(out, &outcome.job, status_name(outcome), makefile);
         for run in &outcome.runs {
             out.open_command(run.attempt, Some(run.exit_code), &run.command);
-            self.write_output(out, OutputSource::Program, &run.output)?;
+            self.write_output(out, PrintedBy::Program, &run.output)?;
             out.close();
         }
         write_undeclared(out, self.undeclared.get(&serial).unwrap_or(&outcome.undeclared));
@@ -83,7 +86,7 @@ impl JobFormat {
     pub fn write_output(
         &self,
         out: &mut FileWriter,
-        source: OutputSource,
+        source: PrintedBy,
         chunks: &[Chunk],
     ) -> io::Result<()> {
         job_output::for_each_piece(chunks, self.strip_colour, |stream, piece| {
@@ -92,10 +95,10 @@ impl JobFormat {
         })
     }
 
-    fn write_accesses(&self, out: &mut FileWriter, accesses: &[Access]) {
+    fn write_accesses(&self, out: &mut FileWriter, accesses: &[FileAccess]) {
         let Detail { file, lookup, .. } = self.detail;
         let is_wanted =
-            |access: &&Access| lookup || (file && !(access.op == Op::Lookup && access.found));
+            |access: &&FileAccess| lookup || (file && !(access.op == Op::Lookup && access.found));
         let mut accesses = accesses.iter().filter(is_wanted).peekable();
         if accesses.peek().is_none() {
             return;
@@ -117,7 +120,7 @@ impl JobFormat {
     }
 
     /// One for each attempt, however many lines of a recipe that took.
-    fn write_timings(&self, out: &mut FileWriter, runs: &[Run], now: f64) {
+    fn write_timings(&self, out: &mut FileWriter, runs: &[CommandRun], now: f64) {
         if runs.is_empty() {
             out.timing(self.time(now), self.time(now), None);
         }
@@ -130,7 +133,7 @@ impl JobFormat {
     }
 }
 
-fn status_name(outcome: &Outcome) -> &'static str {
+fn status_name(outcome: &JobOutcome) -> &'static str {
     match outcome.status {
         Status::Conflict { .. } => "conflict",
         Status::Stopped => "reverted",
@@ -140,7 +143,7 @@ fn status_name(outcome: &Outcome) -> &'static str {
     }
 }
 
-fn open_job(out: &mut FileWriter, job: &Job, status: &str, makefile: &str) {
+fn open_job(out: &mut FileWriter, job: &JobDescription, status: &str, makefile: &str) {
     out.element("job")
         .with("id", JobLabel(job.serial.0))
         .with("type", "rule")

@@ -5,19 +5,19 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::document::Document;
+use super::document::AnnotationDocument;
 use crate::log::event::{Build, Event, Make, Severity};
 use crate::log::files::LogFiles;
 use crate::log::held::{HeldMakes, make_of};
-use crate::log::options::Options;
+use crate::log::options::LogOptions;
 use crate::log::output::LogOutput;
 use crate::log::sink::EventSink;
 
 pub struct AnnotationSink {
-    options: Options,
+    options: LogOptions,
     files: LogFiles,
     build: Option<Arc<Build>>,
-    documents: Vec<Document>,
+    documents: Vec<AnnotationDocument>,
     held: HeldMakes,
     /// The first file that could not be written, and why. The next may fare better.
     failed_file: PathBuf,
@@ -25,7 +25,7 @@ pub struct AnnotationSink {
 }
 
 impl AnnotationSink {
-    pub fn new(options: &Options, files: LogFiles) -> Self {
+    pub fn new(options: &LogOptions, files: LogFiles) -> Self {
         Self {
             options: options.clone(),
             files,
@@ -42,7 +42,7 @@ impl AnnotationSink {
         let permit = (self.files.permit)(&annotation.file).map_err(io::Error::other);
         match permit.and_then(LogOutput::create) {
             Ok(output) => {
-                self.documents.push(Document::begin(
+                self.documents.push(AnnotationDocument::begin(
                     output,
                     build,
                     make,
@@ -57,7 +57,7 @@ impl AnnotationSink {
     /// Writes to each open file, and drops those that have ended or cannot be written.
     fn write_each(
         &mut self,
-        mut write: impl FnMut(&mut Document, &mut HeldMakes) -> io::Result<()>,
+        mut write: impl FnMut(&mut AnnotationDocument, &mut HeldMakes) -> io::Result<()>,
     ) {
         for index in (0..self.documents.len()).rev() {
             match write(&mut self.documents[index], &mut self.held) {
@@ -123,7 +123,7 @@ impl EventSink for AnnotationSink {
     }
 
     fn finish(&mut self) -> io::Result<()> {
-        self.write_each(Document::abandon);
+        self.write_each(AnnotationDocument::abandon);
         self.failure.take().map_or(Ok(()), Err)
     }
 }

@@ -58,9 +58,9 @@ impl<S: ElementSink> AnnotationWriter<S> {
         self.element("argv").text(command);
     }
 
-    pub fn output(&mut self, source: OutputSource, stream: Stream, text: &str) {
+    pub fn output(&mut self, source: PrintedBy, stream: Stream, text: &str) {
         self.element("output")
-            .optional("src", (source == OutputSource::Program).then_some("prog"))
+            .optional("src", (source == PrintedBy::Program).then_some("prog"))
             .optional("stream", (stream == Stream::Stderr).then_some("stderr"))
             .text(text);
     }
@@ -87,7 +87,7 @@ impl<S: ElementSink> AnnotationWriter<S> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum OutputSource {
+pub enum PrintedBy {
     Make,
     Program,
 }

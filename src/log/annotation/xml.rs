@@ -9,7 +9,7 @@ use crate::support::xml::XmlWriter;
 
 /// The two kinds of file spell the same XML a little differently, and scripts grep both.
 #[derive(Clone, Copy, PartialEq)]
-pub enum FileKind {
+pub enum AnnotationKind {
     /// Has `&apos;`, and `<argv></argv>` for an empty text.
     Stage,
     /// Has `'`, and `<argv/>`.
@@ -18,7 +18,7 @@ pub enum FileKind {
 
 pub struct XmlSink<W> {
     xml: XmlWriter<W>,
-    kind: FileKind,
+    kind: AnnotationKind,
     /// The open elements' names, end to end, and where each starts.
     names: String,
     name_starts: Vec<usize>,
@@ -29,7 +29,7 @@ pub struct XmlSink<W> {
 
 impl<W: Write> XmlSink<W> {
     /// Begins a document. `out` should be buffered.
-    pub fn new(out: W, kind: FileKind) -> Self {
+    pub fn new(out: W, kind: AnnotationKind) -> Self {
         let mut xml = XmlWriter::new(out);
         let error = xml.declaration().err();
         let (names, name_starts, pending_tag) = Default::default();
@@ -101,11 +101,11 @@ impl<W: Write> ElementSink for XmlSink<W> {
         self.names.push_str(name);
         self.pending_tag.clear();
         self.pending_tag.push_str(name);
-        attributes.push_xml(&mut self.pending_tag, self.kind == FileKind::Stage);
+        attributes.push_xml(&mut self.pending_tag, self.kind == AnnotationKind::Stage);
     }
 
     fn text(&mut self, text: &str) {
-        if !text.is_empty() || self.kind == FileKind::Stage {
+        if !text.is_empty() || self.kind == AnnotationKind::Stage {
             self.attempt(|sink| sink.write_pending_tag(false).and_then(|_| sink.xml.text(text)));
         }
     }

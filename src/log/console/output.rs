@@ -3,7 +3,7 @@
 
 use std::io::{self, Write};
 
-use crate::log::options::{Console, Options};
+use crate::log::options::{Console, LogOptions};
 use crate::log::output::{LogOutput, StandardStream};
 use crate::log::spool::{Chunk, Stream};
 
@@ -12,7 +12,7 @@ const LONGEST_LINE: usize = 4 << 20;
 const ERASE_BELOW: &[u8] = b"\r\x1b[J";
 
 #[derive(Clone, Copy)]
-pub enum Style {
+pub enum TextStyle {
     Plain,
     Bold,
     Warning,
@@ -29,7 +29,7 @@ pub struct ConsoleOutput {
 }
 
 impl ConsoleOutput {
-    pub fn new(console: &Console, options: &Options, colour: bool) -> Self {
+    pub fn new(console: &Console, options: &LogOptions, colour: bool) -> Self {
         Self {
             outs: [
                 LogOutput::stream(StandardStream(io::stdout())),
@@ -62,11 +62,17 @@ impl ConsoleOutput {
     }
 
     /// Prints text, with `tag` before each of its lines.
-    pub fn lines(&mut self, stream: Stream, tag: &str, style: Style, text: &str) -> io::Result<()> {
+    pub fn lines(
+        &mut self,
+        stream: Stream,
+        tag: &str,
+        style: TextStyle,
+        text: &str,
+    ) -> io::Result<()> {
         let (on, off) = match style {
-            Style::Bold if self.colour => ("\x1b[1m", "\x1b[0m"),
-            Style::Warning if self.colour => ("\x1b[1;33m", "\x1b[0m"),
-            Style::Error if self.colour => ("\x1b[1;31m", "\x1b[0m"),
+            TextStyle::Bold if self.colour => ("\x1b[1m", "\x1b[0m"),
+            TextStyle::Warning if self.colour => ("\x1b[1;33m", "\x1b[0m"),
+            TextStyle::Error if self.colour => ("\x1b[1;31m", "\x1b[0m"),
             _ => ("", ""),
         };
         text.lines()
@@ -78,7 +84,7 @@ impl ConsoleOutput {
         &mut self,
         stream: Stream,
         tag: &str,
-        style: Style,
+        style: TextStyle,
         text: &str,
     ) -> io::Result<()> {
         let text = text.trim_end().replace('\n', "\nsbs:   ");

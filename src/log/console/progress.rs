@@ -8,13 +8,13 @@ use std::time::{Duration, Instant};
 use foldhash::HashSet;
 use indexmap::IndexMap;
 
-use crate::log::event::{Event, Job, MakeId, Serial, Status};
+use crate::log::event::{Event, JobDescription, MakeId, Serial, Status};
 
 const BAR: usize = 24;
 const FRAME: Duration = Duration::from_millis(80);
 const MOST_JOBS: usize = 12;
 
-pub struct Progress {
+pub struct ProgressDisplay {
     started: Instant,
     /// A build that is over sooner than this never shows the display.
     next_frame: Instant,
@@ -23,7 +23,7 @@ pub struct Progress {
     /// The stage's own make. Its sub-makes' jobs are shown, but are not in its forecast.
     stage_make: Option<MakeId>,
     /// Each with its start.
-    running: IndexMap<Serial, (Arc<Job>, f64)>,
+    running: IndexMap<Serial, (Arc<JobDescription>, f64)>,
     /// Jobs that are done, but which the engine's forecast still has, as their outcome is not in.
     awaiting_outcome: HashSet<Serial>,
     done: usize,
@@ -34,7 +34,7 @@ pub struct Progress {
     failed: usize,
 }
 
-impl Progress {
+impl ProgressDisplay {
     pub fn new() -> Self {
         Self {
             started: Instant::now(),
@@ -84,7 +84,7 @@ impl Progress {
         }
     }
 
-    fn stopped(&mut self, job: &Job) {
+    fn stopped(&mut self, job: &JobDescription) {
         let counts = self.stage_make.is_none_or(|make| make == job.make);
         if self.running.shift_remove(&job.serial).is_some() && counts {
             self.done += 1;

@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::output::{ConsoleOutput, PartialLines, Style};
-use super::progress::{Progress, format_duration};
+use super::output::{ConsoleOutput, PartialLines, TextStyle};
+use super::progress::{ProgressDisplay, format_duration};
 use crate::log::event::{
-    Ending, Event, Job, MakeId, Outcome, Owner, Reason, Serial, Severity, Status,
+    Ending, Event, JobDescription, JobOutcome, JobOwner, MakeId, Reason, Serial, Severity, Status,
 };
 use crate::log::job_output;
-use crate::log::options::{Console, Mode, Options, terminal_is_capable};
+use crate::log::options::{Console, ConsoleMode, LogOptions, terminal_is_capable};
 use crate::log::sink::EventSink;
 use crate::log::spool::{Chunk, Stream};
 
@@ -24,7 +24,7 @@ pub struct ConsoleSink {
     output: ConsoleOutput,
     /// A person is watching, so jobs that have nothing to say are not listed.
     is_interactive: bool,
-    progress: Option<Progress>,
+    progress: Option<ProgressDisplay>,
     /// In interleaved mode, the jobs that are running.
     live: HashMap<Serial, LiveJob>,
     /// What to call each make, and its unfinished lines.
@@ -44,19 +44,19 @@ struct LiveJob {
 }
 
 impl ConsoleSink {
-    pub fn new(console: &Console, options: &Options) -> Self {
+    pub fn new(console: &Console, options: &LogOptions) -> Self {
         let has_prefix = !console.output_prefix.is_empty() || !console.error_prefix.is_empty();
         let is_terminal = io::stdout().is_terminal() && io::stderr().is_terminal();
         let is_interactive = is_terminal
             && terminal_is_capable()
             && !has_prefix
             && !options.stdout_is_taken()
-            && console.mode != Mode::Raw;
+            && console.mode != ConsoleMode::Raw;
         Self {
             options: console.clone(),
             output: ConsoleOutput::new(console, options, is_interactive && options.wants_colour()),
             is_interactive,
-            progress: (is_interactive && !console.quiet).then(Progress::new),
+            progress: (is_interactive && !console.quiet).then(ProgressDisplay::new),
             live: HashMap::default(),
             makes: HashMap::default(),
             last_heading: None,
@@ -76,31 +76,31 @@ impl ConsoleSink {
         if self.options.quiet {
             return Ok(());
         }
-        self.output.own_message(Stream::Stdout, "", Style::Plain, text)
+        self.output.own_message(Stream::Stdout, "", TextStyle::Plain, text)
     }
 
-    fn heading(&mut self, tag: &str, job: &Job, explain: bool) -> io::Result<()> {
+    fn heading(&mut self, tag: &str, job: &JobDescription, explain: bool) -> io::Result<()> {
         self.last_heading = None;
-        self.output.own_message(Stream::Stdout, tag, Style::Bold, &title(job))?;
+        self.output.own_message(Stream::Stdout, tag, TextStyle::Bold, &title(job))?;
         if explain {
             let reason = format!("  because {}", job.reason);
-            self.output.own_message(Stream::Stdout, tag, Style::Plain, &reason)?;
+            self.output.own_message(Stream::Stdout, tag, TextStyle::Plain, &reason)?;
         }
         Ok(())
     }
 
     fn command(&mut self, tag: &str, command: &str) -> io::Result<()> {
         if self.options.verbose && !command.is_empty() {
-            self.output.lines(Stream::Stdout, tag, Style::Plain, &format!("+ {command}"))?;
+            self.output.lines(Stream::Stdout, tag, TextStyle::Plain, &format!("+ {command}"))?;
         }
         Ok(())
     }
 
-    fn job_started(&mut self, job: &Job) -> io::Result<()> {
+    fn job_started(&mut self, job: &JobDescription) -> io::Result<()> {
         let tag = match self.options.mode {
-            Mode::Buffered => return Ok(()),
-            Mode::Raw => String::new(),
-            Mode::Interleaved => {
+            ConsoleMode::Buffered => return Ok(()),
+            ConsoleMode::Raw => String::new(),
+            ConsoleMode::Interleaved => {
                 self.numbered += 1;
                 format!("[{}] ", self.numbered)
             }
@@ -110,7 +110,7 @@ impl ConsoleSink {
         if self.lists_every_job() { self.print_live_heading(job) } else { Ok(()) }
     }
 
-    fn print_live_heading(&mut self, job: &Job) -> io::Result<()> {
+    fn print_live_heading(&mut self, job: &JobDescription) -> io::Result<()> {
         let Some(live) = self.live.get_mut(&job.serial).filter(|live| !live.has_heading) else {
             return Ok(());
         };
@@ -120,7 +120,7 @@ impl ConsoleSink {
         self.command(&tag, &job.command)
     }
 
-    fn job_printed(&mut self, job: &Job, chunk: &Chunk) -> io::Result<()> {
+    fn job_printed(&mut self, job: &JobDescription, chunk: &Chunk) -> io::Result<()> {
         self.print_live_heading(job)?;
         match self.live.get_mut(&job.serial) {
             Some(live) => live.lines.push(chunk, &live.tag, &mut self.output),
@@ -128,7 +128,7 @@ impl ConsoleSink {
         }
     }
 
-    fn job_ended(&mut self, outcome: &Outcome) -> io::Result<()> {
+    fn job_ended(&mut self, outcome: &JobOutcome) -> io::Result<()> {
         let job = &*outcome.job;
         if let Reason::Blocked(_) = job.reason {
             self.blocked += 1;
@@ -164,7 +164,7 @@ impl ConsoleSink {
         )
     }
 
-    fn print_block(&mut self, outcome: &Outcome, is_notable: bool) -> io::Result<()> {
+    fn print_block(&mut self, outcome: &JobOutcome, is_notable: bool) -> io::Result<()> {
         // What a job printed when it ran too soon is not true of the build. The logs have it.
         let counts = !matches!(outcome.status, Status::Conflict { .. });
         let has_output = outcome.runs.iter().any(|run| !run.output.is_empty());
@@ -187,7 +187,7 @@ impl ConsoleSink {
             self.output.own_message(
                 Stream::Stdout,
                 "",
-                Style::Bold,
+                TextStyle::Bold,
                 &format!("output of {name}"),
             )?;
         }
@@ -201,21 +201,21 @@ impl ConsoleSink {
         self.progress = None;
         self.status("build complete")?;
         let failures = std::mem::take(&mut self.failures);
-        let mut failures: Vec<&Outcome> =
+        let mut failures: Vec<&JobOutcome> =
             failures.iter().filter_map(|event| failure(event)).collect();
         failures.sort_by_cached_key(|outcome| title(&outcome.job));
         if !failures.is_empty() {
             let text = "ERROR: at least one build failure occurred; summary follows";
-            self.output.own_message(Stream::Stderr, "", Style::Error, text)?;
+            self.output.own_message(Stream::Stderr, "", TextStyle::Error, text)?;
         }
         for outcome in &failures {
             let text = format!("ERROR: build failure: {}", title(&outcome.job));
-            self.output.own_message(Stream::Stderr, "", Style::Error, &text)?;
+            self.output.own_message(Stream::Stderr, "", TextStyle::Error, &text)?;
             self.repeat_failure(outcome)?;
         }
         if let Ending::Interrupted { signal } = ending {
             let text = format!("ERROR: interrupted by signal {signal}");
-            self.output.own_message(Stream::Stderr, "", Style::Error, &text)?;
+            self.output.own_message(Stream::Stderr, "", TextStyle::Error, &text)?;
         }
         if self.is_interactive && self.ran > 0 {
             let mut text =
@@ -231,10 +231,15 @@ impl ConsoleSink {
     }
 
     /// Shows a failure's command, and on a terminal its output, which may have scrolled away.
-    fn repeat_failure(&mut self, outcome: &Outcome) -> io::Result<()> {
+    fn repeat_failure(&mut self, outcome: &JobOutcome) -> io::Result<()> {
         let Some(run) = outcome.runs.last() else { return Ok(()) };
         let indent = if self.is_interactive { "  " } else { "sbs:   " };
-        self.output.lines(Stream::Stderr, indent, Style::Plain, &format!("+ {}", run.command))?;
+        self.output.lines(
+            Stream::Stderr,
+            indent,
+            TextStyle::Plain,
+            &format!("+ {}", run.command),
+        )?;
         if !self.is_interactive {
             return Ok(());
         }
@@ -253,7 +258,7 @@ impl ConsoleSink {
         }
         first
             .iter()
-            .try_for_each(|line| self.output.lines(Stream::Stderr, indent, Style::Plain, line))
+            .try_for_each(|line| self.output.lines(Stream::Stderr, indent, TextStyle::Plain, line))
     }
 }
 
@@ -286,8 +291,11 @@ impl EventSink for ConsoleSink {
             Event::MakeEnded { make, .. } => self.make_printed(*make, None),
             Event::Message { severity: Severity::Info, text, .. } => self.status(text),
             Event::Message { severity, text, .. } => {
-                let style =
-                    if *severity == Severity::Error { Style::Error } else { Style::Warning };
+                let style = if *severity == Severity::Error {
+                    TextStyle::Error
+                } else {
+                    TextStyle::Warning
+                };
                 self.output.own_message(
                     Stream::Stderr,
                     "",
@@ -304,7 +312,7 @@ impl EventSink for ConsoleSink {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        if let Some(display) = self.progress.as_mut().and_then(Progress::frame) {
+        if let Some(display) = self.progress.as_mut().and_then(ProgressDisplay::frame) {
             self.output.show_progress(&display)?;
         }
         self.output.flush()
@@ -317,30 +325,32 @@ impl EventSink for ConsoleSink {
 }
 
 /// What to say after a job that did not simply succeed.
-fn describe_ending(outcome: &Outcome) -> Option<(Style, String)> {
+fn describe_ending(outcome: &JobOutcome) -> Option<(TextStyle, String)> {
     let attempts = outcome.runs.last().map_or(1, |run| run.attempt);
     match &outcome.status {
-        Status::Failed { cause, .. } => Some((Style::Error, format!("build failed: {cause}"))),
-        Status::Stopped => Some((Style::Warning, "stopped".into())),
+        Status::Failed { cause, .. } => Some((TextStyle::Error, format!("build failed: {cause}"))),
+        Status::Stopped => Some((TextStyle::Warning, "stopped".into())),
         Status::Conflict { file, .. } => Some((
-            Style::Warning,
+            TextStyle::Warning,
             format!("will run again: it used {file} before that was written"),
         )),
-        _ if attempts > 1 => Some((Style::Warning, format!("succeeded on attempt {attempts}"))),
+        _ if attempts > 1 => Some((TextStyle::Warning, format!("succeeded on attempt {attempts}"))),
         _ => None,
     }
 }
 
-fn failure(event: &Event) -> Option<&Outcome> {
+fn failure(event: &Event) -> Option<&JobOutcome> {
     match event {
-        Event::JobEnded(outcome @ Outcome { status: Status::Failed { .. }, .. }) => Some(outcome),
+        Event::JobEnded(outcome @ JobOutcome { status: Status::Failed { .. }, .. }) => {
+            Some(outcome)
+        }
         _ => None,
     }
 }
 
 /// `TARGET (CONFIGURATION): JOB`, on one line whatever the names hold.
-fn title(job: &Job) -> String {
-    let Owner { component, target, config, .. } = &*job.owner;
+fn title(job: &JobDescription) -> String {
+    let JobOwner { component, target, config, .. } = &*job.owner;
     let target = if target.is_empty() { &job.name } else { target };
     let config = if config.is_empty() { "-" } else { config };
     let title = match component.as_str() {

@@ -37,7 +37,7 @@ pub struct Warning {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) enum Line {
+pub(super) enum WarningsLine {
     /// The start of the build that created the file.
     Created(f64),
     HasGaps,
@@ -73,9 +73,9 @@ impl KnownWarnings {
         let mut known = Self::default();
         for line in bytes.split(|&byte| byte == b'\n').filter(|line| !line.is_empty()) {
             match serde_json::from_slice(line) {
-                Ok(Line::Created(start)) => known.created = start,
-                Ok(Line::HasGaps) => known.has_gaps = true,
-                Ok(Line::Job(job)) => {
+                Ok(WarningsLine::Created(start)) => known.created = start,
+                Ok(WarningsLine::HasGaps) => known.has_gaps = true,
+                Ok(WarningsLine::Job(job)) => {
                     known.needs_rewrite |= known.jobs.insert(job.key.clone(), job).is_some()
                 }
                 Err(_) => known.needs_rewrite = true,
@@ -110,16 +110,16 @@ impl KnownWarnings {
 
     fn rewrite(&self, file: &Permit) -> Result<()> {
         file.write(|out| {
-            Line::Created(self.created).write(out)?;
+            WarningsLine::Created(self.created).write(out)?;
             if self.has_gaps {
-                Line::HasGaps.write(out)?;
+                WarningsLine::HasGaps.write(out)?;
             }
-            self.jobs.values().try_for_each(|job| Line::Job(job.clone()).write(out))
+            self.jobs.values().try_for_each(|job| WarningsLine::Job(job.clone()).write(out))
         })
     }
 }
 
-impl Line {
+impl WarningsLine {
     /// The line break comes first, so that a line which a kill cut cannot spoil the next.
     pub(super) fn write(&self, out: &mut impl Write) -> io::Result<()> {
         let mut line = vec![b'\n'];

@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::file::{JobKey, JobWarnings, KnownWarnings, Line, Warning};
+use super::file::{JobKey, JobWarnings, KnownWarnings, Warning, WarningsLine};
 use crate::log::diagnostics::{self, LineBuffer, MAX_PER_JOB};
-use crate::log::event::{Build, Event, MakeId, Outcome, Status};
+use crate::log::event::{Build, Event, JobOutcome, MakeId, Status};
 use crate::log::job_output;
 use crate::log::sink::EventSink;
 use crate::store::guard::Permit;
@@ -34,10 +34,10 @@ impl WarningsSink {
         if self.file.path().exists() {
             return Ok(());
         }
-        Line::Created(start_of(build)).write(&mut self.file.create()?)
+        WarningsLine::Created(start_of(build)).write(&mut self.file.create()?)
     }
 
-    fn job_ended(&mut self, build: &Build, outcome: &Outcome) -> io::Result<()> {
+    fn job_ended(&mut self, build: &Build, outcome: &JobOutcome) -> io::Result<()> {
         let (known, file) = match &mut self.opened {
             Some(opened) => opened,
             None => {
@@ -70,7 +70,7 @@ impl WarningsSink {
             warnings,
         };
         known.jobs.insert(key, entry.clone());
-        Line::Job(entry).write(file)
+        WarningsLine::Job(entry).write(file)
     }
 }
 
@@ -111,7 +111,7 @@ fn start_of(build: &Build) -> f64 {
 }
 
 /// Those of the last attempt. As in a report, an error that failed nothing is a warning.
-fn warnings_of(outcome: &Outcome, has_passed: bool) -> io::Result<Vec<Warning>> {
+fn warnings_of(outcome: &JobOutcome, has_passed: bool) -> io::Result<Vec<Warning>> {
     let mut warnings = Vec::new();
     let mut scan = |text: &str| {
         diagnostics::scan(text, |found| {

@@ -12,15 +12,15 @@ use jiff::tz::TimeZone;
 use super::commands::PendingValue;
 use super::options::MakelogFormat;
 use super::writer::{MakeInfo, MakelogWriter};
-use crate::log::event::{Build, Event, Make, MakeId, Outcome, Serial};
+use crate::log::event::{Build, Event, JobOutcome, Make, MakeId, Serial};
 use crate::log::explain;
 use crate::log::held::{HeldMake, HeldMakes};
 use crate::log::job_output::{self, OutputJoiner, TextBreaks};
-use crate::log::options::Options;
+use crate::log::options::LogOptions;
 use crate::log::output::LogOutput;
 use crate::support::xml::escape::text_of;
 
-pub struct Document {
+pub struct MakelogDocument {
     out: MakelogWriter<LogOutput>,
     format: MakelogFormat,
     makefile_base: String,
@@ -49,11 +49,11 @@ struct TargetInfo<'a> {
     end: Option<(f64, i32)>,
 }
 
-impl Document {
+impl MakelogDocument {
     pub fn new(
         output: LogOutput,
         format: &MakelogFormat,
-        options: &Options,
+        options: &LogOptions,
         makefile_base: &str,
     ) -> Self {
         Self {
@@ -233,7 +233,7 @@ impl Document {
         Ok(())
     }
 
-    fn write_job(&mut self, outcome: &Outcome, held: &HeldMakes) -> io::Result<()> {
+    fn write_job(&mut self, outcome: &JobOutcome, held: &HeldMakes) -> io::Result<()> {
         let (Some(first), Some(last)) = (outcome.runs.first(), outcome.runs.last()) else {
             return Ok(());
         };

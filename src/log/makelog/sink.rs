@@ -8,19 +8,19 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::commands::AttributeCommands;
-use super::document::Document;
+use super::document::MakelogDocument;
 use super::options::{MakelogOptions, UserAttribute};
-use crate::log::event::{Event, Job, Make, MakeId};
+use crate::log::event::{Event, JobDescription, Make, MakeId};
 use crate::log::files::LogFiles;
 use crate::log::held::HeldMakes;
-use crate::log::options::Options;
+use crate::log::options::LogOptions;
 use crate::log::output::LogOutput;
 use crate::log::sink::EventSink;
 use crate::support::error::Result;
 
 pub struct MakelogSink {
     name: String,
-    document: Document,
+    document: MakelogDocument,
     held: HeldMakes,
     /// The make that is the top `makelog`, if that is not the build itself.
     top_make: Option<MakeId>,
@@ -33,14 +33,14 @@ pub struct MakelogSink {
 impl MakelogSink {
     pub fn open(
         makelog: &MakelogOptions,
-        options: &Options,
+        options: &LogOptions,
         base: &str,
         files: &LogFiles,
     ) -> Result<Self> {
         let output = LogOutput::open(&makelog.to, files)?;
         Ok(Self {
             name: makelog.to.name(),
-            document: Document::new(output, &makelog.format, options, base),
+            document: MakelogDocument::new(output, &makelog.format, options, base),
             held: HeldMakes::default(),
             top_make: None,
             stage: None,
@@ -81,7 +81,7 @@ impl MakelogSink {
     }
 
     /// Starts the commands that are due as a job starts, or with its exit code as it ends.
-    fn start_commands(&mut self, job: &Job, exit_code: Option<i32>) {
+    fn start_commands(&mut self, job: &JobDescription, exit_code: Option<i32>) {
         let Some(dir) = self.dirs.get(&job.make) else { return };
         for defined in self.defined.iter().filter(|it| it.at_end == exit_code.is_some()) {
             let values = self.document.user_values.entry(job.serial).or_default();

@@ -8,10 +8,10 @@ use foldhash::HashMap;
 
 use super::writer::RaptorWriter;
 use crate::log::destination::Destination;
-use crate::log::event::{Build, Ending, Event, Make, MakeId, Owner};
+use crate::log::event::{Build, Ending, Event, JobOwner, Make, MakeId};
 use crate::log::files::LogFiles;
 use crate::log::job_output::{OutputJoiner, PIECE_BYTES, TextBreaks};
-use crate::log::options::Options;
+use crate::log::options::LogOptions;
 use crate::log::output::LogOutput;
 use crate::log::sink::EventSink;
 use crate::log::spool::Stream;
@@ -32,7 +32,12 @@ pub struct RaptorSink {
 }
 
 impl RaptorSink {
-    pub fn open(to: &Destination, options: &Options, base: &str, files: &LogFiles) -> Result<Self> {
+    pub fn open(
+        to: &Destination,
+        options: &LogOptions,
+        base: &str,
+        files: &LogFiles,
+    ) -> Result<Self> {
         let xml = XmlWriter::new(LogOutput::open(to, files)?);
         Ok(Self {
             out: RaptorWriter { xml, strip_colour: options.strips_colour() },
@@ -147,7 +152,9 @@ impl EventSink for RaptorSink {
                 self.out.clean(&build.root, owner, products.iter().map(|product| &product.file))?;
                 self.out.whatlog(&build.root, owner, products)
             }
-            Event::Removed(files) => self.out.clean(&build.root, &Owner::default(), files.iter()),
+            Event::Removed(files) => {
+                self.out.clean(&build.root, &JobOwner::default(), files.iter())
+            }
             Event::BuildEnded { at, ending } => self.build_ended(build, *at, *ending),
             _ => Ok(()),
         }

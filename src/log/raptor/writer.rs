@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 
 use super::cdata::CdataWriter;
-use crate::log::event::{Build, Make, Outcome, Owner, Product, Run, Status};
+use crate::log::event::{Build, CommandRun, JobOutcome, JobOwner, Make, Product, Status};
 use crate::log::job_output;
 use crate::log::output::LogOutput;
 use crate::support::xml::XmlWriter;
@@ -77,7 +77,7 @@ impl RaptorWriter {
         &mut self,
         build: &Build,
         make: Option<&Make>,
-        outcome: &Outcome,
+        outcome: &JobOutcome,
     ) -> io::Result<()> {
         let mut attempts = outcome.runs.chunk_by(|a, b| a.attempt == b.attempt).peekable();
         while let Some(lines) = attempts.next() {
@@ -99,8 +99,8 @@ impl RaptorWriter {
         &mut self,
         build: &Build,
         make: Option<&Make>,
-        outcome: &Outcome,
-        run: &Run,
+        outcome: &JobOutcome,
+        run: &CommandRun,
     ) -> io::Result<()> {
         let (job, owner) = (&outcome.job, &outcome.job.owner);
         let dir = make.map_or(build.root.clone(), |make| build.root.join(&make.dir));
@@ -123,7 +123,7 @@ impl RaptorWriter {
             .open()
     }
 
-    fn recipe_text(&mut self, lines: &[Run]) -> io::Result<()> {
+    fn recipe_text(&mut self, lines: &[CommandRun]) -> io::Result<()> {
         let mut cdata = CdataWriter::new(&mut self.xml);
         for run in lines {
             cdata.write(format!("+ {}\n", run.command).as_bytes())?;
@@ -135,7 +135,12 @@ impl RaptorWriter {
         cdata.finish()
     }
 
-    fn recipe_status(&mut self, outcome: &Outcome, run: &Run, is_retried: bool) -> io::Result<()> {
+    fn recipe_status(
+        &mut self,
+        outcome: &JobOutcome,
+        run: &CommandRun,
+        is_retried: bool,
+    ) -> io::Result<()> {
         let (retry_code, failure_code) = (Some(run.exit_code), Some(outcome.exit_code()));
         let (exit, code, reason) = match &outcome.status {
             _ if is_retried => ("retry", retry_code, None),
@@ -154,7 +159,7 @@ impl RaptorWriter {
     pub fn clean<'a>(
         &mut self,
         root: &Path,
-        owner: &Owner,
+        owner: &JobOwner,
         files: impl Iterator<Item = &'a String>,
     ) -> io::Result<()> {
         self.open_file_list("clean", root, owner)?;
@@ -165,7 +170,12 @@ impl RaptorWriter {
     }
 
     /// Lists the files that a target releases, if there are any.
-    pub fn whatlog(&mut self, root: &Path, owner: &Owner, products: &[Product]) -> io::Result<()> {
+    pub fn whatlog(
+        &mut self,
+        root: &Path,
+        owner: &JobOwner,
+        products: &[Product],
+    ) -> io::Result<()> {
         if !products.iter().any(|product| product.is_released) {
             return Ok(());
         }
@@ -185,7 +195,7 @@ impl RaptorWriter {
     }
 
     /// The project file stands for Raptor's bld.inf, and the target for its mmp file.
-    fn open_file_list(&mut self, element: &str, root: &Path, owner: &Owner) -> io::Result<()> {
+    fn open_file_list(&mut self, element: &str, root: &Path, owner: &JobOwner) -> io::Result<()> {
         let tag = self.xml.tag(element).attribute("bldinf", absolute(root, &owner.file));
         tag.attribute("mmp", &owner.target).attribute("config", &owner.config).open()
     }

@@ -152,7 +152,7 @@ impl Columns {
 
         let or_none = |id: Option<u32>| id.map_or(-1, i64::from);
         let diagnostics = tree.diagnostics.iter().map(|found| {
-            let is_error = u8::from(found.severity == crate::tree::Severity::Error);
+            let is_error = u8::from(found.severity == crate::tree::DiagnosticSeverity::Error);
             (or_none(found.job), is_error, add(&tree.place(found)), add(&tree[found.message]))
         });
         let diagnostics = diagnostics.collect();

@@ -12,7 +12,7 @@ use crate::tree::analysis::{Analysis, files};
 use crate::tree::{JobStatus, Tree};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Section {
+pub enum ReportSection {
     Failures,
     Warnings,
     Path,
@@ -23,19 +23,19 @@ pub enum Section {
     Rewritten,
 }
 
-pub const SECTIONS: [(&str, Section); 8] = [
-    ("failures", Section::Failures),
-    ("warnings", Section::Warnings),
-    ("path", Section::Path),
-    ("time", Section::Time),
-    ("conflicts", Section::Conflicts),
-    ("learned", Section::Learned),
-    ("retries", Section::Retries),
-    ("rewritten", Section::Rewritten),
+pub const SECTIONS: [(&str, ReportSection); 8] = [
+    ("failures", ReportSection::Failures),
+    ("warnings", ReportSection::Warnings),
+    ("path", ReportSection::Path),
+    ("time", ReportSection::Time),
+    ("conflicts", ReportSection::Conflicts),
+    ("learned", ReportSection::Learned),
+    ("retries", ReportSection::Retries),
+    ("rewritten", ReportSection::Rewritten),
 ];
 
 /// With no sections, the one screen.
-pub fn of(tree: &Tree, analysis: &Analysis, sections: &[Section]) -> String {
+pub fn of(tree: &Tree, analysis: &Analysis, sections: &[ReportSection]) -> String {
     let mut layout = TextLayout::new(sections.is_empty());
     layout.sentence(&conclusion::outcome(tree, analysis));
     if let Some(sentence) = conclusion::bottleneck(tree, analysis) {
@@ -58,14 +58,14 @@ pub fn of(tree: &Tree, analysis: &Analysis, sections: &[Section]) -> String {
     for section in sections {
         let before = layout.lines.len();
         match section {
-            Section::Failures => problems::failures(&mut layout, tree, analysis),
-            Section::Warnings => problems::warnings(&mut layout, tree, analysis),
-            Section::Path => timing::critical_path(&mut layout, tree, analysis),
-            Section::Time => timing::time(&mut layout, tree, analysis),
-            Section::Conflicts => reruns::conflicts(&mut layout, tree),
-            Section::Learned => reruns::learned(&mut layout, tree),
-            Section::Retries => reruns::retries(&mut layout, tree),
-            Section::Rewritten => reruns::rewritten(&mut layout, tree),
+            ReportSection::Failures => problems::failures(&mut layout, tree, analysis),
+            ReportSection::Warnings => problems::warnings(&mut layout, tree, analysis),
+            ReportSection::Path => timing::critical_path(&mut layout, tree, analysis),
+            ReportSection::Time => timing::time(&mut layout, tree, analysis),
+            ReportSection::Conflicts => reruns::conflicts(&mut layout, tree),
+            ReportSection::Learned => reruns::learned(&mut layout, tree),
+            ReportSection::Retries => reruns::retries(&mut layout, tree),
+            ReportSection::Rewritten => reruns::rewritten(&mut layout, tree),
         }
         if layout.lines.len() == before && sections.len() < SECTIONS.len() {
             layout.heading(format!("{section:?}: none"));

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use crate::report::figures::{count, duration};
 use crate::report::layout::{TextLayout, WIDTH};
 use crate::tree::analysis::{Analysis, usage};
-use crate::tree::{Diagnostic, JobIndex, JobStatus, Severity, Tree};
+use crate::tree::{Diagnostic, DiagnosticSeverity, JobIndex, JobStatus, Tree};
 
 /// How far a build got that did not finish.
 pub fn progress(layout: &mut TextLayout, tree: &Tree) {
@@ -27,7 +27,7 @@ pub fn progress(layout: &mut TextLayout, tree: &Tree) {
 pub fn failures(layout: &mut TextLayout, tree: &Tree, analysis: &Analysis) {
     let failed: Vec<JobIndex> = tree.with_status(JobStatus::Failed).collect();
     let is_own = |found: &&Diagnostic| {
-        found.severity == Severity::Error
+        found.severity == DiagnosticSeverity::Error
             && found.job.is_none_or(|id| tree[id].status != JobStatus::Failed)
     };
     let own: Vec<_> = tree.diagnostics.iter().filter(is_own).collect();
@@ -65,7 +65,9 @@ fn by_component(layout: &mut TextLayout, tree: &Tree, problems: &[usage::Problem
 
 pub fn warnings(layout: &mut TextLayout, tree: &Tree, analysis: &Analysis) {
     let mut places: IndexMap<Diagnostic, usize> = IndexMap::new();
-    for found in tree.diagnostics.iter().filter(|found| found.severity == Severity::Warning) {
+    for found in
+        tree.diagnostics.iter().filter(|found| found.severity == DiagnosticSeverity::Warning)
+    {
         *places.entry(Diagnostic { job: None, ..*found }).or_default() += 1;
     }
     if places.is_empty() {

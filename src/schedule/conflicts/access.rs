@@ -11,12 +11,12 @@ type ByPath<'a, T> = IndexMap<&'a str, T, foldhash::fast::RandomState>;
 
 /// The first and the last time that something was done, since the build started.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Span {
+pub struct AccessTimes {
     pub first: Duration,
     pub last: Duration,
 }
 
-impl Span {
+impl AccessTimes {
     fn include(&mut self, other: Self) {
         self.first = self.first.min(other.first);
         self.last = self.last.max(other.last);
@@ -27,7 +27,7 @@ impl Span {
 pub struct Access<'a> {
     pub path: &'a str,
     pub kind: AccessKind,
-    pub span: Span,
+    pub span: AccessTimes,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,14 +51,14 @@ pub enum AccessKind {
 /// A file whose content or absence the job may have gone by.
 #[derive(Clone, Copy, Debug)]
 pub struct FileRead {
-    pub span: Span,
+    pub span: AccessTimes,
     /// How the job first came to it.
     pub kind: AccessKind,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FileWrite {
-    pub span: Span,
+    pub span: AccessTimes,
     /// Whether the job brought the file into being.
     pub creates: bool,
     /// Whether the file is known to have been there when the job ended.
@@ -97,7 +97,7 @@ impl<'a, Job> JobAccesses<'a, Job> {
                 AccessKind::Remove => false,
             };
             // A file that is open may be written until the job ends.
-            let span = Span { first: span.first, last: ended };
+            let span = AccessTimes { first: span.first, last: ended };
             let write = FileWrite { span, creates, is_left_behind: false };
             writes.entry(path).or_insert(write).span.include(span);
         }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use foldhash::HashMap;
 use indexmap::IndexMap;
 
-use super::access::{FileWrite, JobAccesses, Span};
+use super::access::{AccessTimes, FileWrite, JobAccesses};
 use super::race::{CheckedRead, Race, ReadRace, WriteRace, WriteTiming, WriterPlace};
 use crate::support::paths;
 
@@ -34,7 +34,7 @@ pub enum Relation {
 #[derive(Clone, Copy)]
 struct Reader<Job> {
     job: Job,
-    span: Span,
+    span: AccessTimes,
 }
 
 #[derive(Clone, Copy)]
@@ -272,7 +272,7 @@ impl<Job: Copy + Eq + Hash> ConflictFinder<Job> {
     }
 }
 
-fn write_timing(first: Span, second: Span) -> WriteTiming {
+fn write_timing(first: AccessTimes, second: AccessTimes) -> WriteTiming {
     if first.last <= second.first {
         WriteTiming::InOrder
     } else if second.last <= first.first {

@@ -7,6 +7,6 @@ mod race;
 #[cfg(test)]
 mod tests;
 
-pub use self::access::{Access, AccessKind, FileRead, FileWrite, JobAccesses, Span};
+pub use self::access::{Access, AccessKind, AccessTimes, FileRead, FileWrite, JobAccesses};
 pub use self::finder::{BuildOrder, ConflictFinder, Relation};
 pub use self::race::{CheckedRead, Race, ReadRace, WriteRace, WriteTiming, WriterPlace};

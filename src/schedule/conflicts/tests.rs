@@ -48,7 +48,7 @@ impl Build {
     fn end(&mut self, job: Job, ended: u64, calls: &[Call]) -> Vec<Race<Job>> {
         let accesses = calls.iter().map(|&(kind, path, at)| {
             let at = Duration::from_secs(at);
-            Access { path, kind, span: Span { first: at, last: at } }
+            Access { path, kind, span: AccessTimes { first: at, last: at } }
         });
         let mut run = JobAccesses::new(job, Duration::from_secs(ended), accesses);
         for write in run.writes.values_mut() {

@@ -8,7 +8,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 use crate::store::digest;
-use crate::store::folder::{self, Entry};
+use crate::store::folder::{self, FolderEntry};
 use crate::support::error::{IoContext, Result};
 use crate::support::paths::Root;
 use crate::support::stat::Signature;
@@ -61,7 +61,7 @@ fn on_disk(root: &Root, name: &Path) -> PathBuf {
 }
 
 impl<'a> SetAside<'a> {
-    pub(super) fn take(root: &'a Root, entry: &Entry) -> Result<Self> {
+    pub(super) fn take(root: &'a Root, entry: &FolderEntry) -> Result<Self> {
         let moved = root.path().join(root.own_folder()).join(MOVED);
         let path = match entry.name.strip_prefix("/") {
             Ok(absolute) => moved.join(OUTSIDE_ROOT).join(absolute),
@@ -105,16 +105,16 @@ impl<'a> SetAside<'a> {
 
 /// Moves a file out of the way for good.
 pub fn keep(root: &Root, name: &str) -> Result<Option<Kept>> {
-    Entry::at(root, name).map_or(Ok(None), |entry| keep_entry(root, &entry))
+    FolderEntry::at(root, name).map_or(Ok(None), |entry| keep_entry(root, &entry))
 }
 
-pub(super) fn keep_entry(root: &Root, entry: &Entry) -> Result<Option<Kept>> {
+pub(super) fn keep_entry(root: &Root, entry: &FolderEntry) -> Result<Option<Kept>> {
     SetAside { root, name: entry.name.clone(), path: on_disk(root, &entry.name) }.keep()
 }
 
 /// Puts back what a build had set aside when it was killed, and lists what has to be kept instead.
 pub(super) fn put_back_all(root: &Root) -> Result<Vec<Kept>> {
-    let Some(moved) = Entry::at(root, &format!("{}/{MOVED}", root.own_folder())) else {
+    let Some(moved) = FolderEntry::at(root, &format!("{}/{MOVED}", root.own_folder())) else {
         return Ok(Vec::new());
     };
     let mut kept = Vec::new();

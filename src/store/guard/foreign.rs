@@ -1,7 +1,7 @@
 //! Records what a make that `sbs` does not control has made, for the clean goals.
 //! Only what that make has written counts: it may have left a user's file alone, or never got to it.
 
-use super::outputs::{OutputGuard, Role};
+use super::outputs::{FileRole, OutputGuard};
 use crate::graph::{Graph, Job};
 use crate::store::digest::Digest;
 use crate::store::disk::Disk;
@@ -26,7 +26,7 @@ impl<'a> ForeignJob<'a> {
     pub fn record(&self, graph: &Graph) -> Record {
         let mut record = Record::of(graph, self.job);
         for &file in self.job.products() {
-            let digest = self.guard.record(file, Role::Output, &mut record);
+            let digest = self.guard.record(file, FileRole::Output, &mut record);
             if digest != Digest::ABSENT {
                 record.outputs.push(FileDigest { file, digest });
             }

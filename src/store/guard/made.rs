@@ -10,8 +10,8 @@ use foldhash::HashMap;
 use crate::graph::FileId;
 use crate::store::digest::{self, Digest};
 use crate::store::disk::Disk;
-use crate::store::folder::{self, Entry};
-use crate::store::state::{Record, Tracing};
+use crate::store::folder::{self, FolderEntry};
+use crate::store::state::{Record, TraceStatus};
 use crate::support::error::{IoContext, Result};
 use crate::support::paths::{self, Root};
 
@@ -29,8 +29,8 @@ pub enum Provenance {
 }
 
 /// What lies at `name`: itself and, if it is a folder, all in it. A folder comes before its files.
-pub fn list(root: &Root, name: &str) -> Vec<Entry> {
-    let Some(top) = Entry::at(root, name) else { return Vec::new() };
+pub fn list(root: &Root, name: &str) -> Vec<FolderEntry> {
+    let Some(top) = FolderEntry::at(root, name) else { return Vec::new() };
     let mut entries = Vec::new();
     if top.signature.is_dir() {
         entries = folder::contents(root, &top);
@@ -40,7 +40,11 @@ pub fn list(root: &Root, name: &str) -> Vec<Entry> {
 }
 
 /// As `list`, with the provenance of each entry.
-pub fn inspect(disk: &Disk, record: Option<&Record>, file: FileId) -> Vec<(Entry, Provenance)> {
+pub fn inspect(
+    disk: &Disk,
+    record: Option<&Record>,
+    file: FileId,
+) -> Vec<(FolderEntry, Provenance)> {
     let entries = list(&disk.root, &disk.name(file));
     let Some(top) = entries.first() else { return Vec::new() };
     let provenance = if top.signature.is_dir() {
@@ -81,17 +85,17 @@ fn of_folder(
     disk: &Disk,
     record: Option<&Record>,
     folder: FileId,
-    entries: &[Entry],
+    entries: &[FolderEntry],
 ) -> Vec<Provenance> {
     let name = disk.name(folder);
     let in_build = disk.root.in_build(&name);
-    let is_version_1 = record.is_some_and(|record| record.tracing == Tracing::Version1);
+    let is_version_1 = record.is_some_and(|record| record.tracing == TraceStatus::Version1);
     if in_build && is_version_1 && of_whole(disk, record, folder) == Provenance::Made {
         return vec![Provenance::Made; entries.len()];
     }
     let listed = record.into_iter().flat_map(|record| &record.folder_entries);
     let made: HashMap<String, Digest> = listed.map(|it| (disk.name(it.file), it.digest)).collect();
-    let of_entry = |entry: &Entry| match made.get(&*entry.name.to_string_lossy()) {
+    let of_entry = |entry: &FolderEntry| match made.get(&*entry.name.to_string_lossy()) {
         Some(&then) if then == digest::of_entry(&entry.path, &entry.signature) => Provenance::Made,
         Some(_) => Provenance::Edited,
         None if in_build => Provenance::Unknown,
@@ -101,7 +105,7 @@ fn of_folder(
 }
 
 /// Lets the owner change a folder that a job has made read-only.
-pub fn make_writable(folder: &Entry) {
+pub fn make_writable(folder: &FolderEntry) {
     if folder.signature.is_dir() && folder.signature.mode & 0o700 != 0o700 {
         let mode = folder.signature.mode & 0o7777 | 0o700;
         // If this fails, so does removing what is in it, and that is reported.
@@ -110,7 +114,7 @@ pub fn make_writable(folder: &Entry) {
 }
 
 /// Removes a file or a link, or a folder if it is empty. Says whether it has gone.
-pub fn remove(entry: &Entry) -> Result<bool> {
+pub fn remove(entry: &FolderEntry) -> Result<bool> {
     let removed: io::Result<()> = if entry.signature.is_dir() {
         fs::remove_dir(&entry.path)
     } else {
@@ -128,6 +132,6 @@ pub fn remove(entry: &Entry) -> Result<bool> {
 }
 
 /// Whether the entry can hold anything of the user's. A device or a pipe is never moved.
-pub fn is_movable(entry: &Entry) -> bool {
+pub fn is_movable(entry: &FolderEntry) -> bool {
     entry.signature.is_file() || entry.signature.is_link()
 }

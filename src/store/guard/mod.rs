@@ -20,7 +20,7 @@ pub use self::aside::{Kept, describe_kept, keep};
 pub use self::checksum::{shows_an_edit, write as write_with_checksum};
 pub use self::foreign::ForeignJob;
 pub use self::made::input_at;
-pub use self::outputs::{Notice, OutputGuard, Role};
+pub use self::outputs::{FileRole, Notice, OutputGuard};
 pub use self::removal::{Cause, Removals, leftovers, remove_empty_folders};
 pub use self::requested::{Protected, is_named_like_a_source, is_regular_file};
 pub use self::started::{StartedJobs, recover};

@@ -11,7 +11,7 @@ use super::started::{StartedJob, StartedJobs};
 use crate::graph::FileId;
 use crate::store::digest::{self, Digest};
 use crate::store::disk::Disk;
-use crate::store::folder::Entry;
+use crate::store::folder::FolderEntry;
 use crate::store::state::{FileDigest, Record};
 use crate::support::error::{Error, Result};
 use crate::support::stat::Signature;
@@ -36,7 +36,7 @@ pub struct Notice {
 
 /// How a job has come by a file that it does not make afresh.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum FileRole {
     Output,
     Byproduct,
 }
@@ -65,7 +65,7 @@ impl<'a> OutputGuard<'a> {
             return Err(Error::new(format!("a link makes its output {name} its input {input}")));
         }
 
-        let stays = |entry: &Entry, provenance| match provenance {
+        let stays = |entry: &FolderEntry, provenance| match provenance {
             Provenance::Made => false,
             Provenance::Users => true,
             _ => !entry.signature.is_dir() && !made::is_movable(entry),
@@ -132,7 +132,7 @@ impl<'a> OutputGuard<'a> {
 
     /// Writes into the record what the job has made at `file`, which was cleared, watched or
     /// created. Gives the digest by which the record is to know that file.
-    pub fn record(&self, file: FileId, role: Role, record: &mut Record) -> Digest {
+    pub fn record(&self, file: FileId, role: FileRole, record: &mut Record) -> Digest {
         let Some(seen) = self.disk.observation(file) else { return Digest::ABSENT };
         let name = self.disk.name(file);
         let in_build = self.disk.root.in_build(&name);
@@ -145,7 +145,7 @@ impl<'a> OutputGuard<'a> {
         let is_folder = entries.first().is_some_and(|top| top.signature.is_dir());
         // A job may have only added to a file that it found. That makes the file its own
         // only where nobody would keep their own work.
-        let may_take_over = in_build || role == Role::Output && !is_folder;
+        let may_take_over = in_build || role == FileRole::Output && !is_folder;
         for entry in entries {
             let is_made = self.foreign.get(&entry.name).is_none_or(|before| {
                 may_take_over && !entry.signature.is_dir() && *before != entry.signature

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::aside::{self, Kept};
 use super::made;
 use crate::store::state::{State, started_jobs_file};
-use crate::store::table::Table;
+use crate::store::table::FileTable;
 use crate::support::error::Result;
 use crate::support::paths::Root;
 
@@ -45,7 +45,7 @@ impl StartedJobs {
 
 /// Undoes the jobs that the last build started and did not record, and puts back what it had set
 /// aside. Lists the files that the user should be told have been kept.
-pub fn recover(root: &Root, state: &State, table: &Table) -> Result<Vec<Kept>> {
+pub fn recover(root: &Root, state: &State, table: &FileTable) -> Result<Vec<Kept>> {
     let Ok(text) = fs::read(started_jobs_file(root).path()) else {
         return aside::put_back_all(root);
     };

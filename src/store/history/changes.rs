@@ -7,7 +7,7 @@ use crate::support::error::Error;
 
 /// What a build does to its history file. It reads the file in every mode.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Mode {
+pub enum HistoryMode {
     /// Add what this build has learnt.
     #[default]
     Merge,
@@ -17,7 +17,7 @@ pub enum Mode {
     Read,
 }
 
-impl FromStr for Mode {
+impl FromStr for HistoryMode {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {

@@ -3,7 +3,7 @@
 
 use std::fmt;
 
-use super::model::{Edge, Entry, History};
+use super::model::{History, JobHistory, LearnedEdge};
 use crate::support::error::{Error, Place, Result};
 use crate::support::text;
 
@@ -15,7 +15,7 @@ const MAGIC: &str = "sbs history ";
 const MAX_SECONDS: f64 = 365.0 * 86_400.0;
 
 /// What a file that should be a history turned out to be.
-pub(super) enum Content {
+pub(super) enum ParsedHistory {
     /// What could be read, and the numbers of the lines that could not.
     Ours(History, Vec<u32>),
     Newer(u32),
@@ -36,7 +36,7 @@ fn version(text: &str) -> Option<u32> {
     line.strip_prefix(MAGIC)?.trim().parse().ok()
 }
 
-impl Content {
+impl ParsedHistory {
     pub fn of(bytes: &[u8]) -> Self {
         let text = decode(bytes);
         match version(&text) {
@@ -52,8 +52,8 @@ impl Content {
                 continue;
             }
             match parse_line(line) {
-                Some(Line::Job(name, entry)) => jobs.push((name, entry)),
-                Some(Line::Edge(edge)) => edges.push(edge),
+                Some(HistoryLine::Job(name, entry)) => jobs.push((name, entry)),
+                Some(HistoryLine::Edge(edge)) => edges.push(edge),
                 None => damaged.push(number),
             }
         }
@@ -89,23 +89,23 @@ impl History {
     /// Reads the bytes of the file `name`. Damaged lines are left out, with a warning; a file
     /// that is not a history of this version is an error.
     pub fn parse(bytes: &[u8], name: &str) -> Result<(Self, Option<String>)> {
-        Content::of(bytes).into_history(name)
+        ParsedHistory::of(bytes).into_history(name)
     }
 }
 
-enum Line {
-    Job(String, Entry),
-    Edge(Edge),
+enum HistoryLine {
+    Job(String, JobHistory),
+    Edge(LearnedEdge),
 }
 
-fn parse_line(line: &str) -> Option<Line> {
+fn parse_line(line: &str) -> Option<HistoryLine> {
     // It held bytes that are not UTF-8.
     if !line.is_ascii() && line.contains(char::REPLACEMENT_CHARACTER) {
         return None;
     }
     match line.split_once('\t')? {
-        ("job", fields) => parse_job(fields).map(|(name, entry)| Line::Job(name, entry)),
-        ("edge", fields) => parse_edge(fields).map(Line::Edge),
+        ("job", fields) => parse_job(fields).map(|(name, entry)| HistoryLine::Job(name, entry)),
+        ("edge", fields) => parse_edge(fields).map(HistoryLine::Edge),
         _ => None,
     }
 }
@@ -116,9 +116,9 @@ fn fields<const N: usize>(line: &str) -> Option<[&str; N]> {
     (parts.next().is_none() && !fields.contains(&"")).then_some(fields)
 }
 
-fn parse_job(line: &str) -> Option<(String, Entry)> {
+fn parse_job(line: &str) -> Option<(String, JobHistory)> {
     let [name, seconds, peak_kib, last_run, tries] = fields(line)?;
-    let entry = Entry {
+    let entry = JobHistory {
         seconds: seconds.parse().ok().filter(|seconds| (0.0..=MAX_SECONDS).contains(seconds))?,
         peak_kib: peak_kib.parse().ok().filter(|&kib| kib <= u64::from(u32::MAX))?,
         last_run: last_run.parse().ok()?,
@@ -131,9 +131,10 @@ fn parse_job(line: &str) -> Option<(String, Entry)> {
     Some((unescape(name)?, entry))
 }
 
-fn parse_edge(line: &str) -> Option<Edge> {
+fn parse_edge(line: &str) -> Option<LearnedEdge> {
     let [job, needs, file] = fields(line)?.map(unescape);
-    Some(Edge { job: job?, needs: needs?, file: file? }).filter(|edge| edge.job != edge.needs)
+    Some(LearnedEdge { job: job?, needs: needs?, file: file? })
+        .filter(|edge| edge.job != edge.needs)
 }
 
 /// Each character that a name cannot hold as it is, and the letter that stands for it.
@@ -171,10 +172,10 @@ impl fmt::Display for Escaped<'_> {
 impl fmt::Display for History {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{MAGIC}{VERSION}")?;
-        for Edge { job, needs, file } in self.edges() {
+        for LearnedEdge { job, needs, file } in self.edges() {
             writeln!(f, "edge\t{}\t{}\t{}", Escaped(job), Escaped(needs), Escaped(file))?;
         }
-        for (name, Entry { seconds, peak_kib, retried, last_run }) in self.jobs() {
+        for (name, JobHistory { seconds, peak_kib, retried, last_run }) in self.jobs() {
             let tries = if *retried { "retried" } else { "-" };
             writeln!(f, "job\t{}\t{seconds:.4}\t{peak_kib}\t{last_run}\t{tries}", Escaped(name))?;
         }

@@ -16,13 +16,13 @@ const LATEST_WEIGHT: f64 = 0.5;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct History {
     /// Sorted by name.
-    jobs: IndexMap<String, Entry, foldhash::fast::RandomState>,
-    edges: BTreeSet<Edge>,
+    jobs: IndexMap<String, JobHistory, foldhash::fast::RandomState>,
+    edges: BTreeSet<LearnedEdge>,
     is_damaged: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Entry {
+pub struct JobHistory {
     /// Smoothed over its runs.
     pub seconds: f64,
     /// Zero if it was never measured.
@@ -35,13 +35,13 @@ pub struct Entry {
 
 /// `job` uses `file`, which `needs` writes, and no project file says so.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Edge {
+pub struct LearnedEdge {
     pub job: String,
     pub needs: String,
     pub file: String,
 }
 
-impl Entry {
+impl JobHistory {
     fn after(run: &MeasuredRun, old: Option<&Self>, today: Date) -> Self {
         let MeasuredRun { seconds, peak_kib, retried, .. } = *run;
         let Some(old) = old else { return Self { seconds, peak_kib, retried, last_run: today } };
@@ -60,7 +60,11 @@ impl Entry {
 }
 
 impl History {
-    pub(super) fn new(jobs: Vec<(String, Entry)>, edges: Vec<Edge>, is_damaged: bool) -> Self {
+    pub(super) fn new(
+        jobs: Vec<(String, JobHistory)>,
+        edges: Vec<LearnedEdge>,
+        is_damaged: bool,
+    ) -> Self {
         let (jobs, edges) = (jobs.into_iter().collect(), edges.into_iter().collect());
         let mut history = Self { jobs, edges, is_damaged };
         history.sort();
@@ -72,29 +76,29 @@ impl History {
         self.is_damaged
     }
 
-    pub fn job(&self, name: &str) -> Option<&Entry> {
+    pub fn job(&self, name: &str) -> Option<&JobHistory> {
         self.jobs.get(name)
     }
 
     /// Sorted by name.
-    pub fn jobs(&self) -> impl ExactSizeIterator<Item = (&str, &Entry)> {
+    pub fn jobs(&self) -> impl ExactSizeIterator<Item = (&str, &JobHistory)> {
         self.jobs.iter().map(|(name, entry)| (name.as_str(), entry))
     }
 
     /// Sorted by job.
-    pub fn edges(&self) -> impl ExactSizeIterator<Item = &Edge> {
+    pub fn edges(&self) -> impl ExactSizeIterator<Item = &LearnedEdge> {
         self.edges.iter()
     }
 
     /// The edges from `job` to `needs`: one for each file that has shown the dependency.
-    pub fn edges_between(&self, job: &str, needs: &str) -> impl Iterator<Item = &Edge> {
-        let first = Edge { job: job.into(), needs: needs.into(), file: String::new() };
+    pub fn edges_between(&self, job: &str, needs: &str) -> impl Iterator<Item = &LearnedEdge> {
+        let first = LearnedEdge { job: job.into(), needs: needs.into(), file: String::new() };
         self.edges.range(first..).take_while(move |edge| edge.job == job && edge.needs == needs)
     }
 
     pub fn learn(&mut self, update: &HistoryUpdate, today: Date) {
         for run in &update.ran {
-            let entry = Entry::after(run, self.jobs.get(&run.name), today);
+            let entry = JobHistory::after(run, self.jobs.get(&run.name), today);
             self.jobs.insert(run.name.clone(), entry);
         }
         self.sort();
@@ -102,7 +106,7 @@ impl History {
         let traced: HashSet<&String> = update.traced.iter().collect();
         self.edges.retain(|edge| !traced.contains(&edge.job));
         let seen = update.seen.iter().cloned();
-        self.edges.extend(seen.map(|(job, needs, file)| Edge { job, needs, file }));
+        self.edges.extend(seen.map(|(job, needs, file)| LearnedEdge { job, needs, file }));
         let dropped: HashSet<_> = update.dropped.iter().map(|(job, needs)| (job, needs)).collect();
         self.edges.retain(|edge| !dropped.contains(&(&edge.job, &edge.needs)));
     }
@@ -128,7 +132,7 @@ impl History {
     }
 
     /// Forgets the jobs that `is_gone` picks, with their edges.
-    pub fn forget(&mut self, mut is_gone: impl FnMut(&str, &Entry) -> bool) {
+    pub fn forget(&mut self, mut is_gone: impl FnMut(&str, &JobHistory) -> bool) {
         let mut forgotten = HashSet::new();
         for (name, entry) in &self.jobs {
             if is_gone(name, entry) {

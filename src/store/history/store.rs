@@ -6,8 +6,8 @@ use std::io::{self, ErrorKind, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::changes::{HistoryUpdate, Mode};
-use super::format::{Content, is_history};
+use super::changes::{HistoryMode, HistoryUpdate};
+use super::format::{ParsedHistory, is_history};
 use super::model::{History, today};
 use crate::store::guard::Permit;
 use crate::support::error::{IoContext, Result};
@@ -40,24 +40,28 @@ pub struct Updated {
 }
 
 /// Records what a build has learnt.
-pub fn update(path: impl AsRef<Path>, mode: Mode, learnt: &HistoryUpdate) -> Result<Updated> {
+pub fn update(
+    path: impl AsRef<Path>,
+    mode: HistoryMode,
+    learnt: &HistoryUpdate,
+) -> Result<Updated> {
     let path = path.as_ref();
-    if mode == Mode::Read
+    if mode == HistoryMode::Read
         || is_device(path)
-        || mode == Mode::Merge && learnt.is_empty() && starts_as_history(path)
+        || mode == HistoryMode::Merge && learnt.is_empty() && starts_as_history(path)
     {
         return Ok(Updated::default());
     }
     let locked = Locked::open(path)?;
     let (mut history, warning) = match locked.content()? {
-        Content::Ours(history, _) if mode == Mode::Merge => (history, None),
-        Content::Ours(..) => (History::default(), None),
-        Content::Newer(_) => {
+        ParsedHistory::Ours(history, _) if mode == HistoryMode::Merge => (history, None),
+        ParsedHistory::Ours(..) => (History::default(), None),
+        ParsedHistory::Newer(_) => {
             let warning = format!("{} is from a newer sbs: left untouched", path.display());
             return Ok(Updated { history: None, warning: Some(warning) });
         }
         // It may be another tool's history, or a slip of the keyboard that named a source.
-        Content::Foreign => {
+        ParsedHistory::Foreign => {
             let kept = keep_copy(path)?;
             let warning = format!("starting a new history; the old file is now {}", kept.display());
             (History::default(), Some(warning))
@@ -69,7 +73,7 @@ pub fn update(path: impl AsRef<Path>, mode: Mode, learnt: &HistoryUpdate) -> Res
 }
 
 /// As `update`, for a name that the user did not choose: a file that `sbs` did not write stays.
-pub fn update_if_ours(path: &Path, mode: Mode, learnt: &HistoryUpdate) -> Result<Updated> {
+pub fn update_if_ours(path: &Path, mode: HistoryMode, learnt: &HistoryUpdate) -> Result<Updated> {
     // A history that was cut short in its first line is still one.
     let is_ours = |start: &[u8]| is_history(start) || b"sbs history ".starts_with(start);
     if path.is_file() && Permit::in_format(path, is_ours).is_err() {
@@ -148,10 +152,10 @@ impl<'a> Locked<'a> {
         }
     }
 
-    fn content(&self) -> Result<Content> {
+    fn content(&self) -> Result<ParsedHistory> {
         let mut bytes = Vec::new();
         (&self.file).read_to_end(&mut bytes).cannot("read", self.path)?;
-        Ok(Content::of(&bytes))
+        Ok(ParsedHistory::of(&bytes))
     }
 
     fn replace(self, history: &History) -> Result<()> {

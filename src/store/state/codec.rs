@@ -5,11 +5,11 @@ use std::io::{self, Read};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::record::{FileDigest, PlanStamp, Record, Tracing};
+use super::record::{FileDigest, PlanStamp, Record, TraceStatus};
 use crate::graph::FileId;
 use crate::store::changes::MeasureId;
 use crate::store::digest::Digest;
-use crate::store::table::{Observation, Table};
+use crate::store::table::{FileTable, Observation};
 use crate::support::stat::Signature;
 
 const HEAD: usize = 16;
@@ -26,10 +26,11 @@ const STAMP: u8 = 5;
 const RECORD: u8 = 6;
 const OBSERVATION_OF_TWO_DIGESTS: u8 = 7;
 
-const TRACING: [Tracing; 4] = [Tracing::Off, Tracing::Earlier, Tracing::On, Tracing::Version1];
+const TRACING: [TraceStatus; 4] =
+    [TraceStatus::Off, TraceStatus::Earlier, TraceStatus::On, TraceStatus::Version1];
 
 /// What a frame holds beside names and observations.
-pub enum Entry {
+pub enum JournalEntry {
     Record(FileId, Record),
     Forget(FileId),
     Stamp(PlanStamp),
@@ -162,21 +163,21 @@ impl Frame {
 pub fn read(
     journal: &mut impl Read,
     body: &mut Vec<u8>,
-    table: &mut Table,
-    mut replay: impl FnMut(Entry),
+    table: &mut FileTable,
+    mut replay: impl FnMut(JournalEntry),
 ) -> io::Result<Option<u64>> {
     let mut next = |size: u64, bytes: &mut Vec<u8>| {
         bytes.clear();
         journal.take(size).read_to_end(bytes).map(drop)
     };
     next(HEAD as u64, body)?;
-    let mut head = Reader { rest: body, table };
+    let mut head = FrameReader { rest: body, table };
     let Some((length, checksum)) = head.u64().zip(head.u64()) else { return Ok(None) };
     next(length, body)?;
     if body.len() as u64 != length || xxh3_64(body) != checksum {
         return Ok(None);
     }
-    let mut reader = Reader { rest: body, table };
+    let mut reader = FrameReader { rest: body, table };
     while !reader.rest.is_empty() {
         if reader.entry(&mut replay).is_none() {
             return Ok(None);
@@ -185,13 +186,13 @@ pub fn read(
     Ok(Some(HEAD as u64 + length))
 }
 
-struct Reader<'a> {
+struct FrameReader<'a> {
     rest: &'a [u8],
-    table: &'a mut Table,
+    table: &'a mut FileTable,
 }
 
-impl<'a> Reader<'a> {
-    fn entry(&mut self, replay: &mut impl FnMut(Entry)) -> Option<()> {
+impl<'a> FrameReader<'a> {
+    fn entry(&mut self, replay: &mut impl FnMut(JournalEntry)) -> Option<()> {
         match self.bytes()? {
             [NAME] => {
                 let (name, next) = (self.text()?, self.table.files.count());
@@ -209,10 +210,12 @@ impl<'a> Reader<'a> {
                 seen.output_digest = Digest(self.u64()?);
                 self.table.load(file, seen);
             }
-            [VERSION_1_RECORD] => replay(Entry::Record(self.file()?, self.version_1_record()?)),
-            [RECORD] => replay(Entry::Record(self.file()?, self.record()?)),
-            [FORGET] => replay(Entry::Forget(self.file()?)),
-            [STAMP] => replay(Entry::Stamp(self.stamp()?)),
+            [VERSION_1_RECORD] => {
+                replay(JournalEntry::Record(self.file()?, self.version_1_record()?))
+            }
+            [RECORD] => replay(JournalEntry::Record(self.file()?, self.record()?)),
+            [FORGET] => replay(JournalEntry::Forget(self.file()?)),
+            [STAMP] => replay(JournalEntry::Stamp(self.stamp()?)),
             _ => return None,
         }
         Some(())
@@ -245,7 +248,7 @@ impl<'a> Reader<'a> {
             inputs: self.list()?,
             discovered: self.list()?,
             byproducts: self.list()?,
-            tracing: Tracing::Version1,
+            tracing: TraceStatus::Version1,
             modified: i64::MAX,
             ..Record::default()
         })

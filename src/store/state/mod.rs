@@ -10,10 +10,10 @@ use std::os::unix::fs::FileExt;
 
 use foldhash::HashMap;
 
-use self::codec::{Entry, Frame};
-pub use self::record::{FileDigest, PlanStamp, Record, Tracing, claim};
+use self::codec::{Frame, JournalEntry};
+pub use self::record::{FileDigest, PlanStamp, Record, TraceStatus, claim};
 use super::guard::Permit;
-use super::table::Table;
+use super::table::FileTable;
 use crate::graph::FileId;
 use crate::support::error::{Error, IoContext, Result};
 use crate::support::paths::Root;
@@ -66,7 +66,7 @@ impl State {
 
     /// Reads the journal for a build that has the lock, and cuts off any damage.
     /// The last of the three is a warning, if there was some.
-    pub fn open(root: &Root) -> Result<(Self, Table, Option<String>)> {
+    pub fn open(root: &Root) -> Result<(Self, FileTable, Option<String>)> {
         let (mut state, table, is_damaged) = Self::load(root)?;
         if !is_damaged {
             return Ok((state, table, None));
@@ -78,14 +78,14 @@ impl State {
     }
 
     /// Reads what can be read of the journal. It writes nothing, and so needs no lock.
-    pub fn read(root: &Root) -> Option<(Self, Table)> {
+    pub fn read(root: &Root) -> Option<(Self, FileTable)> {
         Self::load(root).ok().map(|(state, table, _)| (state, table))
     }
 
     /// Also says whether the journal is damaged.
-    fn load(root: &Root) -> Result<(Self, Table, bool)> {
+    fn load(root: &Root) -> Result<(Self, FileTable, bool)> {
         let name = name_in(root);
-        let mut table = Table::default();
+        let mut table = FileTable::default();
         let mut state = Self {
             records: Vec::new(),
             stamp: None,
@@ -117,11 +117,11 @@ impl State {
         Ok((state, table, is_damaged))
     }
 
-    fn replay(&mut self, entry: Entry) {
+    fn replay(&mut self, entry: JournalEntry) {
         match entry {
-            Entry::Record(key, record) => self.set(key, Some(record)),
-            Entry::Forget(key) => self.set(key, None),
-            Entry::Stamp(stamp) => self.stamp = Some(stamp),
+            JournalEntry::Record(key, record) => self.set(key, Some(record)),
+            JournalEntry::Forget(key) => self.set(key, None),
+            JournalEntry::Stamp(stamp) => self.stamp = Some(stamp),
         }
     }
 
@@ -142,14 +142,14 @@ impl State {
         self.stamp.as_ref()
     }
 
-    pub fn save(&mut self, table: &mut Table, key: FileId, record: Record) -> Result<()> {
+    pub fn save(&mut self, table: &mut FileTable, key: FileId, record: Record) -> Result<()> {
         let saved = self.append(table, |frame| frame.record(key, &record));
         self.set(key, Some(record));
         self.has_lost_a_record |= saved.is_err();
         saved
     }
 
-    pub fn forget(&mut self, table: &mut Table, keys: &[FileId]) -> Result<()> {
+    pub fn forget(&mut self, table: &mut FileTable, keys: &[FileId]) -> Result<()> {
         for &key in keys {
             self.set(key, None);
         }
@@ -160,7 +160,7 @@ impl State {
         })
     }
 
-    pub fn set_stamp(&mut self, table: &mut Table, stamp: PlanStamp) -> Result<()> {
+    pub fn set_stamp(&mut self, table: &mut FileTable, stamp: PlanStamp) -> Result<()> {
         self.append(table, |frame| frame.stamp(&stamp))?;
         self.stamp = Some(stamp);
         Ok(())
@@ -168,7 +168,7 @@ impl State {
 
     /// Saves the latest observations, and rewrites the journal if most of it no longer holds.
     /// Nothing may be saved after this.
-    pub fn close(&mut self, table: &mut Table) -> Result<()> {
+    pub fn close(&mut self, table: &mut FileTable) -> Result<()> {
         self.append(table, |_| {})?;
         if self.has_grown && !self.has_lost_a_record {
             started_jobs_file(&self.root).remove()?;
@@ -179,7 +179,7 @@ impl State {
         Ok(())
     }
 
-    fn is_mostly_dead(&self, table: &Table) -> bool {
+    fn is_mostly_dead(&self, table: &FileTable) -> bool {
         let is_much_longer_than = |live: usize| self.length > 2 * live as u64 + SLACK;
         let mut live = self.stamp.as_ref().map_or(0, codec::stamp_size);
         live += self.records().map(|(_, record)| codec::record_size(record)).sum::<usize>();
@@ -216,7 +216,7 @@ impl State {
     }
 
     /// Writes one frame: the names and observations that are new, and then what `add` puts in.
-    fn append(&mut self, table: &mut Table, add: impl FnOnce(&mut Frame)) -> Result<()> {
+    fn append(&mut self, table: &mut FileTable, add: impl FnOnce(&mut Frame)) -> Result<()> {
         let mut frame = Frame::new();
         for index in self.named..table.files.count() {
             frame.name(&table.files[FileId(index as u32)]);
@@ -242,7 +242,7 @@ impl State {
         Ok(())
     }
 
-    fn rewrite(&self, table: &Table, out: &mut impl Write) -> io::Result<()> {
+    fn rewrite(&self, table: &FileTable, out: &mut impl Write) -> io::Result<()> {
         out.write_all(header(VERSION).as_bytes())?;
         let mut frame = Frame::new();
         let mut numbers: HashMap<FileId, FileId> = HashMap::default();

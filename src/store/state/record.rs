@@ -3,7 +3,7 @@
 
 use crate::graph::{FileId, Graph, Job};
 use crate::store::digest::Digest;
-use crate::store::table::Table;
+use crate::store::table::FileTable;
 use crate::support::watch::Seen;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,7 +14,7 @@ pub struct FileDigest {
 
 /// How much of what a job reads its record can know.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Tracing {
+pub enum TraceStatus {
     /// It ran untraced.
     #[default]
     Off,
@@ -33,7 +33,7 @@ pub struct Record {
     pub is_export: bool,
     /// Whether the outputs are what the command makes of the inputs.
     pub succeeded: bool,
-    pub tracing: Tracing,
+    pub tracing: TraceStatus,
     /// Tells this run of the job from every other.
     pub run: u64,
     pub command: u64,
@@ -71,10 +71,10 @@ impl Record {
     }
 
     /// Whether a file that the job made is still as it left it, going by the last observation.
-    pub fn is_as_made(&self, made: &FileDigest, table: &Table) -> bool {
+    pub fn is_as_made(&self, made: &FileDigest, table: &FileTable) -> bool {
         // Version 1 knew an output only by the digest that its readers go by.
         table.output_digest(made.file) == made.digest
-            || self.tracing == Tracing::Version1 && table.digest(made.file) == made.digest
+            || self.tracing == TraceStatus::Version1 && table.digest(made.file) == made.digest
     }
 
     pub(super) fn lists(&self) -> [&Vec<FileDigest>; 5] {

@@ -11,7 +11,7 @@ pub mod usage;
 
 use indexmap::IndexMap;
 
-use self::steps::{Step, StepGraph};
+use self::steps::{StepGraph, StepIndex};
 pub use self::summary::{BuildOutcome, Summary};
 use self::usage::{Concurrency, StageTimes};
 use super::model::{JobIndex, JobKind, Tree};
@@ -88,9 +88,10 @@ impl Analysis {
 /// The jobs on the longest path, each with its time on it, and the path's length.
 fn critical_path(tree: &Tree, graph: &StepGraph) -> (Vec<(JobIndex, f64)>, f64) {
     // The time that a tool takes around a stage's jobs is no job's, and so on no path.
-    let charged_job =
-        |step: Step| graph.owner[step as usize].filter(|&id| tree[id].ran || !tree[id].has_makes);
-    let seconds = |step: Step| charged_job(step).map_or(0.0, |_| graph.seconds[step as usize]);
+    let charged_job = |step: StepIndex| {
+        graph.owner[step as usize].filter(|&id| tree[id].ran || !tree[id].has_makes)
+    };
+    let seconds = |step: StepIndex| charged_job(step).map_or(0.0, |_| graph.seconds[step as usize]);
     let (path, length) = graph.longest(seconds);
     let mut jobs = IndexMap::<JobIndex, f64>::new();
     for step in path.into_iter().filter(|&step| seconds(step) > 0.0) {

@@ -4,7 +4,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::steps::{Step, StepGraph};
+use super::steps::{StepGraph, StepIndex};
 use crate::graph::JobId;
 use crate::schedule::{JobMap, JobSpec, Limits, Schedule};
 use crate::tree::model::Tree;
@@ -17,7 +17,7 @@ pub fn predict(tree: &Tree, graph: &StepGraph, what_if: &[usize]) -> Vec<(usize,
     let mut totals: Vec<_> = what_if.iter().map(|&slots| (slots, 0.0)).collect();
     for phase in graph.phases() {
         let steps = &graph.order[phase.clone()];
-        let takes_slot = |&step: &Step| {
+        let takes_slot = |&step: &StepIndex| {
             tree.jobs.get(step as usize).is_some_and(|job| job.ran && !job.has_makes)
         };
         let takes_slot: Vec<bool> = steps.iter().map(takes_slot).collect();

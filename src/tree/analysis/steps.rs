@@ -7,7 +7,7 @@ use super::adjacency::AdjacencyLists;
 use crate::tree::model::{CLOCK_TOLERANCE, JobIndex, JobKind, LoggedJob, Tree};
 
 /// Jobs are the first steps, under their own ids. After them comes one for the end of each make.
-pub type Step = u32;
+pub type StepIndex = u32;
 
 pub struct StepGraph {
     /// The time that each step takes once all that it needs is done.
@@ -16,7 +16,7 @@ pub struct StepGraph {
     pub owner: Vec<Option<JobIndex>>,
     next: AdjacencyLists,
     /// Every step after all that it needs, and each step's place in that order.
-    pub order: Vec<Step>,
+    pub order: Vec<StepIndex>,
     rank: Vec<u32>,
 }
 
@@ -57,12 +57,12 @@ impl StepGraph {
     }
 
     /// The steps that wait for this one.
-    pub fn after(&self, step: Step) -> impl Iterator<Item = Step> {
-        let forward = move |&then: &Step| self.rank[then as usize] > self.rank[step as usize];
+    pub fn after(&self, step: StepIndex) -> impl Iterator<Item = StepIndex> {
+        let forward = move |&then: &StepIndex| self.rank[then as usize] > self.rank[step as usize];
         self.next.of(step).iter().copied().filter(forward)
     }
 
-    pub fn rank(&self, step: Step) -> usize {
+    pub fn rank(&self, step: StepIndex) -> usize {
         self.rank[step as usize] as usize
     }
 
@@ -96,9 +96,10 @@ impl StepGraph {
     }
 
     /// The longest path by the given weights, first step first, and its length.
-    pub fn longest(&self, weight: impl Fn(Step) -> f64) -> (Vec<Step>, f64) {
+    pub fn longest(&self, weight: impl Fn(StepIndex) -> f64) -> (Vec<StepIndex>, f64) {
         let mut remaining = vec![(0.0, None); self.order.len()];
-        let longest = |steps: &mut dyn Iterator<Item = Step>, remaining: &[(f64, Option<Step>)]| {
+        let longest = |steps: &mut dyn Iterator<Item = StepIndex>,
+                       remaining: &[(f64, Option<StepIndex>)]| {
             steps.max_by(|&a, &b| remaining[a as usize].0.total_cmp(&remaining[b as usize].0))
         };
         for &step in self.order.iter().rev() {
@@ -117,13 +118,13 @@ impl StepGraph {
 fn split_jobs_around_makes(
     tree: &Tree,
     seconds: &mut [f64],
-    edges: &mut Vec<(Step, Step)>,
-) -> (Vec<Option<Step>>, Vec<Step>) {
-    let mut exits: Vec<Step> = tree.iter().map(|(id, _)| id).collect();
+    edges: &mut Vec<(StepIndex, StepIndex)>,
+) -> (Vec<Option<StepIndex>>, Vec<StepIndex>) {
+    let mut exits: Vec<StepIndex> = tree.iter().map(|(id, _)| id).collect();
     // How far into each such job its makes so far have got.
     let mut reached = foldhash::HashMap::default();
     let mut entries = Vec::new();
-    for (make, end) in tree.makes.iter().zip(tree.jobs.len() as Step..) {
+    for (make, end) in tree.makes.iter().zip(tree.jobs.len() as StepIndex..) {
         let Some(parent) = make.parent else {
             entries.push(None);
             continue;
@@ -147,16 +148,16 @@ fn split_jobs_around_makes(
 /// In a make, parsing comes before the rules after it, and a stage after the stage before it.
 fn order_within_makes(
     tree: &Tree,
-    entries: &[Option<Step>],
-    exits: &[Step],
-    edges: &mut Vec<(Step, Step)>,
+    entries: &[Option<StepIndex>],
+    exits: &[StepIndex],
+    edges: &mut Vec<(StepIndex, StepIndex)>,
 ) {
     let members =
         AdjacencyLists::new(tree.makes.len(), tree.iter().map(|(id, job)| (job.make, id)));
     for (make, &entry) in entries.iter().enumerate() {
         let mut last_barrier = entry;
         let mut since_barrier: Vec<JobIndex> = Vec::new();
-        for &id in members.of(make as Step) {
+        for &id in members.of(make as StepIndex) {
             let job = &tree[id];
             edges.extend(last_barrier.map(|last_barrier| (last_barrier, id)));
             if matches!(job.kind, JobKind::Rule | JobKind::Build) {
@@ -173,29 +174,29 @@ fn order_within_makes(
                     .extract_if(.., |earlier| is_over(earlier))
                     .map(|earlier| (exits[earlier as usize], id)),
             );
-            let end = (tree.jobs.len() + make) as Step;
+            let end = (tree.jobs.len() + make) as StepIndex;
             edges.extend(since_barrier.drain(..).map(|earlier| (exits[earlier as usize], end)));
             since_barrier.push(id);
             if job.kind != JobKind::Stage {
                 last_barrier = Some(id);
             }
         }
-        let end = (tree.jobs.len() + make) as Step;
+        let end = (tree.jobs.len() + make) as StepIndex;
         edges.extend(since_barrier.iter().map(|&last| (exits[last as usize], end)));
     }
 }
 
 /// A topological order. Where edges form a cycle, the step that is first in the log goes first.
-fn sort(next: &AdjacencyLists, count: usize) -> (Vec<Step>, Vec<u32>) {
+fn sort(next: &AdjacencyLists, count: usize) -> (Vec<StepIndex>, Vec<u32>) {
     const UNPLACED: u32 = u32::MAX;
     let mut waiting = vec![0u32; count];
     for &then in next.all_items() {
         waiting[then as usize] += 1;
     }
-    let mut ready: Vec<Step> =
-        (0..count as Step).rev().filter(|&step| waiting[step as usize] == 0).collect();
+    let mut ready: Vec<StepIndex> =
+        (0..count as StepIndex).rev().filter(|&step| waiting[step as usize] == 0).collect();
     let (mut order, mut rank) = (Vec::with_capacity(count), vec![UNPLACED; count]);
-    let mut stuck = 0..count as Step;
+    let mut stuck = 0..count as StepIndex;
     while let Some(step) =
         ready.pop().or_else(|| stuck.find(|&step| rank[step as usize] == UNPLACED))
     {

@@ -2,7 +2,7 @@
 //! These need no graph, so a comparison of two builds can afford them.
 
 use super::usage::Concurrency;
-use crate::tree::model::{JobIndex, JobStatus, Severity, Tree};
+use crate::tree::model::{DiagnosticSeverity, JobIndex, JobStatus, Tree};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BuildOutcome {
@@ -59,8 +59,8 @@ impl Summary {
             failed,
             skipped: count(JobStatus::Skipped),
             conflicts: count(JobStatus::Conflict),
-            errors: with_severity(Severity::Error),
-            warnings: with_severity(Severity::Warning),
+            errors: with_severity(DiagnosticSeverity::Error),
+            warnings: with_severity(DiagnosticSeverity::Warning),
             seconds,
         }
     }

@@ -7,7 +7,7 @@ use std::collections::binary_heap::{BinaryHeap, PeekMut};
 use foldhash::HashMap;
 
 use crate::tree::model::{
-    CLOCK_TOLERANCE, JobIndex, JobKind, JobStatus, LoggedJob, Name, Severity, Span, Tree,
+    CLOCK_TOLERANCE, DiagnosticSeverity, JobIndex, JobKind, JobStatus, LoggedJob, Name, Span, Tree,
 };
 
 /// The number of jobs running, as the times at which it changes.
@@ -148,8 +148,8 @@ pub fn problems(tree: &Tree) -> Vec<ProblemCounts> {
         let counts = problems.entry((component, config)).or_insert(none_yet);
         match severity {
             None => counts.failed += 1,
-            Some(Severity::Error) => counts.errors += 1,
-            Some(Severity::Warning) => counts.warnings += 1,
+            Some(DiagnosticSeverity::Error) => counts.errors += 1,
+            Some(DiagnosticSeverity::Warning) => counts.warnings += 1,
         }
     }
     let mut problems: Vec<ProblemCounts> = problems.into_values().collect();

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 
 use crate::tree::file_names::{is_absolute, join_parts, last_part};
 use crate::tree::model::{
-    Diagnostic, JobKind, JobStatus, LoggedJob, LoggedMake, Name, Severity, Tree,
+    Diagnostic, DiagnosticSeverity, JobKind, JobStatus, LoggedJob, LoggedMake, Name, Tree,
 };
 
 /// No system has a longer path, and each file below such a folder would be given a copy of it.
@@ -54,9 +54,9 @@ pub fn settle_severities(tree: &mut Tree) {
         let Some(id) = found.job else { return true };
         let status = jobs[id as usize].status;
         if matches!(status, JobStatus::Passed | JobStatus::Idle) {
-            found.severity = Severity::Warning;
+            found.severity = DiagnosticSeverity::Warning;
         }
-        let repeats = found.severity == Severity::Error
+        let repeats = found.severity == DiagnosticSeverity::Error
             && last_error.replace(id) == Some(id)
             && is_summary(found);
         status != JobStatus::Conflict && !repeats

@@ -9,8 +9,8 @@ use crate::log::annotation::attributes::Attributes;
 use crate::log::diagnostics::{self, LineBuffer, MAX_PER_JOB};
 use crate::tree::clipped::ClippedText;
 use crate::tree::model::{
-    Diagnostic, JobIndex, JobKind, JobStatus, JobText, LoggedJob, MakeIndex, Names, Severity, Span,
-    Tree,
+    Diagnostic, DiagnosticSeverity, JobIndex, JobKind, JobStatus, JobText, LoggedJob, MakeIndex,
+    Names, Span, Tree,
 };
 use crate::tree::read::raptor;
 
@@ -248,7 +248,11 @@ pub fn add_diagnostics(lines: &str, names: &mut Names, list: &mut Vec<Diagnostic
         if list.len() < MAX_PER_JOB {
             list.push(Diagnostic {
                 job: None,
-                severity: if found.is_error { Severity::Error } else { Severity::Warning },
+                severity: if found.is_error {
+                    DiagnosticSeverity::Error
+                } else {
+                    DiagnosticSeverity::Warning
+                },
                 file: names.add(found.file),
                 line: found.line,
                 column: found.column,

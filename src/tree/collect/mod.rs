@@ -13,8 +13,8 @@ use self::links::JobLinks;
 use self::properties::Property;
 use super::clipped::ClippedText;
 use super::model::{
-    Diagnostic, JobIndex, JobKind, KnownWarning, LearnedDependency, LoggedBuild, LoggedMake,
-    MakeIndex, Name, Severity, Tree,
+    Diagnostic, DiagnosticSeverity, JobIndex, JobKind, KnownWarning, LearnedDependency,
+    LoggedBuild, LoggedMake, MakeIndex, Name, Tree,
 };
 use super::read::damage;
 use crate::log::annotation::attributes::Attributes;
@@ -191,8 +191,8 @@ impl Collector {
             return self.tree.damage.push(text);
         }
         let severity = match self.leaf_attributes.text("severity") {
-            "error" => Severity::Error,
-            "warning" => Severity::Warning,
+            "error" => DiagnosticSeverity::Error,
+            "warning" => DiagnosticSeverity::Warning,
             _ => return add_diagnostics(&text, names, diagnostics),
         };
         let (file, message) = (Name::default(), names.add(text.trim()));
@@ -218,7 +218,7 @@ impl Collector {
         let file = derive::locate(folder, warning.text("file"), number("line"));
         let diagnostic = Diagnostic {
             job: None,
-            severity: Severity::Warning,
+            severity: DiagnosticSeverity::Warning,
             file: names.add(file.as_deref().unwrap_or(warning.text("file"))),
             line: number("line"),
             column: number("column"),

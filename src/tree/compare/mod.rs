@@ -7,12 +7,12 @@ mod times;
 mod warnings;
 
 use self::portable::Portable;
-use self::side::Side;
+use self::side::ComparedBuild;
 pub use self::times::{SlowdownThreshold, SlowerJob};
 use super::analysis::summary::BuildOutcome;
 use super::model::{Diagnostic, JobIndex, JobStatus, Tree};
 
-pub struct Changes {
+pub struct BuildDiff {
     /// Jobs of the new tree.
     pub new_failures: Vec<JobIndex>,
     pub still_failing: Vec<JobIndex>,
@@ -35,22 +35,22 @@ pub struct Changes {
     pub new_is_complete: bool,
 }
 
-impl Changes {
+impl BuildDiff {
     pub fn has_new_failure(&self) -> bool {
         self.build_broke || !self.new_failures.is_empty()
     }
 }
 
-pub fn compare(old: &Tree, new: &Tree, threshold: SlowdownThreshold) -> Changes {
+pub fn compare(old: &Tree, new: &Tree, threshold: SlowdownThreshold) -> BuildDiff {
     let portable = Portable::new(old, new);
-    let (old, new) = (Side::new(old, &portable), Side::new(new, &portable));
+    let (old, new) = (ComparedBuild::new(old, &portable), ComparedBuild::new(new, &portable));
     let failed_before = |&job: &JobIndex| new.status_in(job, &old) == Some(JobStatus::Failed);
     let (still_failing, new_failures) =
         new.tree.with_status(JobStatus::Failed).partition(failed_before);
     let old_failures = old.tree.with_status(JobStatus::Failed);
     let warnings = warnings::compare(&old, &new);
     let (slower, drift) = times::compare(&old, &new, threshold);
-    Changes {
+    BuildDiff {
         new_failures,
         still_failing,
         fixed_failures: old_failures.filter(|&job| is_fixed(job, &old, &new)).collect(),
@@ -68,11 +68,11 @@ pub fn compare(old: &Tree, new: &Tree, threshold: SlowdownThreshold) -> Changes 
 }
 
 /// As after a bad project or a signal.
-fn fails_by_itself(side: &Side) -> bool {
+fn fails_by_itself(side: &ComparedBuild) -> bool {
     side.summary.outcome == BuildOutcome::Failed && side.summary.failed == 0
 }
 
-fn is_fixed(job: JobIndex, old: &Side, new: &Side) -> bool {
+fn is_fixed(job: JobIndex, old: &ComparedBuild, new: &ComparedBuild) -> bool {
     match old.status_in(job, new) {
         Some(status) => matches!(status, JobStatus::Passed | JobStatus::Idle),
         // A job that failed is never up to date, so a good build can lack it only if it is cured.

@@ -31,7 +31,7 @@ pub struct JobResult {
     pub seconds: f64,
 }
 
-pub struct Side<'a> {
+pub struct ComparedBuild<'a> {
     pub tree: &'a Tree,
     pub portable: &'a Portable,
     pub summary: Summary,
@@ -45,7 +45,7 @@ pub struct Side<'a> {
     made_a_file: bool,
 }
 
-impl<'a> Side<'a> {
+impl<'a> ComparedBuild<'a> {
     pub fn new(tree: &'a Tree, portable: &'a Portable) -> Self {
         let declared_outputs = tree.declared_outputs.iter().map(|&file| portable.name(&tree[file]));
         let configs: HashSet<Name> = tree.jobs.iter().map(|job| job.config).collect();

@@ -1,7 +1,7 @@
 //! Which jobs got slower, and whether the whole machine did.
 //! Times scatter from night to night, so a job counts only if it stands out from the others.
 
-use super::side::{JobResult, MatchKey, Side};
+use super::side::{ComparedBuild, JobResult, MatchKey};
 use crate::tree::analysis::statistics::median;
 use crate::tree::model::JobStatus;
 
@@ -39,8 +39,8 @@ struct Durations<'a> {
 /// The slower jobs, biggest loss first; and how many times longer the typical job took, if that
 /// is beyond the threshold.
 pub fn compare(
-    old: &Side,
-    new: &Side,
+    old: &ComparedBuild,
+    new: &ComparedBuild,
     threshold: SlowdownThreshold,
 ) -> (Vec<SlowerJob>, Option<f64>) {
     let is_timed = |result: &JobResult| result.status == JobStatus::Passed && result.seconds > 0.0;

@@ -4,8 +4,8 @@
 use foldhash::{HashMap, HashSet};
 use indexmap::IndexMap;
 
-use super::side::Side;
-use crate::tree::model::{Diagnostic, JobIndex, JobKind, JobStatus, Name, Severity};
+use super::side::ComparedBuild;
+use crate::tree::model::{Diagnostic, DiagnosticSeverity, JobIndex, JobKind, JobStatus, Name};
 
 pub struct WarningChanges {
     pub new: Vec<Diagnostic>,
@@ -35,7 +35,7 @@ enum Origin {
 /// By file and message, since lines move. Each list is sorted by line.
 type Warnings = IndexMap<(String, String), Vec<Occurrence>>;
 
-pub fn compare(old: &Side, new: &Side) -> WarningChanges {
+pub fn compare(old: &ComparedBuild, new: &ComparedBuild) -> WarningChanges {
     let earlier = old.tree.known_warnings.iter();
     let earlier =
         earlier.map(|it| (it.diagnostic, Origin::Earlier { job: it.job, config: it.config }));
@@ -76,12 +76,13 @@ pub fn compare(old: &Side, new: &Side) -> WarningChanges {
     changes
 }
 
-fn printed<'a>(side: &'a Side) -> impl Iterator<Item = (Diagnostic, Origin)> + 'a {
-    let warnings = side.tree.diagnostics.iter().filter(|it| it.severity == Severity::Warning);
+fn printed<'a>(side: &'a ComparedBuild) -> impl Iterator<Item = (Diagnostic, Origin)> + 'a {
+    let warnings =
+        side.tree.diagnostics.iter().filter(|it| it.severity == DiagnosticSeverity::Warning);
     warnings.map(|&it| (it, it.job.map_or(Origin::NoJob, Origin::Job)))
 }
 
-fn group(side: &Side, all: impl Iterator<Item = (Diagnostic, Origin)>) -> Warnings {
+fn group(side: &ComparedBuild, all: impl Iterator<Item = (Diagnostic, Origin)>) -> Warnings {
     let mut warnings = Warnings::new();
     // Most texts repeat, and rewriting them is the costly part.
     let mut places: HashMap<(Name, Name), usize> = HashMap::default();
@@ -111,7 +112,7 @@ fn group(side: &Side, all: impl Iterator<Item = (Diagnostic, Origin)>) -> Warnin
     warnings
 }
 
-fn configs_of<'a>(side: &Side<'a>, occurrences: &[Occurrence]) -> HashSet<&'a str> {
+fn configs_of<'a>(side: &ComparedBuild<'a>, occurrences: &[Occurrence]) -> HashSet<&'a str> {
     let tree = side.tree;
     let config = |origin: &Origin| match *origin {
         Origin::Job(job) => Some(&tree[tree[job].config]),
@@ -133,7 +134,7 @@ fn surplus<'a, 'b>(
 }
 
 /// Whether the old build would have this origin's warning, had it been there then.
-fn old_would_show(origin: Origin, old: &Side, new: &Side) -> bool {
+fn old_would_show(origin: Origin, old: &ComparedBuild, new: &ComparedBuild) -> bool {
     let Origin::Job(index) = origin else { return !old.tree.cut_short };
     let job = &new.tree[index];
     let reason = &new.tree[job.reason];
@@ -166,8 +167,8 @@ type JobName<'a> = (&'a str, String);
 
 /// What the new build shows of the jobs that had warnings.
 struct FixEvidence<'a> {
-    old: &'a Side<'a>,
-    new: &'a Side<'a>,
+    old: &'a ComparedBuild<'a>,
+    new: &'a ComparedBuild<'a>,
     passed: HashSet<JobName<'a>>,
     /// The jobs that the new build says still have their earlier warnings.
     unchanged: HashSet<JobName<'a>>,
@@ -176,7 +177,7 @@ struct FixEvidence<'a> {
 }
 
 impl<'a> FixEvidence<'a> {
-    fn new(old: &'a Side<'a>, new: &'a Side<'a>) -> Self {
+    fn new(old: &'a ComparedBuild<'a>, new: &'a ComparedBuild<'a>) -> Self {
         let passed = new.tree.jobs.iter().filter(|job| job.status == JobStatus::Passed);
         let passed = passed.filter(|_| !old.tree.known_warnings.is_empty());
         let (mut conditional, mut repeated) = (0, 0);
@@ -226,6 +227,6 @@ impl<'a> FixEvidence<'a> {
     }
 }
 
-fn job_name<'a>(side: &Side<'a>, name: Name, config: Name) -> JobName<'a> {
+fn job_name<'a>(side: &ComparedBuild<'a>, name: Name, config: Name) -> JobName<'a> {
     (&side.tree[config], side.portable.name(&side.tree[name]))
 }

@@ -9,7 +9,7 @@ use tempfile::SpooledTempFile;
 use crate::log::annotation::attributes::Attributes;
 use crate::log::annotation::elements::ElementSink;
 use crate::log::annotation::writer::{AnnotationWriter, Seconds};
-use crate::log::annotation::xml::{FileKind, XmlSink};
+use crate::log::annotation::xml::{AnnotationKind, XmlSink};
 use crate::log::known_warnings::file::KnownWarnings;
 use crate::store::history::History;
 use crate::support::error::{IoContext, Result};
@@ -63,7 +63,7 @@ impl<'a> Trailer<'a> {
     pub fn deferred(&mut self) -> &mut impl ElementSink {
         self.deferred.get_or_insert_with(|| {
             let file = BufWriter::new(SpooledTempFile::new(DEFERRED_IN_MEMORY));
-            let mut deferred = XmlSink::new(file, FileKind::Tree);
+            let mut deferred = XmlSink::new(file, AnnotationKind::Tree);
             deferred.open("build", Attributes::NONE);
             deferred
         })

@@ -5,13 +5,13 @@ use std::io::Read;
 
 use super::damage::Damage;
 use super::limits::Limit;
-use super::scan::{Scanner, Token, decode};
+use super::scan::{XmlScanner, XmlToken, decode};
 use crate::log::annotation::attributes::Attributes;
 use crate::log::annotation::elements::ElementSink;
 use crate::support::xml::escape::push_bytes;
 
 pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, Limit> {
-    let mut scanner = Scanner::new(input, &[]);
+    let mut scanner = XmlScanner::new(input, &[]);
     let mut damage = Damage::default();
     let mut open = OpenElements::default();
     let (mut attributes, mut text) = (Attributes::default(), String::new());
@@ -29,18 +29,18 @@ pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, 
         } else {
             match scanner.next()? {
                 None => break,
-                Some(Token::Open(tag)) => {
+                Some(XmlToken::Open(tag)) => {
                     tag.read_attributes(&mut attributes, decode);
                     open.start(&unprefixed(tag.name), &attributes, tag.is_empty(), sink)
                 }
-                Some(Token::Close(tag)) => open.end(&unprefixed(tag.name), sink),
-                Some(Token::Text(raw)) => {
+                Some(XmlToken::Close(tag)) => open.end(&unprefixed(tag.name), sink),
+                Some(XmlToken::Text(raw)) => {
                     if holds_text || !raw.trim_ascii().is_empty() {
                         decode(raw, &mut text);
                     }
                     true
                 }
-                Some(Token::Cdata(raw)) => {
+                Some(XmlToken::Cdata(raw)) => {
                     push_bytes(raw, &mut text);
                     true
                 }

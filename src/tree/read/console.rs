@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use foldhash::HashMap;
 use regex::Regex;
 
-use super::convert::{Attempt, Converter, JobRecord};
+use super::convert::{Converter, JobRecord, LoggedAttempt};
 use super::damage::Damage;
 use crate::log::annotation::attributes::{Attributes, parse_number};
 use crate::log::annotation::elements::ElementSink;
@@ -43,7 +43,7 @@ impl Opening {
 }
 
 pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink, opening: &Opening) -> Damage {
-    let mut reader = Reader {
+    let mut reader = ConsoleLogReader {
         out: Converter::new(sink),
         prefix: &opening.prefix,
         program: format!("{}: ", opening.program),
@@ -72,7 +72,7 @@ pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink, opening: &Opening)
     damage
 }
 
-struct Reader<'a> {
+struct ConsoleLogReader<'a> {
     out: Converter<'a>,
     prefix: &'a str,
     program: String,
@@ -86,7 +86,7 @@ struct Reader<'a> {
     building: bool,
 }
 
-impl Reader<'_> {
+impl ConsoleLogReader<'_> {
     fn line(&mut self, line: &str) {
         let line = self.without_prefix(line);
         let (number, text) = match numbered(line) {
@@ -203,8 +203,11 @@ impl Reader<'_> {
         if self.jobs.len() >= MAX_OPEN_JOBS {
             self.write_oldest_job();
         }
-        let record =
-            JobRecord { attributes, attempts: vec![Attempt::default()], ..JobRecord::default() };
+        let record = JobRecord {
+            attributes,
+            attempts: vec![LoggedAttempt::default()],
+            ..JobRecord::default()
+        };
         self.jobs.push_back((title.into(), record));
         self.jobs.len() - 1
     }

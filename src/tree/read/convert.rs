@@ -3,7 +3,7 @@
 
 use crate::log::annotation::attributes::Attributes;
 use crate::log::annotation::elements::ElementSink;
-use crate::log::annotation::writer::{AnnotationWriter, JobLabel, OutputSource};
+use crate::log::annotation::writer::{AnnotationWriter, JobLabel, PrintedBy};
 use crate::log::event::Severity;
 use crate::log::spool::Stream;
 use crate::tree::clipped::ClippedText;
@@ -18,7 +18,7 @@ const MAX_HELD: usize = 1000;
 pub struct JobRecord {
     /// Those of its `job` element, but for `id`. The `type` is `rule` unless it is here.
     pub attributes: Attributes,
-    pub attempts: Vec<Attempt>,
+    pub attempts: Vec<LoggedAttempt>,
     /// How many attempts there were, if that is more than the log tells apart.
     pub attempt_count: u32,
     pub reason: Option<Attributes>,
@@ -28,7 +28,7 @@ pub struct JobRecord {
 
 /// One attempt at a job. Times are seconds since 1970.
 #[derive(Default)]
-pub struct Attempt {
+pub struct LoggedAttempt {
     command: ClippedText,
     output: ClippedText,
     line: Option<LineKind>,
@@ -43,7 +43,7 @@ enum LineKind {
     Output,
 }
 
-impl Attempt {
+impl LoggedAttempt {
     pub fn timed(start: f64, end: f64) -> Self {
         Self { times: Some((start, end)), ..Self::default() }
     }
@@ -211,7 +211,7 @@ impl<'a> Converter<'a> {
             self.attempt_text(attempt, ran.then_some(number));
         }
         for number in record.attempts.len() as u32 + 1..=record.attempt_count {
-            self.attempt_text(&mut Attempt::default(), ran.then_some(number));
+            self.attempt_text(&mut LoggedAttempt::default(), ran.then_some(number));
         }
         for attempt in &record.attempts {
             if let (Some(origin), Some((start, end))) = (self.start, attempt.times) {
@@ -229,7 +229,7 @@ impl<'a> Converter<'a> {
     }
 
     /// With a number, the text goes in a command.
-    fn attempt_text(&mut self, attempt: &mut Attempt, number: Option<u32>) {
+    fn attempt_text(&mut self, attempt: &mut LoggedAttempt, number: Option<u32>) {
         if let Some(number) = number {
             let command = attempt.command.take(MAX_TEXT_BYTES);
             self.out.open_command(number, None, command.trim_end_matches('\n'));
@@ -238,7 +238,7 @@ impl<'a> Converter<'a> {
         if !output.is_empty() {
             // Both XML formats put a line break of their own after the text.
             let undoubled = output.strip_suffix('\n').filter(|text| text.ends_with('\n'));
-            self.out.output(OutputSource::Program, Stream::Stdout, undoubled.unwrap_or(&output));
+            self.out.output(PrintedBy::Program, Stream::Stdout, undoubled.unwrap_or(&output));
         }
         if number.is_some() {
             self.out.close();
@@ -247,7 +247,7 @@ impl<'a> Converter<'a> {
 
     pub fn parse_job(&mut self, start: f64, end: f64) {
         let (attributes, attempts) =
-            (Attributes::of("type", "parse"), vec![Attempt::timed(start, end)]);
+            (Attributes::of("type", "parse"), vec![LoggedAttempt::timed(start, end)]);
         self.job(JobRecord { attributes, attempts, ..JobRecord::default() }, false);
     }
 

@@ -6,7 +6,7 @@ use std::io::Read;
 use super::console::{self, Opening};
 use super::damage::Damage;
 use super::limits::Limit;
-use super::scan::{self, Scanner, Token};
+use super::scan::{self, XmlScanner, XmlToken};
 use super::{annotation, makelog, raptor};
 use crate::log::annotation::attributes::Attributes;
 use crate::log::annotation::elements::ElementSink;
@@ -24,11 +24,11 @@ impl LogFormat {
     }
 
     fn of_xml(mut start: &[u8]) -> Option<Self> {
-        let mut scanner = Scanner::new(&mut start, &[]);
+        let mut scanner = XmlScanner::new(&mut start, &[]);
         let root = loop {
             match scanner.next().ok()?? {
-                Token::Open(tag) => break tag,
-                Token::Text(text) if text.trim_ascii().is_empty() => {}
+                XmlToken::Open(tag) => break tag,
+                XmlToken::Text(text) if text.trim_ascii().is_empty() => {}
                 _ => return None,
             }
         };

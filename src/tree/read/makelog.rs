@@ -3,10 +3,10 @@
 
 use std::io::Read;
 
-use super::convert::{Attempt, Converter, JobRecord};
+use super::convert::{Converter, JobRecord, LoggedAttempt};
 use super::damage::Damage;
 use super::limits::Limit;
-use super::scan::{Scanner, Token, decode};
+use super::scan::{XmlScanner, XmlToken, decode};
 use crate::log::annotation::attributes::{Attributes, parse_number};
 use crate::log::annotation::elements::ElementSink;
 use crate::log::annotation::writer::JobLabel;
@@ -20,8 +20,8 @@ const MAX_REASON_BYTES: usize = 16 << 10;
 const MAX_FIELDS: usize = 100_000;
 
 pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, Limit> {
-    let mut scanner = Scanner::new(input, &[]);
-    let mut reader = Reader {
+    let mut scanner = XmlScanner::new(input, &[]);
+    let mut reader = MakelogReader {
         out: Converter::new(sink),
         open: Vec::new(),
         targets: Vec::new(),
@@ -37,7 +37,7 @@ pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, 
     {
         text.clear();
         match token {
-            Token::Open(tag) => {
+            XmlToken::Open(tag) => {
                 tag.read_attributes(&mut attributes, decode);
                 reader.open(tag.name, &attributes);
                 if tag.is_empty() {
@@ -45,13 +45,13 @@ pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, 
                 }
                 scanner.check_depth(reader.open.len())?;
             }
-            Token::Close(tag) => {
+            XmlToken::Close(tag) => {
                 if !reader.close_named(tag.name) {
                     damage.note_ill_formed(scanner.line());
                 }
             }
-            Token::Text(raw) => decode(raw, &mut text),
-            Token::Cdata(raw) => push_bytes(raw, &mut text),
+            XmlToken::Text(raw) => decode(raw, &mut text),
+            XmlToken::Cdata(raw) => push_bytes(raw, &mut text),
         }
         reader.push(&text);
     }
@@ -66,7 +66,7 @@ pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, 
 /// An open `tg`.
 struct OpenTarget {
     record: JobRecord,
-    attempt: Attempt,
+    attempt: LoggedAttempt,
     /// Its id, once a make inside it has forced it out.
     written_as: Option<JobLabel>,
 }
@@ -80,7 +80,7 @@ struct PendingMake {
     end: Option<f64>,
 }
 
-struct Reader<'a> {
+struct MakelogReader<'a> {
     out: Converter<'a>,
     open: Vec<String>,
     targets: Vec<OpenTarget>,
@@ -93,7 +93,7 @@ struct Reader<'a> {
     fields: Vec<String>,
 }
 
-impl Reader<'_> {
+impl MakelogReader<'_> {
     fn push(&mut self, text: &str) {
         match (self.open.last().map(String::as_str), self.targets.last_mut()) {
             (Some("tg"), Some(target)) => target.attempt.push(text),
@@ -144,7 +144,7 @@ impl Reader<'_> {
         let time = |name| tg.get(name).and_then(dates::parse);
         let start = time("st");
         self.end_parse(start);
-        let mut attempt = Attempt::default();
+        let mut attempt = LoggedAttempt::default();
         attempt.times = start.map(|start| (start, time("et").unwrap_or(start)));
         attempt.host = tg.text("hn").into();
         let record = JobRecord {

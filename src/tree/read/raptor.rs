@@ -6,10 +6,10 @@ use std::io::Read;
 use indexmap::IndexMap;
 use memchr::{memchr, memmem};
 
-use super::convert::{Attempt, Converter, JobRecord};
+use super::convert::{Converter, JobRecord, LoggedAttempt};
 use super::damage::Damage;
 use super::limits::Limit;
-use super::scan::{Scanner, Tag, Token, reference};
+use super::scan::{Tag, XmlScanner, XmlToken, reference};
 use crate::log::annotation::attributes::Attributes;
 use crate::log::annotation::elements::ElementSink;
 use crate::log::event::Severity;
@@ -34,8 +34,8 @@ const AFTER_CDATA: &[&str] = &[
 ];
 
 pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, Limit> {
-    let mut scanner = Scanner::new(input, AFTER_CDATA);
-    let mut reader = Reader {
+    let mut scanner = XmlScanner::new(input, AFTER_CDATA);
+    let mut reader = RaptorLogReader {
         out: Converter::new(sink),
         recipe: None,
         retrying: IndexMap::new(),
@@ -53,14 +53,14 @@ pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, 
         && let Some(token) = scanner.next()?
     {
         let is_well_formed = match token {
-            Token::Open(tag) => reader.open(&tag),
-            Token::Close(tag) if tag.name == "buildlog" => {
+            XmlToken::Open(tag) => reader.open(&tag),
+            XmlToken::Close(tag) if tag.name == "buildlog" => {
                 damage.cut_short = false;
                 reader.recipe.is_none()
             }
-            Token::Close(tag) => reader.close(&tag),
-            Token::Text(raw) => reader.push(raw, true),
-            Token::Cdata(raw) => reader.push(raw, false) && memmem::find(raw, b"]]>").is_none(),
+            XmlToken::Close(tag) => reader.close(&tag),
+            XmlToken::Text(raw) => reader.push(raw, true),
+            XmlToken::Cdata(raw) => reader.push(raw, false) && memmem::find(raw, b"]]>").is_none(),
         };
         if !is_well_formed {
             damage.note_ill_formed(scanner.line());
@@ -86,15 +86,15 @@ enum Inside {
     Ignored(&'static str),
 }
 
-struct Recipe {
+struct LoggedRecipe {
     record: JobRecord,
-    attempt: Attempt,
+    attempt: LoggedAttempt,
     will_retry: bool,
 }
 
-impl Recipe {
+impl LoggedRecipe {
     fn new(recipe: &Attributes) -> Self {
-        let mut attempt = Attempt::default();
+        let mut attempt = LoggedAttempt::default();
         attempt.host = recipe.text("host").into();
         let record = JobRecord {
             attributes: job_attributes(recipe),
@@ -124,9 +124,9 @@ impl Recipe {
     }
 }
 
-struct Reader<'a> {
+struct RaptorLogReader<'a> {
     out: Converter<'a>,
-    recipe: Option<Recipe>,
+    recipe: Option<LoggedRecipe>,
     /// The attempts so far at jobs that will be tried again, by rule and target.
     retrying: IndexMap<(String, String), JobRecord>,
     inside: Inside,
@@ -141,7 +141,7 @@ struct Reader<'a> {
     last_time: Option<f64>,
 }
 
-impl Reader<'_> {
+impl RaptorLogReader<'_> {
     /// Each of these three returns whether the XML was well-formed.
     fn push(&mut self, raw: &[u8], escaped: bool) -> bool {
         const MAX_MESSAGE_BYTES: usize = 64 << 10;
@@ -187,7 +187,7 @@ impl Reader<'_> {
         match (tag.name, &mut self.recipe) {
             ("recipe", _) => {
                 self.end_recipe();
-                self.recipe = Some(Recipe::new(&attributes));
+                self.recipe = Some(LoggedRecipe::new(&attributes));
             }
             ("time", Some(recipe)) => recipe.set_time(&attributes),
             ("status", Some(recipe)) => recipe.set_status(&attributes),
@@ -239,7 +239,7 @@ impl Reader<'_> {
                 self.out.job(
                     JobRecord {
                         attributes,
-                        attempts: vec![Attempt::timed(time, time)],
+                        attempts: vec![LoggedAttempt::timed(time, time)],
                         ..JobRecord::default()
                     },
                     false,
@@ -285,7 +285,9 @@ impl Reader<'_> {
     }
 
     fn end_recipe(&mut self) {
-        let Some(Recipe { mut record, attempt, will_retry }) = self.recipe.take() else { return };
+        let Some(LoggedRecipe { mut record, attempt, will_retry }) = self.recipe.take() else {
+            return;
+        };
         let key =
             (record.attributes.text("rule").to_owned(), record.attributes.text("name").to_owned());
         record.attempts =

@@ -12,7 +12,7 @@ use crate::support::xml::escape::{name_at, push_bytes};
 /// Text longer than this is handed over in pieces.
 const PIECE_BYTES: usize = 64 << 10;
 
-pub enum Token<'a> {
+pub enum XmlToken<'a> {
     Open(Tag<'a>),
     Close(Tag<'a>),
     /// Still escaped; see [`decode`].
@@ -34,7 +34,7 @@ enum Lexeme {
     Skip(usize),
 }
 
-pub struct Scanner<'a> {
+pub struct XmlScanner<'a> {
     input: &'a mut dyn Read,
     buffer: Vec<u8>,
     at: usize,
@@ -47,7 +47,7 @@ pub struct Scanner<'a> {
     counted: usize,
 }
 
-impl<'a> Scanner<'a> {
+impl<'a> XmlScanner<'a> {
     pub fn new(input: &'a mut dyn Read, after_cdata: &'static [&'static str]) -> Self {
         let buffer = Vec::new();
         Self {
@@ -109,7 +109,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// The next token. Comments, declarations and a last tag that is cut short are dropped.
-    pub fn next(&mut self) -> Result<Option<Token<'_>>, Limit> {
+    pub fn next(&mut self) -> Result<Option<XmlToken<'_>>, Limit> {
         loop {
             let start = self.at;
             let Some(found) = self.find() else {
@@ -128,11 +128,11 @@ impl<'a> Scanner<'a> {
             let raw = &self.buffer[start..self.at];
             return Ok(Some(match found {
                 Lexeme::Tag(_) if raw[1] == b'/' => {
-                    Token::Close(Tag { name: name(&raw[2..]), raw })
+                    XmlToken::Close(Tag { name: name(&raw[2..]), raw })
                 }
-                Lexeme::Tag(_) => Token::Open(Tag { name: name(&raw[1..]), raw }),
-                Lexeme::Cdata(_) => Token::Cdata(raw),
-                _ => Token::Text(raw),
+                Lexeme::Tag(_) => XmlToken::Open(Tag { name: name(&raw[1..]), raw }),
+                Lexeme::Cdata(_) => XmlToken::Cdata(raw),
+                _ => XmlToken::Text(raw),
             }));
         }
     }

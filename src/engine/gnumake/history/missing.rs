@@ -10,14 +10,14 @@ use foldhash::HashSet;
 use super::order::RecipeOrder;
 use super::recipe::FinishedRecipe;
 use crate::engine::accesses;
-use crate::log::event::{Job, Op, Serial};
+use crate::log::event::{JobDescription, Op, Serial};
 use crate::schedule::conflicts::{
     AccessKind, CheckedRead, ConflictFinder, JobAccesses, ReadRace, WriterPlace,
 };
 
 /// `job` should depend on the target `needs` of its own make, for the sake of `file`.
 pub struct MissingPrerequisite {
-    pub job: Arc<Job>,
+    pub job: Arc<JobDescription>,
     pub needs: String,
     pub file: String,
     /// Whether `needs` is that very file.

@@ -33,7 +33,7 @@ pub struct HistoryOptions<'a> {
     pub root: &'a Path,
     /// The private folder through which the prelude gets rules and leaves notes.
     pub folder: &'a Path,
-    pub file: Option<(PathBuf, history::Mode)>,
+    pub file: Option<(PathBuf, history::HistoryMode)>,
     /// Whether the annotation is to say which jobs wait for which.
     pub lists_waiting: bool,
     pub send: &'a (dyn Fn(Event) + Sync),
@@ -116,7 +116,8 @@ impl<'a> MakeHistory<'a> {
         missing: &[MissingPrerequisite],
         traced: bool,
     ) -> HistoryUpdate {
-        let prefix = |job: &event::Job| makes.get(&job.make).map_or("", |make| &make.prefix);
+        let prefix =
+            |job: &event::JobDescription| makes.get(&job.make).map_or("", |make| &make.prefix);
         let mut learning = Learning::new(&self.history, EdgeTest::BothEndsRan);
         for make in makes.values() {
             for (target, need) in &make.dropped {
@@ -136,7 +137,7 @@ impl<'a> MakeHistory<'a> {
         let mut given = AdviceGiven::default();
         for missing in missing {
             let prefix = prefix(&missing.job);
-            let edge = history::Edge {
+            let edge = history::LearnedEdge {
                 job: format!("{prefix}{}", missing.job.name),
                 needs: format!("{prefix}{}", missing.needs),
                 file: missing.file.clone(),
@@ -180,7 +181,7 @@ fn edges_for_log(
     makes: &BTreeMap<MakeId, MakeRules>,
     recipes: &[FinishedRecipe],
     missing: &[MissingPrerequisite],
-) -> Vec<event::Edge> {
+) -> Vec<event::RecipeEdge> {
     let jobs = recipes.iter().map(|recipe| &recipe.job);
     let serials: HashMap<(MakeId, &str), Serial> =
         jobs.map(|job| ((job.make, job.name.as_str()), job.serial)).collect();
@@ -192,12 +193,16 @@ fn edges_for_log(
         let reached = database.walk(database.prerequisites(&job.name), |it| serial(it).is_none());
         let earlier = reached.into_keys().filter_map(serial).filter(|&needs| needs < job.serial);
         for needs in earlier.chain(*restarted_after) {
-            edges.push(event::Edge { job: job.serial, needs, undeclared: None });
+            edges.push(event::RecipeEdge { job: job.serial, needs, undeclared: None });
         }
     }
     for MissingPrerequisite { job, needs, file, .. } in missing {
         if let Some(&needs) = serials.get(&(job.make, needs)) {
-            edges.push(event::Edge { job: job.serial, needs, undeclared: Some(file.clone()) });
+            edges.push(event::RecipeEdge {
+                job: job.serial,
+                needs,
+                undeclared: Some(file.clone()),
+            });
         }
     }
     edges

@@ -12,13 +12,13 @@ use super::database::MakeDatabase;
 use super::instance::MakeRules;
 use super::names;
 use super::recipe::FinishedRecipe;
-use crate::log::event::{Job, MakeId, Serial};
+use crate::log::event::{JobDescription, MakeId, Serial};
 use crate::schedule::conflicts::{BuildOrder, Relation};
 
 pub struct RecipeOrder<'a> {
     root: &'a Path,
     makes: &'a BTreeMap<MakeId, MakeRules<'a>>,
-    jobs: HashMap<Serial, &'a Arc<Job>>,
+    jobs: HashMap<Serial, &'a Arc<JobDescription>>,
     graphs: HashMap<MakeId, OnceCell<Option<MakeGraph<'a>>>>,
 }
 
@@ -49,14 +49,18 @@ impl<'a> RecipeOrder<'a> {
     }
 
     /// The job, the job that started its make, and so on up.
-    pub fn ancestry(&self, job: Serial) -> impl Iterator<Item = &'a Arc<Job>> {
+    pub fn ancestry(&self, job: Serial) -> impl Iterator<Item = &'a Arc<JobDescription>> {
         std::iter::successors(self.jobs.get(&job).copied(), |job| {
             self.jobs.get(&self.makes.get(&job.make)?.instance.make.parent?).copied()
         })
     }
 
     /// The jobs that led to these two in the innermost make that they share.
-    pub fn in_shared_make(&self, job: Serial, other: Serial) -> Option<[&'a Arc<Job>; 2]> {
+    pub fn in_shared_make(
+        &self,
+        job: Serial,
+        other: Serial,
+    ) -> Option<[&'a Arc<JobDescription>; 2]> {
         self.ancestry(job).find_map(|job| {
             let other = self.ancestry(other).find(|other| other.make == job.make)?;
             Some([job, other])
@@ -64,7 +68,12 @@ impl<'a> RecipeOrder<'a> {
     }
 
     /// For two jobs of one make. None where nothing shows that the makefile lacks an order.
-    fn undeclared_relation(&self, job: &Job, other: &Job, file: &str) -> Option<Relation> {
+    fn undeclared_relation(
+        &self,
+        job: &JobDescription,
+        other: &JobDescription,
+        file: &str,
+    ) -> Option<Relation> {
         let noted = &self.makes.get(&job.make)?.noted;
         if job.serial == other.serial || noted.depends(&job.name, &other.name) {
             return None;
@@ -111,7 +120,7 @@ impl<'a> MakeGraph<'a> {
     }
 
     /// One recipe can make several targets. This is the target for `file`, if it may be one of `job`'s.
-    fn made_with(&self, file: &str, job: &Job) -> Option<&'a str> {
+    fn made_with(&self, file: &str, job: &JobDescription) -> Option<&'a str> {
         let target = *self.files.get(file)?;
         let has_recipe = self.database.targets.get(target).is_some_and(|rule| rule.has_recipe);
         let stem = |name| Path::new(name).with_extension("");

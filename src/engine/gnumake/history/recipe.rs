@@ -4,10 +4,10 @@
 use std::sync::Arc;
 
 use crate::exec::trace::TimedAccess;
-use crate::log::event::{Job, Serial};
+use crate::log::event::{JobDescription, Serial};
 
 pub struct FinishedRecipe {
-    pub job: Arc<Job>,
+    pub job: Arc<JobDescription>,
     /// The last job of its make before that started over, which all since have waited for.
     pub restarted_after: Option<Serial>,
     pub failed: bool,

@@ -19,7 +19,7 @@ use std::{env, fs, io};
 use rustix::process::Pid;
 
 use self::forward::ForwardingExecutor;
-use super::folder::{MakeFolder, Role, StandInPrefix};
+use super::folder::{LinkPurpose, MakeFolder, StandInPrefix};
 use super::protocol::{
     Connection, JOB_VARIABLE, PARENT_VARIABLE, RecipeLine, Reply, Request, STAGE_SOCKET_VARIABLE,
     STAGE_TARGET_VARIABLE,
@@ -34,8 +34,8 @@ use crate::support::error::{IoContext, Result};
 pub fn stand_in() -> Option<ExitCode> {
     let (folder, role) = MakeFolder::of_link(env::args_os().next()?.to_str()?)?;
     Some(match role {
-        Role::Helper => helper::answer(&folder),
-        Role::StandIn => signals::exit_as(run_line(&folder)),
+        LinkPurpose::Helper => helper::answer(&folder),
+        LinkPurpose::StandIn => signals::exit_as(run_line(&folder)),
     })
 }
 
@@ -87,7 +87,7 @@ fn run_line(folder: &MakeFolder) -> ExitStatus {
     set_variable(JOB_VARIABLE, None);
     let argv = skip_shell_if_simple(shell_argv);
 
-    if let Some(job) = line.and_then(|line| Job::join(folder, line)) {
+    if let Some(job) = line.and_then(|line| AcceptedLine::join(folder, line)) {
         return job.run(&argv);
     }
     // With no job, or one that the server disowns, this is a $(shell), which needs no watching.
@@ -137,14 +137,14 @@ fn skip_shell_if_simple(shell_argv: Vec<OsString>) -> Vec<OsString> {
 }
 
 /// A line that the server has taken as part of a job.
-struct Job {
+struct AcceptedLine {
     server: Connection,
     /// The stdout and stderr that the line is to have.
     outputs: [Arc<OwnedFd>; 2],
     should_forward: bool,
 }
 
-impl Job {
+impl AcceptedLine {
     fn join(folder: &MakeFolder, line: RecipeLine) -> Option<Self> {
         let (stdout, stderr) = (io::stdout(), io::stderr());
         let answer =
