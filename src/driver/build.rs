@@ -14,7 +14,7 @@ use crate::exec::jobserver::{self, ParentMode};
 use crate::exec::signals;
 use crate::frontend::symbian::Purpose;
 use crate::log::event::Ending;
-use crate::log::{self, Destination};
+use crate::log::{Destination, LogOptions};
 use crate::support::error::{Error, Result};
 use crate::support::shell;
 
@@ -39,7 +39,7 @@ pub struct BuildOptions {
     pub engine: String,
     pub engine_options: Vec<String>,
     pub settings: BuildSettings,
-    pub log: log::LogOptions,
+    pub log: LogOptions,
     /// The logs whose names the user did not choose.
     pub default_log_names: Vec<PathBuf>,
     /// The name for Raptor's log in the build folder, if a filter asks for one and `-f` gives none.

@@ -7,14 +7,14 @@ use foldhash::HashSet;
 
 use super::goals::Goals;
 use super::messages::PendingMessages;
-use super::obsolete::{self, Obsolete};
+use super::obsolete::{self, ObsoleteOutputs};
 use super::request::{BuildRequest, RunMode, default_base};
 use super::stage_files;
 use crate::frontend::plan;
 use crate::graph::{FileId, Graph, Job, makefile};
 use crate::log;
 use crate::store::disk::Disk;
-use crate::store::guard::{self, Cause, Permit, Removals};
+use crate::store::guard::{self, Permit, RemovalCause, Removals};
 use crate::store::history;
 use crate::store::lock::Lock;
 use crate::store::state::Record;
@@ -33,15 +33,15 @@ pub fn run(
     let watch = Watch::new(root);
     let loaded = request.project.load_for_cleaning(&watch)?;
     messages.errors.extend(loaded.errors.iter().map(ToString::to_string));
-    goals.reach(&loaded.library.stages.names)?;
-    let claims = obsolete::claims(&loaded);
-    table = obsolete::hide_outputs(&watch, &state, table, &claims, lock)?;
+    goals.stages_to_run(&loaded.library.stages.names)?;
+    let config_ids = obsolete::config_ids(&loaded);
+    table = obsolete::hide_outputs(&watch, &state, table, &config_ids, lock)?;
     let mut plan = plan::plan(&loaded, root, &watch, &table.files)?;
-    let mut obsolete = Obsolete::find(&plan.graph, &state, &claims);
+    let mut obsolete = ObsoleteOutputs::find(&plan.graph, &state, &config_ids);
     let sources: HashSet<FileId> = plan.graph.sources().into_iter().collect();
     if !request.targets.is_empty() {
         plan.select(&request.targets)?;
-        obsolete = Obsolete::default();
+        obsolete = ObsoleteOutputs::default();
     }
     if request.mode != RunMode::Build {
         messages.warnings.push("nothing is cleaned with -n or --dry-run".into());
@@ -84,15 +84,15 @@ fn remove_files_of(
 ) -> Result<bool> {
     let spared_before = removals.spared.len();
     let mut declared = job.products().to_vec();
-    declared.extend(job.depfiles().chain(job.side_effects.iter().copied()));
+    declared.extend(job.depfile.iter().chain(&job.side_effects));
     for &file in &declared {
         if guard::input_at(disk, file, &job.inputs).is_none() {
-            removals.remove(disk, record, file, Cause::Declared)?;
+            removals.remove(disk, record, file, RemovalCause::Declared)?;
         }
     }
     for made in record.into_iter().flat_map(|record| record.made()) {
         if !declared.contains(&made.file) && !sources.contains(&made.file) {
-            removals.remove(disk, record, made.file, Cause::Undeclared)?;
+            removals.remove(disk, record, made.file, RemovalCause::Undeclared)?;
         }
     }
     let has_folder = record.is_some_and(|record| !record.folder_entries.is_empty());

@@ -1,5 +1,5 @@
 //! `sbs diff`: what changed from one build to another, and whether CI should mind.
-//! The comparison is in `tree/analysis`, and its text in `report/diff`.
+//! The comparison is in `tree/compare`, and its text in `report/diff`.
 
 use std::path::PathBuf;
 

@@ -37,7 +37,7 @@ impl Goals {
     }
 
     /// How many of the project's stages are to run. A goal that is none of them is an error.
-    pub fn reach(&self, stages: &[String]) -> Result<usize> {
+    pub fn stages_to_run(&self, stages: &[String]) -> Result<usize> {
         if self.stages.is_empty() {
             return Ok(if self.cleans() { 0 } else { stages.len() });
         }

@@ -9,7 +9,7 @@ use memchr::memmem;
 use super::goals::Goals;
 use super::project::{ProjectLoader, ProjectSource};
 use super::request::BuildRequest;
-use super::requested_files::{Content, RequestedFiles, remove_if_earlier};
+use super::requested_files::{FileContent, RequestedFiles, remove_if_earlier};
 use super::{protected, run, stage_files};
 use crate::log::event::Ending;
 use crate::log::{self, Destination};
@@ -59,7 +59,7 @@ fn start(whole: &BuildRequest) -> Result<Vec<String>> {
     files.add_logs(&whole.log, &whole.default_names);
     if builds {
         // A build in layers has no tree of this name, unless it fails before the first.
-        remove_if_earlier(&whole.tree_path(), Content::Tree);
+        remove_if_earlier(&whole.tree_path(), FileContent::Tree);
         for name in earlier_layers(whole) {
             remove_earlier_files(&renamed(whole, &name));
         }
@@ -82,9 +82,9 @@ fn start(whole: &BuildRequest) -> Result<Vec<String>> {
 }
 
 fn remove_earlier_files(layer: &BuildRequest) {
-    remove_if_earlier(&layer.tree_path(), Content::Tree);
+    remove_if_earlier(&layer.tree_path(), FileContent::Tree);
     for annotation in stage_files::likely_annotation(layer) {
-        remove_if_earlier(&annotation, Content::Annotation);
+        remove_if_earlier(&annotation, FileContent::Annotation);
     }
 }
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::messages::PendingMessages;
-use super::requested_files::{Content, RequestedFiles};
+use super::requested_files::{FileContent, RequestedFiles};
 use crate::log::event::{Build, Ending, Event};
 use crate::log::{Destination, EventListener, Log, LogFiles, LogOptions};
 use crate::store::guard::{self, Permit};
@@ -29,7 +29,7 @@ pub fn open(
     build: &Arc<Build>,
     known_warnings: Option<PathBuf>,
 ) -> Result<Log> {
-    let permit = |path: &Path| Permit::for_log(path, |start| Content::Annotation.is_in(start));
+    let permit = |path: &Path| Permit::for_log(path, |start| FileContent::Annotation.is_in(start));
     let files = LogFiles { permit: Arc::new(permit), known_warnings };
     let log = Log::create(options, makefile_base, files)?;
     log.send(Event::BuildStarted(build.clone()));
@@ -43,22 +43,29 @@ pub struct EarlyFailure<'a> {
     pub messages: &'a PendingMessages,
     /// Seconds on the build's clock.
     pub at: f64,
-    /// Set if opening the logs is what failed. A pipe's reader may have left by then.
-    pub only_files: bool,
+    pub failed_at: FailedAt,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum FailedAt {
+    BeforeLogs,
+    /// A pipe's reader may have left by then, so only files are written again.
+    OpeningLogs,
 }
 
 impl EarlyFailure<'_> {
     /// Writes it to each log by itself, since one of them may be what is wrong.
     /// The console is left out: `cli` prints the error, with its lines quoted.
     pub fn write(&self, options: &LogOptions, files: &RequestedFiles) {
+        let only_files = self.failed_at == FailedAt::OpeningLogs;
         let may_write = |destination: &Destination| match destination {
             Destination::File(path) => {
                 // `-f sbs.yaml` in the wrong folder must not leave what looks like a project.
                 let is_a_slip = !path.exists() && guard::is_named_like_a_source(path);
                 let is_a_pipe = path.exists() && !path.is_file();
-                files.may_write(path) && !is_a_slip && !(is_a_pipe && self.only_files)
+                files.may_write(path) && !is_a_slip && !(is_a_pipe && only_files)
             }
-            Destination::Stdout => !self.only_files,
+            Destination::Stdout => !only_files,
         };
         let none = LogOptions { info: options.info.clone(), ..LogOptions::default() };
         if options.raptor.as_ref().is_some_and(may_write) {
@@ -70,7 +77,7 @@ impl EarlyFailure<'_> {
         for listener in &options.events {
             let is_wanted = match listener {
                 EventListener::Plain(destination) => may_write(destination),
-                _ => !self.only_files,
+                _ => !only_files,
             };
             if is_wanted {
                 self.write_to(LogOptions { events: vec![listener.clone()], ..none.clone() });

@@ -10,16 +10,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Instant;
 
-use super::logs::{self, EarlyFailure};
+use super::logs::{self, EarlyFailure, FailedAt};
 use super::messages::PendingMessages;
-use super::requested_files::{Content, NamedBy, RequestedFiles};
+use super::requested_files::{FileContent, NamedBy, RequestedFiles};
 use super::{print, project, protected};
 use crate::engine::gnumake::{self, MakeArguments, MakeContext, MakeRun, OutputMode};
 use crate::exec::{signals, temp};
 use crate::log::event::{Annotation, Detail, Ending, Event, JobOwner, MakeId, Serial, Severity};
 use crate::log::spool::Spool;
-use crate::log::{self, Destination, Log};
-use crate::store::history;
+use crate::log::{Destination, Log, LogOptions};
+use crate::store::history::HistoryMode;
 use crate::support::error::{Error, Result};
 
 /// What the logs call the makefile.
@@ -32,9 +32,9 @@ pub struct MakeOptions {
     pub annofile: Option<PathBuf>,
     pub detail: Detail,
     pub historyfile: Option<PathBuf>,
-    pub history_mode: history::HistoryMode,
+    pub history_mode: HistoryMode,
     /// It has no console unless one was asked for, since make speaks for itself.
-    pub log: log::LogOptions,
+    pub log: LogOptions,
     /// The logs whose names the user did not choose.
     pub default_log_names: Vec<PathBuf>,
 }
@@ -51,23 +51,17 @@ pub fn run(options: MakeOptions) -> Result<ExitCode> {
     let mut files = requested_files(&options);
     let makefiles = || protected::of_makefiles(&root.join(&arguments.dir), &options.arguments);
     let checked = files.check(makefiles).and_then(|()| spool(&root));
-    let fail = |error: Error, only_files| {
+    let fail = |error: Error, failed_at| {
         let messages = PendingMessages { errors: vec![error.to_string()], ..Default::default() };
         let at = started.elapsed().as_secs_f64();
-        EarlyFailure {
-            build: &build,
-            makefile_base: MAKEFILE,
-            messages: &messages,
-            at,
-            only_files,
-        }
-        .write(&options.log, &files);
+        EarlyFailure { build: &build, makefile_base: MAKEFILE, messages: &messages, at, failed_at }
+            .write(&options.log, &files);
         error
     };
-    let spool = checked.map_err(|error| fail(error, false))?;
+    let spool = checked.map_err(|error| fail(error, FailedAt::BeforeLogs))?;
     signals::catch_ending();
-    let log =
-        logs::open(&options.log, MAKEFILE, &build, None).map_err(|error| fail(error, true))?;
+    let log = logs::open(&options.log, MAKEFILE, &build, None)
+        .map_err(|error| fail(error, FailedAt::OpeningLogs))?;
 
     let status = run_make(&options, &root, &log, spool, started);
     let at = started.elapsed().as_secs_f64();
@@ -94,12 +88,12 @@ fn requested_files(options: &MakeOptions) -> RequestedFiles {
     let mut files = RequestedFiles::default();
     files.add_logs(&options.log, &options.default_log_names);
     if let Some(file) = &options.annofile {
-        files.add(file, Content::Annotation, NamedBy::User);
+        files.add(file, FileContent::Annotation, NamedBy::User);
     }
     if let Some(file) = &options.historyfile
-        && options.history_mode != history::HistoryMode::Read
+        && options.history_mode != HistoryMode::Read
     {
-        files.add(file, Content::History, NamedBy::User);
+        files.add(file, FileContent::History, NamedBy::User);
     }
     files
 }
@@ -145,7 +139,7 @@ fn run_make(
     })
 }
 
-fn output(log: &log::LogOptions) -> OutputMode {
+fn output(log: &LogOptions) -> OutputMode {
     if log.raw_output {
         OutputMode::Raw
     } else if log.console.is_some() {
@@ -167,7 +161,7 @@ fn ending(status: &Result<ExitStatus>) -> Ending {
 }
 
 /// `sbs make -f FILE` is an easy slip, and a makefile may have any name.
-fn refuse_log_over_makefile(options: &log::LogOptions) -> Result<()> {
+fn refuse_log_over_makefile(options: &LogOptions) -> Result<()> {
     const XML: &[u8] = b"<?xml";
     let Some(Destination::File(file)) = &options.raptor else { return Ok(()) };
     let mut start = Vec::new();

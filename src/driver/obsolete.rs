@@ -7,7 +7,7 @@ use super::messages::PendingMessages;
 use crate::frontend::project::Loaded;
 use crate::graph::{ChangePolicy, FileId, Graph};
 use crate::store::disk::Disk;
-use crate::store::guard::{self, Cause, Removals};
+use crate::store::guard::{self, RemovalCause, Removals};
 use crate::store::lock::Lock;
 use crate::store::state::{self, Record, State};
 use crate::store::table::FileTable;
@@ -36,16 +36,16 @@ pub fn open_disk(
 }
 
 /// The records that this project and these configurations answer for.
-pub fn claims(loaded: &Loaded) -> HashSet<u64> {
+pub fn config_ids(loaded: &Loaded) -> HashSet<u64> {
     let whole = loaded.builds.iter().filter(|_| !loaded.is_partial);
-    whole.map(|(config, _)| state::claim(&loaded.identity, &config.name)).collect()
+    whole.map(|(config, _)| state::config_id(&loaded.identity, &config.name)).collect()
 }
 
-fn claimed<'a>(
+fn records_of<'a>(
     state: &'a State,
-    claims: &'a HashSet<u64>,
+    config_ids: &'a HashSet<u64>,
 ) -> impl Iterator<Item = (FileId, &'a Record)> {
-    state.records().filter(|(_, record)| claims.contains(&record.claim))
+    state.records().filter(|(_, record)| config_ids.contains(&record.config_id))
 }
 
 /// Hides from patterns the outputs that lie among the sources. Those that a rule still makes are
@@ -54,12 +54,12 @@ pub fn hide_outputs(
     watch: &Watch,
     state: &State,
     table: FileTable,
-    claims: &HashSet<u64>,
+    config_ids: &HashSet<u64>,
     lock: &Lock,
 ) -> Result<FileTable> {
     let root = watch.root();
     let disk = open_disk(root, table, lock, &[])?;
-    for (_, record) in claimed(state, claims) {
+    for (_, record) in records_of(state, config_ids) {
         for output in &record.outputs {
             if !root.in_build(&disk.read().files[output.file]) {
                 watch.hide(guard::leftovers(&disk, record, output.file));
@@ -71,7 +71,7 @@ pub fn hide_outputs(
 
 /// The records that name files which their jobs no longer make, and those files.
 #[derive(Default)]
-pub struct Obsolete {
+pub struct ObsoleteOutputs {
     files: Vec<(FileId, Vec<FileId>)>,
     /// The records whose jobs are gone altogether.
     jobs: HashSet<FileId>,
@@ -79,11 +79,11 @@ pub struct Obsolete {
     sources: Vec<String>,
 }
 
-impl Obsolete {
+impl ObsoleteOutputs {
     /// `graph` has all of the project's targets.
-    pub fn find(graph: &Graph, state: &State, claims: &HashSet<u64>) -> Self {
+    pub fn find(graph: &Graph, state: &State, config_ids: &HashSet<u64>) -> Self {
         let mut obsolete = Self::default();
-        for (key, record) in claimed(state, claims) {
+        for (key, record) in records_of(state, config_ids) {
             let job = graph.producer(key).filter(|&job| graph[job].key() == key);
             let files: Vec<FileId> = match job {
                 Some(job) => {
@@ -153,7 +153,11 @@ impl Obsolete {
                     continue;
                 }
                 let is_output = record.outputs.iter().any(|output| output.file == file);
-                let cause = if is_output { Cause::Obsolete } else { Cause::ObsoleteByproduct };
+                let cause = if is_output {
+                    RemovalCause::Obsolete
+                } else {
+                    RemovalCause::ObsoleteByproduct
+                };
                 removals.remove(disk, Some(&record), file, cause)?;
                 // An output may have been a folder of outputs until now.
                 guard::remove_empty_folders(root, &name, |folder| graph.maker(folder).is_some());

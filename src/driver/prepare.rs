@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::goals::Goals;
 use super::messages::PendingMessages;
-use super::obsolete::{self, Obsolete, open_disk};
+use super::obsolete::{self, ObsoleteOutputs, open_disk};
 use super::request::{BuildRequest, RunMode};
 use super::{makefiles, stage_options};
 use crate::config::Engine;
@@ -28,7 +28,7 @@ use crate::support::watch::{Seen, Watch};
 const MANY_JOBS: usize = 20_000;
 
 /// A graph, and a disk that has just been observed.
-pub struct Prepared {
+pub struct PreparedBuild {
     pub context: BuildContext,
     pub state: State,
     /// For each job, the programs that it names.
@@ -43,7 +43,7 @@ struct PlanSummary {
     engine: Option<Engine>,
     warnings: Vec<String>,
     /// Whose records in the state are likely to be those of the makefiles' jobs.
-    claims: Vec<u64>,
+    config_ids: Vec<u64>,
 }
 
 pub fn prepare(
@@ -51,7 +51,7 @@ pub fn prepare(
     goals: &Goals,
     lock: &Lock,
     messages: &mut PendingMessages,
-) -> Result<Prepared> {
+) -> Result<PreparedBuild> {
     let (mut state, mut table) = obsolete::open_state(&request.root, messages)?;
     if request.mode == RunMode::Makefiles {
         makefiles::permit(&request.root, &request.base)?;
@@ -84,7 +84,7 @@ fn reusable_plan(request: &BuildRequest, state: &State) -> Option<PlanSummary> {
     let holds = request.recipe.is_none()
         && stamp.request == request.fingerprint()
         && stamp.seen.still_holds(&request.root);
-    if holds { serde_json::from_str(&stamp.extra).ok() } else { None }
+    if holds { serde_json::from_str(&stamp.summary).ok() } else { None }
 }
 
 /// Finds what is wrong with the command line before anything is written.
@@ -94,7 +94,7 @@ fn check_request(
     stages: &[String],
     engine: Option<&Engine>,
 ) -> Result<()> {
-    goals.reach(stages)?;
+    goals.stages_to_run(stages)?;
     stage_options::check_options(request, engine)
 }
 
@@ -125,8 +125,8 @@ fn plan_and_write(
     let engine = stage_options::find_engine(request, &loaded)?;
     check_request(request, goals, &loaded.library.stages.names, engine.as_ref())?;
 
-    let claims = obsolete::claims(&loaded);
-    table = obsolete::hide_outputs(&watch, state, table, &claims, lock)?;
+    let config_ids = obsolete::config_ids(&loaded);
+    table = obsolete::hide_outputs(&watch, state, table, &config_ids, lock)?;
     let mut plan = plan::plan(&loaded, root, &watch, &table.files)?;
     drop(loaded);
     if plan.graph.jobs().len() > MANY_JOBS {
@@ -135,7 +135,7 @@ fn plan_and_write(
 
     table.files = plan.graph.files.clone();
     let disk = open_disk(root, table, lock, &plan.graph.policies)?;
-    let mut obsolete = Obsolete::find(&plan.graph, state, &claims);
+    let mut obsolete = ObsoleteOutputs::find(&plan.graph, state, &config_ids);
     let builds = request.mode == RunMode::Build;
     // A bad project removes nothing, unless the file that makes it bad is one of these.
     if builds && obsolete.feeds_a_job(root) {
@@ -152,7 +152,11 @@ fn plan_and_write(
         stages: plan.graph.stages.clone(),
         engine,
         warnings: plan.warnings,
-        claims: if request.targets.is_empty() { Vec::from_iter(claims) } else { Vec::new() },
+        config_ids: if request.targets.is_empty() {
+            Vec::from_iter(config_ids)
+        } else {
+            Vec::new()
+        },
     };
     if !builds {
         return Ok((summary, disk.into_table()));
@@ -177,7 +181,7 @@ fn stamp(
         seen.paths.insert(path, signature);
     }
     let extra = serde_json::to_string(summary).unwrap_or_default();
-    PlanStamp { request: request.fingerprint(), seen, extra }
+    PlanStamp { request: request.fingerprint(), seen, summary: extra }
 }
 
 fn read_back(
@@ -186,13 +190,13 @@ fn read_back(
     summary: &PlanSummary,
     state: State,
     mut table: FileTable,
-) -> Result<Prepared> {
+) -> Result<PreparedBuild> {
     let (root, needs_files) = (&request.root, request.mode != RunMode::Makefiles);
     // Looking at files is half of an idle build, and the state knows which without the graph.
     let (mut graph, mut untouched) = (Ok(Graph::default()), Untouched::default());
     rayon::in_place_scope(|scope| {
         if needs_files {
-            scope.spawn(|_| untouched = untouched_files(root, &state, &table, &summary.claims));
+            scope.spawn(|_| untouched = untouched_files(root, &state, &table, &summary.config_ids));
         }
         graph = makefiles::read(request, &summary.stages, table.files.clone());
     });
@@ -204,11 +208,11 @@ fn read_back(
     if needs_files {
         stale::refresh(&context.graph, &context.disk, &state, &tools, 0..tools.len(), &untouched);
     }
-    Ok(Prepared { context, state, tools, engine: summary.engine.clone() })
+    Ok(PreparedBuild { context, state, tools, engine: summary.engine.clone() })
 }
 
-fn untouched_files(root: &Root, state: &State, table: &FileTable, claims: &[u64]) -> Untouched {
+fn untouched_files(root: &Root, state: &State, table: &FileTable, config_ids: &[u64]) -> Untouched {
     let records = state.records().map(|(_, record)| record);
-    let ours = records.filter(|record| claims.contains(&record.claim));
-    table.untouched(root, ours.flat_map(Record::known).map(|known| known.file))
+    let ours = records.filter(|record| config_ids.contains(&record.config_id));
+    table.untouched(root, ours.flat_map(Record::checked_files).map(|known| known.file))
 }

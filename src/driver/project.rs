@@ -61,7 +61,7 @@ impl ProjectLoader {
     pub fn find(mut options: ProjectOptions) -> Result<Self> {
         let typed_in = current_folder()?;
         let here = project_file_in(&typed_in);
-        let search = super::symbian::Search {
+        let search = super::symbian::ProjectSearch {
             typed_in: &typed_in,
             files: &options.files,
             configs: &options.configs,

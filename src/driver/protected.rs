@@ -14,7 +14,7 @@ use crate::frontend::plan;
 use crate::frontend::project::Loaded;
 use crate::graph::{FileNames, Graph};
 use crate::log;
-use crate::store::guard::{self, Permit, Protected};
+use crate::store::guard::{self, Permit, ProtectedFiles};
 use crate::store::state::State;
 use crate::support::error::Result;
 use crate::support::paths::Root;
@@ -22,7 +22,7 @@ use crate::support::watch::Watch;
 
 /// For a build: what the project says now, and what earlier builds found out.
 pub fn of_build(project: &ProjectLoader, command_files: &[PathBuf]) -> ProjectFiles {
-    let mut protected = Protected::default();
+    let mut protected = ProtectedFiles::default();
     for file in command_files {
         protected.add(file);
     }
@@ -37,7 +37,7 @@ pub fn permit_for_output(path: &Path, content: &str) -> Result<Permit> {
     if let Some(permit) = Permit::recognised(path, |start| log::is_log(start) || is_report(start)) {
         return Ok(permit);
     }
-    let mut protected = Protected::default();
+    let mut protected = ProtectedFiles::default();
     if guard::is_regular_file(path) {
         for root in roots_around(path) {
             add_state(&mut protected, &root);
@@ -68,7 +68,7 @@ fn roots_around(path: &Path) -> Vec<Root> {
     folders.iter().filter(|it| it.is_dir()).filter_map(|folder| Root::new(folder).ok()).collect()
 }
 
-fn add_state(protected: &mut Protected, root: &Root) {
+fn add_state(protected: &mut ProtectedFiles, root: &Root) {
     protected.add_with_contents(root.on_disk(&root.own_folder()));
     let Some((state, table)) = State::read(root) else { return };
     let mut used = HashSet::default();
@@ -85,7 +85,7 @@ fn add_state(protected: &mut Protected, root: &Root) {
 
 /// Adds what was read on the way, even if planning fails.
 fn add_plan(
-    protected: &mut Protected,
+    protected: &mut ProtectedFiles,
     root: &Root,
     load: impl FnOnce(&Watch) -> Result<Loaded>,
 ) -> Result<()> {
@@ -98,7 +98,7 @@ fn add_plan(
     Ok(())
 }
 
-fn add_graph(protected: &mut Protected, root: &Root, graph: &Graph) {
+fn add_graph(protected: &mut ProtectedFiles, root: &Root, graph: &Graph) {
     let needed: HashSet<_> = graph.jobs().iter().flat_map(|job| job.prerequisites()).collect();
     for file in needed {
         // A job that needs the whole project leaves room in it for logs and reports.
@@ -139,7 +139,7 @@ pub fn of_makefiles(folder: &Path, arguments: &[OsString]) -> ProjectFiles {
         };
         unread.push(folder.join(name));
     }
-    let mut protected = Protected::default();
+    let mut protected = ProtectedFiles::default();
     let mut read = HashSet::default();
     while let Some(makefile) = unread.pop() {
         if !makefile.is_file() || !read.insert(makefile.clone()) {

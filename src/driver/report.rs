@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::{print, protected};
 use crate::report::text::{self, SECTIONS};
 use crate::report::{csv, dot, html, json, junit, makelog, questions, sqlite, trace, write_output};
-use crate::store::guard::{self, Permit, Protected};
+use crate::store::guard::{self, Permit, ProtectedFiles};
 use crate::support::error::{Error, IoContext, Result};
 use crate::tree::analysis::Analysis;
 use crate::tree::{Inputs, Keep, Tree};
@@ -83,7 +83,7 @@ pub fn run(options: &ReportOptions) -> Result<()> {
 /// Leave to write a report of `logs` to a file, unless it goes to stdout.
 pub(super) fn permit_for_report(output: Option<&Path>, logs: &[PathBuf]) -> Result<Option<Permit>> {
     let Some(output) = output else { return Ok(None) };
-    let mut read = Protected::default();
+    let mut read = ProtectedFiles::default();
     for log in logs {
         read.add(log);
     }

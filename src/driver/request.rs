@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::project::ProjectLoader;
 use crate::engine::session::BuildSettings;
-use crate::log;
+use crate::log::LogOptions;
 use crate::support::paths::Root;
 use crate::support::stat::Signature;
 
@@ -39,7 +39,7 @@ pub struct BuildRequest<'a> {
     pub engine: String,
     pub engine_options: Vec<String>,
     pub settings: BuildSettings,
-    pub log: log::LogOptions,
+    pub log: LogOptions,
     /// Of the logs and the recipe, those whose names `sbs` chose; absolute.
     pub default_names: Vec<PathBuf>,
 }

@@ -9,13 +9,13 @@ use super::print;
 use crate::export::recipe;
 use crate::graph::makefile;
 use crate::log::{self, Destination};
-use crate::store::guard::{self, Permit, Protected};
+use crate::store::guard::{self, Permit, ProtectedFiles};
 use crate::store::history;
 use crate::support::error::{Error, Result};
 
 /// What a file is to hold.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Content {
+pub enum FileContent {
     Log,
     Annotation,
     Tree,
@@ -24,7 +24,7 @@ pub enum Content {
     Makefile,
 }
 
-impl Content {
+impl FileContent {
     /// Whether a file that starts so holds the same already.
     pub fn is_in(self, start: &[u8]) -> bool {
         match self {
@@ -78,13 +78,13 @@ pub enum NamedBy {
 
 struct UncheckedFile {
     path: PathBuf,
-    content: Content,
+    content: FileContent,
     named_by: NamedBy,
 }
 
 /// What is known of a project's files.
 pub struct ProjectFiles {
-    pub protected: Protected,
+    pub protected: ProtectedFiles,
     /// Set if the project could not be read, so that there may be more.
     pub fault: Option<Error>,
 }
@@ -98,14 +98,16 @@ pub struct RequestedFiles {
 
 impl RequestedFiles {
     /// Takes note of a file, and removes it if it is an earlier build's log. `path` is absolute.
-    pub fn add(&mut self, path: &Path, content: Content, named_by: NamedBy) {
+    pub fn add(&mut self, path: &Path, content: FileContent, named_by: NamedBy) {
         if self.added.iter().any(|known| known == path) {
             return;
         }
         self.added.push(path.into());
         match Permit::recognised(path, |start| content.is_in(start)) {
             // The tree is replaced in one step.
-            Some(permit) if matches!(content, Content::Log | Content::Annotation) => clear(&permit),
+            Some(permit) if matches!(content, FileContent::Log | FileContent::Annotation) => {
+                clear(&permit)
+            }
             None if guard::is_regular_file(path) => {
                 self.unchecked.push(UncheckedFile { path: path.into(), content, named_by });
             }
@@ -116,7 +118,7 @@ impl RequestedFiles {
     pub fn add_logs(&mut self, logs: &log::LogOptions, default_names: &[PathBuf]) {
         for destination in logs.destinations() {
             if let Destination::File(path) = destination {
-                self.add(path, Content::Log, NamedBy::among(default_names, path));
+                self.add(path, FileContent::Log, NamedBy::among(default_names, path));
             }
         }
     }
@@ -132,7 +134,7 @@ impl RequestedFiles {
         for file in std::mem::take(&mut self.unchecked) {
             match file.permit(&project) {
                 Ok(permit) if file.content.describes_a_build() => clear(&permit),
-                Ok(permit) if file.content == Content::Recipe => clear(&permit),
+                Ok(permit) if file.content == FileContent::Recipe => clear(&permit),
                 // A history's writer keeps a copy, and a makefile's refuses.
                 Ok(_) => {}
                 Err(error) => {
@@ -177,7 +179,7 @@ impl UncheckedFile {
 }
 
 /// Removes a file if it holds an earlier build's `content`, whether or not this run will write it.
-pub fn remove_if_earlier(path: &Path, content: Content) {
+pub fn remove_if_earlier(path: &Path, content: FileContent) {
     if let Some(permit) = Permit::recognised(path, |start| content.is_in(start)) {
         clear(&permit);
     }

@@ -6,15 +6,15 @@ use std::sync::Arc;
 
 use super::build_tree::BuildTree;
 use super::goals::Goals;
-use super::logs::{self, EarlyFailure};
+use super::logs::{self, EarlyFailure, FailedAt};
 use super::messages::PendingMessages;
-use super::prepare::{self, Prepared};
+use super::prepare::{self, PreparedBuild};
 use super::request::{BuildRequest, RunMode, WMAKE};
-use super::requested_files::{Content, NamedBy, RequestedFiles, remove_if_earlier};
+use super::requested_files::{FileContent, NamedBy, RequestedFiles, remove_if_earlier};
 use super::stages::StageRunner;
 use super::{clean, print, protected, stage_files, stage_options};
 use crate::engine::job::ProcessEnv;
-use crate::engine::session::Session;
+use crate::engine::session::{JobRecords, Session, default_slots};
 use crate::exec::clock::Clock;
 use crate::log::Log;
 use crate::log::event::{Build, Ending, Event, Severity};
@@ -63,7 +63,7 @@ pub fn fail(request: &BuildRequest, error: Error) -> Error {
     let mut run = BuildRun::new(request);
     // Whatever else is wrong, this error is the one to tell.
     let _ = run.start();
-    run.fail(error, false)
+    run.fail(error, FailedAt::BeforeLogs)
 }
 
 pub fn run(request: &BuildRequest, lock: &Lock) -> Result<RunOutcome> {
@@ -71,11 +71,11 @@ pub fn run(request: &BuildRequest, lock: &Lock) -> Result<RunOutcome> {
     run.messages.warnings.extend(lock.warning());
     let prepared = match run.start().and_then(|()| run.prepare(lock)) {
         Ok(prepared) => prepared,
-        Err(error) => return Err(run.fail(error, false)),
+        Err(error) => return Err(run.fail(error, FailedAt::BeforeLogs)),
     };
     match logs::open(&request.log, &request.typed_base, &run.build, run.known_warnings()) {
         Ok(log) => run.finish(prepared, lock, log),
-        Err(error) => Err(run.fail(error, true)),
+        Err(error) => Err(run.fail(error, FailedAt::OpeningLogs)),
     }
 }
 
@@ -119,7 +119,8 @@ impl<'a> BuildRun<'a> {
 
     fn known_warnings(&self) -> Option<PathBuf> {
         let root = &self.request.root;
-        let file = root.absolute(&format!("{}/warnings", root.own_folder()));
+        // The name ends in the version of the file's format.
+        let file = root.absolute(&format!("{}/warnings-1", root.own_folder()));
         self.runs_stages().then(|| file.into())
     }
 
@@ -132,25 +133,29 @@ impl<'a> BuildRun<'a> {
         }
         if let Some(recipe) = &request.recipe {
             let path = PathBuf::from(request.root.absolute(recipe));
-            self.files.add(&path, Content::Recipe, NamedBy::among(&request.default_names, &path));
+            self.files.add(
+                &path,
+                FileContent::Recipe,
+                NamedBy::among(&request.default_names, &path),
+            );
         }
         // Any other file of that name is refused when the makefiles are written.
         let base = request.root.on_disk(&request.base);
         if base.metadata().is_ok_and(|found| found.len() == 0) {
-            self.files.add(&base, Content::Makefile, NamedBy::User);
+            self.files.add(&base, FileContent::Makefile, NamedBy::User);
         }
         self.check_files()
     }
 
     /// Puts the placeholder where the earlier tree was, and removes that build's annotation.
     fn start_tree(&mut self) -> Result<()> {
-        self.files.add(self.tree.path(), Content::Tree, NamedBy::Sbs);
+        self.files.add(self.tree.path(), FileContent::Tree, NamedBy::Sbs);
         // A project that has never built gets no build folder just to hold its error.
         let is_wanted = self.request.base_is_named || self.tree.path().exists();
         let written = if is_wanted { self.write_unfinished_tree() } else { Ok(()) };
         for annotation in stage_files::likely_annotation(self.request) {
             if annotation != self.tree.path() {
-                remove_if_earlier(&annotation, Content::Annotation);
+                remove_if_earlier(&annotation, FileContent::Annotation);
             }
         }
         written
@@ -167,12 +172,12 @@ impl<'a> BuildRun<'a> {
         self.has_written_tree = true;
         self.tree.write_unfinished(None).inspect_err(|_| {
             // A full disk must not leave the earlier build's tree in place.
-            remove_if_earlier(self.tree.path(), Content::Tree);
+            remove_if_earlier(self.tree.path(), FileContent::Tree);
         })
     }
 
     /// Cleans, and gets the makefiles up to date. Gives nothing if the goals only clean.
-    fn prepare(&mut self, lock: &Lock) -> Result<Option<Prepared>> {
+    fn prepare(&mut self, lock: &Lock) -> Result<Option<PreparedBuild>> {
         if self.goals.cleans() {
             clean::run(self.request, &self.goals, lock, &mut self.messages)?;
         }
@@ -190,14 +195,14 @@ impl<'a> BuildRun<'a> {
     }
 
     /// Records an error that came while the logs were not open, and gives it back.
-    fn fail(mut self, error: Error, is_of_a_log: bool) -> Error {
+    fn fail(mut self, error: Error, failed_at: FailedAt) -> Error {
         self.messages.errors.push(error.to_string());
         let failure = EarlyFailure {
             build: &self.build,
             makefile_base: &self.request.typed_base,
             messages: &self.messages,
             at: self.clock.now(),
-            only_files: is_of_a_log,
+            failed_at,
         };
         failure.write(&self.request.log, &self.files);
         if self.has_written_tree {
@@ -221,7 +226,12 @@ impl<'a> BuildRun<'a> {
     }
 
     /// Does the rest with the logs open, and closes them.
-    fn finish(mut self, prepared: Option<Prepared>, lock: &Lock, log: Log) -> Result<RunOutcome> {
+    fn finish(
+        mut self,
+        prepared: Option<PreparedBuild>,
+        lock: &Lock,
+        log: Log,
+    ) -> Result<RunOutcome> {
         self.messages.send(&log, self.clock.now());
         let result = match prepared {
             Some(prepared) => self.run_prepared(prepared, lock, &log),
@@ -241,9 +251,9 @@ impl<'a> BuildRun<'a> {
         Ok(RunOutcome { ending, has_work: self.has_work })
     }
 
-    fn run_prepared(&mut self, prepared: Prepared, lock: &Lock, log: &Log) -> Result<Ending> {
+    fn run_prepared(&mut self, prepared: PreparedBuild, lock: &Lock, log: &Log) -> Result<Ending> {
         let request = self.request;
-        let Prepared { context, mut state, tools, engine } = prepared;
+        let PreparedBuild { context, mut state, tools, engine } = prepared;
         if request.mode == RunMode::Makefiles {
             state.close(&mut context.disk.write())?;
             return Ok(self.unless_errors(Ending::Succeeded));
@@ -252,8 +262,8 @@ impl<'a> BuildRun<'a> {
         let (is_raw, colour) = (request.log.raw_output, request.log.wants_colour());
         let clock = self.clock.clone();
         let process_env = ProcessEnv::new(&request.root, lock_file, clock.clone(), is_raw, colour)?;
-        let mut session =
-            Session::new((context, state, tools), process_env, request.settings.clone(), log)?;
+        let records = JobRecords::new(context, state, tools);
+        let mut session = Session::new(records, process_env, request.settings.clone(), log)?;
         let engine = engine.as_ref();
         let mut runner = StageRunner { request, engine, session: &mut session, log, clock: &clock };
         let ending = self.run_stages(&mut runner);
@@ -319,5 +329,5 @@ fn slots(request: &BuildRequest) -> usize {
     let is_built_in = [WMAKE, "make"].contains(&request.engine.as_str());
     let options = stage_options::parse_options(request, None, "default").ok();
     let asked = options.filter(|_| is_built_in).and_then(|options| options.slots);
-    asked.unwrap_or_else(|| Session::slots(&request.settings))
+    asked.unwrap_or_else(|| default_slots(&request.settings))
 }

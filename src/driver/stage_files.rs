@@ -6,7 +6,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::request::{BuildRequest, WMAKE, default_base};
-use super::requested_files::{Content, NamedBy, RequestedFiles, remove_if_earlier};
+use super::requested_files::{FileContent, NamedBy, RequestedFiles, remove_if_earlier};
 use crate::config::{ConfigLibrary, Engine};
 use crate::engine::options;
 use crate::graph::makefile;
@@ -83,10 +83,10 @@ pub fn add(
 ) {
     for stage in stages {
         let (file, named_by) = annotation(request, engine, stage);
-        files.add(&file, Content::Annotation, named_by);
+        files.add(&file, FileContent::Annotation, named_by);
         if !is_built_in(engine) {
             if let Some(file) = as_seen_from_root(request, &file) {
-                remove_if_earlier(&file, Content::Annotation);
+                remove_if_earlier(&file, FileContent::Annotation);
             }
             continue;
         }
@@ -94,7 +94,7 @@ pub fn add(
         if let Some(file) = value_of("--historyfile", &arguments)
             && value_of("--history", &arguments) != Some("read")
         {
-            files.add(&request.typed_in.join(file), Content::History, NamedBy::User);
+            files.add(&request.typed_in.join(file), FileContent::History, NamedBy::User);
         }
     }
 }

@@ -62,7 +62,8 @@ impl StageOptions {
         request: &BuildRequest,
         engine: Option<&Engine>,
         slots: usize,
-        (index, name): (usize, &str),
+        index: usize,
+        name: &str,
     ) -> Result<Self> {
         let options = parse_options(request, engine, name)?;
         let (annofile, annofile_named_by) = stage_files::annotation(request, engine, name);
@@ -115,7 +116,7 @@ impl StageOptions {
         }
     }
 
-    pub fn driver(&self, request: &BuildRequest, engine: Option<&Engine>) -> StageEngine {
+    pub fn engine(&self, request: &BuildRequest, engine: Option<&Engine>) -> StageEngine {
         let Some(engine) = engine else { return StageEngine::Wmake };
         let program = &self.arguments[0];
         let program =

@@ -9,7 +9,7 @@ use indexmap::IndexMap;
 use super::build_tree::{BuildTree, EndedStage};
 use super::goals::Goals;
 use super::request::BuildRequest;
-use super::requested_files::Content;
+use super::requested_files::FileContent;
 use super::stage_files::as_seen_from_root;
 use super::stage_options::StageOptions;
 use crate::config::Engine;
@@ -40,10 +40,10 @@ impl StageRunner<'_, '_> {
     pub fn select(&self, goals: &Goals) -> Result<Vec<StageOptions>> {
         let names = &self.session.context.graph.stages;
         let mut stages = Vec::new();
-        for (index, name) in names.iter().enumerate().take(goals.reach(names)?) {
+        for (index, name) in names.iter().enumerate().take(goals.stages_to_run(names)?) {
             if !(self.request.skips_export && name == "export") {
                 let slots = self.session.slots;
-                stages.push(StageOptions::new(self.request, self.engine, slots, (index, name))?);
+                stages.push(StageOptions::new(self.request, self.engine, slots, index, name)?);
             }
         }
         self.warn_of_shared_files(&stages);
@@ -143,7 +143,7 @@ impl StageRunner<'_, '_> {
         let annotation = self.prepare_annotation(stage)?;
         let (make, history) = self.announce(stage, start, annotation);
         let input = Stage { index: stage.index, make, options: &stage.options, history: &history };
-        let result = self.session.run_stage(&input, stage.driver(self.request, self.engine));
+        let result = self.session.run_stage(&input, stage.engine(self.request, self.engine));
         let end = self.clock.now();
         let exit_code = result.as_ref().map_or(1, |end| end.exit_code);
         self.log.send(Event::MakeEnded { make, at: end, exit_code });
@@ -171,7 +171,8 @@ impl StageRunner<'_, '_> {
             return Ok(Some(Annotation { file, detail: stage.options.detail, history }));
         }
         // If the engine writes nothing, an earlier stage's file must not pass for this one's.
-        if let Some(permit) = Permit::recognised(&file, |start| Content::Annotation.is_in(start))
+        if let Some(permit) =
+            Permit::recognised(&file, |start| FileContent::Annotation.is_in(start))
             && !file.is_symlink()
         {
             permit.remove()?;

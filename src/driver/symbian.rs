@@ -26,7 +26,7 @@ pub struct SymbianOptions {
 }
 
 /// What the command line names, for any kind of project.
-pub(super) struct Search<'a> {
+pub(super) struct ProjectSearch<'a> {
     pub typed_in: &'a Path,
     pub files: &'a [PathBuf],
     pub configs: &'a [String],
@@ -55,7 +55,10 @@ pub struct SymbianTree {
 
 impl SymbianTree {
     /// The tree that the command line means, if it means one.
-    pub(super) fn find(options: &SymbianOptions, search: &Search) -> Result<Option<(Root, Self)>> {
+    pub(super) fn find(
+        options: &SymbianOptions,
+        search: &ProjectSearch,
+    ) -> Result<Option<(Root, Self)>> {
         let (bld_infs, definition) = find_metadata(options, search)?;
         if definition.is_none() && !options.layers.is_empty() {
             return Err(Error::usage("-l names a layer of a system definition").help("add -s FILE"));
@@ -204,7 +207,7 @@ fn purpose_of(stage: &str) -> Purpose {
 /// The `bld.inf` files and the system definition: those named, or else those in the current folder.
 fn find_metadata(
     options: &SymbianOptions,
-    search: &Search,
+    search: &ProjectSearch,
 ) -> Result<(Vec<String>, Option<String>)> {
     let cwd = paths::utf8(search.typed_in)?;
     let files = symbian::files::CaselessFiles::default();

@@ -4,7 +4,7 @@
 use foldhash::HashSet;
 
 use crate::graph::{Graph, Job, JobId};
-use crate::log::event;
+use crate::log::event::JobDescription;
 use crate::support::paths::{self, Root};
 
 pub struct Advice {
@@ -58,7 +58,7 @@ impl Advice {
     /// A recipe uses `file`. `make` tells its make from the others of the build.
     pub fn missing_in_makefile(
         make: &str,
-        job: &event::JobDescription,
+        job: &JobDescription,
         file: &str,
         rule: MissingRule,
     ) -> Self {

@@ -9,7 +9,7 @@ use crate::store::history::{History, HistoryUpdate, LearnedEdge, MeasuredRun};
 
 /// When a run has put a remembered edge to the test, so that the edge expires unless it was seen.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum EdgeTest {
+pub enum EdgeExpiry {
     /// For an engine that knows who writes each file, though that job was up to date.
     JobRan,
     /// For one that knows a file's writer only by watching it write.
@@ -27,7 +27,7 @@ pub enum Novelty {
 
 pub struct Learning<'a> {
     history: &'a History,
-    edge_test: EdgeTest,
+    edge_expiry: EdgeExpiry,
     /// By the engine's number for the job, each with whether it was traced.
     successes: BTreeMap<u32, (MeasuredRun, bool)>,
     failures: Vec<String>,
@@ -35,9 +35,15 @@ pub struct Learning<'a> {
 }
 
 impl<'a> Learning<'a> {
-    pub fn new(history: &'a History, edge_test: EdgeTest) -> Self {
+    pub fn new(history: &'a History, edge_test: EdgeExpiry) -> Self {
         let update = HistoryUpdate { repairs: history.is_damaged(), ..HistoryUpdate::default() };
-        Self { history, edge_test, successes: BTreeMap::new(), failures: Vec::new(), update }
+        Self {
+            history,
+            edge_expiry: edge_test,
+            successes: BTreeMap::new(),
+            failures: Vec::new(),
+            update,
+        }
     }
 
     /// It replaces an earlier run of the job with that number.
@@ -58,7 +64,7 @@ impl<'a> Learning<'a> {
             }
             novelty = Novelty::NewFile;
         }
-        self.update.seen.push((edge.job, edge.needs, edge.file));
+        self.update.seen.push(edge);
         novelty
     }
 
@@ -79,7 +85,7 @@ impl<'a> Learning<'a> {
     }
 
     fn jobs_with_untested_edges(&self) -> HashSet<&'a str> {
-        if self.edge_test == EdgeTest::JobRan {
+        if self.edge_expiry == EdgeExpiry::JobRan {
             return HashSet::default();
         }
         let succeeded = self.successes.values().map(|(run, _)| &run.name);

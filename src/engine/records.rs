@@ -27,8 +27,8 @@ pub struct JobRecords {
 
 impl JobRecords {
     /// The disk must have been observed since the last job ran: see `stale::refresh`.
-    pub fn new(context: Arc<BuildContext>, state: State, tools: Vec<Vec<FileId>>) -> Self {
-        Self { context, state, tools, has_run_anything: false }
+    pub fn new(context: BuildContext, state: State, tools: Vec<Vec<FileId>>) -> Self {
+        Self { context: Arc::new(context), state, tools, has_run_anything: false }
     }
 
     /// The record of the job's last run.
@@ -76,7 +76,7 @@ impl JobRecords {
         if reason != Reason::UpToDate {
             return reason;
         }
-        let files = stale::evidence(&self.context.graph[job], self.tools(job), self.get(job));
+        let files = stale::files_to_check(&self.context.graph[job], self.tools(job), self.get(job));
         self.context.disk.refresh(&files.collect::<Vec<_>>(), &Untouched::default());
         self.verdict(job, conditions)
     }

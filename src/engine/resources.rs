@@ -111,16 +111,16 @@ impl<'a> Resources<'a> {
             slots,
             pools: (0..graph.pools.len()).map(limit).collect(),
             memory: settings.memory.or_else(memory::available).unwrap_or(u64::MAX),
-            started: descriptors::max_jobs(is_traced, sub_makes),
+            max_started: descriptors::max_jobs(is_traced, sub_makes),
         }
     }
 
     /// Says once in a build that the limit on open files will keep some of `jobs` waiting.
     pub fn warn_if_short_of_open_files(&mut self, limits: &Limits, jobs: usize) {
         let wanted = jobs.min(limits.slots + limits.remote_slots());
-        if limits.started < wanted && !self.has_warned_of_open_files {
+        if limits.max_started < wanted && !self.has_warned_of_open_files {
             self.has_warned_of_open_files = true;
-            self.reporter.warn(descriptors::shortage(limits.started));
+            self.reporter.warn(descriptors::shortage(limits.max_started));
         }
     }
 

@@ -7,16 +7,16 @@ use tokio::runtime::Runtime;
 
 use super::context::BuildContext;
 use super::job::ProcessEnv;
-use super::records::JobRecords;
+pub use super::records::JobRecords;
 use super::reporter::Reporter;
-use super::resources::{self, Resources};
+use super::resources::Resources;
+pub use super::resources::default_slots;
 pub use super::stage::{BuildSettings, Stage, StageEnd, StageEngine};
 use super::wmake::{self, EarlierStages, StageRun};
-use crate::graph::{FileId, JobId};
+use crate::graph::JobId;
 use crate::log::Log;
 use crate::log::event::Severity;
 use crate::schedule::JobRange;
-use crate::store::state::State;
 use crate::support::error::{IoContext, Result};
 
 pub struct Session<'a> {
@@ -32,9 +32,8 @@ pub struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    /// The disk must have been observed since the last job ran: see `stale::refresh`.
     pub fn new(
-        (context, state, tools): (BuildContext, State, Vec<Vec<FileId>>),
+        records: JobRecords,
         process_env: ProcessEnv,
         settings: BuildSettings,
         log: &'a Log,
@@ -45,25 +44,21 @@ impl<'a> Session<'a> {
             .max_blocking_threads(1 << 16)
             .build()
             .cannot("start", "the scheduler")?;
-        let context = Arc::new(context);
+        let context = records.context.clone();
         let reporter = Reporter { log, clock: process_env.clock.clone() };
         let resources = runtime.block_on(async {
             Resources::new(&context.graph, process_env, &settings, reporter.clone())
         })?;
         Ok(Self {
-            records: JobRecords::new(context.clone(), state, tools),
+            records,
             context,
-            slots: Self::slots(&settings),
+            slots: default_slots(&settings),
             settings,
             reporter,
             resources,
             earlier: EarlierStages::default(),
             runtime,
         })
-    }
-
-    pub fn slots(settings: &BuildSettings) -> usize {
-        resources::default_slots(settings)
     }
 
     pub fn run_stage(&mut self, stage: &Stage, engine: StageEngine) -> Result<StageEnd> {
@@ -84,8 +79,9 @@ impl<'a> Session<'a> {
             records.refresh(jobs);
             run(records, jobs, engine)
         };
-        if let Some(complaint) = context.disk.complaints().into_iter().next() {
-            reporter.warn(complaint);
+        // A broken digest command fails on every file, and once is enough to say so.
+        if let Some(warning) = context.disk.take_warnings().into_iter().next() {
+            reporter.warn(warning);
         }
         end
     }

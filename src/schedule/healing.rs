@@ -59,7 +59,7 @@ pub struct Healer<'a> {
     /// It outlasts a schedule, to remember what earlier stages have read.
     finder: &'a mut ConflictFinder<JobId>,
     /// The learned edges that an earlier stage worked out, which are no fault of the project.
-    foreseen: HashSet<(JobId, JobId)>,
+    predicted: HashSet<(JobId, JobId)>,
     edges: BTreeSet<FoundEdge>,
     actions: Vec<Action>,
 }
@@ -93,8 +93,8 @@ impl BuildOrder<JobId> for ScheduleOrder<'_> {
 }
 
 impl<'a> Healer<'a> {
-    pub fn new(finder: &'a mut ConflictFinder<JobId>, foreseen: HashSet<(JobId, JobId)>) -> Self {
-        Self { finder, foreseen, edges: BTreeSet::new(), actions: Vec::new() }
+    pub fn new(finder: &'a mut ConflictFinder<JobId>, predicted: HashSet<(JobId, JobId)>) -> Self {
+        Self { finder, predicted, edges: BTreeSet::new(), actions: Vec::new() }
     }
 
     pub fn has_run(&self, job: JobId) -> bool {
@@ -190,7 +190,7 @@ impl<'a> Healer<'a> {
     /// Records that the reader needs the writer, and says whether it came late enough.
     fn note_use(&mut self, schedule: &Schedule, race: ReadRace<JobId>) -> bool {
         let ReadRace { reader, writer, file, .. } = race;
-        if !self.foreseen.contains(&(reader, writer)) {
+        if !self.predicted.contains(&(reader, writer)) {
             let file = file.clone();
             self.edges.insert(FoundEdge { job: reader, need: writer, file, is_use: true });
         }

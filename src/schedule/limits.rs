@@ -9,7 +9,7 @@ pub struct Limits {
     /// In the unit of `JobSpec::memory`.
     pub memory: u64,
     /// How many jobs may have started and not ended: local, remote and held ones together.
-    pub started: usize,
+    pub max_started: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -22,7 +22,7 @@ pub struct PoolLimit {
 impl Limits {
     /// With no other limit.
     pub fn slots(slots: usize) -> Self {
-        Self { slots, pools: Vec::new(), memory: u64::MAX, started: usize::MAX }
+        Self { slots, pools: Vec::new(), memory: u64::MAX, max_started: usize::MAX }
     }
 
     /// How many jobs may run elsewhere at once.

@@ -110,7 +110,7 @@ impl ReadyQueue {
             return true;
         }
         let has_memory = job.memory <= self.limits.memory.saturating_sub(self.memory_in_use);
-        let has_descriptors = job.is_held || running + self.held < self.limits.started;
+        let has_descriptors = job.is_held || running + self.held < self.limits.max_started;
         has_memory && has_descriptors && (job.is_prioritised.0 || self.held < MAX_HELD)
     }
 }

@@ -80,7 +80,7 @@ fn a_held_job_lends_its_slot_to_what_it_waits_for() {
 
 #[test]
 fn a_held_job_counts_among_those_started_but_never_stalls_the_build() {
-    let mut schedule = schedule(Default::default(), Limits { started: 1, ..Limits::slots(3) });
+    let mut schedule = schedule(Default::default(), Limits { max_started: 1, ..Limits::slots(3) });
     assert_eq!(start_all(&mut schedule), [A]);
     schedule.hold(A, C);
     assert_eq!(start_all(&mut schedule), [C]);

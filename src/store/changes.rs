@@ -37,27 +37,27 @@ impl MeasureId {
     }
 }
 
-struct Compiled {
+struct CompiledPolicy {
     policy: ChangePolicy,
     glob: Glob,
     id: MeasureId,
 }
 
 /// The project's policies, last first.
-pub struct Measures(Vec<Compiled>);
+pub struct Measures(Vec<CompiledPolicy>);
 
 impl Measures {
     pub fn new(policies: &[ChangePolicy]) -> Result<Self> {
         let mut compiled = Vec::new();
         for policy in policies.iter().rev() {
             let (glob, id) = (Glob::new(&policy.pattern)?, MeasureId::of(&policy.measure));
-            compiled.push(Compiled { policy: policy.clone(), glob, id });
+            compiled.push(CompiledPolicy { policy: policy.clone(), glob, id });
         }
         Ok(Self(compiled))
     }
 
     pub fn of(&self, root: &Root, path: &str) -> (&Measure, MeasureId) {
-        let applies = |Compiled { policy, glob, .. }: &&Compiled| {
+        let applies = |CompiledPolicy { policy, glob, .. }: &&CompiledPolicy| {
             policy.pattern.starts_with('/') == path.starts_with('/')
                 && glob::may_reach(root, &policy.pattern, path)
                 && glob.matches(path)

@@ -32,17 +32,17 @@ impl Digest {
 }
 
 /// A file that has been found, and not yet read.
-pub struct Found {
+pub struct FoundFile {
     /// Changes with the file, with where a link points, and with anything in a folder.
     pub signature: Signature,
     /// Whether it is a link, or a folder that holds one.
     pub has_links: bool,
 }
 
-pub fn find(root: &Root, name: &str) -> Option<Found> {
+pub fn find(root: &Root, name: &str) -> Option<FoundFile> {
     let path = root.on_disk(name);
     let own = Signature::of_entry(&path)?;
-    let mut found = Found { signature: followed(&path, own), has_links: own.is_link() };
+    let mut found = FoundFile { signature: followed(&path, own), has_links: own.is_link() };
     if found.signature.is_dir() {
         let mut hasher = Xxh3::new();
         for entry in folder::contents(root, &FolderEntry::at(root, name)?) {

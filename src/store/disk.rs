@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use rayon::prelude::*;
 
 use super::changes::{self, Measures};
-use super::digest::{self, Digest, Found, Links};
+use super::digest::{self, Digest, FoundFile, Links};
 use super::table::{BATCH, FileTable, Generation, Observation, Untouched};
 use crate::graph::{ChangePolicy, FileId, Measure};
 use crate::support::error::Result;
@@ -27,7 +27,7 @@ pub struct Disk {
     /// A file in the build folder, whose times give that file system's clock.
     clock: File,
     measures: Measures,
-    complaints: Mutex<Vec<String>>,
+    warnings: Mutex<Vec<String>>,
 }
 
 impl Disk {
@@ -42,7 +42,7 @@ impl Disk {
             table: RwLock::new(table),
             clock,
             measures: Measures::new(policies)?,
-            complaints: Mutex::default(),
+            warnings: Mutex::default(),
         })
     }
 
@@ -68,8 +68,8 @@ impl Disk {
     }
 
     /// What went wrong with digest commands since the last call.
-    pub fn complaints(&self) -> Vec<String> {
-        std::mem::take(&mut self.complaints.lock().unwrap_or_else(PoisonError::into_inner))
+    pub fn take_warnings(&self) -> Vec<String> {
+        std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     /// Observes many files, in parallel.
@@ -81,14 +81,14 @@ impl Disk {
                 && table.observation(file).is_some_and(|old| old.measure == measure())
         };
         let files: Vec<FileId> = files.iter().copied().filter(|&file| !is_current(file)).collect();
-        let news = |&file: &FileId| {
+        let if_changed = |&file: &FileId| {
             let old = table.observation(file);
             let new = self.look(&table.files[file], old, || now);
             (new != old).then_some((file, new))
         };
         let changed: Vec<_> = match files.len() {
-            ..BATCH => files.iter().filter_map(news).collect(),
-            _ => files.par_iter().filter_map(news).collect(),
+            ..BATCH => files.iter().filter_map(if_changed).collect(),
+            _ => files.par_iter().filter_map(if_changed).collect(),
         };
         drop(table);
         let mut table = self.write();
@@ -162,7 +162,7 @@ impl Disk {
             match changes::command_digest(&self.root, path, command, dir) {
                 Ok(printed) => digest = printed,
                 Err(cause) => {
-                    self.complaints.lock().unwrap_or_else(PoisonError::into_inner).push(format!(
+                    self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(format!(
                         "the digest command failed on {path}, so its content counts: {cause}"
                     ));
                     is_settled = false;
@@ -173,7 +173,7 @@ impl Disk {
     }
 
     /// The digests for the file's readers and for its maker, short of running a command.
-    fn digests(&self, path: &str, found: &Found, measure: &Measure) -> (Digest, Digest) {
+    fn digests(&self, path: &str, found: &FoundFile, measure: &Measure) -> (Digest, Digest) {
         let content = |links| digest::of_content(&self.root, path, &found.signature, links);
         let digest = match measure {
             Measure::Timestamp => changes::timestamp_digest(&found.signature),

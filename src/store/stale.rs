@@ -22,7 +22,7 @@ pub fn command_digest(job: &Job) -> u64 {
 }
 
 /// The files that a verdict on the job rests on.
-pub fn evidence<'a>(
+pub fn files_to_check<'a>(
     job: &'a Job,
     tools: &'a [FileId],
     record: Option<&'a Record>,
@@ -45,7 +45,7 @@ pub fn refresh(
     let mut files = Vec::new();
     for index in jobs {
         let job = &graph.jobs()[index];
-        for file in evidence(job, &tools[index], state.record(job.key())) {
+        for file in files_to_check(job, &tools[index], state.record(job.key())) {
             if !std::mem::replace(&mut is_listed[file.index()], true) {
                 files.push(file);
             }

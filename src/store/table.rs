@@ -114,9 +114,9 @@ impl FileTable {
     /// Those of `files` that still have the signature under which their digests hold.
     /// This needs no graph, so it can be done while the makefiles are read.
     pub fn untouched(&self, root: &Root, files: impl Iterator<Item = FileId>) -> Untouched {
-        let mut is_untouched = vec![false; self.files.count()];
+        let mut is_asked_for = vec![false; self.files.count()];
         for file in files {
-            is_untouched[file.index()] = true;
+            is_asked_for[file.index()] = true;
         }
         let holds = |file: FileId| {
             let Some(old) = self.observation(file).filter(|old| old.is_settled) else {
@@ -124,10 +124,10 @@ impl FileTable {
             };
             digest::find(root, &self.files[file]).is_some_and(|now| now.signature == old.signature)
         };
-        is_untouched.par_iter_mut().enumerate().with_max_len(BATCH).for_each(|(index, is)| {
-            *is = *is && holds(FileId(index as u32));
-        });
-        Untouched(is_untouched)
+        let candidates = is_asked_for.into_par_iter().enumerate().with_max_len(BATCH);
+        Untouched(
+            candidates.map(|(index, is_asked)| is_asked && holds(FileId(index as u32))).collect(),
+        )
     }
 
     /// The observations since the last call that are worth saving.

@@ -36,7 +36,8 @@ pub fn write(makefile_list: &str) -> Result<String> {
                 &mut text,
             );
         }
-        for need in depfile::expected_makers(&root, &graph, job).concat() {
+        let makers = depfile::expected_makers(&root, &graph, job);
+        for need in [makers.certain, makers.likely].concat() {
             add_rule(&graph, job, graph.name(need), RulePart::After, &mut text);
         }
     }

@@ -60,3 +60,14 @@ fn every_page_with_an_example_has_a_test() {
         assert!(!has_example || tests.contains(&format!("open({page:?})")), "{page}");
     }
 }
+
+#[test]
+fn the_architecture_names_only_files_that_exist() {
+    let page = read("docs/architecture.md");
+    let path = Regex::new(r"`([a-z_./]+(?:/|\.rs|\.mk|/[a-z_]+\.yaml))`").unwrap();
+    let names: Vec<&str> = path.captures_iter(&page).map(|it| it.extract::<1>().1[0]).collect();
+    assert!(names.contains(&"exec/executor.rs"));
+    for name in names {
+        assert!(in_checkout("src").join(name).exists() || in_checkout(name).exists(), "{name}");
+    }
+}

@@ -4,7 +4,9 @@
 mod common;
 
 use common::Space;
-use sbs::store::history::{History, HistoryMode, HistoryUpdate, MeasuredRun, today, update};
+use sbs::store::history::{
+    History, HistoryMode, HistoryUpdate, LearnedEdge, MeasuredRun, today, update,
+};
 
 fn ran(name: &str, seconds: f64, peak_kib: u64) -> HistoryUpdate {
     let ran = vec![MeasuredRun { name: name.into(), seconds, peak_kib, retried: false }];
@@ -13,7 +15,7 @@ fn ran(name: &str, seconds: f64, peak_kib: u64) -> HistoryUpdate {
 
 fn saw(job: &str, needs: &str, file: &str) -> HistoryUpdate {
     HistoryUpdate {
-        seen: vec![(job.into(), needs.into(), file.into())],
+        seen: vec![LearnedEdge { job: job.into(), needs: needs.into(), file: file.into() }],
         ..HistoryUpdate::default()
     }
 }

@@ -124,7 +124,8 @@ fn a_history_file_cannot_run_a_command() {
     let space = makefile(PLANTED);
     let mut learnt = sbs::store::history::HistoryUpdate::default();
     for needs in ["$(shell touch pwned)", "x; touch pwned", "x\n\ttouch pwned", ".IGNORE"] {
-        learnt.seen.push(("user".into(), needs.into(), "file".into()));
+        let (job, file) = ("user".into(), "file".into());
+        learnt.seen.push(sbs::store::history::LearnedEdge { job, needs: needs.into(), file });
     }
     sbs::store::history::update(space.path("history"), Default::default(), &learnt).unwrap();
     space.sbs(SERIAL).ok();

@@ -82,7 +82,7 @@ fn a_night_on_which_the_file_did_not_compile_loses_none_of_its_warnings() {
 fn a_build_folder_that_has_no_record_of_warnings_confirms_none() {
     let space = project();
     night(&space, "first", "");
-    space.remove("build/.sbs/warnings");
+    space.remove("build/.sbs/warnings-1");
     night(&space, "quiet", "");
     night(space.write("old.c", format!("\n{WARNS}")), "moved", "");
     assert_eq!(warnings(&space, "quiet.anno", "moved.anno"), [0, 1, 0]);

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub use self::process_env::ProcessEnv;
-use self::record::{Recorded, Recorder};
+use self::record::{RecordedAttempt, Recorder};
 use self::sub_make::{SubMake, SubMakeEnv};
 use super::context::BuildContext;
 use crate::exec::pool::{AttemptLog, OpenPool};
@@ -24,7 +24,7 @@ use crate::exec::{Control, JobCommand, Observer, Outcome};
 use crate::graph::{FileId, Job, JobId};
 use crate::log::event::{CommandRun, Status};
 use crate::log::spool::{Chunk, Spool, Stream};
-use crate::store::guard::{Kept, OutputGuard};
+use crate::store::guard::{KeptFile, OutputGuard};
 use crate::store::state::Record;
 use crate::support::error::{IoContext, Result};
 use crate::support::paths;
@@ -63,13 +63,13 @@ pub struct FinishedJob {
     /// What the user should be told of this run.
     pub warnings: Vec<String>,
     /// The user's files that lay at its outputs.
-    pub set_aside: Vec<Kept>,
+    pub set_aside: Vec<KeptFile>,
 }
 
 /// One try at the job's command.
 struct Attempt {
     run: CommandRun,
-    recorded: Recorded,
+    recorded: RecordedAttempt,
     busy: Duration,
     peak_kib: u64,
 }
@@ -133,7 +133,7 @@ impl JobRun {
         let set_aside = self.release_outputs(guard, &mut recorded, &mut listener);
         run.output.append(&mut listener.printed);
         runs.push(run);
-        let Recorded { status, mut record, warnings } = recorded;
+        let RecordedAttempt { status, mut record, warnings } = recorded;
         record.run = run_id;
         let accesses = self.scope.is_some().then_some(accesses);
         FinishedJob {
@@ -235,7 +235,7 @@ impl JobRun {
     }
 
     fn outputs_and_depfile(&self) -> impl Iterator<Item = FileId> {
-        self.job().products().iter().copied().chain(self.job().depfiles())
+        self.job().products().iter().copied().chain(self.job().depfile)
     }
 
     /// A job starts as it would in a clean build, with no outputs. A make decides that for itself.
@@ -270,9 +270,9 @@ impl JobRun {
     fn release_outputs(
         &self,
         guard: OutputGuard,
-        recorded: &mut Recorded,
+        recorded: &mut RecordedAttempt,
         listener: &mut JobObserver,
-    ) -> Vec<Kept> {
+    ) -> Vec<KeptFile> {
         let has_succeeded = recorded.status == Status::Succeeded;
         if !has_succeeded && let Err(error) = guard.discard_attempt() {
             recorded.warnings.push(error.to_string());

@@ -30,7 +30,7 @@ pub struct Recorder<'a> {
 }
 
 /// How an attempt ended, once its files have been looked at.
-pub struct Recorded {
+pub struct RecordedAttempt {
     pub status: Status,
     pub record: Record,
     pub warnings: Vec<String>,
@@ -61,7 +61,7 @@ impl<'a> Recorder<'a> {
         guard: &OutputGuard,
         accesses: Option<&[TimedAccess]>,
         mut status: Status,
-    ) -> Recorded {
+    ) -> RecordedAttempt {
         let mut record = Record {
             command: stale::command_digest(self.job),
             tracing: if accesses.is_some() { TraceStatus::On } else { TraceStatus::Off },
@@ -83,7 +83,7 @@ impl<'a> Recorder<'a> {
         }
         self.keep_traced_inputs(&mut record);
         self.record_byproducts(guard, accesses, &mut record);
-        Recorded { status, record, warnings }
+        RecordedAttempt { status, record, warnings }
     }
 
     fn record_outputs(&self, guard: &OutputGuard, record: &mut Record) -> Result<(), String> {
@@ -194,7 +194,7 @@ impl<'a> Recorder<'a> {
             return;
         }
         record.tracing = TraceStatus::Earlier;
-        let known: HashSet<FileId> = record.known().map(|known| known.file).collect();
+        let known: HashSet<FileId> = record.checked_files().map(|known| known.file).collect();
         for old in previous.discovered.iter().filter(|old| !known.contains(&old.file)) {
             let digest = self.digest_throughout(old.file);
             record.discovered.push(FileDigest { file: old.file, digest });
@@ -210,7 +210,7 @@ impl<'a> Recorder<'a> {
     ) {
         let BuildContext { root, graph, disk, .. } = self.context;
         let mut files: IndexSet<FileId> = byproducts(self.job, self.previous).collect();
-        files.extend(self.job.depfiles());
+        files.extend(self.job.depfile);
         // A make keeps its outputs even when it fails.
         if self.job.run_options.keeps_outputs() && !record.succeeded {
             files.extend(self.job.products());

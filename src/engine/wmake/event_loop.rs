@@ -34,7 +34,7 @@ pub struct EventLoop<'a, 'log> {
 
 /// Why no more jobs can start for now.
 #[derive(PartialEq)]
-enum Lacking {
+enum WaitingFor {
     /// One could, with a token from the jobserver.
     Token,
     Job,
@@ -54,7 +54,7 @@ impl EventLoop<'_, '_> {
                 biased;
                 signal = self.resources.signals.next() => self.on_signal(signal),
                 Some(message) = messages.recv() => self.on_message(message),
-                () = tokens.ready(), if lacking == Lacking::Token => {}
+                () = tokens.ready(), if lacking == WaitingFor::Token => {}
                 () = sleep_until(next_report) => {}
             }
         }
@@ -66,7 +66,7 @@ impl EventLoop<'_, '_> {
     }
 
     /// Does all that can be done without waiting.
-    fn advance(&mut self) -> Lacking {
+    fn advance(&mut self) -> WaitingFor {
         if let Some(signal) = self.resources.signals.ending()
             && !self.progress.schedule.is_stopped()
         {
@@ -77,7 +77,7 @@ impl EventLoop<'_, '_> {
             self.progress.confirm_settled_jobs();
             self.forecast();
             let lacking = self.start_jobs();
-            if lacking == Lacking::Token || self.progress.schedule.running() > 0 {
+            if lacking == WaitingFor::Token || self.progress.schedule.running() > 0 {
                 return lacking;
             }
             // With nothing running and nothing to start, no failure can be cured and no held job go on.
@@ -89,13 +89,13 @@ impl EventLoop<'_, '_> {
         }
     }
 
-    fn start_jobs(&mut self) -> Lacking {
+    fn start_jobs(&mut self) -> WaitingFor {
         while let Some(job) = self.progress.schedule.next_to_start() {
             let schedule = &self.progress.schedule;
             if !schedule.is_remote(job)
                 && !self.resources.jobserver.acquire_for(schedule.running_locally() + 1)
             {
-                return Lacking::Token;
+                return WaitingFor::Token;
             }
             if schedule.state(job).is_started() {
                 self.progress.schedule.start(job);
@@ -105,7 +105,7 @@ impl EventLoop<'_, '_> {
             }
         }
         self.resources.jobserver.release_beyond(self.progress.schedule.running_locally());
-        Lacking::Job
+        WaitingFor::Job
     }
 
     fn launch(&mut self, job: JobId) -> Result<()> {

@@ -5,7 +5,7 @@ use super::undeclared::job_named;
 use crate::engine::advice::{Advice, AdviceGiven};
 use crate::engine::context::BuildContext;
 use crate::engine::job::FinishedJob;
-use crate::engine::learning::{EdgeTest, Learning, Novelty};
+use crate::engine::learning::{EdgeExpiry, Learning, Novelty};
 use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
 use crate::graph::{FileId, Graph, JobId};
@@ -14,8 +14,13 @@ use crate::schedule::Schedule;
 use crate::schedule::healing::Healer;
 use crate::store::history::{History, LearnedEdge, MeasuredRun};
 
-/// A job, one that it needs, and the file that shows it.
-type Use = (JobId, JobId, FileId);
+/// `job` uses `file`, which `need` writes, and nothing declares that.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct UndeclaredUse {
+    job: JobId,
+    need: JobId,
+    file: FileId,
+}
 
 pub struct Findings<'a> {
     reporter: &'a Reporter<'a>,
@@ -29,7 +34,7 @@ pub struct Findings<'a> {
 
 impl<'a> Findings<'a> {
     pub fn new(reporter: &'a Reporter<'a>, history: &'a History, is_strict: bool) -> Self {
-        let learning = Learning::new(history, EdgeTest::JobRan);
+        let learning = Learning::new(history, EdgeExpiry::JobRan);
         Self {
             reporter,
             history,
@@ -61,20 +66,21 @@ impl<'a> Findings<'a> {
     /// Learns the edges that the stage has shown, and tells of each missing dependency that is news.
     pub fn conclude(&mut self, healer: &Healer, schedule: &Schedule, records: &JobRecords) {
         let BuildContext { root, graph, disk, .. } = &*records.context;
-        let mut missing: Vec<Use> = Vec::new();
+        let mut missing: Vec<UndeclaredUse> = Vec::new();
         for edge in healer.edges() {
             let (job, needs) = (graph.name(edge.job).into(), graph.name(edge.need).into());
             let novelty =
                 self.learning.edge_seen(LearnedEdge { job, needs, file: edge.file.clone() });
             if edge.is_use && (self.is_strict || novelty != Novelty::Known) {
-                missing.push((edge.job, edge.need, disk.intern(&edge.file)));
+                let file = disk.intern(&edge.file);
+                missing.push(UndeclaredUse { job: edge.job, need: edge.need, file });
             }
         }
         missing.sort_unstable();
         if self.is_strict {
             missing.extend(self.still_missing(healer, schedule, records));
         }
-        for (job, need, file) in missing {
+        for UndeclaredUse { job, need, file } in missing {
             self.advise(Advice::missing_in_project(root, graph, job, need, &disk.name(file)));
         }
     }
@@ -85,19 +91,20 @@ impl<'a> Findings<'a> {
         healer: &Healer,
         schedule: &Schedule,
         records: &JobRecords,
-    ) -> Vec<Use> {
+    ) -> Vec<UndeclaredUse> {
         let (graph, table) = (&records.context.graph, records.context.disk.read());
         let find = |name| job_named(graph, schedule.jobs(), name);
         let resolve = |edge: &'a LearnedEdge| {
-            Some((find(&edge.job)?, find(&edge.needs)?, table.files.find(&edge.file)?))
+            let file = table.files.find(&edge.file)?;
+            Some(UndeclaredUse { job: find(&edge.job)?, need: find(&edge.needs)?, file })
         };
-        let still_holds = |&(job, need, file): &Use| {
+        let still_holds = |&UndeclaredUse { job, need, file }: &UndeclaredUse| {
             let mut discovered = records.get(job).into_iter().flat_map(|it| &it.discovered);
             !healer.has_run(job)
                 && !schedule.dependencies().is_declared_after(job, need)
                 && discovered.any(|used| used.file == file)
         };
-        let mut uses: Vec<Use> =
+        let mut uses: Vec<UndeclaredUse> =
             self.history.edges().filter_map(resolve).filter(still_holds).collect();
         uses.sort_unstable();
         uses

@@ -8,14 +8,14 @@ use std::time::{Duration, Instant};
 use crate::engine::job::sub_make::IdCounters;
 use crate::engine::reporter::Reporter;
 use crate::graph::{Graph, JobId};
-use crate::log::event::{self, Event, JobOutcome, MakeId, Reason, Serial, Status};
+use crate::log::event::{Event, JobDescription, JobOutcome, MakeId, Reason, Serial, Status};
 use crate::schedule::{JobMap, Schedule};
 
 /// How long a success is kept back. A conflict that shows after that gets a record of its own.
 const MAX_DELAY: Duration = Duration::from_secs(3);
 
 /// What the log has yet to hear of a job.
-enum Report {
+enum ReportState {
     /// Nothing: it is up to date, and the log does not list such jobs.
     Unlisted,
     /// How it ends.
@@ -28,7 +28,7 @@ enum Report {
 struct JobLogEntry {
     /// The number of its latest run, or of the next once that is known to be needed.
     serial: Serial,
-    report: Report,
+    report: ReportState,
     /// Why it is to run, once that is known.
     reason: Option<Reason>,
     /// The run in conflict that this one repeats.
@@ -55,7 +55,7 @@ impl<'a> JobLog<'a> {
     ) -> Self {
         let entries = is_listed.jobs().map(|job| JobLogEntry {
             serial: Serial(job.0),
-            report: if is_listed[job] { Report::Due } else { Report::Unlisted },
+            report: if is_listed[job] { ReportState::Due } else { ReportState::Unlisted },
             reason: None,
             reruns: None,
         });
@@ -69,11 +69,13 @@ impl<'a> JobLog<'a> {
     /// The jobs that the log has yet to hear the end of.
     pub fn outstanding(&self) -> impl Iterator<Item = JobId> + '_ {
         let jobs = self.entries.jobs().iter();
-        jobs.filter(|&job| matches!(self.entries[job].report, Report::Due | Report::KeptBack(_)))
+        jobs.filter(|&job| {
+            matches!(self.entries[job].report, ReportState::Due | ReportState::KeptBack(_))
+        })
     }
 
     pub fn unlisted(&self) -> usize {
-        self.entries.values().iter().filter(|it| matches!(it.report, Report::Unlisted)).count()
+        self.entries.values().iter().filter(|it| matches!(it.report, ReportState::Unlisted)).count()
     }
 
     pub fn set_reason(&mut self, job: JobId, reason: Reason) {
@@ -86,23 +88,23 @@ impl<'a> JobLog<'a> {
         schedule: &Schedule,
         job: JobId,
         has_run: bool,
-    ) -> Arc<event::JobDescription> {
+    ) -> Arc<JobDescription> {
         if has_run && !matches!(self.entries[job].reason, Some(Reason::Conflict(_))) {
             self.report_outdated(schedule, job);
         }
         let entry = &mut self.entries[job];
-        if matches!(entry.report, Report::Sent) {
+        if matches!(entry.report, ReportState::Sent) {
             entry.serial = self.ids.job();
         }
-        entry.report = Report::Due;
+        entry.report = ReportState::Due;
         // Only `-B` has a job run with no reason of its own.
         let reason = entry.reason.take().unwrap_or(Reason::Forced);
         self.describe(job, reason, self.graph[job].command.clone())
     }
 
-    fn describe(&self, id: JobId, reason: Reason, command: String) -> Arc<event::JobDescription> {
+    fn describe(&self, id: JobId, reason: Reason, command: String) -> Arc<JobDescription> {
         let (graph, job) = (self.graph, &self.graph[id]);
-        Arc::new(event::JobDescription {
+        Arc::new(JobDescription {
             serial: self.serial(id),
             make: self.make,
             name: graph.name(id).into(),
@@ -120,12 +122,12 @@ impl<'a> JobLog<'a> {
         &self,
         schedule: &Schedule,
         job: JobId,
-        description: Arc<event::JobDescription>,
+        description: Arc<JobDescription>,
         status: Status,
     ) -> JobOutcome {
         let dependents =
             schedule.dependencies().dependents(job).iter().map(|&it| &self.entries[it]);
-        let listed = dependents.filter(|entry| !matches!(entry.report, Report::Unlisted));
+        let listed = dependents.filter(|entry| !matches!(entry.report, ReportState::Unlisted));
         JobOutcome {
             job: description,
             status,
@@ -145,14 +147,14 @@ impl<'a> JobLog<'a> {
         if outcome.status == Status::Succeeded {
             self.deadlines.push_back((Instant::now() + MAX_DELAY, job, outcome.job.serial));
         }
-        self.entries[job].report = Report::KeptBack(Box::new(outcome));
+        self.entries[job].report = ReportState::KeptBack(Box::new(outcome));
     }
 
     /// Sends the job's outcome, if one is kept back.
     pub fn release(&mut self, job: JobId) {
         let report = &mut self.entries[job].report;
-        match std::mem::replace(report, Report::Sent) {
-            Report::KeptBack(outcome) => self.reporter.send(Event::JobEnded(*outcome)),
+        match std::mem::replace(report, ReportState::Sent) {
+            ReportState::KeptBack(outcome) => self.reporter.send(Event::JobEnded(*outcome)),
             other => *report = other,
         }
     }
@@ -160,7 +162,8 @@ impl<'a> JobLog<'a> {
     /// Sends the successes that have been kept back long enough, and says when the next will have.
     pub fn release_overdue(&mut self) -> Option<Instant> {
         while let Some(&(deadline, job, serial)) = self.deadlines.front() {
-            if matches!(self.entries[job].report, Report::KeptBack(_)) && self.serial(job) == serial
+            if matches!(self.entries[job].report, ReportState::KeptBack(_))
+                && self.serial(job) == serial
             {
                 if deadline > Instant::now() {
                     return Some(deadline);
@@ -174,17 +177,17 @@ impl<'a> JobLog<'a> {
 
     /// Reports a job that is not going to run, if the log is waiting to hear of it.
     pub fn report_not_run(&mut self, schedule: &Schedule, job: JobId, reason: Reason) {
-        if matches!(self.entries[job].report, Report::Due) {
+        if matches!(self.entries[job].report, ReportState::Due) {
             self.reporter.send(Event::JobEnded(self.outcome_without_run(schedule, job, reason)));
-            self.entries[job].report = Report::Sent;
+            self.entries[job].report = ReportState::Sent;
         }
     }
 
     /// Reports that a job's last run does not count, because of what `other` did to `file`.
     pub fn report_conflict(&mut self, schedule: &Schedule, job: JobId, other: JobId, file: &str) {
         let reason = Reason::Conflict(file.into());
-        let mut outcome = match std::mem::replace(&mut self.entries[job].report, Report::Due) {
-            Report::KeptBack(outcome) => *outcome,
+        let mut outcome = match std::mem::replace(&mut self.entries[job].report, ReportState::Due) {
+            ReportState::KeptBack(outcome) => *outcome,
             _ => {
                 self.entries[job].serial = self.ids.job();
                 self.outcome_without_run(schedule, job, reason.clone())
@@ -194,7 +197,7 @@ impl<'a> JobLog<'a> {
         outcome.status = Status::Conflict { writer: self.serial(other), file: file.into(), rerun };
         self.entries[job] = JobLogEntry {
             serial: rerun,
-            report: Report::Due,
+            report: ReportState::Due,
             reason: Some(reason),
             reruns: Some(outcome.job.serial),
         };

@@ -7,7 +7,7 @@ use foldhash::HashSet;
 
 use super::findings::Findings;
 use super::job_log::JobLog;
-use super::review::{Reviewed, Reviewer};
+use super::review::{ReviewResult, Reviewer};
 use crate::engine::advice::Advice;
 use crate::engine::context::BuildContext;
 use crate::engine::job::FinishedJob;
@@ -15,10 +15,10 @@ use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
 use crate::engine::stage::StageEnd;
 use crate::graph::JobId;
-use crate::log::event::{self, Reason, Status};
+use crate::log::event::{JobDescription, Reason, Status};
 use crate::schedule::healing::Action;
 use crate::schedule::{JobState, Schedule, Staleness};
-use crate::store::guard::{self, Kept, Permit};
+use crate::store::guard::{self, KeptFile, Permit};
 use crate::store::stale::RunConditions;
 use crate::store::state::Record;
 use crate::support::error::{Error, Result};
@@ -40,7 +40,7 @@ pub struct StageProgress<'a> {
     pub keeps_going: bool,
     pub stop_cause: Option<StopCause>,
     /// The user's files that the stage's jobs have taken the place of.
-    pub set_aside: Vec<Kept>,
+    pub set_aside: Vec<KeptFile>,
 }
 
 /// Why a stage has stopped itself.
@@ -88,7 +88,7 @@ impl StageProgress<'_> {
     }
 
     /// Describes the run of a job that the schedule has started.
-    pub fn job_starting(&mut self, job: JobId) -> Arc<event::JobDescription> {
+    pub fn job_starting(&mut self, job: JobId) -> Arc<JobDescription> {
         self.records.note_start();
         self.job_log.begin_run(&self.schedule, job, self.reviewer.healer.has_run(job))
     }
@@ -96,7 +96,7 @@ impl StageProgress<'_> {
     pub fn job_finished(
         &mut self,
         job: JobId,
-        description: Arc<event::JobDescription>,
+        description: Arc<JobDescription>,
         mut run: FinishedJob,
     ) {
         let (had_final_inputs, is_traced) =
@@ -135,7 +135,7 @@ impl StageProgress<'_> {
     fn save_and_keep_back(
         &mut self,
         job: JobId,
-        description: Arc<event::JobDescription>,
+        description: Arc<JobDescription>,
         run: FinishedJob,
     ) {
         let record = Record { variables: self.conditions.variables, ..run.record };
@@ -160,7 +160,7 @@ impl StageProgress<'_> {
         self.job_log.keep_back(job, outcome);
     }
 
-    fn heal(&mut self, Reviewed { actions, to_recheck }: Reviewed) {
+    fn heal(&mut self, ReviewResult { actions, to_recheck }: ReviewResult) {
         let BuildContext { root, graph, disk, .. } = self.context;
         for action in actions {
             match action {

@@ -24,7 +24,7 @@ pub struct Reviewer<'a> {
     recorded_readers: Option<HashMap<FileId, Vec<JobId>>>,
 }
 
-pub struct Reviewed {
+pub struct ReviewResult {
     pub actions: Vec<Action>,
     /// Jobs that were passed as up to date, and go by a file that this run has written.
     pub to_recheck: Vec<JobId>,
@@ -35,12 +35,12 @@ impl<'a> Reviewer<'a> {
         finder: &'a mut ConflictFinder<JobId>,
         records: &JobRecords,
         jobs: JobRange,
-        foreseen: HashSet<(JobId, JobId)>,
+        predicted: HashSet<(JobId, JobId)>,
         build_started: Instant,
     ) -> Self {
         finder.keep_only_first_readers();
         expect_byproducts(finder, records, jobs);
-        Self { healer: Healer::new(finder, foreseen), build_started, recorded_readers: None }
+        Self { healer: Healer::new(finder, predicted), build_started, recorded_readers: None }
     }
 
     /// Takes in a run whose end the schedule already knows of. It may add to the schedule, and
@@ -51,7 +51,7 @@ impl<'a> Reviewer<'a> {
         records: &JobRecords,
         job: JobId,
         finished: &mut FinishedJob,
-    ) -> Reviewed {
+    ) -> ReviewResult {
         let context = &*records.context;
         let accesses = match &finished.accesses {
             Some(traced) => self.traced_accesses(context, traced),
@@ -73,7 +73,7 @@ impl<'a> Reviewer<'a> {
                 }
             }
         }
-        Reviewed { actions: review.actions, to_recheck }
+        ReviewResult { actions: review.actions, to_recheck }
     }
 
     fn traced_accesses<'run>(
@@ -141,10 +141,10 @@ fn expect_byproducts(finder: &mut ConflictFinder<JobId>, records: &JobRecords, j
     }
 }
 
-/// Notes which of them are still there, and lists them. A job's own depfiles are no such writes.
+/// Notes which of them are still there, and lists them. A job's own depfile is no such write.
 fn observe_undeclared_writes(context: &BuildContext, run: &mut JobAccesses<JobId>) -> Vec<FileId> {
     let BuildContext { graph, disk, .. } = context;
-    for depfile in graph[run.job].depfiles() {
+    if let Some(depfile) = graph[run.job].depfile {
         run.writes.shift_remove(&graph.files[depfile]);
     }
     let mut written = Vec::new();

@@ -20,7 +20,7 @@ use super::review::Reviewer;
 use super::undeclared::InitialOrder;
 use super::workers::{JobSettings, Workers};
 use crate::engine::context::BuildContext;
-use crate::engine::learning::{EdgeTest, Learning};
+use crate::engine::learning::{EdgeExpiry, Learning};
 use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
 use crate::engine::resources::Resources;
@@ -61,7 +61,7 @@ impl<'a, 'log> StageRun<'a, 'log> {
         let has_work = stale.values().contains(&true);
         let has_more_to_tell = options.detail.waiting || self.settings.strict_deps;
         if matches!(engine, StageEngine::Wmake) && !has_work && !has_more_to_tell {
-            let history_update = Learning::new(self.stage.history, EdgeTest::JobRan).finish();
+            let history_update = Learning::new(self.stage.history, EdgeExpiry::JobRan).finish();
             return Ok(StageEnd { exit_code: 0, history_update, unlisted: self.jobs.count() });
         }
 
@@ -155,7 +155,7 @@ impl<'a, 'log> StageRun<'a, 'log> {
         }
         // Make knows no pools, so it may ask for this many, and the schedule keeps each in bounds.
         let limits = schedule.limits();
-        let at_once = limits.started.min(limits.slots + limits.remote_slots());
+        let at_once = limits.max_started.min(limits.slots + limits.remote_slots());
         overrides.jobs = Some(at_once).filter(|&at_once| at_once != limits.slots);
 
         let BuildContext { root, graph, .. } = &*self.records.context;
@@ -174,7 +174,7 @@ impl<'a, 'log> StageRun<'a, 'log> {
     fn into_progress(
         self,
         context: &'a BuildContext,
-        InitialOrder { schedule, foreseen, dropped }: InitialOrder,
+        InitialOrder { schedule, predicted, dropped }: InitialOrder,
         may_run: &JobMap<bool>,
         conditions: RunConditions,
     ) -> (StageProgress<'a>, &'a mut Resources<'log>) {
@@ -197,7 +197,7 @@ impl<'a, 'log> StageRun<'a, 'log> {
                 &mut earlier.finder,
                 records,
                 jobs,
-                foreseen,
+                predicted,
                 reporter.clock.start,
             ),
             records,

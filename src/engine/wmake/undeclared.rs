@@ -14,7 +14,7 @@ use crate::support::error::{Error, Result};
 pub struct InitialOrder<'a> {
     pub schedule: Schedule,
     /// The edges that an earlier stage worked out, which are as good as declared.
-    pub foreseen: HashSet<(JobId, JobId)>,
+    pub predicted: HashSet<(JobId, JobId)>,
     /// History's edges that would form a cycle.
     pub dropped: Vec<&'a LearnedEdge>,
 }
@@ -35,10 +35,10 @@ impl<'a> InitialOrder<'a> {
             JobSpec { needs, seconds: 0.0, pool: graph.pool_of(job), memory }
         });
         let mut schedule = Schedule::new(specs, limits);
-        let foreseen = add_foreseen(&mut schedule, &records.context)?;
+        let predicted = add_predicted(&mut schedule, &records.context)?;
         let dropped = add_from_history(&mut schedule, graph, history);
         add_from_last_runs(&mut schedule, records);
-        Ok(Self { schedule, foreseen, dropped })
+        Ok(Self { schedule, predicted, dropped })
     }
 }
 
@@ -47,31 +47,31 @@ pub fn job_named(graph: &Graph, jobs: JobRange, name: &str) -> Option<JobId> {
     graph.producer(graph.files.find(name)?).filter(|&job| jobs.contains(job))
 }
 
-fn add_foreseen(
+fn add_predicted(
     schedule: &mut Schedule,
     context: &BuildContext,
 ) -> Result<HashSet<(JobId, JobId)>> {
     let (BuildContext { root, graph, .. }, jobs) = (context, schedule.jobs());
     let (mut certain, mut likely) = (Vec::new(), Vec::new());
     for job in jobs.iter().filter(|&job| graph[job].order.is_some()) {
-        let needs = depfile::expected_makers(root, graph, &graph[job]);
-        for (edges, needs) in [&mut certain, &mut likely].into_iter().zip(needs) {
-            edges.extend(needs.into_iter().filter(|&it| jobs.contains(it)).map(|need| (job, need)));
-        }
+        let makers = depfile::expected_makers(root, graph, &graph[job]);
+        let edge_to = |need: JobId| jobs.contains(need).then_some((job, need));
+        certain.extend(makers.certain.into_iter().filter_map(edge_to));
+        likely.extend(makers.likely.into_iter().filter_map(edge_to));
     }
-    let mut foreseen = HashSet::default();
+    let mut predicted = HashSet::default();
     for (job, need) in certain {
         if !schedule.learn_edge(job, need) {
             return Err(include_cycle(schedule, graph, job, need));
         }
-        foreseen.insert((job, need));
+        predicted.insert((job, need));
     }
     for (job, need) in likely {
         if schedule.learn_edge(job, need) {
-            foreseen.insert((job, need));
+            predicted.insert((job, need));
         }
     }
-    Ok(foreseen)
+    Ok(predicted)
 }
 
 fn include_cycle(schedule: &Schedule, graph: &Graph, job: JobId, need: JobId) -> Error {

@@ -14,11 +14,11 @@ use crate::engine::resources::Resources;
 use crate::exec::trace::Scope;
 use crate::exec::{Control, ControlRequest};
 use crate::graph::JobId;
-use crate::log::event::{self, Event};
+use crate::log::event::{Event, JobDescription};
 use crate::schedule::{JobState, Schedule};
 
 struct Worker {
-    description: Arc<event::JobDescription>,
+    description: Arc<JobDescription>,
     control: Arc<Control>,
     /// Its row in a chart of the build: the lowest that was free.
     slot: usize,
@@ -52,7 +52,7 @@ impl Workers {
     pub fn add(
         &mut self,
         job: JobId,
-        description: Arc<event::JobDescription>,
+        description: Arc<JobDescription>,
         control: Arc<Control>,
         records: &JobRecords,
         resources: &Resources,
@@ -107,7 +107,7 @@ impl Workers {
     }
 
     /// Forgets a job that has ended, and gives what the log knows its run by.
-    pub fn remove(&mut self, job: JobId) -> Option<Arc<event::JobDescription>> {
+    pub fn remove(&mut self, job: JobId) -> Option<Arc<JobDescription>> {
         self.by_job.remove(&job).map(|worker| worker.description)
     }
 

@@ -11,7 +11,7 @@ use crate::tool::includes;
 /// `jobs` stay as they come, but that each follows those that it is likely to read from.
 pub fn arrange(graph: &Graph, root: &Root, jobs: &[JobId]) -> Vec<JobId> {
     let likely = |job: &Job| {
-        let [sure, _] = depfile::expected_makers(root, graph, job);
+        let sure = depfile::expected_makers(root, graph, job).certain;
         let written = job.order.map(|_| included(graph, root, job));
         written.into_iter().flatten().chain(sure).collect()
     };

@@ -35,11 +35,16 @@ pub fn reported(root: &Root, graph: &Graph, job: &Job) -> Result<Reported, Strin
     InputFinder::new(root, graph).find(job)
 }
 
-/// The jobs that make what an earlier stage has found that `job` is going to read:
-/// first those that it is sure of, then the others.
-pub fn expected_makers(root: &Root, graph: &Graph, job: &Job) -> [Vec<JobId>; 2] {
+/// The jobs that make what an earlier stage has found that a job is going to read.
+#[derive(Default)]
+pub struct ExpectedMakers {
+    pub certain: Vec<JobId>,
+    pub likely: Vec<JobId>,
+}
+
+pub fn expected_makers(root: &Root, graph: &Graph, job: &Job) -> ExpectedMakers {
     let Some(Ok(depfile)) = job.order.map(|file| Depfile::read_at(root, &graph.files[file])) else {
-        return Default::default();
+        return ExpectedMakers::default();
     };
     let maker_of = |name: &String| {
         let options = &job.run_options;
@@ -50,7 +55,10 @@ pub fn expected_makers(root: &Root, graph: &Graph, job: &Job) -> [Vec<JobId>; 2]
         let maker = graph.maker(&path)?;
         (graph[maker].stage == job.stage && graph[maker].key() != job.key()).then_some(maker)
     };
-    [&depfile.inputs, &depfile.after].map(|names| names.iter().filter_map(maker_of).collect())
+    ExpectedMakers {
+        certain: depfile.inputs.iter().filter_map(maker_of).collect(),
+        likely: depfile.after.iter().filter_map(maker_of).collect(),
+    }
 }
 
 /// Does what `reported` does for many jobs, and scans a header that they share only once.

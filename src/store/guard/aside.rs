@@ -30,12 +30,12 @@ pub struct SetAside<'a> {
 }
 
 /// A file that could not go back. Both paths are spelled from the root.
-pub struct Kept {
+pub struct KeptFile {
     pub name: PathBuf,
     pub copy: PathBuf,
 }
 
-impl std::fmt::Display for Kept {
+impl std::fmt::Display for KeptFile {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         let (name, copy) = (self.name.display(), self.copy.display());
         write!(f, "{name} was not as a build left it; what it held is kept as {copy}")
@@ -43,7 +43,7 @@ impl std::fmt::Display for Kept {
 }
 
 /// One warning for all of these, so that a tree of them does not flood the log.
-pub fn describe_kept(root: &Root, kept: &[Kept]) -> Option<String> {
+pub fn describe_kept(root: &Root, kept: &[KeptFile]) -> Option<String> {
     match kept {
         [] => None,
         [only] => Some(only.to_string()),
@@ -72,7 +72,7 @@ impl<'a> SetAside<'a> {
     }
 
     /// Puts it back if its name is free, and otherwise keeps it.
-    pub(super) fn put_back(self) -> Result<Option<Kept>> {
+    pub(super) fn put_back(self) -> Result<Option<KeptFile>> {
         let home = on_disk(self.root, &self.name);
         if Signature::of_entry(&home).is_none() && move_entry(&self.path, &home).is_ok() {
             return Ok(None);
@@ -81,7 +81,7 @@ impl<'a> SetAside<'a> {
     }
 
     /// Keeps it for the user, unless it is empty or the file that has taken its place is the same.
-    pub(super) fn keep(self) -> Result<Option<Kept>> {
+    pub(super) fn keep(self) -> Result<Option<KeptFile>> {
         let Some(signature) = Signature::of_entry(&self.path) else { return Ok(None) };
         let content = digest::of_entry(&self.path, &signature);
         let home = on_disk(self.root, &self.name);
@@ -99,21 +99,21 @@ impl<'a> SetAside<'a> {
             .join(KEPT)
             .join(inside.with_file_name(OsString::from_vec(file_name)));
         move_entry(&self.path, &on_disk(self.root, &copy)).cannot("write", &copy)?;
-        Ok(Some(Kept { name: self.name, copy }))
+        Ok(Some(KeptFile { name: self.name, copy }))
     }
 }
 
 /// Moves a file out of the way for good.
-pub fn keep(root: &Root, name: &str) -> Result<Option<Kept>> {
+pub fn keep(root: &Root, name: &str) -> Result<Option<KeptFile>> {
     FolderEntry::at(root, name).map_or(Ok(None), |entry| keep_entry(root, &entry))
 }
 
-pub(super) fn keep_entry(root: &Root, entry: &FolderEntry) -> Result<Option<Kept>> {
+pub(super) fn keep_entry(root: &Root, entry: &FolderEntry) -> Result<Option<KeptFile>> {
     SetAside { root, name: entry.name.clone(), path: on_disk(root, &entry.name) }.keep()
 }
 
 /// Puts back what a build had set aside when it was killed, and lists what has to be kept instead.
-pub(super) fn put_back_all(root: &Root) -> Result<Vec<Kept>> {
+pub(super) fn put_back_all(root: &Root) -> Result<Vec<KeptFile>> {
     let Some(moved) = FolderEntry::at(root, &format!("{}/{MOVED}", root.own_folder())) else {
         return Ok(Vec::new());
     };

@@ -11,12 +11,12 @@ fn line(checksum: u64) -> String {
     format!("{START}{checksum:016x}\n")
 }
 
-struct Summing<'a> {
+struct ChecksumWriter<'a> {
     out: &'a mut dyn Write,
     hasher: Xxh3,
 }
 
-impl Write for Summing<'_> {
+impl Write for ChecksumWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let count = self.out.write(bytes)?;
         self.hasher.update(&bytes[..count]);
@@ -33,7 +33,7 @@ pub fn write(
     out: &mut dyn Write,
     fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> io::Result<()> {
-    let mut summing = Summing { out, hasher: Xxh3::new() };
+    let mut summing = ChecksumWriter { out, hasher: Xxh3::new() };
     fill(&mut summing)?;
     summing.out.write_all(line(summing.hasher.digest()).as_bytes())
 }

@@ -16,13 +16,13 @@ use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-pub use self::aside::{Kept, describe_kept, keep};
+pub use self::aside::{KeptFile, describe_kept, keep};
 pub use self::checksum::{shows_an_edit, write as write_with_checksum};
 pub use self::foreign::ForeignJob;
 pub use self::made::input_at;
 pub use self::outputs::{FileRole, Notice, OutputGuard};
-pub use self::removal::{Cause, Removals, leftovers, remove_empty_folders};
-pub use self::requested::{Protected, is_named_like_a_source, is_regular_file};
+pub use self::removal::{RemovalCause, Removals, leftovers, remove_empty_folders};
+pub use self::requested::{ProtectedFiles, is_named_like_a_source, is_regular_file};
 pub use self::started::{StartedJobs, recover};
 use crate::support::error::{Error, IoContext, Result};
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use foldhash::HashMap;
 
-use super::aside::{Kept, SetAside};
+use super::aside::{KeptFile, SetAside};
 use super::made::{self, Provenance};
 use super::started::{StartedJob, StartedJobs};
 use crate::graph::FileId;
@@ -29,7 +29,7 @@ pub struct OutputGuard<'a> {
 
 /// A file that has been kept for the user.
 pub struct Notice {
-    pub kept: Kept,
+    pub kept: KeptFile,
     /// Otherwise it is most likely what plain make, or a build whose state is lost, left in the build folder.
     pub is_likely_users: bool,
 }

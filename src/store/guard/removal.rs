@@ -3,7 +3,7 @@
 
 use std::fs;
 
-use super::aside::{self, Kept};
+use super::aside::{self, KeptFile};
 use super::made::{self, Provenance};
 use crate::graph::FileId;
 use crate::store::disk::Disk;
@@ -15,14 +15,14 @@ use crate::support::paths::{self, Root};
 #[derive(Default)]
 pub struct Removals {
     pub removed: Vec<String>,
-    pub kept: Vec<Kept>,
+    pub kept: Vec<KeptFile>,
     /// Those left in place, since they are not as a build left them.
     pub spared: Vec<String>,
 }
 
 /// Why a file is to be removed, which decides what else may happen to it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Cause {
+pub enum RemovalCause {
     /// A job declares it, and is being cleaned.
     Declared,
     /// A job that is being cleaned made it without saying so.
@@ -52,14 +52,14 @@ impl Removals {
         disk: &Disk,
         record: Option<&Record>,
         file: FileId,
-        cause: Cause,
+        cause: RemovalCause,
     ) -> Result<()> {
         let (root, name) = (&disk.root, disk.name(file));
         let in_build = root.in_build(&name);
-        let is_output = matches!(cause, Cause::Declared | Cause::Obsolete);
+        let is_output = matches!(cause, RemovalCause::Declared | RemovalCause::Obsolete);
         let mut entries = made::inspect(disk, record, file);
         // A file that has been written again with the same bytes is most likely checked in now.
-        if matches!(cause, Cause::Obsolete | Cause::ObsoleteByproduct) && !in_build {
+        if matches!(cause, RemovalCause::Obsolete | RemovalCause::ObsoleteByproduct) && !in_build {
             let modified = record.map_or(i64::MIN, |record| record.modified);
             for (entry, provenance) in &mut entries {
                 if !entry.signature.is_dir() && entry.signature.modified > modified {
@@ -90,7 +90,7 @@ impl Removals {
         if is_any_removed {
             remove_empty_folders(root, &name, |folder| root.in_build(folder));
         }
-        if is_any_spared && cause == Cause::Declared {
+        if is_any_spared && cause == RemovalCause::Declared {
             self.spared.push(name);
         } else if is_any_removed {
             self.removed.push(name);

@@ -30,12 +30,12 @@ fn inode(path: &Path) -> Option<Inode> {
 
 /// The files that no log or report may replace.
 #[derive(Default)]
-pub struct Protected {
+pub struct ProtectedFiles {
     files: HashSet<Inode>,
     folders: HashSet<Inode>,
 }
 
-impl Protected {
+impl ProtectedFiles {
     pub fn add(&mut self, path: impl AsRef<Path>) {
         self.files.extend(inode(path.as_ref()));
     }
@@ -73,7 +73,7 @@ impl Permit {
     pub fn requested(
         path: impl Into<PathBuf>,
         content: &str,
-        protected: &Protected,
+        protected: &ProtectedFiles,
     ) -> Result<Self> {
         let path = path.into();
         if is_regular_file(&path) && (protected.contains(&path) || is_named_like_a_source(&path)) {

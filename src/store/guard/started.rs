@@ -9,7 +9,7 @@ use foldhash::HashSet;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::aside::{self, Kept};
+use super::aside::{self, KeptFile};
 use super::made;
 use crate::store::state::{State, started_jobs_file};
 use crate::store::table::FileTable;
@@ -45,7 +45,7 @@ impl StartedJobs {
 
 /// Undoes the jobs that the last build started and did not record, and puts back what it had set
 /// aside. Lists the files that the user should be told have been kept.
-pub fn recover(root: &Root, state: &State, table: &FileTable) -> Result<Vec<Kept>> {
+pub fn recover(root: &Root, state: &State, table: &FileTable) -> Result<Vec<KeptFile>> {
     let Ok(text) = fs::read(started_jobs_file(root).path()) else {
         return aside::put_back_all(root);
     };
@@ -67,7 +67,7 @@ pub fn recover(root: &Root, state: &State, table: &FileTable) -> Result<Vec<Kept
 }
 
 /// Nothing shows that the user has not written these files since, so they are kept, not removed.
-fn undo(root: &Root, job: &StartedJob) -> Result<Vec<Kept>> {
+fn undo(root: &Root, job: &StartedJob) -> Result<Vec<KeptFile>> {
     let mut entries: Vec<_> = job.outputs.iter().flat_map(|name| made::list(root, name)).collect();
     entries.retain(|entry| !job.foreign.contains(&*entry.name.to_string_lossy()));
     for entry in &entries {

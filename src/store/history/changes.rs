@@ -36,14 +36,22 @@ impl FromStr for HistoryMode {
 #[derive(Debug, Default)]
 pub struct HistoryUpdate {
     pub ran: Vec<MeasuredRun>,
-    /// The undeclared edges that were observed, new or confirmed: job, needs, file.
-    pub seen: Vec<(String, String, String)>,
+    /// The undeclared edges that were observed, new or confirmed.
+    pub seen: Vec<LearnedEdge>,
     /// The jobs that succeeded under tracing. Their edges that are not in `seen` expire.
     pub traced: Vec<String>,
     /// The edges that would form a cycle: job, needs.
     pub dropped: Vec<(String, String)>,
     /// Whether the file has damaged lines, and is to be written anew even with nothing to add.
     pub repairs: bool,
+}
+
+/// `job` uses `file`, which `needs` writes, and no project file says so.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct LearnedEdge {
+    pub job: String,
+    pub needs: String,
+    pub file: String,
 }
 
 /// A run of a job that succeeded.

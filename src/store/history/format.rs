@@ -3,7 +3,8 @@
 
 use std::fmt;
 
-use super::model::{History, JobHistory, LearnedEdge};
+use super::changes::LearnedEdge;
+use super::model::{History, JobHistory};
 use crate::support::error::{Error, Place, Result};
 use crate::support::text;
 

@@ -6,7 +6,7 @@ use std::collections::{BTreeSet, HashSet};
 use indexmap::IndexMap;
 use jiff::civil::Date;
 
-use super::changes::{HistoryUpdate, MeasuredRun};
+use super::changes::{HistoryUpdate, LearnedEdge, MeasuredRun};
 
 /// How much of a job's remembered duration comes from its latest run.
 const LATEST_WEIGHT: f64 = 0.5;
@@ -31,14 +31,6 @@ pub struct JobHistory {
     pub retried: bool,
     /// The day, in UTC, on which it last ran.
     pub last_run: Date,
-}
-
-/// `job` uses `file`, which `needs` writes, and no project file says so.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct LearnedEdge {
-    pub job: String,
-    pub needs: String,
-    pub file: String,
 }
 
 impl JobHistory {
@@ -105,8 +97,7 @@ impl History {
 
         let traced: HashSet<&String> = update.traced.iter().collect();
         self.edges.retain(|edge| !traced.contains(&edge.job));
-        let seen = update.seen.iter().cloned();
-        self.edges.extend(seen.map(|(job, needs, file)| LearnedEdge { job, needs, file }));
+        self.edges.extend(update.seen.iter().cloned());
         let dropped: HashSet<_> = update.dropped.iter().map(|(job, needs)| (job, needs)).collect();
         self.edges.retain(|edge| !dropped.contains(&(&edge.job, &edge.needs)));
     }

@@ -32,7 +32,7 @@ impl History {
 
 /// What `update` did.
 #[derive(Debug, Default)]
-pub struct Updated {
+pub struct UpdateResult {
     /// What the file now holds, if it was written.
     pub history: Option<History>,
     /// Set if the file was not what it should be.
@@ -44,21 +44,21 @@ pub fn update(
     path: impl AsRef<Path>,
     mode: HistoryMode,
     learnt: &HistoryUpdate,
-) -> Result<Updated> {
+) -> Result<UpdateResult> {
     let path = path.as_ref();
     if mode == HistoryMode::Read
         || is_device(path)
         || mode == HistoryMode::Merge && learnt.is_empty() && starts_as_history(path)
     {
-        return Ok(Updated::default());
+        return Ok(UpdateResult::default());
     }
-    let locked = Locked::open(path)?;
+    let locked = LockedHistory::open(path)?;
     let (mut history, warning) = match locked.content()? {
         ParsedHistory::Ours(history, _) if mode == HistoryMode::Merge => (history, None),
         ParsedHistory::Ours(..) => (History::default(), None),
         ParsedHistory::Newer(_) => {
             let warning = format!("{} is from a newer sbs: left untouched", path.display());
-            return Ok(Updated { history: None, warning: Some(warning) });
+            return Ok(UpdateResult { history: None, warning: Some(warning) });
         }
         // It may be another tool's history, or a slip of the keyboard that named a source.
         ParsedHistory::Foreign => {
@@ -69,16 +69,20 @@ pub fn update(
     };
     history.learn(learnt, today());
     locked.replace(&history)?;
-    Ok(Updated { history: Some(history), warning })
+    Ok(UpdateResult { history: Some(history), warning })
 }
 
 /// As `update`, for a name that the user did not choose: a file that `sbs` did not write stays.
-pub fn update_if_ours(path: &Path, mode: HistoryMode, learnt: &HistoryUpdate) -> Result<Updated> {
+pub fn update_if_ours(
+    path: &Path,
+    mode: HistoryMode,
+    learnt: &HistoryUpdate,
+) -> Result<UpdateResult> {
     // A history that was cut short in its first line is still one.
     let is_ours = |start: &[u8]| is_history(start) || b"sbs history ".starts_with(start);
     if path.is_file() && Permit::in_format(path, is_ours).is_err() {
         // Reading it has given the warning.
-        return Ok(Updated::default());
+        return Ok(UpdateResult::default());
     }
     update(path, mode, learnt)
 }
@@ -103,7 +107,7 @@ fn keep_copy(path: &Path) -> Result<PathBuf> {
 /// Changes the history at `path`, or a new one, while no build can. Returns the result, and a
 /// warning if damaged lines were left out.
 pub fn edit(path: &Path, change: impl FnOnce(&mut History)) -> Result<(History, Option<String>)> {
-    let locked = Locked::open(path)?;
+    let locked = LockedHistory::open(path)?;
     let (mut history, warning) = locked.content()?.into_history(&path.display().to_string())?;
     change(&mut history);
     locked.replace(&history)?;
@@ -123,12 +127,12 @@ fn starts_as_history(path: &Path) -> bool {
 
 /// A history file that no other writer has. The lock is on the file itself, so there is no lock
 /// file to leave behind, and it ends with the process.
-struct Locked<'a> {
+struct LockedHistory<'a> {
     file: File,
     path: &'a Path,
 }
 
-impl<'a> Locked<'a> {
+impl<'a> LockedHistory<'a> {
     fn open(path: &'a Path) -> Result<Self> {
         let attempt = || -> io::Result<Option<File>> {
             if is_device(path) {
@@ -164,7 +168,7 @@ impl<'a> Locked<'a> {
 }
 
 /// Closing is not enough: a child that is between fork and exec shares the lock.
-impl Drop for Locked<'_> {
+impl Drop for LockedHistory<'_> {
     fn drop(&mut self) {
         let _ = self.file.unlock();
     }

@@ -47,7 +47,7 @@ pub fn record_size(record: &Record) -> usize {
 
 pub fn stamp_size(stamp: &PlanStamp) -> usize {
     let paths = stamp.seen.paths.keys().chain(stamp.seen.listings.keys());
-    stamp.extra.len() + paths.map(|path| file_size(path)).sum::<usize>()
+    stamp.summary.len() + paths.map(|path| file_size(path)).sum::<usize>()
 }
 
 pub struct Frame(Vec<u8>);
@@ -88,7 +88,7 @@ impl Frame {
     pub fn record(&mut self, key: FileId, record: &Record) {
         self.0.push(RECORD);
         self.u32(key.0);
-        self.u64(record.claim);
+        self.u64(record.config_id);
         self.0.extend([u8::from(record.is_export), u8::from(record.succeeded)]);
         self.u64(record.command);
         let [outputs, inputs, discovered, byproducts, folder_entries] = record.lists();
@@ -118,7 +118,7 @@ impl Frame {
     pub fn stamp(&mut self, stamp: &PlanStamp) {
         self.0.push(STAMP);
         self.u64(stamp.request);
-        self.text(&stamp.extra);
+        self.text(&stamp.summary);
         self.u32(stamp.seen.paths.len() as u32);
         for (path, signature) in &stamp.seen.paths {
             self.text(path);
@@ -240,7 +240,7 @@ impl<'a> FrameReader<'a> {
 
     fn version_1_record(&mut self) -> Option<Record> {
         Some(Record {
-            claim: self.u64()?,
+            config_id: self.u64()?,
             is_export: self.boolean()?,
             succeeded: self.boolean()?,
             command: self.u64()?,
@@ -266,14 +266,15 @@ impl<'a> FrameReader<'a> {
     }
 
     fn stamp(&mut self) -> Option<PlanStamp> {
-        let mut stamp =
-            PlanStamp { request: self.u64()?, extra: self.text()?.into(), ..PlanStamp::default() };
+        let mut stamp = PlanStamp {
+            request: self.u64()?,
+            summary: self.text()?.into(),
+            ..PlanStamp::default()
+        };
         for _ in 0..self.u32()? {
             let path = self.text()?.into();
-            stamp
-                .seen
-                .paths
-                .insert(path, if self.boolean()? { Some(self.signature()?) } else { None });
+            let signature = if self.boolean()? { Some(self.signature()?) } else { None };
+            stamp.seen.paths.insert(path, signature);
         }
         for digests in [&mut stamp.seen.listings, &mut stamp.seen.variables] {
             for _ in 0..self.u32()? {

@@ -11,7 +11,7 @@ use std::os::unix::fs::FileExt;
 use foldhash::HashMap;
 
 use self::codec::{Frame, JournalEntry};
-pub use self::record::{FileDigest, PlanStamp, Record, TraceStatus, claim};
+pub use self::record::{FileDigest, PlanStamp, Record, TraceStatus, config_id};
 use super::guard::Permit;
 use super::table::FileTable;
 use crate::graph::FileId;

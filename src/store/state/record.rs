@@ -28,8 +28,8 @@ pub enum TraceStatus {
 /// A job's last run.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Record {
-    /// The project and configuration that it ran for: see `claim`.
-    pub claim: u64,
+    /// The project and configuration that it ran for: see the function `config_id`.
+    pub config_id: u64,
     pub is_export: bool,
     /// Whether the outputs are what the command makes of the inputs.
     pub succeeded: bool,
@@ -56,8 +56,8 @@ pub struct Record {
 impl Record {
     /// The record of a run that has not succeeded.
     pub fn of(graph: &Graph, job: &Job) -> Self {
-        let claim = claim(&graph.project, &job.owner.config);
-        Self { claim, is_export: graph.is_export(job), ..Self::default() }
+        let config_id = config_id(&graph.project, &job.owner.config);
+        Self { config_id, is_export: graph.is_export(job), ..Self::default() }
     }
 
     /// The outputs and the byproducts.
@@ -66,7 +66,7 @@ impl Record {
     }
 
     /// The files that decide whether the job is up to date.
-    pub fn known(&self) -> impl Iterator<Item = &FileDigest> {
+    pub fn checked_files(&self) -> impl Iterator<Item = &FileDigest> {
         [&self.outputs, &self.inputs, &self.discovered, &self.byproducts].into_iter().flatten()
     }
 
@@ -88,7 +88,7 @@ impl Record {
 }
 
 /// Only a build of the same project and configuration may remove what a job made.
-pub fn claim(project: &str, config: &str) -> u64 {
+pub fn config_id(project: &str, config: &str) -> u64 {
     xxhash_rust::xxh3::xxh3_64(format!("{project}\0{config}").as_bytes())
 }
 
@@ -99,5 +99,5 @@ pub struct PlanStamp {
     pub request: u64,
     pub seen: Seen,
     /// Whatever else planning gave that the makefiles do not hold.
-    pub extra: String,
+    pub summary: String,
 }

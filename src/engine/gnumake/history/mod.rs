@@ -21,7 +21,7 @@ use self::order::RecipeOrder;
 pub use self::recipe::FinishedRecipe;
 use crate::engine::advice::{Advice, AdviceGiven, MissingRule};
 use crate::engine::gnumake::invocation::Invocation;
-use crate::engine::learning::{EdgeTest, Learning, Novelty};
+use crate::engine::learning::{EdgeExpiry, Learning, Novelty};
 use crate::log::event::{self, Event, Make, MakeId, Serial, Severity};
 use crate::store::guard::Permit;
 use crate::store::history::{self, History, HistoryUpdate, MeasuredRun};
@@ -118,7 +118,7 @@ impl<'a> MakeHistory<'a> {
     ) -> HistoryUpdate {
         let prefix =
             |job: &event::JobDescription| makes.get(&job.make).map_or("", |make| &make.prefix);
-        let mut learning = Learning::new(&self.history, EdgeTest::BothEndsRan);
+        let mut learning = Learning::new(&self.history, EdgeExpiry::BothEndsRan);
         for make in makes.values() {
             for (target, need) in &make.dropped {
                 learning.edge_dropped(make.name_in_history(target), make.name_in_history(need));
