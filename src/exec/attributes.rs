@@ -29,7 +29,7 @@ const RESOURCES: [Resource; 16] = [
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ProcessAttributes {
-    /// 0 if its leader is outside the container, and then it is the one that `sbs` is in.
+    /// 0 if the group's leader is outside the container. The group is then the one that `sbs` is in.
     pub process_group: i32,
     pub ignored_signals: Vec<i32>,
     umask: u32,
@@ -62,7 +62,8 @@ impl ProcessAttributes {
         }
     }
 
-    /// Takes on all but the group and the signals. It allocates nothing, so a new child may call it.
+    /// Gives the calling process these attributes, except for the process group and the signals.
+    /// It allocates nothing, so a new child may call it.
     pub(super) fn apply(&self) {
         process::umask(Mode::from_bits_truncate(self.umask));
         // These fail only where the other process had more privilege, and ours then stay.

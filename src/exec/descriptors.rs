@@ -11,7 +11,7 @@ const RESERVED: usize = 32;
 /// Both ends of two pipes, the process, its `Control`, its group's watchdog, and either its
 /// pool's log or the connection from make.
 const PER_JOB: usize = 8;
-/// The listener, and what it takes to start the job under it.
+/// The seccomp listener, and the eventfd that is used while the job starts under it.
 const PER_TRACE: usize = 2;
 /// The server of a job that is a make, and one of its recipes.
 const PER_SUB_MAKE: usize = 10;
@@ -63,10 +63,10 @@ pub fn max_jobs(is_traced: bool, sub_makes: usize) -> usize {
 
 /// The warning for a build that runs fewer jobs at once than it was asked to.
 pub fn shortage(jobs: usize) -> String {
-    too_few(&format!("at most {jobs} jobs run at once"))
+    limit_warning(&format!("at most {jobs} jobs run at once"))
 }
 
 /// A warning that says what the limit has led to.
-pub fn too_few(consequence: &str) -> String {
+pub fn limit_warning(consequence: &str) -> String {
     format!("with a limit of {} open files, {consequence}; `ulimit -Hn` sets that limit", limit())
 }

@@ -3,6 +3,7 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal};
+use std::ops::ControlFlow;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
@@ -24,8 +25,8 @@ use super::trace::{self, Tracer};
 use super::{descriptors, signals};
 use crate::log::spool::Stream;
 
-/// How long a process that has been asked to stop may take over it.
-const GRACE: Duration = Duration::from_secs(2);
+/// How long a process has to end, once it has been asked to, before it is killed.
+const STOP_GRACE_PERIOD: Duration = Duration::from_secs(2);
 /// How often to look for the end of a process, where the kernel cannot say.
 const EXIT_CHECK: Duration = Duration::from_millis(5);
 /// How often to look whether the terminal has stopped a job.
@@ -67,23 +68,13 @@ impl Executor for LocalExecutor {
         control: &Control,
         observer: &mut dyn Observer,
     ) -> io::Result<Outcome> {
-        run_process(self.groups.as_deref(), &self.clock, command, control, observer)
+        let groups = self.groups.as_deref().filter(|_| command.streams != Streams::Terminal);
+        let group = groups.map(ProcessGroups::take).transpose()?;
+        let mut process = ChildProcess::start(command, group, observer)?;
+        observer.started(process.pid);
+        let (status, peak_kib) = process.wait(&self.clock, control, observer);
+        Ok(process.finish(status, peak_kib, observer))
     }
-}
-
-pub(super) fn run_process(
-    groups: Option<&ProcessGroups>,
-    clock: &Clock,
-    command: &JobCommand,
-    control: &Control,
-    observer: &mut dyn Observer,
-) -> io::Result<Outcome> {
-    let groups = groups.filter(|_| command.streams != Streams::Terminal);
-    let group = groups.map(ProcessGroups::take).transpose()?;
-    let mut process = ChildProcess::start(command, group, observer)?;
-    observer.started(process.pid);
-    let (status, peak_kib) = process.wait(clock, control, observer);
-    Ok(process.finish(status, peak_kib, observer))
 }
 
 /// A command that has started.
@@ -93,20 +84,31 @@ struct ChildProcess<'a> {
     pidfd: Option<OwnedFd>,
     group: Option<JobGroup<'a>>,
     tracer: Option<Tracer>,
-    captures: Vec<Capture>,
+    captures: Vec<CapturedStream>,
     /// The time that it has run, less any that it was held or suspended.
     busy: Duration,
     /// When, by `busy`, to signal it: at its time limit, or to kill it if it has been signalled.
     deadline: Option<Duration>,
     /// Why it has been signalled.
-    cut_short: Option<End>,
+    stop_reason: Option<End>,
 }
 
-/// One of its streams. We keep the writing end too, or the pipe's closing would be one more wake-up.
-struct Capture {
+/// A process's stdout or stderr. We keep the pipe's writing end open too, since otherwise its
+/// closing would wake us once more for every job.
+struct CapturedStream {
     stream: Stream,
     pipe: OutputPipe,
     is_broken: bool,
+}
+
+/// What a wait has found to do.
+struct Readiness {
+    has_ended: bool,
+    has_requests: bool,
+    /// A traced call is waiting for its answer.
+    has_call: bool,
+    /// For each captured stream.
+    has_output: [bool; 2],
 }
 
 impl<'a> ChildProcess<'a> {
@@ -115,7 +117,7 @@ impl<'a> ChildProcess<'a> {
         group: Option<JobGroup<'a>>,
         observer: &mut dyn Observer,
     ) -> io::Result<Self> {
-        let captures = Capture::open_all(command)?;
+        let captures = CapturedStream::open_all(command)?;
         let has_input = match command.streams {
             Streams::Captured { .. } => false,
             Streams::Raw => !io::stdin().is_terminal(),
@@ -127,7 +129,7 @@ impl<'a> ChildProcess<'a> {
             no_input = File::open("/dev/null")?;
             files.push((libc::STDIN_FILENO, no_input.as_fd()));
         }
-        files.extend(captures.iter().map(|it| (number_of(it.stream), it.pipe.writer.as_fd())));
+        files.extend(captures.iter().map(|it| (descriptor_of(it.stream), it.pipe.writer.as_fd())));
         files.extend(command.descriptors.iter().map(|(number, file)| (*number, file.as_fd())));
 
         let launch = Launch::new(command, files, group.as_ref().map(|group| group.id))?;
@@ -149,7 +151,7 @@ impl<'a> ChildProcess<'a> {
             captures,
             busy: Duration::ZERO,
             deadline: command.timeout,
-            cut_short: None,
+            stop_reason: None,
         })
     }
 
@@ -160,28 +162,19 @@ impl<'a> ChildProcess<'a> {
         control: &Control,
         observer: &mut dyn Observer,
     ) -> (ExitStatus, u64) {
-        let mut last_woken = clock.working();
+        let mut last_woken = clock.active_time();
         let mut last_terminal_check = last_woken;
         loop {
             let was_held = self.is_held();
-            let [has_ended, has_requests, has_call, has_output @ ..] = self.poll(control);
-            let now = clock.working();
+            let ready = self.poll(control);
+            let now = clock.active_time();
             if !was_held {
                 self.busy += now.saturating_sub(last_woken);
             }
             last_woken = now;
 
-            if let Some(tracer) = &mut self.tracer
-                && (has_call || tracer.has_queued_calls())
-            {
-                tracer.serve(|file| self.cut_short.is_none() && observer.should_hold(file));
-            }
-            for (capture, has_output) in self.captures.iter_mut().zip(has_output) {
-                if has_output {
-                    capture.read(observer);
-                }
-            }
-            if (has_ended || self.pidfd.is_none())
+            self.serve(&ready, observer);
+            if (ready.has_ended || self.pidfd.is_none())
                 && let Some(ended) = spawn::try_wait(self.pid)
             {
                 return ended;
@@ -196,21 +189,44 @@ impl<'a> ChildProcess<'a> {
                     self.stop(End::WantedTerminal, Signal::KILL);
                 }
             }
-            let requests = if has_requests { control.take_requests() } else { Vec::new() };
-            for request in requests {
-                match (request, &mut self.tracer) {
-                    (ControlRequest::Stop(signal), _) => self.stop(End::Stopped, signal),
-                    (ControlRequest::Release(file), Some(tracer)) => tracer.release(&file),
-                    (ControlRequest::Release(_), None) => {}
-                    (ControlRequest::Detach, _) => return (ExitStatus::from_raw(libc::SIGKILL), 0),
-                }
+            if ready.has_requests && self.take_requests(control).is_break() {
+                return (ExitStatus::from_raw(libc::SIGKILL), 0);
             }
         }
     }
 
-    /// Waits for the next thing to do. Says whether the process, the control, the tracer and
-    /// each capture is ready.
-    fn poll(&self, control: &Control) -> [bool; 5] {
+    /// Answers one traced call, and passes on one read's worth of each stream.
+    fn serve(&mut self, ready: &Readiness, observer: &mut dyn Observer) {
+        if let Some(tracer) = &mut self.tracer
+            && (ready.has_call || tracer.has_queued_calls())
+        {
+            tracer.serve(|file| self.stop_reason.is_none() && observer.should_hold(file));
+        }
+        for (capture, has_output) in self.captures.iter_mut().zip(ready.has_output) {
+            if has_output {
+                capture.read(observer);
+            }
+        }
+    }
+
+    /// Does what has been asked through `control`. Breaks if that is to stop waiting.
+    fn take_requests(&mut self, control: &Control) -> ControlFlow<()> {
+        for request in control.take_requests() {
+            match request {
+                ControlRequest::Stop(signal) => self.stop(End::Stopped, signal),
+                ControlRequest::Release(file) => {
+                    if let Some(tracer) = &mut self.tracer {
+                        tracer.release(&file);
+                    }
+                }
+                ControlRequest::Detach => return ControlFlow::Break(()),
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// Waits until there is something to do, or something is due to be checked.
+    fn poll(&self, control: &Control) -> Readiness {
         let mut timeouts = Vec::new();
         if let Some(deadline) = self.deadline.filter(|_| !self.is_held()) {
             timeouts.push(deadline.saturating_sub(self.busy));
@@ -228,10 +244,12 @@ impl<'a> ChildProcess<'a> {
             self.pidfd.as_ref().map(AsFd::as_fd),
             Some(control.as_fd()),
             self.tracer.as_ref().map(AsFd::as_fd),
-            self.captures.first().and_then(Capture::reader),
-            self.captures.get(1).and_then(Capture::reader),
+            self.captures.first().and_then(CapturedStream::reader),
+            self.captures.get(1).and_then(CapturedStream::reader),
         ];
-        wait_readable(fds, timeouts.into_iter().min())
+        let [has_ended, has_requests, has_call, has_output @ ..] =
+            wait_readable(fds, timeouts.into_iter().min());
+        Readiness { has_ended, has_requests, has_call, has_output }
     }
 
     fn is_held(&self) -> bool {
@@ -241,7 +259,8 @@ impl<'a> ChildProcess<'a> {
     /// Signals the process and its group. The second time, it kills them.
     fn stop(&mut self, why: End, signal: Signal) {
         // A held process hears no signal but a fatal one.
-        let signal = if self.cut_short.is_some() || self.is_held() { Signal::KILL } else { signal };
+        let signal =
+            if self.stop_reason.is_some() || self.is_held() { Signal::KILL } else { signal };
         match &self.group {
             Some(group) => group.signal(signal),
             None => drop(kill_process(self.pid, signal)),
@@ -250,14 +269,14 @@ impl<'a> ChildProcess<'a> {
         if signal == Signal::KILL {
             let _ = kill_process(self.pid, signal);
         }
-        if self.cut_short.is_none() || why == End::Stopped {
-            self.cut_short = Some(why);
+        if self.stop_reason.is_none() || why == End::Stopped {
+            self.stop_reason = Some(why);
         }
-        self.deadline = Some(self.busy + GRACE);
+        self.deadline = Some(self.busy + STOP_GRACE_PERIOD);
     }
 
     fn finish(mut self, status: ExitStatus, peak_kib: u64, observer: &mut dyn Observer) -> Outcome {
-        if let (Some(group), Some(why)) = (&mut self.group, self.cut_short) {
+        if let (Some(group), Some(why)) = (&mut self.group, self.stop_reason) {
             group.destroy();
             if why == End::WantedTerminal {
                 group.restore_terminal();
@@ -268,7 +287,7 @@ impl<'a> ChildProcess<'a> {
         }
         let plain = Outcome::of(status);
         Outcome {
-            end: self.cut_short.unwrap_or(plain.end),
+            end: self.stop_reason.unwrap_or(plain.end),
             busy: self.busy,
             peak_kib,
             trace: self.tracer.map(Tracer::finish),
@@ -277,19 +296,19 @@ impl<'a> ChildProcess<'a> {
     }
 }
 
-fn number_of(stream: Stream) -> RawFd {
+fn descriptor_of(stream: Stream) -> RawFd {
     match stream {
         Stream::Stdout => libc::STDOUT_FILENO,
         Stream::Stderr => libc::STDERR_FILENO,
     }
 }
 
-impl Capture {
+impl CapturedStream {
     fn open_all(command: &JobCommand) -> io::Result<Vec<Self>> {
         let Streams::Captured { colour } = command.streams else { return Ok(Vec::new()) };
         let mut captures = Vec::new();
         for stream in [Stream::Stdout, Stream::Stderr] {
-            if command.has_descriptor(number_of(stream)) {
+            if command.has_descriptor(descriptor_of(stream)) {
                 continue;
             }
             let is_terminal = colour && stream == Stream::Stderr;
@@ -315,8 +334,8 @@ impl Capture {
 
     /// What an ended process wrote fits in the pipe. Any more is from one that it left behind.
     fn read_rest(&mut self, observer: &mut dyn Observer) {
-        const MOST_READS: usize = 16;
-        for _ in 0..MOST_READS {
+        const MAX_READS: usize = 16;
+        for _ in 0..MAX_READS {
             if wait_readable([self.reader()], Some(Duration::ZERO)) == [false] {
                 break;
             }

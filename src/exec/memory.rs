@@ -31,7 +31,7 @@ const CGROUP_V2: CgroupVersion = CgroupVersion {
     reclaimable: &["active_file", "inactive_file", "slab_reclaimable"],
 };
 
-/// In KiB.
+/// The memory that is free for jobs, in KiB, if the system says.
 pub fn available() -> Option<u64> {
     available_under(Path::new("/"))
 }
@@ -39,7 +39,7 @@ pub fn available() -> Option<u64> {
 /// `top` stands for the top of the file system.
 fn available_under(top: &Path) -> Option<u64> {
     let read = |name| read_to_string(top.join(name)).unwrap_or_default();
-    let mut free_kib = Vec::from_iter(entry(&read("proc/meminfo"), "MemAvailable:"));
+    let mut free_kib = Vec::from_iter(labelled_number(&read("proc/meminfo"), "MemAvailable:"));
     let mounts = read("proc/self/mountinfo");
     for (version, own_group) in read("proc/self/cgroup").lines().filter_map(memory_group) {
         for folder in version.folders_holding(own_group, &mounts) {
@@ -65,7 +65,7 @@ fn lists_memory(list: &str) -> bool {
 }
 
 /// The number after `label`, in a file that has one label to a line.
-fn entry(text: &str, label: &str) -> Option<u64> {
+fn labelled_number(text: &str, label: &str) -> Option<u64> {
     let line = text.lines().find(|line| line.split_whitespace().next() == Some(label))?;
     line.split_whitespace().nth(1)?.parse().ok()
 }
@@ -74,18 +74,18 @@ impl CgroupVersion {
     /// The folders of a group and of those above it, as far as they can be seen from here.
     fn folders_holding(&self, group: &Path, mountinfo: &str) -> Vec<PathBuf> {
         let mut mounts: Vec<_> = mountinfo.lines().filter_map(|line| self.mount(line)).collect();
-        if !mounts.iter().any(|(_, place)| place == Path::new(self.usual_mount)) {
+        if !mounts.iter().any(|(_, mount_point)| mount_point == Path::new(self.usual_mount)) {
             mounts.push(("/".into(), self.usual_mount.into()));
         }
         let mut folders = Vec::new();
-        for (mounted_group, place) in mounts {
+        for (mounted_group, mount_point) in mounts {
             // A container's mount starts at its own group. In a namespace, `..` leads out of view.
-            let leaves = |path: &Path| path.components().any(|part| part == Component::ParentDir);
+            let goes_up = |path: &Path| path.components().any(|part| part == Component::ParentDir);
             match group.strip_prefix(&mounted_group) {
-                Ok(below) if !leaves(below) => {
-                    folders.extend(below.ancestors().map(|ancestor| place.join(ancestor)));
+                Ok(below) if !goes_up(below) => {
+                    folders.extend(below.ancestors().map(|ancestor| mount_point.join(ancestor)));
                 }
-                Err(_) if leaves(&mounted_group) => folders.push(place),
+                Err(_) if goes_up(&mounted_group) => folders.push(mount_point),
                 _ => {}
             }
         }
@@ -98,7 +98,7 @@ impl CgroupVersion {
         let [file_system, _, options] = source.split(' ').collect::<Vec<_>>()[..] else {
             return None;
         };
-        if file_system != self.file_system || file_system == "cgroup" && !lists_memory(options) {
+        if file_system != self.file_system || (file_system == "cgroup" && !lists_memory(options)) {
             return None;
         }
         let unescape = |path: &str| path.replace("\\040", " ").replace("\\134", "\\").into();
@@ -112,11 +112,12 @@ impl CgroupVersion {
         let own_limit = self.limit_files.iter().filter_map(|name| number(name)).min()?;
         let statistics = read_to_string(group.join("memory.stat")).unwrap_or_default();
         // Version 1 also tells the limit of the groups above, which a container cannot see.
-        let limit =
-            entry(&statistics, "hierarchical_memory_limit").unwrap_or(u64::MAX).min(own_limit);
+        let limit = labelled_number(&statistics, "hierarchical_memory_limit")
+            .unwrap_or(u64::MAX)
+            .min(own_limit);
         let mut used = number(self.usage_file).unwrap_or(0);
         for label in self.reclaimable {
-            used = used.saturating_sub(entry(&statistics, label).unwrap_or(0));
+            used = used.saturating_sub(labelled_number(&statistics, label).unwrap_or(0));
         }
         Some(limit.saturating_sub(used))
     }

@@ -81,20 +81,20 @@ fn run(command: &JobCommand, observer: &mut dyn Observer) -> io::Result<Outcome>
 
 /// Its output is not captured: a server that it starts must be able to go on printing.
 fn run_setup(root: &Root, script: &str) -> io::Result<Outcome> {
-    let nowhere = Arc::new(OwnedFd::from(File::options().write(true).open("/dev/null")?));
+    let dev_null = Arc::new(OwnedFd::from(File::options().write(true).open("/dev/null")?));
     let mut command = shell_command(root, script);
     command.descriptors =
-        vec![(libc::STDOUT_FILENO, nowhere.clone()), (libc::STDERR_FILENO, nowhere)];
+        vec![(libc::STDOUT_FILENO, dev_null.clone()), (libc::STDERR_FILENO, dev_null)];
     run(&command, &mut Unobserved)
 }
 
 #[derive(Default)]
-struct Printed {
+struct CollectedOutput {
     stdout: Vec<u8>,
     stderr: Vec<u8>,
 }
 
-impl Observer for Printed {
+impl Observer for CollectedOutput {
     fn output(&mut self, stream: Stream, bytes: &[u8]) {
         match stream {
             Stream::Stdout => self.stdout.extend_from_slice(bytes),
@@ -104,7 +104,7 @@ impl Observer for Printed {
 }
 
 fn ask_size(root: &Root, script: &str) -> Result<usize, String> {
-    let mut printed = Printed::default();
+    let mut printed = CollectedOutput::default();
     let outcome = run(&shell_command(root, script), &mut printed)
         .map_err(|error| format!("`{script}`: {error}"))?;
     match String::from_utf8_lossy(&printed.stdout).trim().parse::<u32>() {
@@ -123,7 +123,7 @@ pub struct AttemptLog<'a> {
 }
 
 impl AttemptLog<'_> {
-    /// Has the command's tool write to this log.
+    /// Sets the variables that tell the pool's tool to write to this log.
     pub fn attach(&self, command: &mut JobCommand) {
         for (name, value) in &self.format.spec.env {
             command.environment.set(name, value);

@@ -18,7 +18,7 @@ use tokio::signal::unix::{Signal, SignalKind};
 
 /// The signals that ask a program to end.
 const ENDING: [i32; 4] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM];
-/// These would end it too, and so with no chance to give a parent make its tokens back.
+/// These would end it too. Uncaught, they would leave it no chance to return a parent make's tokens.
 const ALSO_FATAL: [i32; 4] = [SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU];
 
 /// The last signal that has asked this process to end, or 0.
@@ -43,7 +43,7 @@ fn note_when_caught(signal: i32) -> io::Result<()> {
         CAUGHT.store(signal, SeqCst);
         pass_on_sigterm();
     };
-    // SAFETY: the handler uses only atomics and `kill`.
+    // SAFETY: the handler uses only atomics and `kill`, which are async-signal-safe.
     unsafe { signal_hook::low_level::register(signal, note) }.map(drop)
 }
 
@@ -183,7 +183,7 @@ pub(super) fn full_set() -> libc::sigset_t {
 /// Blocks every signal in this thread, and gives the mask that it had.
 pub(super) fn block_all() -> libc::sigset_t {
     let mut previous = full_set();
-    // SAFETY: both sets are ours, and whole.
+    // SAFETY: both sets are initialised, and outlive the call.
     unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &full_set(), &mut previous) };
     previous
 }

@@ -35,7 +35,7 @@ pub struct Launch<'a> {
 }
 
 /// What the child reads and writes while its parent waits.
-struct Shared<'a> {
+struct SharedWithChild<'a> {
     launch: &'a Launch<'a>,
     argv: Vec<*const c_char>,
     environment: Vec<*const c_char>,
@@ -56,7 +56,7 @@ impl<'a> Launch<'a> {
         }
         let argv = command.argv.iter().map(|word| c_string(&[word.as_bytes()]));
         Ok(Self {
-            programs: places_of_program(command)?,
+            programs: program_candidates(command)?,
             argv: argv.collect::<io::Result<_>>()?,
             environment,
             dir: c_string(&[command.dir.as_os_str().as_bytes()])?,
@@ -70,7 +70,7 @@ impl<'a> Launch<'a> {
     pub fn spawn(&self) -> io::Result<Pid> {
         let pointers =
             |strings: &[CString]| strings.iter().map(|it| it.as_ptr()).chain([null()]).collect();
-        let mut shared = Shared {
+        let mut shared = SharedWithChild {
             launch: self,
             argv: pointers(&self.argv),
             environment: pointers(&self.environment),
@@ -107,7 +107,7 @@ fn c_string(parts: &[&[u8]]) -> io::Result<CString> {
     Ok(CString::new(bytes)?)
 }
 
-fn places_of_program(command: &JobCommand) -> io::Result<Vec<CString>> {
+fn program_candidates(command: &JobCommand) -> io::Result<Vec<CString>> {
     let program = command.argv.first().map_or(&[][..], |program| program.as_bytes());
     if program.is_empty() || program.contains(&b'/') {
         return Ok(vec![c_string(&[program])?]);
@@ -125,16 +125,16 @@ fn check(result: c_int) -> io::Result<c_int> {
 }
 
 extern "C" fn run_child(shared: *mut c_void) -> c_int {
-    // SAFETY: `spawn` passes its own `Shared`, and sleeps while this runs.
-    let shared = unsafe { &mut *shared.cast::<Shared>() };
-    let Err(error) = shared.become_program();
+    // SAFETY: `spawn` passes its own `SharedWithChild`, and sleeps while this runs.
+    let shared = unsafe { &mut *shared.cast::<SharedWithChild>() };
+    let Err(error) = shared.set_up_and_exec();
     shared.error = Some(error);
     127
 }
 
 /// The child's side. It must not allocate, lock or panic: the parent's other threads still run.
-impl Shared<'_> {
-    fn become_program(&mut self) -> io::Result<Infallible> {
+impl SharedWithChild<'_> {
+    fn set_up_and_exec(&mut self) -> io::Result<Infallible> {
         let launch = self.launch;
         self.set_signal_actions();
         let group = match launch.attributes {
@@ -158,7 +158,7 @@ impl Shared<'_> {
 
     fn set_signal_actions(&self) {
         for signal in signals::all() {
-            let ignores = match self.launch.attributes {
+            let is_ignored = match self.launch.attributes {
                 Some(attributes) => attributes.ignored_signals.contains(&signal),
                 // It can then write to the terminal and set its modes, as it could under make.
                 None if signal == libc::SIGTTOU && self.launch.background_group.is_some() => true,
@@ -166,7 +166,7 @@ impl Shared<'_> {
                 None if signals::is_handled(signal) => false,
                 None => continue,
             };
-            signals::set_ignored(signal, ignores);
+            signals::set_ignored(signal, is_ignored);
         }
     }
 

@@ -20,7 +20,8 @@ impl Terminal {
 
     /// In the background the modes are another program's, and setting them would stop `sbs`.
     pub fn restore_modes(&self) {
-        // SAFETY: both calls take and give only numbers. Those are 0 for a group outside our container.
+        // These give 0 for a group outside our container, which rustix's wrappers cannot represent.
+        // SAFETY: both calls take and give only numbers.
         if unsafe { libc::tcgetpgrp(self.file.as_raw_fd()) == libc::getpgrp() } {
             let _ = tcsetattr(&self.file, OptionalActions::Now, &self.modes);
         }

@@ -44,7 +44,8 @@ impl DescriptorBudget {
     pub fn admit(&self, make: MakeId, descriptors: usize, sub_makes: usize) -> Admission<'_> {
         let mut usage = lock(&self.usage);
         let make_is_busy = usage.running_lines.contains_key(&make);
-        // Some are kept for each make's first line, without which its parent's line cannot end.
+        // A quarter is kept for makes with no line running: until they get one, the lines that
+        // started them cannot end.
         let allowed = if make_is_busy { self.total / 4 * 3 } else { self.total };
         if usage.descriptors + descriptors <= allowed || usage.descriptors == 0 {
             usage.descriptors += descriptors;

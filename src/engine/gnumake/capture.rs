@@ -61,7 +61,7 @@ pub enum OutputSource {
 }
 
 pub struct CapturePipe {
-    /// That of the end that is written to.
+    /// The inode of its writing end, by which it is recognised as a process's stdout or stderr.
     pub inode: Inode,
     pub stream: Stream,
     pub source: OutputSource,
@@ -98,7 +98,7 @@ impl CapturePipe {
     /// Logs and passes on all that has been written so far, with stand-ins' paths put right.
     /// Says whether more may come.
     pub fn drain(&self, prefix: &StandInPrefix, mut log: impl FnMut(&[u8])) -> bool {
-        // A terminal holds more than it admits to.
+        // A pseudo-terminal can hold this much more than FIONREAD reports.
         const UNCOUNTED: usize = 96 << 10;
         let state = &mut *lock(&self.state);
         let mut buffer = Vec::with_capacity(32 << 10);

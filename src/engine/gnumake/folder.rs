@@ -42,12 +42,12 @@ impl MakeFolder {
     pub fn of_link(program: &str) -> Option<(Self, LinkPurpose)> {
         let start = program.rfind(PREFIX)?;
         let (folder, link) = program.split_at(start + program[start..].find('/')? + 1);
-        let role = match link {
+        let purpose = match link {
             HELPER => LinkPurpose::Helper,
             _ if link.starts_with(STAND_INS) => LinkPurpose::StandIn,
             _ => return None,
         };
-        Some((Self(folder.into()), role))
+        Some((Self(folder.into()), purpose))
     }
 
     pub fn socket(&self) -> io::Result<SocketAddr> {
@@ -72,7 +72,7 @@ impl MakeFolder {
         StandInPrefix(self.0.join(STAND_INS).into_os_string().into_vec())
     }
 
-    /// The MAKEFILES that brings a make under this `sbs make`, and out from under any other.
+    /// The value for MAKEFILES: this run's prelude, and then the user's files without any other run's.
     pub fn makefiles_variable(&self) -> OsString {
         let mut list = self.0.join(PRELUDE).into_os_string();
         for name in env::var("MAKEFILES").unwrap_or_default().split_whitespace() {
@@ -88,8 +88,8 @@ impl MakeFolder {
 pub struct StandInPrefix(Vec<u8>);
 
 impl StandInPrefix {
-    /// Where it first is. `memchr` would ask the processor what it can do, which in a virtual
-    /// machine costs each recipe a twentieth of a millisecond.
+    /// Where the prefix first occurs in `text`. This avoids `memchr`, whose detection of the
+    /// processor's features costs each stand-in a twentieth of a millisecond in a virtual machine.
     pub fn find_in(&self, text: &[u8]) -> Option<usize> {
         text.windows(self.0.len()).position(|window| window[0] == self.0[0] && window == self.0)
     }
@@ -104,7 +104,7 @@ impl StandInPrefix {
         kept
     }
 
-    /// How many bytes at the end of the text may be its start.
+    /// How many bytes at the end of `text` could be the start of the prefix.
     pub fn partial_match(&self, text: &[u8]) -> usize {
         (1..self.0.len()).rfind(|&length| text.ends_with(&self.0[..length])).unwrap_or(0)
     }

@@ -100,7 +100,8 @@ impl LineServer<'_> {
         Some(())
     }
 
-    /// Puts pipes before the stand-in's stdout and stderr, or else gives it those back.
+    /// Makes the pipes that the line is to print to. If output is left alone, or they cannot be made,
+    /// the line gets the stand-in's own stdout and stderr.
     fn capture(
         &self,
         job: Serial,
@@ -108,7 +109,8 @@ impl LineServer<'_> {
         outputs: [OwnedFd; 2],
         inodes: [Inode; 2],
     ) -> Captured {
-        // Going round any pipe of ours that it would have printed to keeps output from having two owners.
+        // If the stand-in's output is already one of our pipes, send the line's straight to where
+        // that leads. Through both pipes it would be logged twice.
         let destination = |stream: usize| match self.router.find(inodes[stream]) {
             Some(pipe) => Ok(pipe.destination.clone()),
             None => outputs[stream].try_clone().map(OutputDestination::file),
@@ -152,7 +154,7 @@ impl LineServer<'_> {
         let command = job_command(command, files, &tracing.scope)?;
         let control = &*Control::new()?;
         let stand_in = line.stand_in;
-        let reporter = thread::scope(|threads| {
+        let run = thread::scope(|threads| {
             let runner = thread::Builder::new().spawn_scoped(threads, move || {
                 ForwardedRun::run(stand_in, tracing.executor, command, control)
             })?;
@@ -166,8 +168,8 @@ impl LineServer<'_> {
             }
             runner.join().map_err(|_| io::Error::other("the line's thread failed"))
         })?;
-        line.was_traced = reporter.has_run;
-        line.trace.append(reporter.trace);
+        line.was_traced = run.has_run;
+        line.trace.append(run.trace);
         Ok(())
     }
 }
@@ -212,21 +214,21 @@ impl<'a> ForwardedRun<'a> {
         command: JobCommand,
         control: &Control,
     ) -> Self {
-        let mut reporter = Self { stand_in, has_run: false, trace: Trace::default() };
-        let outcome = executor.run(&command, control, &mut reporter);
+        let mut run = Self { stand_in, has_run: false, trace: Trace::default() };
+        let outcome = executor.run(&command, control, &mut run);
         // Its pipes must have closed by the time that the stand-in ends.
         drop(command);
         let reply = match outcome {
             Ok(outcome) => {
                 let wait_status = outcome.status().into_raw();
-                reporter.has_run = true;
-                reporter.trace = outcome.trace.unwrap_or_default();
+                run.has_run = true;
+                run.trace = outcome.trace.unwrap_or_default();
                 Reply::Finished { wait_status, peak_kib: outcome.peak_kib }
             }
             Err(_) => Reply::NotStarted,
         };
         let _ = stand_in.send(&reply);
-        reporter
+        run
     }
 }
 

@@ -5,7 +5,7 @@ use memchr::memmem;
 
 use crate::log::spool::Stream;
 
-const MOST_HELD: usize = 256 << 10;
+const MAX_HELD_BYTES: usize = 256 << 10;
 
 #[derive(Default)]
 pub struct MakeOutput {
@@ -25,7 +25,7 @@ impl MakeOutput {
     }
 
     /// Drops make's echo of a command, if there was one.
-    pub fn forget_echo(&mut self, command: &str) {
+    pub fn remove_echo(&mut self, command: &str) {
         let echo = format!("{command}\n");
         for (_, held) in self.held.iter_mut().filter(|(stream, _)| *stream == Stream::Stdout) {
             let starts_line = |&at: &usize| at == 0 || held[at - 1] == b'\n';
@@ -45,11 +45,11 @@ impl MakeOutput {
     }
 
     pub fn is_full(&self) -> bool {
-        self.held.iter().map(|(_, held)| held.len()).sum::<usize>() > MOST_HELD
+        self.held.iter().map(|(_, held)| held.len()).sum::<usize>() > MAX_HELD_BYTES
     }
 
     /// Looks for `*** [Makefile:3: TARGET] Error 1`, or the same without the place.
-    pub fn blames(&self, target: &str) -> bool {
+    pub fn reports_failure_of(&self, target: &str) -> bool {
         let spellings = [format!(" {target}]"), format!("[{target}]")];
         self.errors.iter().any(|line| spellings.iter().any(|name| line.contains(name)))
     }
@@ -63,14 +63,14 @@ fn lines(bytes: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
     bytes.split_inclusive(|&byte| byte == b'\n')
 }
 
-/// A sub-make has exited, and its job may have printed since: how much of this is the make's.
+/// How many of these bytes a sub-make printed before it exited. The rest are its parent job's.
 pub fn end_of_last_message(bytes: &[u8]) -> usize {
-    let is_makes = |line: &[u8]| {
+    let is_from_make = |line: &[u8]| {
         let program = line.split(|byte| b"[:".contains(byte)).next().unwrap_or_default();
         program.ends_with(b"make") || memmem::find(line, b": *** ").is_some()
     };
-    let jobs_lines = lines(bytes).rev().take_while(|line| !is_makes(line));
-    bytes.len() - jobs_lines.map(<[u8]>::len).sum::<usize>()
+    let later_lines = lines(bytes).rev().take_while(|line| !is_from_make(line));
+    bytes.len() - later_lines.map(<[u8]>::len).sum::<usize>()
 }
 
 /// Where the last line starts, if it is what a sub-make prints just before its hello.

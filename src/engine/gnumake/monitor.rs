@@ -5,7 +5,7 @@ use std::os::fd::BorrowedFd;
 use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
-use super::process::ProcessInfo;
+use super::process::ProcessHandle;
 use super::router::OutputRouter;
 use super::tracker::MakeJobTracker;
 use crate::exec::pipe::wait_readable;
@@ -19,7 +19,7 @@ pub struct Monitor<'a> {
     pub tracker: &'a Mutex<MakeJobTracker<'a>>,
     pub router: &'a OutputRouter<'a>,
     /// The process that was started. It stays unset in a build, which signals its own jobs.
-    pub child: &'a OnceLock<ProcessInfo>,
+    pub child: &'a OnceLock<ProcessHandle>,
 }
 
 impl Monitor<'_> {
@@ -29,20 +29,24 @@ impl Monitor<'_> {
         let mut has_passed_on = false;
         while wait_readable([Some(stop)], Some(INTERVAL)) == [false] {
             // One turn late, so that make has had time to show whether it got the signal too.
-            if let (Some(signal), Some(&child), false) = (caught, self.child.get(), has_passed_on) {
+            if !has_passed_on
+                && let Some(signal) = caught
+                && let Some(&child) = self.child.get()
+            {
                 self.pass_on(signal, child);
                 has_passed_on = true;
             }
             caught = signals::caught();
             let makes = lock(self.tracker).open_makes();
             for make in makes.into_iter().rev() {
-                self.end_what_is_over(make);
+                self.end_finished_jobs_or_make(make);
             }
         }
     }
 
-    /// A second signal would kill make before it had tidied up.
-    fn pass_on(&self, signal: i32, child: ProcessInfo) {
+    /// Signals the top make, unless it has the signal already: a second would kill it before it had
+    /// tidied up. With no make running, the process that was started gets it.
+    fn pass_on(&self, signal: i32, child: ProcessHandle) {
         let tracker = lock(self.tracker);
         let top = tracker.running_make(tracker.top).map(|make| make.process);
         match top.filter(|make| !make.has_ended()) {
@@ -52,7 +56,7 @@ impl Monitor<'_> {
         }
     }
 
-    fn end_what_is_over(&self, make: MakeId) {
+    fn end_finished_jobs_or_make(&self, make: MakeId) {
         let tracker = lock(self.tracker);
         let has_died = make != tracker.top && tracker.has_died(make);
         let finished_jobs = tracker.finished_jobs(make);

@@ -1,4 +1,4 @@
-//! What /proc says of a make: how it was started, who its children are, and whether it is at rest.
+//! What /proc says of a make: how it was started, who its children are, and whether it is waiting.
 //! Make announces neither the end of a recipe nor its own, so `sbs` has to look.
 
 use std::ffi::{OsStr, OsString};
@@ -12,22 +12,23 @@ use super::capture::Inode;
 use super::invocation::Invocation;
 
 /// The links in /proc that say what a process sees of the system.
-const VIEWS: [&str; 9] =
+const NAMESPACE_LINKS: [&str; 9] =
     ["root", "ns/cgroup", "ns/ipc", "ns/mnt", "ns/net", "ns/pid", "ns/time", "ns/user", "ns/uts"];
 /// The files there that say how it is confined or accounted for.
-const SETTINGS: [&str; 4] = ["attr/current", "cgroup", "oom_score_adj", "personality"];
+const CONFINEMENT_FILES: [&str; 4] = ["attr/current", "cgroup", "oom_score_adj", "personality"];
 /// The lines of its `status` that say who it is, what it may do, and who is watching it.
-const IDENTITY: [&str; 5] = ["Uid:", "Gid:", "Groups:", "CapBnd:", "TracerPid:"];
+const IDENTITY_FIELDS: [&str; 5] = ["Uid:", "Gid:", "Groups:", "CapBnd:", "TracerPid:"];
 
 /// Fields of `stat`, counting from the one after the name.
 const STATE: usize = 0;
 const SESSION: usize = 3;
 const SCHEDULING_POLICY: usize = 38;
 
+/// A process, by its id. Every question is put to /proc afresh.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct ProcessInfo(pub u32);
+pub struct ProcessHandle(pub u32);
 
-impl ProcessInfo {
+impl ProcessHandle {
     fn path(self, name: &str) -> PathBuf {
         format!("/proc/{}/{name}", self.0).into()
     }
@@ -52,7 +53,7 @@ impl ProcessInfo {
 
     /// Whether it is waiting for a child or for a job token. It also sleeps in the midst of its
     /// work, on a slow reader or on the tracer, and only the call that it is in tells these apart.
-    pub fn is_at_rest(self) -> bool {
+    pub fn is_waiting(self) -> bool {
         const WAITS: [libc::c_long; 4] =
             [libc::SYS_wait4, libc::SYS_waitid, libc::SYS_pselect6, libc::SYS_read];
         match fs::read_to_string(self.path("syscall")) {
@@ -61,18 +62,21 @@ impl ProcessInfo {
         }
     }
 
-    /// Whether it lives as `sbs` does, in all that `ProcessAttributes` cannot hand on. If not, a
-    /// child of ours could not take the place of one of its own.
-    pub fn has_our_surroundings(self, is_traced_by_us: bool) -> bool {
+    /// Whether it has the namespaces, user, session and sandbox that `sbs` has. `ProcessAttributes`
+    /// cannot hand these on, so if any differs, a child of ours could not stand in for one of its own.
+    pub fn has_same_isolation(self, is_traced_by_us: bool) -> bool {
         let sbs = Self(std::process::id());
         let link = |process: Self, name| fs::read_link(process.path(name)).ok();
         let file = |process: Self, name| fs::read(process.path(name)).ok();
         let (status, own_status) = (self.status(), sbs.status());
         let filters = |status| field_of(status, "Seccomp_filters:")?.parse::<usize>().ok();
-        let expected_filters = filters(&own_status).map(|own| own + usize::from(is_traced_by_us));
-        VIEWS.iter().all(|name| link(self, name) == link(sbs, name))
-            && SETTINGS.iter().all(|name| file(self, name) == file(sbs, name))
-            && IDENTITY.iter().all(|name| field_of(&status, name) == field_of(&own_status, name))
+        let tracer_filters = if is_traced_by_us { 1 } else { 0 };
+        let expected_filters = filters(&own_status).map(|own| own + tracer_filters);
+        NAMESPACE_LINKS.iter().all(|name| link(self, name) == link(sbs, name))
+            && CONFINEMENT_FILES.iter().all(|name| file(self, name) == file(sbs, name))
+            && IDENTITY_FIELDS
+                .iter()
+                .all(|name| field_of(&status, name) == field_of(&own_status, name))
             && [SESSION, SCHEDULING_POLICY].iter().all(|&field| self.stat(field) == sbs.stat(field))
             && filters(&status) <= expected_filters
     }
@@ -88,8 +92,10 @@ impl ProcessInfo {
 
     /// Make puts back a signal's default action as it starts to handle it.
     pub fn is_handling(self, signal: i32) -> bool {
-        let caught = field_of(&self.status(), "SigCgt:").map(|mask| u64::from_str_radix(mask, 16));
-        caught.and_then(Result::ok).is_some_and(|mask| mask >> (signal - 1) & 1 == 0)
+        let status = self.status();
+        let Some(mask) = field_of(&status, "SigCgt:") else { return false };
+        let Ok(signals_with_handlers) = u64::from_str_radix(mask, 16) else { return false };
+        signals_with_handlers & (1 << (signal - 1)) == 0
     }
 
     pub fn signal(self, signal: i32) {

@@ -38,8 +38,8 @@ pub const STAGE_SOCKET_VARIABLE: &str = "SBS_SOCKET";
 pub const STAGE_TARGET_VARIABLE: &str = "SBS_TARGET";
 
 /// As many as the kernel passes in one message.
-const MOST_FILES: usize = 253;
-const FILES_SPACE: usize = rustix::cmsg_space!(ScmRights(MOST_FILES));
+const MAX_FILES: usize = 253;
+const FILES_SPACE: usize = rustix::cmsg_space!(ScmRights(MAX_FILES));
 
 /// From the stand-in.
 #[derive(Serialize, Deserialize)]

@@ -16,7 +16,7 @@ use super::history::{HistoryOptions, MakeHistory};
 use super::invocation::{MakeArguments, command_line};
 use super::line::{LineServer, LineTracing};
 use super::monitor::Monitor;
-use super::process::ProcessInfo;
+use super::process::ProcessHandle;
 use super::protocol::{PARENT_VARIABLE, ServerSocket};
 use super::router::{Captured, Destinations, OutputRouter};
 use super::server::Server;
@@ -47,11 +47,11 @@ impl MakeHooks {
 }
 
 /// Notes which process make is.
-struct ChildObserver<'a>(&'a OnceLock<ProcessInfo>);
+struct ChildObserver<'a>(&'a OnceLock<ProcessHandle>);
 
 impl Observer for ChildObserver<'_> {
     fn started(&mut self, process: Pid) {
-        let _ = self.0.set(ProcessInfo(process.as_raw_pid() as u32));
+        let _ = self.0.set(ProcessHandle(process.as_raw_pid() as u32));
     }
 }
 
@@ -80,11 +80,12 @@ impl MakeRun {
         self.supervise(context, None, &OnceLock::new(), run_make)
     }
 
+    /// Serves the stand-ins for as long as `run_make` takes, and then concludes the history.
     fn supervise(
         &self,
         context: &MakeContext,
         tracing: Option<&LineTracing>,
-        child: &OnceLock<ProcessInfo>,
+        child: &OnceLock<ProcessHandle>,
         run_make: impl FnOnce(MakeHooks) -> io::Result<ExitStatus>,
     ) -> Result<ExitStatus> {
         let temporary = temp::private_folder(folder::PREFIX)?;
@@ -97,14 +98,7 @@ impl MakeRun {
 
         let tracker = &Mutex::new(MakeJobTracker::new(context, self.describe(context)));
         let top = lock(tracker).top;
-        let history = MakeHistory::new(HistoryOptions {
-            root: context.root,
-            folder: &folder.0,
-            file: self.history.clone(),
-            lists_waiting: self.detail().waiting,
-            send: context.send,
-            started: context.started,
-        });
+        let history = self.open_history(context, &folder);
         let router = &OutputRouter::new(tracker, folder.stand_in_prefix(), stop);
         let is_raw = self.output == OutputMode::Raw;
         let server =
@@ -128,11 +122,31 @@ impl MakeRun {
         let mut tracker = lock(tracker);
         tracker.end_all_jobs(top);
         let concluded = history.conclude(&tracker.finished, tracing.is_some());
-        tracker.make_ended(top, Some(status.as_ref().map_or(127, |&it| signals::exit_code(it))));
+        let exit_code = match status {
+            Ok(status) => signals::exit_code(status),
+            // As a shell gives it for a program that it cannot start.
+            Err(_) => 127,
+        };
+        tracker.make_ended(top, Some(exit_code));
         if let Err(error) = concluded {
             context.warn(error.to_string());
         }
         status.cannot("run", &self.argv[0])
+    }
+
+    fn open_history<'a>(
+        &self,
+        context: &MakeContext<'a>,
+        folder: &'a MakeFolder,
+    ) -> MakeHistory<'a> {
+        MakeHistory::new(HistoryOptions {
+            root: context.root,
+            folder: &folder.0,
+            file: self.history.clone(),
+            lists_waiting: self.detail().waiting,
+            send: context.send,
+            started: context.started,
+        })
     }
 
     /// The top make, as the logs show it.

@@ -9,7 +9,7 @@ use super::budget::{Admission, DescriptorBudget, Reservation};
 use super::history::MakeHistory;
 use super::invocation::{Invocation, MakeArguments, command_line};
 use super::line::LineServer;
-use super::process::ProcessInfo;
+use super::process::ProcessHandle;
 use super::protocol::{Connection, Incoming, RecipeLine, Reply, Request, ServerSocket};
 use super::router::OutputRouter;
 use super::settings::MakeContext;
@@ -56,9 +56,10 @@ impl<'a> Server<'a> {
             let thread = thread::Builder::new();
             match (request, <[OwnedFd; 2]>::try_from(files)) {
                 (Request::Hello { make_process, parent_job }, _) => {
-                    let (process, parent) = (ProcessInfo(make_process), parent_job.map(Serial));
-                    let _ = thread
-                        .spawn_scoped(threads, move || self.greet(&connection, process, parent));
+                    let (process, parent) = (ProcessHandle(make_process), parent_job.map(Serial));
+                    let _ = thread.spawn_scoped(threads, move || {
+                        self.answer_hello(&connection, process, parent)
+                    });
                 }
                 (Request::Line(line), Ok(outputs)) => {
                     if let Some(reservation) = self.admit(&connection, &line) {
@@ -80,7 +81,8 @@ impl<'a> Server<'a> {
             Admission::Granted(reservation) => return Some(reservation),
             Admission::Later => {
                 self.warned_of_waiting.call_once(|| {
-                    self.context.warn(descriptors::too_few("some recipes wait for others to end"));
+                    self.context
+                        .warn(descriptors::limit_warning("some recipes wait for others to end"));
                 });
                 let _ = stand_in.send(&Reply::Busy);
             }
@@ -91,15 +93,15 @@ impl<'a> Server<'a> {
 
     fn warn_of_refusal(&self) {
         self.warned_of_refusal.call_once(|| {
-            self.context.warn(descriptors::too_few("some recipes are not logged as jobs"));
+            self.context.warn(descriptors::limit_warning("some recipes are not logged as jobs"));
         });
     }
 
     /// Takes note of a make that is about to read its makefiles, unless it belongs to no job.
-    fn greet(
+    fn answer_hello(
         &self,
         helper: &Connection,
-        process: ProcessInfo,
+        process: ProcessHandle,
         parent: Option<Serial>,
     ) -> Option<()> {
         let invocation = process.invocation()?;
@@ -112,7 +114,7 @@ impl<'a> Server<'a> {
             forwards_lines: self.can_trace(process, parent),
         };
         let describe = || self.describe_sub_make(&invocation, parent);
-        let make = lock(self.tracker).make_said_hello(running, parent, describe)?;
+        let make = lock(self.tracker).register_make(running, parent, describe)?;
         if self.lines.tracing.is_some() && !running.forwards_lines {
             self.warned_of_untraced_make.call_once(|| {
                 self.context.warn(format!(
@@ -128,10 +130,10 @@ impl<'a> Server<'a> {
     }
 
     /// `sbs` starts a make's lines to trace them, but never if that would take them out of a sandbox.
-    fn can_trace(&self, make: ProcessInfo, parent: Option<Serial>) -> bool {
+    fn can_trace(&self, make: ProcessHandle, parent: Option<Serial>) -> bool {
         self.lines.tracing.is_some()
             && parent.is_none_or(|job| lock(self.tracker).is_forwarded(job))
-            && make.has_our_surroundings(parent.is_some())
+            && make.has_same_isolation(parent.is_some())
     }
 
     fn describe_sub_make(&self, invocation: &Invocation, parent: Option<Serial>) -> Make {

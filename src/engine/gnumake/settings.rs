@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use crate::log::event::{Annotation, Detail, Event, JobOwner, MakeId, Serial, Severity};
 use crate::log::spool::Spool;
-use crate::store::history;
+use crate::store::history::HistoryMode;
 
 pub struct MakeRun {
     /// The program, then its arguments.
@@ -18,7 +18,7 @@ pub struct MakeRun {
     /// The job of a build that it is a sub-make of.
     pub parent: Option<Serial>,
     pub annotation: Option<Annotation>,
-    pub history: Option<(PathBuf, history::HistoryMode)>,
+    pub history: Option<(PathBuf, HistoryMode)>,
     pub output: OutputMode,
 }
 

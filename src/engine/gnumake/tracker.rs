@@ -12,7 +12,7 @@ use super::capture::{CapturePipe, Inode, OutputSource};
 use super::history::FinishedRecipe;
 use super::make_output::{self, MakeOutput};
 use super::open_job::OpenJob;
-use super::process::ProcessInfo;
+use super::process::ProcessHandle;
 use super::protocol::RecipeLine;
 use super::settings::MakeContext;
 use crate::exec::trace::Trace;
@@ -22,10 +22,10 @@ use crate::log::spool::Stream;
 /// What is known of a make once it has said hello.
 #[derive(Clone, Copy)]
 pub struct RunningMake {
-    pub process: ProcessInfo,
+    pub process: ProcessHandle,
     /// Its stdout and stderr.
     pub outputs: [Option<Inode>; 2],
-    /// Whether we would see it blame a job.
+    /// Whether we see its error messages, which say which failures count.
     pub is_stderr_captured: bool,
     /// Whether `sbs` starts its lines, and not their stand-ins.
     pub forwards_lines: bool,
@@ -38,7 +38,7 @@ struct OpenMake {
     /// Its jobs that are not known to be over, by target.
     jobs: IndexMap<String, Serial>,
     /// The stand-ins that it may not have waited for yet.
-    stand_ins: HashMap<ProcessInfo, Serial>,
+    stand_ins: HashMap<ProcessHandle, Serial>,
     has_failed_job: bool,
     /// Its last job before it restarted, which all since have waited for.
     restarted_after: Option<Serial>,
@@ -83,7 +83,7 @@ impl<'a> MakeJobTracker<'a> {
 
     /// Finds which make has said hello: one that restarts, the top one, or a new sub-make, which
     /// `describe` is then asked for. The pipes that it prints to must just have been drained.
-    pub fn make_said_hello(
+    pub fn register_make(
         &mut self,
         running: RunningMake,
         parent: Option<Serial>,
@@ -178,7 +178,7 @@ impl MakeJobTracker<'_> {
     pub fn line_started(&mut self, line: RecipeLine) -> Option<Serial> {
         let id = MakeId(line.make);
         let make = self.makes.get_mut(&id)?;
-        make.output.forget_echo(&line.command);
+        make.output.remove_echo(&line.command);
         let known = make.jobs.get(&line.target).copied();
         if known.is_none() && !is_parallel(&line.makeflags) {
             // One at a time, so whatever came before is over.
@@ -196,20 +196,21 @@ impl MakeJobTracker<'_> {
             serial
         });
         make.jobs.insert(line.target, serial);
-        make.stand_ins.insert(ProcessInfo(line.stand_in_process), serial);
+        make.stand_ins.insert(ProcessHandle(line.stand_in_process), serial);
         self.jobs.get_mut(&serial)?.line_started(line.command, at, slot);
         Some(serial)
     }
 
+    /// Takes the preferred slot if it is free, or else the lowest that is.
     fn take_slot(&mut self, preferred: Option<usize>) -> usize {
         let taken = &mut self.slot_is_taken;
-        let free = preferred.into_iter().chain(0..taken.len()).find(|&slot| !taken[slot]);
-        let slot = free.unwrap_or_else(|| {
-            taken.push(false);
-            taken.len() - 1
-        });
-        taken[slot] = true;
-        slot
+        let mut candidates = preferred.into_iter().chain(0..taken.len());
+        if let Some(slot) = candidates.find(|&slot| !taken[slot]) {
+            taken[slot] = true;
+            return slot;
+        }
+        taken.push(true);
+        taken.len() - 1
     }
 
     pub fn line_ended(&mut self, serial: Serial, status: ExitStatus, peak_kib: u64, trace: Trace) {
@@ -225,7 +226,7 @@ impl MakeJobTracker<'_> {
     }
 
     /// The jobs with no line running, and no stand-in among the make's `children`.
-    fn idle_jobs(&self, make: MakeId, children: &[ProcessInfo]) -> Vec<Serial> {
+    fn idle_jobs(&self, make: MakeId, children: &[ProcessHandle]) -> Vec<Serial> {
         let Some(make) = self.makes.get(&make) else { return Vec::new() };
         let is_idle = |serial: &Serial| {
             self.jobs.get(serial).is_some_and(|job| !job.is_running() && job.sub_makes.is_empty())
@@ -234,7 +235,7 @@ impl MakeJobTracker<'_> {
         make.jobs.values().copied().filter(is_idle).collect()
     }
 
-    /// The jobs that are over, if the make is at rest. It starts a recipe's next line as soon as it
+    /// The jobs that are over, if the make is waiting. It starts a recipe's next line as soon as it
     /// has waited for the last, so if it now waits again, and has no new child, there is no next.
     pub fn finished_jobs(&self, id: MakeId) -> Option<Vec<Serial>> {
         let make = self.makes.get(&id)?;
@@ -243,8 +244,8 @@ impl MakeJobTracker<'_> {
         }
         let process = make.running?.process;
         let idle = self.idle_jobs(id, &process.children()?);
-        let is_known = |child: &ProcessInfo| make.stand_ins.contains_key(child);
-        (process.is_at_rest() && process.children()?.iter().all(is_known)).then_some(idle)
+        let is_known = |child: &ProcessHandle| make.stand_ins.contains_key(child);
+        (process.is_waiting() && process.children()?.iter().all(is_known)).then_some(idle)
     }
 
     /// Ends those of the jobs that are still idle, and logs what the make has said.
@@ -266,9 +267,10 @@ impl MakeJobTracker<'_> {
         let Some(make) = self.makes.get_mut(&id) else { return };
         make.jobs.shift_remove(&open.job.name);
         make.stand_ins.retain(|_, serial| *serial != open.job.serial);
-        // Only make knows which errors it ignores, and it shows that by blaming nobody.
+        // Only make knows which errors it ignores, and it shows that by not reporting them.
         let is_stderr_captured = make.running.is_some_and(|it| it.is_stderr_captured);
-        let status = open.status(is_stderr_captured && !make.output.blames(&open.job.name));
+        let status =
+            open.status(is_stderr_captured && !make.output.reports_failure_of(&open.job.name));
         make.has_failed_job |= status != Status::Succeeded;
         let (outcome, recipe) = open.close(status, make.restarted_after);
         self.finished.push(recipe);

@@ -84,6 +84,7 @@ impl Jobserver {
     /// took with them. No job may be running. The budget of a make above stays as it is.
     pub fn reset(&mut self, jobs: usize) {
         if self.own.is_some() {
+            // Empty the pipe, and count every token as taken: they are released below.
             let _ = self.pipe.read(&mut [0; 2 * MAX_TOKENS]);
             self.taken = vec![b'+'; jobs.saturating_sub(1).min(MAX_TOKENS)];
             self.jobs = Some(jobs);
@@ -127,6 +128,7 @@ impl TokenWatcher {
     pub async fn ready(&self) {
         match &self.0 {
             Some(pipe) if pipe.readable().await.is_ok() => {
+                // This reads nothing. It clears tokio's readiness, so that the next call waits again.
                 let _ = pipe.try_io(|| Err::<(), _>(ErrorKind::WouldBlock.into()));
             }
             _ => std::future::pending().await,
@@ -143,7 +145,7 @@ fn create_pipe() -> io::Result<(File, String, OwnServer)> {
 }
 
 /// Jobs start in any folder, and clients other than make cannot read an escaped path.
-/// The private folder's is absolute and needs no escape.
+/// So the FIFO goes in a private folder, whose path is absolute and needs no escape.
 fn create_fifo() -> Result<(File, String, OwnServer)> {
     let folder = super::temp::private_folder("sbs-jobs")?;
     let path = folder.path().join("tokens");

@@ -76,7 +76,8 @@ pub fn path_of_jobserver(address: &str) -> Option<String> {
     (read_link(&read).ok()? == read_link(&write).ok()?).then_some(read)
 }
 
-/// One that closes on exec is this process's own, which has taken a number that was free.
+/// The path of a descriptor, if it was inherited. One that closes on exec was not: this process
+/// opened it, and it got that number only because the number was free.
 fn inherited_descriptor(number: &str) -> Option<String> {
     let number: u32 = number.parse().ok()?;
     let flags = proc_field(&format!("/proc/self/fdinfo/{number}"), "flags:")?;

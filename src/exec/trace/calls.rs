@@ -55,7 +55,7 @@ pub enum CallKind {
 /// What a call means to do to a file. What it does depends on whether the file is there.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Intent {
-    Look {
+    Lookup {
         follow: bool,
     },
     Read,
@@ -63,14 +63,14 @@ pub enum Intent {
         reads: bool,
         creates: bool,
     },
-    /// Make a name that must be new.
-    Make {
+    /// Create a file, link or folder, which fails if the name is taken.
+    Create {
         dir: bool,
     },
     Remove,
 }
 
-const LOOK: Intent = Intent::Look { follow: true };
+const LOOKUP: Intent = Intent::Lookup { follow: true };
 const OVERWRITE: Intent = Intent::Write { reads: false, creates: true };
 
 /// `readlink` is left out: compilers call it for every part of every header's path.
@@ -79,16 +79,16 @@ pub const CALLS: &[(c_long, CallKind)] = &[
     (libc::SYS_newfstatat, CallKind::Stat(FIRST_AT, 3)),
     (libc::SYS_statx, CallKind::Stat(FIRST_AT, 2)),
     (libc::SYS_openat2, CallKind::OpenHow(FIRST_AT)),
-    (libc::SYS_faccessat, CallKind::Plain(FIRST_AT, LOOK)),
+    (libc::SYS_faccessat, CallKind::Plain(FIRST_AT, LOOKUP)),
     (libc::SYS_faccessat2, CallKind::Stat(FIRST_AT, 3)),
-    (libc::SYS_chdir, CallKind::Plain(FIRST, LOOK)),
+    (libc::SYS_chdir, CallKind::Plain(FIRST, LOOKUP)),
     (libc::SYS_execve, CallKind::Exec(FIRST)),
     (libc::SYS_execveat, CallKind::Exec(FIRST_AT)),
     (libc::SYS_truncate, CallKind::Plain(FIRST, Intent::Write { reads: false, creates: false })),
-    (libc::SYS_mkdirat, CallKind::Plain(FIRST_AT, Intent::Make { dir: true })),
+    (libc::SYS_mkdirat, CallKind::Plain(FIRST_AT, Intent::Create { dir: true })),
     (
         libc::SYS_symlinkat,
-        CallKind::Plain(PathPosition { folder: Some(1), path: 2 }, Intent::Make { dir: false }),
+        CallKind::Plain(PathPosition { folder: Some(1), path: 2 }, Intent::Create { dir: false }),
     ),
     (libc::SYS_unlinkat, CallKind::Plain(FIRST_AT, Intent::Remove)),
     (libc::SYS_rt_sigaction, CallKind::Sigaction),
@@ -108,11 +108,11 @@ pub const OLD_CALLS: &[(c_long, CallKind)] = {
         &[
             (libc::SYS_open, CallKind::Open(FIRST)),
             (libc::SYS_creat, CallKind::Plain(FIRST, OVERWRITE)),
-            (libc::SYS_stat, CallKind::Plain(FIRST, LOOK)),
-            (libc::SYS_lstat, CallKind::Plain(FIRST, Intent::Look { follow: false })),
-            (libc::SYS_access, CallKind::Plain(FIRST, LOOK)),
-            (libc::SYS_mkdir, CallKind::Plain(FIRST, Intent::Make { dir: true })),
-            (libc::SYS_symlink, CallKind::Plain(SECOND, Intent::Make { dir: false })),
+            (libc::SYS_stat, CallKind::Plain(FIRST, LOOKUP)),
+            (libc::SYS_lstat, CallKind::Plain(FIRST, Intent::Lookup { follow: false })),
+            (libc::SYS_access, CallKind::Plain(FIRST, LOOKUP)),
+            (libc::SYS_mkdir, CallKind::Plain(FIRST, Intent::Create { dir: true })),
+            (libc::SYS_symlink, CallKind::Plain(SECOND, Intent::Create { dir: false })),
             (libc::SYS_unlink, CallKind::Plain(FIRST, Intent::Remove)),
             (libc::SYS_rmdir, CallKind::Plain(FIRST, Intent::Remove)),
             (libc::SYS_link, CallKind::Link(FIRST, SECOND)),
@@ -181,7 +181,7 @@ impl Notification {
                 (position, open_intent(u64::from_ne_bytes(flags) as i32))
             }
             CallKind::Stat(position, flags) => {
-                (position, Intent::Look { follow: args[flags] as i32 & AT_SYMLINK_NOFOLLOW == 0 })
+                (position, Intent::Lookup { follow: args[flags] as i32 & AT_SYMLINK_NOFOLLOW == 0 })
             }
             CallKind::Exec(position) => (position, Intent::Read),
             CallKind::Plain(position, intent) => (position, intent),
@@ -189,7 +189,7 @@ impl Notification {
                 return Ok(match (self.read_path(old)?, self.read_path(new)?) {
                     (Some(old), Some(new)) => Some(FileRequest::Link(old, new)),
                     // It gives a name to a file that is already open.
-                    (None, Some(new)) => Some(FileRequest::One(new, Intent::Make { dir: false })),
+                    (None, Some(new)) => Some(FileRequest::One(new, Intent::Create { dir: false })),
                     (_, None) => None,
                 });
             }
@@ -216,10 +216,11 @@ impl Notification {
             return;
         }
         flags = (u64::from_ne_bytes(flags) | libc::SA_RESTART as u64).to_ne_bytes();
-        let here = libc::iovec { iov_base: flags.as_mut_ptr().cast(), iov_len: flags.len() };
-        let there = libc::iovec { iov_base: address as *mut _, iov_len: flags.len() };
-        // SAFETY: the kernel only reads `flags`. The other side is the C library's own copy.
-        unsafe { libc::process_vm_writev(self.pid() as _, &here, 1, &there, 1, 0) };
+        let local = libc::iovec { iov_base: flags.as_mut_ptr().cast(), iov_len: flags.len() };
+        let remote = libc::iovec { iov_base: address as *mut _, iov_len: flags.len() };
+        // SAFETY: of our memory, the kernel only reads `flags`. What it changes in the shell is a
+        // temporary struct that the C library made for this one call.
+        unsafe { libc::process_vm_writev(self.pid() as _, &local, 1, &remote, 1, 0) };
     }
 
     fn is_in_shell(&self) -> bool {
@@ -261,10 +262,10 @@ impl Notification {
     }
 
     fn read_memory(&self, address: u64, into: &mut [u8]) -> io::Result<()> {
-        let here = libc::iovec { iov_base: into.as_mut_ptr().cast(), iov_len: into.len() };
-        let there = libc::iovec { iov_base: address as *mut _, iov_len: into.len() };
+        let local = libc::iovec { iov_base: into.as_mut_ptr().cast(), iov_len: into.len() };
+        let remote = libc::iovec { iov_base: address as *mut _, iov_len: into.len() };
         // SAFETY: the kernel writes at most `into`, and checks the other process's address.
-        match unsafe { libc::process_vm_readv(self.pid() as _, &here, 1, &there, 1, 0) } {
+        match unsafe { libc::process_vm_readv(self.pid() as _, &local, 1, &remote, 1, 0) } {
             -1 => Err(io::Error::last_os_error()),
             read if read as usize == into.len() => Ok(()),
             _ => Err(Errno::FAULT.into()),
@@ -276,9 +277,9 @@ fn open_intent(flags: i32) -> Intent {
     let has = |flag| flags & flag == flag;
     let mode = flags & libc::O_ACCMODE;
     if has(libc::O_PATH) || has(libc::O_TMPFILE) {
-        Intent::Look { follow: !has(libc::O_NOFOLLOW) }
+        Intent::Lookup { follow: !has(libc::O_NOFOLLOW) }
     } else if has(libc::O_CREAT | libc::O_EXCL) {
-        Intent::Make { dir: false }
+        Intent::Create { dir: false }
     } else if has(libc::O_CREAT | libc::O_TRUNC) {
         OVERWRITE
     } else if mode == libc::O_RDONLY {

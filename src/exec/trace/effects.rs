@@ -13,13 +13,14 @@ pub struct Effect {
     pub is_dir: bool,
 }
 
+/// What the call that process `pid` is about to make will do, in order.
 pub fn of(request: &FileRequest, scope: &Scope, pid: u32) -> Vec<Effect> {
     let mut finder = EffectFinder { scope, pid, effects: Vec::new() };
     match request {
         FileRequest::One(given, intent) => finder.add_call(given, *intent),
         FileRequest::Link(old, new) => {
             finder.add_call(old, Intent::Read);
-            finder.add_call(new, Intent::Make { dir: false });
+            finder.add_call(new, Intent::Create { dir: false });
         }
         FileRequest::Rename(old, new) => finder.add_rename(old, new),
     }
@@ -50,14 +51,14 @@ impl EffectFinder<'_> {
 
     fn add_call(&mut self, given: &PathArgument, intent: Intent) {
         let follow = match intent {
-            Intent::Look { follow } => follow,
+            Intent::Lookup { follow } => follow,
             Intent::Read | Intent::Write { .. } => true,
-            Intent::Make { .. } | Intent::Remove => false,
+            Intent::Create { .. } | Intent::Remove => false,
         };
         let ResolvedPath { name, kind, missing_folder, .. } = self.resolve(given, follow);
         let (found, is_dir) = (kind.is_some(), kind.is_some_and(|kind| kind.is_dir()));
         match (intent, missing_folder) {
-            (Intent::Make { .. } | Intent::Write { creates: true, .. }, Some(folder)) => {
+            (Intent::Create { .. } | Intent::Write { creates: true, .. }, Some(folder)) => {
                 self.add(Op::Lookup, folder.name, false, true);
             }
             (Intent::Read, _) if found => self.add(Op::Read, name, found, is_dir),
@@ -67,7 +68,7 @@ impl EffectFinder<'_> {
                 }
                 self.add(Op::Write, name, found, false);
             }
-            (Intent::Make { dir }, _) if !found => self.add(Op::Write, name, found, dir),
+            (Intent::Create { dir }, _) if !found => self.add(Op::Write, name, found, dir),
             (Intent::Remove, _) => self.add(Op::Remove, name, found, is_dir),
             // The rest only look, or will fail having looked.
             _ => self.add(Op::Lookup, name, found, is_dir),

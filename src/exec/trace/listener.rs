@@ -19,6 +19,7 @@ const SYNC_WAKE_UP: libc::c_ulong = 1;
 
 /// The filter's program. Calls that it passes by number alone are cached by the kernel, and free.
 pub fn filter() -> Vec<sock_filter> {
+    // `jt` and `jf` say how many instructions a jump skips if its test is true, or false.
     let op = |code: u32, k: u32, jt: u8, jf: u8| sock_filter { code: code as u16, jt, jf, k };
     let load = |offset: usize| op(BPF_LD | BPF_W | BPF_ABS, offset as u32, 0, 0);
     let argument = |index| load(offset_of!(seccomp_data, args) + index * size_of::<u64>());
@@ -73,14 +74,15 @@ impl SeccompListener {
         rustix::thread::set_no_new_privs(true)?;
         let program =
             libc::sock_fprog { len: program.len() as u16, filter: program.as_ptr().cast_mut() };
-        let install = |more: libc::c_ulong| {
+        let install = |extra_flags: libc::c_ulong| {
             // This is no sandbox, so jobs need not pay for a sandbox's defences against Spectre.
             let flags =
                 libc::SECCOMP_FILTER_FLAG_NEW_LISTENER | libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW;
             let mode = libc::SECCOMP_SET_MODE_FILTER;
-            // SAFETY: the kernel copies the program, and returns a new descriptor that nobody owns.
-            match unsafe { libc::syscall(libc::SYS_seccomp, mode, flags | more, &program) } {
+            // SAFETY: `program` points to a live slice of its length, which the kernel only copies.
+            match unsafe { libc::syscall(libc::SYS_seccomp, mode, flags | extra_flags, &program) } {
                 -1 => Err(io::Error::last_os_error()),
+                // SAFETY: the call has returned a new descriptor, which nobody else owns.
                 fd => Ok(unsafe { OwnedFd::from_raw_fd(fd as _) }),
             }
         };
@@ -136,12 +138,15 @@ impl SeccompListener {
         notification.make_shell_restart_calls();
         let flags = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32;
         let reply = libc::seccomp_notif_resp { id: notification.0.id, val: 0, error: 0, flags };
-        // SAFETY: the struct is the one that this request reads.
-        // Any other failure means that the caller is dead.
-        while unsafe { libc::ioctl(self.0.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_SEND, &reply) }
-            != 0
-            && io::Error::last_os_error().kind() == io::ErrorKind::Interrupted
-        {}
+        let request = libc::SECCOMP_IOCTL_NOTIF_SEND;
+        loop {
+            // SAFETY: the struct is the one that this request reads.
+            let result = unsafe { libc::ioctl(self.0.as_raw_fd(), request, &reply) };
+            // Any failure but an interruption means that the caller is dead.
+            if result == 0 || io::Error::last_os_error().kind() != io::ErrorKind::Interrupted {
+                return;
+            }
+        }
     }
 }
 

@@ -15,8 +15,8 @@ const OLDEST_KERNEL: [u32; 2] = [5, 8];
 
 /// Whether jobs can be traced, and if not, why. The first call tries it, in about a millisecond.
 pub fn available() -> Result<(), String> {
-    static VERDICT: OnceLock<Result<(), String>> = OnceLock::new();
-    VERDICT.get_or_init(|| check_system().and_then(|()| trace_a_trial())).clone()
+    static AVAILABILITY: OnceLock<Result<(), String>> = OnceLock::new();
+    AVAILABILITY.get_or_init(|| check_system().and_then(|()| run_trial())).clone()
 }
 
 fn check_system() -> Result<(), String> {
@@ -31,7 +31,7 @@ fn check_system() -> Result<(), String> {
     Ok(())
 }
 
-fn trace_a_trial() -> Result<(), String> {
+fn run_trial() -> Result<(), String> {
     let command = JobCommand {
         environment: Environment::default(),
         trace: Some(Arc::new(Scope::new("/", [""; 0]))),

@@ -1,4 +1,4 @@
-//! Follows a path as the kernel is about resolved, and gives what it passes the build's names.
+//! Resolves a path as the kernel is about to, and names the file and its links as the build does.
 //! However a job spells a file, it comes out under one name.
 
 use std::fs;
@@ -91,20 +91,21 @@ impl Scope {
         }
         // A folder that holds the root must not rename the root's files.
         folders.sort_by_key(|(real, _)| std::cmp::Reverse(real.as_os_str().len()));
-        let place = |&(variable, rest): &(&str, &str)| {
+        let state_path = |&(variable, rest): &(&str, &str)| {
             let value = std::env::var_os(variable).filter(|value| !value.is_empty())?;
             Some(real(&Path::new(&value).join(rest)))
         };
+        // State that holds a whole traced folder is not ignored, or nothing there would be seen.
         let is_within = |path: &PathBuf| {
             folders.iter().any(|(folder, _)| path.starts_with(folder))
                 && !folders.iter().any(|(folder, _)| folder.starts_with(path))
         };
-        let ignored = TOOL_STATE.iter().filter_map(place).filter(is_within).collect();
+        let ignored = TOOL_STATE.iter().filter_map(state_path).filter(is_within).collect();
         Self { folders, ignored, real_folders: RwLock::default(), ..empty }
     }
 
     /// The build's name for the folder that holds a path, and the rest of the path.
-    fn inside<'a>(&'a self, real: &'a Path) -> Option<(&'a Path, &'a Path)> {
+    fn locate<'a>(&'a self, real: &'a Path) -> Option<(&'a Path, &'a Path)> {
         if self.ignored.iter().any(|ignored| real.starts_with(ignored)) {
             return None;
         }
@@ -118,7 +119,7 @@ impl Scope {
     }
 
     fn name(&self, real: &Path) -> Option<String> {
-        self.inside(real).map(|(folder, rest)| spell(folder, rest))
+        self.locate(real).map(|(folder, rest)| join_name(folder, rest))
     }
 
     /// `follow` says whether a link at the very end is followed.
@@ -140,8 +141,9 @@ impl Scope {
                 _ => fs::read_link(&resolved.real).unwrap_or_default(),
             };
             if let Some(link) = self.name(&resolved.real) {
-                let plain = rest.components().all(|part| matches!(part, Component::Normal(_)));
-                alias = (plain && rest != Path::new("")).then(|| spell(Path::new(&link), rest));
+                let is_plain = rest.components().all(|part| matches!(part, Component::Normal(_)));
+                alias =
+                    (is_plain && rest != Path::new("")).then(|| join_name(Path::new(&link), rest));
                 resolved.links.push((link, resolved.real.is_dir()));
             }
             resolved.real.pop();
@@ -160,24 +162,28 @@ impl Scope {
     ) -> Option<&'a Path> {
         let mut parts = path.components();
         while let Some(part) = parts.next() {
-            let last = parts.clone().next().is_none();
+            let is_last = parts.clone().next().is_none();
             match part {
                 // There is no way back out of a folder that is not there.
                 Component::ParentDir if resolved.missing_folder.is_some() => break,
-                Component::ParentDir => drop(resolved.real.pop()),
+                Component::ParentDir => {
+                    resolved.real.pop();
+                }
                 Component::CurDir => {}
                 _ => resolved.real.push(part),
             }
-            if resolved.missing_folder.is_some() || !last && self.is_known_folder(&resolved.real) {
+            if resolved.missing_folder.is_some()
+                || (!is_last && self.is_known_folder(&resolved.real))
+            {
                 continue;
             }
             resolved.kind = resolved.real.symlink_metadata().ok().map(|meta| meta.file_type());
             match resolved.kind {
-                Some(kind) if kind.is_symlink() && (follow || !last) => {
+                Some(kind) if kind.is_symlink() && (follow || !is_last) => {
                     return Some(parts.as_path());
                 }
-                _ if last => {}
-                Some(kind) if kind.is_dir() => self.note_folder(&resolved.real),
+                _ if is_last => {}
+                Some(kind) if kind.is_dir() => self.remember_folder(&resolved.real),
                 _ => {
                     resolved.kind = None;
                     resolved.missing_folder =
@@ -194,8 +200,8 @@ impl Scope {
     }
 
     /// Jobs may turn a folder in scope into a link, so those are looked at every time.
-    fn note_folder(&self, folder: &Path) {
-        if self.inside(folder).is_none_or(|(_, rest)| rest == Path::new("")) {
+    fn remember_folder(&self, folder: &Path) {
+        if self.locate(folder).is_none_or(|(_, rest)| rest == Path::new("")) {
             let mut known = self.real_folders.write().unwrap_or_else(PoisonError::into_inner);
             if known.len() >= MAX_KNOWN_FOLDERS {
                 known.clear();
@@ -205,7 +211,8 @@ impl Scope {
     }
 }
 
-fn spell(folder: &Path, rest: &Path) -> String {
+/// The build's name for `rest` inside `folder`. The root itself is `.`.
+fn join_name(folder: &Path, rest: &Path) -> String {
     match (&*folder.to_string_lossy(), &*rest.to_string_lossy()) {
         ("", "") => ".".to_owned(),
         (whole, "") | ("", whole) => whole.to_owned(),

@@ -20,7 +20,7 @@ use crate::log::event::{FileAccess, Op};
 pub struct Tracer {
     pub(super) listener: SeccompListener,
     scope: Arc<Scope>,
-    /// Calls that are suspended until the file beside them is released.
+    /// Suspended calls, each with the file whose release it waits for.
     held: Vec<(String, SuspendedCall)>,
     /// Calls that the kernel has handed over, and that are waiting for `serve`.
     pub(super) queued: VecDeque<SuspendedCall>,
@@ -52,7 +52,8 @@ impl Tracer {
             listener,
             scope: scope.clone(),
             held: Vec::new(),
-            // Room beforehand: the thread that starts the job may be trapped with the allocator locked.
+            // Allocated now, because the thread that starts the job may later be trapped while it
+            // holds the allocator's lock, and to allocate then would deadlock.
             queued: VecDeque::with_capacity(4),
             accesses: IndexMap::default(),
             gap: None,

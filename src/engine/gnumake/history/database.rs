@@ -10,7 +10,8 @@ use foldhash::{HashMap, HashSet};
 use crate::engine::gnumake::invocation::{Invocation, MakeArguments};
 use crate::engine::gnumake::protocol::PARENT_VARIABLE;
 
-/// Make expands GPATH when it has read the makefiles, and prints its data base even as it dies.
+/// Stops make between reading its makefiles and running any recipe. It expands GPATH just then,
+/// which this turns into an error, and it prints its data base even as it dies.
 const STOP_AFTER_READING: &str = "--eval=override GPATH = $(if $(filter override,\
     $(origin GNUMAKEFLAGS)),$(error read))";
 
@@ -112,7 +113,7 @@ impl MakeDatabase {
     }
 
     /// All that `roots` need, themselves included, numbered as a serial make would build them.
-    /// What `enter` refuses is included, but not what that needs.
+    /// A target for which `enter` is false is included, but its prerequisites are not followed.
     pub fn walk<'a>(
         &'a self,
         roots: &'a [String],

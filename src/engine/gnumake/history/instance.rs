@@ -18,8 +18,9 @@ pub struct MakeInstance {
     invocation: Invocation,
     /// What goes before its targets' names in history.
     pub prefix: String,
-    /// The edges from history that it was given, and those that would form a cycle: target, need.
+    /// The edges from history that it was given, each as a target and its prerequisite.
     applied: Vec<(String, String)>,
+    /// Those that it was not given, because they would form a cycle.
     pub dropped: Vec<(String, String)>,
 }
 
@@ -74,7 +75,7 @@ impl MakeInstance {
     fn own_edges(&self, history: &History) -> Vec<(String, String)> {
         let target = |name: &str| {
             let name = name.strip_prefix(&self.prefix)?;
-            (!name.contains(names::WITHIN)).then(|| name.to_owned())
+            (!name.contains(names::MAKE_SEPARATOR)).then(|| name.to_owned())
         };
         let mut edges: Vec<_> =
             history.edges().filter_map(|edge| target(&edge.job).zip(target(&edge.needs))).collect();
@@ -88,18 +89,19 @@ pub struct MakeRules<'a> {
     pub instance: &'a MakeInstance,
     /// What the prelude wrote down as each recipe started.
     notes: String,
-    pub noted: MakeDatabase,
+    /// The rules that the notes alone show.
+    pub from_notes: MakeDatabase,
     complete: OnceCell<Option<MakeDatabase>>,
 }
 
 impl<'a> MakeRules<'a> {
     pub fn new(instance: &'a MakeInstance, notes: String) -> Self {
-        let mut noted = MakeDatabase::default();
-        noted.add_notes(&notes, &instance.applied);
-        Self { instance, notes, noted, complete: OnceCell::new() }
+        let mut from_notes = MakeDatabase::default();
+        from_notes.add_notes(&notes, &instance.applied);
+        Self { instance, notes, from_notes, complete: OnceCell::new() }
     }
 
-    /// The first call runs make.
+    /// All the rules: make's data base, and the notes. The first call runs make to print it.
     pub fn complete(&self) -> Option<&MakeDatabase> {
         let query = || {
             let mut database = MakeDatabase::query(&self.instance.invocation)?;
@@ -111,6 +113,6 @@ impl<'a> MakeRules<'a> {
 
     /// The most that can be had without running make.
     pub fn known(&self) -> &MakeDatabase {
-        self.complete.get().and_then(Option::as_ref).unwrap_or(&self.noted)
+        self.complete.get().and_then(Option::as_ref).unwrap_or(&self.from_notes)
     }
 }

@@ -24,6 +24,7 @@ pub struct MissingPrerequisite {
     pub is_output: bool,
 }
 
+/// Every prerequisite that the recipes' accesses show to be missing, once each, in order of job.
 pub fn find(
     order: &RecipeOrder,
     recipes: &[FinishedRecipe],
@@ -44,9 +45,10 @@ pub fn find(
                 AccessKind::Lookup { found } => recipe.failed && !found,
                 _ => !read.races.is_empty(),
             };
-            match last_earlier_writer(order, &read) {
-                None if was_needed => found.extend(rule_for_file(order, run.job, read.path)),
-                missing => found.extend(missing),
+            if let Some(missing) = last_earlier_writer(order, &read) {
+                found.push(missing);
+            } else if was_needed {
+                found.extend(rule_for_file(order, run.job, read.path));
             }
         }
     }
@@ -81,7 +83,7 @@ fn last_earlier_writer(
             file: race.file.clone(),
             is_output: graph.files.get(&race.file) == Some(&writer.name.as_str()),
         };
-        Some((*graph.places.get(writer.name.as_str())?, missing))
+        Some((*graph.serial_positions.get(writer.name.as_str())?, missing))
     };
     let earlier = read.races.iter().filter(|race| race.writer_place == WriterPlace::Earlier);
     let (_, last) = earlier.filter_map(with_place).min_by_key(|&(place, _)| Reverse(place))?;

@@ -10,7 +10,7 @@ mod recipe;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
 use foldhash::HashMap;
@@ -22,9 +22,10 @@ pub use self::recipe::FinishedRecipe;
 use crate::engine::advice::{Advice, AdviceGiven, MissingRule};
 use crate::engine::gnumake::invocation::Invocation;
 use crate::engine::learning::{EdgeTest, Learning, Novelty};
-use crate::log::event::{self, Event, Make, MakeId, Serial, Severity};
+use crate::exec::sync::lock;
+use crate::log::event::{Event, JobDescription, Make, MakeId, RecipeEdge, Serial, Severity};
 use crate::store::guard::Permit;
-use crate::store::history::{self, History, HistoryUpdate, MeasuredRun};
+use crate::store::history::{self, History, HistoryMode, HistoryUpdate, LearnedEdge, MeasuredRun};
 use crate::support::error::Result;
 
 type Makes = BTreeMap<MakeId, MakeInstance>;
@@ -33,7 +34,7 @@ pub struct HistoryOptions<'a> {
     pub root: &'a Path,
     /// The private folder through which the prelude gets rules and leaves notes.
     pub folder: &'a Path,
-    pub file: Option<(PathBuf, history::HistoryMode)>,
+    pub file: Option<(PathBuf, HistoryMode)>,
     /// Whether the annotation is to say which jobs wait for which.
     pub lists_waiting: bool,
     pub send: &'a (dyn Fn(Event) + Sync),
@@ -116,8 +117,7 @@ impl<'a> MakeHistory<'a> {
         missing: &[MissingPrerequisite],
         traced: bool,
     ) -> HistoryUpdate {
-        let prefix =
-            |job: &event::JobDescription| makes.get(&job.make).map_or("", |make| &make.prefix);
+        let prefix = |job: &JobDescription| makes.get(&job.make).map_or("", |make| &make.prefix);
         let mut learning = Learning::new(&self.history, EdgeTest::BothEndsRan);
         for make in makes.values() {
             for (target, need) in &make.dropped {
@@ -137,7 +137,7 @@ impl<'a> MakeHistory<'a> {
         let mut given = AdviceGiven::default();
         for missing in missing {
             let prefix = prefix(&missing.job);
-            let edge = history::LearnedEdge {
+            let edge = LearnedEdge {
                 job: format!("{prefix}{}", missing.job.name),
                 needs: format!("{prefix}{}", missing.needs),
                 file: missing.file.clone(),
@@ -157,7 +157,7 @@ impl<'a> MakeHistory<'a> {
     }
 
     fn makes(&self) -> MutexGuard<'_, Makes> {
-        self.makes.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.makes)
     }
 
     fn warn(&self, text: String) {
@@ -181,7 +181,7 @@ fn edges_for_log(
     makes: &BTreeMap<MakeId, MakeRules>,
     recipes: &[FinishedRecipe],
     missing: &[MissingPrerequisite],
-) -> Vec<event::RecipeEdge> {
+) -> Vec<RecipeEdge> {
     let jobs = recipes.iter().map(|recipe| &recipe.job);
     let serials: HashMap<(MakeId, &str), Serial> =
         jobs.map(|job| ((job.make, job.name.as_str()), job.serial)).collect();
@@ -193,16 +193,12 @@ fn edges_for_log(
         let reached = database.walk(database.prerequisites(&job.name), |it| serial(it).is_none());
         let earlier = reached.into_keys().filter_map(serial).filter(|&needs| needs < job.serial);
         for needs in earlier.chain(*restarted_after) {
-            edges.push(event::RecipeEdge { job: job.serial, needs, undeclared: None });
+            edges.push(RecipeEdge { job: job.serial, needs, undeclared: None });
         }
     }
     for MissingPrerequisite { job, needs, file, .. } in missing {
         if let Some(&needs) = serials.get(&(job.make, needs)) {
-            edges.push(event::RecipeEdge {
-                job: job.serial,
-                needs,
-                undeclared: Some(file.clone()),
-            });
+            edges.push(RecipeEdge { job: job.serial, needs, undeclared: Some(file.clone()) });
         }
     }
     edges

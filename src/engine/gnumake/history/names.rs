@@ -3,8 +3,8 @@
 
 use std::path::{Component, Path, PathBuf};
 
-/// Parts a make's name from its target's, in the name that history knows a job by.
-pub const WITHIN: &str = "/./";
+/// Separates a make's name from its target's, in the name that history knows a job by.
+pub const MAKE_SEPARATOR: &str = "/./";
 
 /// What the tracer calls the file that a make in `dir` calls `file`.
 pub fn from_root(root: &Path, dir: &Path, file: &str) -> String {
@@ -22,9 +22,10 @@ pub fn from_root(root: &Path, dir: &Path, file: &str) -> String {
 /// What goes before the names of a make's targets: its folder, and a makefile given with `-f`.
 pub fn history_prefix(root: &Path, dir: &Path, makefile: Option<&str>) -> String {
     let place = from_root(root, dir, makefile.unwrap_or(""));
-    if place.is_empty() { place } else { place + WITHIN }
+    if place.is_empty() { place } else { place + MAKE_SEPARATOR }
 }
 
+/// The name, escaped for a rule. None if make could take it for anything but a plain target.
 pub fn for_makefile(name: &str) -> Option<String> {
     let after_dot = name.trim_start_matches("./").strip_prefix('.');
     let is_special_target =

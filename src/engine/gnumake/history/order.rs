@@ -26,7 +26,7 @@ pub struct RecipeOrder<'a> {
 pub struct MakeGraph<'a> {
     pub database: &'a MakeDatabase,
     /// Each target's place in serial order.
-    pub places: HashMap<&'a str, usize>,
+    pub serial_positions: HashMap<&'a str, usize>,
     /// Its targets that are files, by the tracer's names for them.
     pub files: HashMap<String, &'a str>,
 }
@@ -42,7 +42,7 @@ impl<'a> RecipeOrder<'a> {
         Self { root, makes, jobs, graphs }
     }
 
-    /// The first call for a make runs it.
+    /// The first call for each make runs that make again, to have it print its rules.
     pub fn graph(&self, make: MakeId) -> Option<&MakeGraph<'a>> {
         let build = || MakeGraph::new(self.root, self.makes.get(&make)?);
         self.graphs.get(&make)?.get_or_init(build).as_ref()
@@ -74,18 +74,20 @@ impl<'a> RecipeOrder<'a> {
         other: &JobDescription,
         file: &str,
     ) -> Option<Relation> {
-        let noted = &self.makes.get(&job.make)?.noted;
-        if job.serial == other.serial || noted.depends(&job.name, &other.name) {
+        let from_notes = &self.makes.get(&job.make)?.from_notes;
+        if job.serial == other.serial || from_notes.depends(&job.name, &other.name) {
             return None;
         }
         let graph = self.graph(job.make)?;
-        let mut targets = [other.name.as_str()].into_iter().chain(graph.made_with(file, other));
+        let mut targets =
+            [other.name.as_str()].into_iter().chain(graph.sibling_target(file, other));
         if targets.any(|target| graph.database.depends(&job.name, target)) {
             return None;
         }
-        // What no goal leads to was made to be included, before all else.
-        let other_place = graph.places.get(other.name.as_str())?;
-        let is_after = graph.places.get(job.name.as_str()).is_some_and(|place| place > other_place);
+        // A target that no goal leads to was made as an included makefile, before all else.
+        let other_place = graph.serial_positions.get(other.name.as_str())?;
+        let is_after =
+            graph.serial_positions.get(job.name.as_str()).is_some_and(|place| place > other_place);
         Some(if is_after { Relation::After } else { Relation::Before })
     }
 }
@@ -107,20 +109,23 @@ impl BuildOrder<Serial> for RecipeOrder<'_> {
 impl<'a> MakeGraph<'a> {
     fn new(root: &Path, rules: &'a MakeRules) -> Option<Self> {
         let database = rules.complete()?;
-        let places = database.serial_order();
+        let serial_positions = database.serial_order();
         let mut files = HashMap::default();
-        for target in database.targets.keys().map(String::as_str).chain(places.keys().copied()) {
+        for target in
+            database.targets.keys().map(String::as_str).chain(serial_positions.keys().copied())
+        {
             let rule = database.targets.get(target);
-            let can_be_made = places.contains_key(target) || rule.is_some_and(|it| it.has_recipe);
+            let can_be_made =
+                serial_positions.contains_key(target) || rule.is_some_and(|it| it.has_recipe);
             if can_be_made && !rule.is_some_and(|rule| rule.is_phony) {
                 files.insert(names::from_root(root, &rules.instance.make.dir, target), target);
             }
         }
-        Some(Self { database, places, files })
+        Some(Self { database, serial_positions, files })
     }
 
     /// One recipe can make several targets. This is the target for `file`, if it may be one of `job`'s.
-    fn made_with(&self, file: &str, job: &JobDescription) -> Option<&'a str> {
+    fn sibling_target(&self, file: &str, job: &JobDescription) -> Option<&'a str> {
         let target = *self.files.get(file)?;
         let has_recipe = self.database.targets.get(target).is_some_and(|rule| rule.has_recipe);
         let stem = |name| Path::new(name).with_extension("");

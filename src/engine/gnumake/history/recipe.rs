@@ -8,7 +8,7 @@ use crate::log::event::{JobDescription, Serial};
 
 pub struct FinishedRecipe {
     pub job: Arc<JobDescription>,
-    /// The last job of its make before that started over, which all since have waited for.
+    /// If its make has restarted, the last job before that. Every later job has waited for it.
     pub restarted_after: Option<Serial>,
     pub failed: bool,
     pub seconds: f64,

@@ -32,8 +32,8 @@ use crate::support::error::{IoContext, Result};
 
 /// Does the stand-in's work, or the helper's, if that is the name that this process was started by.
 pub fn stand_in() -> Option<ExitCode> {
-    let (folder, role) = MakeFolder::of_link(env::args_os().next()?.to_str()?)?;
-    Some(match role {
+    let (folder, purpose) = MakeFolder::of_link(env::args_os().next()?.to_str()?)?;
+    Some(match purpose {
         LinkPurpose::Helper => helper::answer(&folder),
         LinkPurpose::StandIn => signals::exit_as(run_line(&folder)),
     })
@@ -52,14 +52,18 @@ pub fn stand_in_for_stage() -> Result<u8> {
     exit_code.map(|code| code as u8).cannot("reach", "the build that started make")
 }
 
-struct Answer {
+struct ServerReply {
     server: Connection,
     reply: Reply,
     files: Vec<OwnedFd>,
 }
 
 /// Tells the server of a line, again and again while it is too busy.
-fn announce(address: &SocketAddr, line: RecipeLine, files: &[BorrowedFd]) -> io::Result<Answer> {
+fn announce(
+    address: &SocketAddr,
+    line: RecipeLine,
+    files: &[BorrowedFd],
+) -> io::Result<ServerReply> {
     const LONGEST_PAUSE: Duration = Duration::from_millis(200);
     let request = Request::Line(line);
     let mut pause = Duration::from_millis(10);
@@ -68,7 +72,7 @@ fn announce(address: &SocketAddr, line: RecipeLine, files: &[BorrowedFd]) -> io:
         server.send_with_files(&request, files)?;
         match server.receive()? {
             (Reply::Busy, _) => std::thread::sleep(pause),
-            (reply, files) => return Ok(Answer { server, reply, files }),
+            (reply, files) => return Ok(ServerReply { server, reply, files }),
         }
         pause = LONGEST_PAUSE.min(pause * 2);
     }
@@ -77,10 +81,11 @@ fn announce(address: &SocketAddr, line: RecipeLine, files: &[BorrowedFd]) -> io:
 fn run_line(folder: &MakeFolder) -> ExitStatus {
     // A recipe that says $(SHELL) means the real one.
     let prefix = folder.stand_in_prefix();
-    let shell_argv: Vec<OsString> = env::args_os().map(|word| without(&prefix, &word)).collect();
+    let shell_argv: Vec<OsString> =
+        env::args_os().map(|word| without_prefix(&prefix, &word)).collect();
     for (name, value) in env::vars_os() {
         if prefix.find_in(value.as_bytes()).is_some() {
-            set_variable(name, Some(without(&prefix, &value)));
+            set_variable(name, Some(without_prefix(&prefix, &value)));
         }
     }
     let line = describe_line(&shell_argv);
@@ -90,17 +95,17 @@ fn run_line(folder: &MakeFolder) -> ExitStatus {
     if let Some(job) = line.and_then(|line| AcceptedLine::join(folder, line)) {
         return job.run(&argv);
     }
-    // With no job, or one that the server disowns, this is a $(shell), which needs no watching.
+    // With no job, or one that the server does not accept, this is a $(shell), which needs no watching.
     let exec = |argv: &[OsString]| Err(Command::new(&argv[0]).args(&argv[1..]).exec());
     run_as_make_would(&argv, exec, io::stderr().as_fd()).status()
 }
 
-fn without(prefix: &StandInPrefix, text: &OsStr) -> OsString {
+fn without_prefix(prefix: &StandInPrefix, text: &OsStr) -> OsString {
     OsString::from_vec(prefix.delete_from(text.as_bytes()))
 }
 
 fn set_variable(name: impl AsRef<OsStr>, value: Option<OsString>) {
-    // SAFETY: the stand-in has one thread.
+    // SAFETY: the stand-in has one thread, so nothing reads the environment meanwhile.
     unsafe {
         match value {
             Some(value) => env::set_var(name, value),
@@ -129,7 +134,7 @@ fn skip_shell_if_simple(shell_argv: Vec<OsString>) -> Vec<OsString> {
     if let [shell, flags, line] = &shell_argv[..]
         && shell == "/bin/sh"
         && (flags == "-c" || flags == "-ec")
-        && let Some(words) = words::simple(line.as_bytes())
+        && let Some(words) = words::split_if_simple(line.as_bytes())
     {
         return words.into_iter().map(OsString::from_vec).collect();
     }
@@ -214,8 +219,8 @@ fn run_as_make_would(
     result.unwrap_or_else(|error| {
         let cause = error.to_string();
         let cause = cause.split(" (os error").next().unwrap_or_default();
-        let complaint = format!("{}: {}: {cause}\n", name_of_make(), argv[0].display());
-        let _ = write_waiting(stderr, complaint.as_bytes());
+        let message = format!("{}: {}: {cause}\n", name_of_make(), argv[0].display());
+        let _ = write_waiting(stderr, message.as_bytes());
         Outcome::of(ExitStatus::from_raw(127 << 8))
     })
 }

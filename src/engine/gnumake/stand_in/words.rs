@@ -1,5 +1,5 @@
 //! Decides, as GNU make does, whether a line is simple enough to run without a shell.
-//! It shows: `echo 'a\n'` is then /bin/echo's, and a missing program is reported by make.
+//! Users can tell: `echo 'a\n'` is then /bin/echo's, and a missing program is reported by make.
 
 const SPECIAL: &[u8] = b"#;\"*?[]&|<>(){}$`^~!\n";
 const SHELL_COMMANDS: &str = ". : alias bg break case cd command continue eval exec exit export fc \
@@ -7,7 +7,7 @@ const SHELL_COMMANDS: &str = ". : alias bg break case cd command continue eval e
     ulimit umask unalias unset wait while";
 
 /// The program and its arguments, unless the line needs a shell.
-pub fn simple(line: &[u8]) -> Option<Vec<Vec<u8>>> {
+pub fn split_if_simple(line: &[u8]) -> Option<Vec<Vec<u8>>> {
     let mut words = Vec::new();
     let mut word: Option<Vec<u8>> = None;
     let mut bytes = line.iter().copied();
