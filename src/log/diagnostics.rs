@@ -90,7 +90,8 @@ pub fn scan(text: &str, mut report: impl FnMut(PrintedDiagnostic)) {
         };
         let next = without_colours(lines.next().unwrap_or_default());
         if let Some(at) = next.trim().strip_prefix("--> ") {
-            (found.file, found.line, found.column) = parse_place(at);
+            let Location { file, line, column } = parse_location(at);
+            found = PrintedDiagnostic { file, line, column, ..found };
         }
         report(found);
     }
@@ -115,11 +116,14 @@ fn parse(text: &str) -> Option<PrintedDiagnostic<'_>> {
         }
     };
     // A linker puts its own name before the place.
-    let at =
-        before.rsplit(": ").next().filter(|at| !parse_place(at).0.contains(' ')).unwrap_or(before);
-    let (file, line, column) = parse_place(at.trim());
+    let at = before
+        .rsplit(": ")
+        .next()
+        .filter(|at| !parse_location(at).file.contains(' '))
+        .unwrap_or(before);
+    let Location { file, line, column } = parse_location(at.trim());
     // Prose that ends in "error:" is no place.
-    let is_place = line > 0 || file.matches(' ').count() < 2 && !file.contains(['"', '\'']);
+    let is_place = line > 0 || (file.matches(' ').count() < 2 && !file.contains(['"', '\'']));
     (is_place && !message.is_empty()).then_some(PrintedDiagnostic {
         is_error,
         file,
@@ -129,30 +133,40 @@ fn parse(text: &str) -> Option<PrintedDiagnostic<'_>> {
     })
 }
 
+/// A place in a source file. A number that the tool did not give is 0.
+struct Location<'a> {
+    file: &'a str,
+    line: u32,
+    column: u32,
+}
+
 /// Reads `a.c:1:2`, `a.c(1,2)`, `"a.c", line 1` and `a.c:(.text+0x1)`.
-fn parse_place(text: &str) -> (&str, u32, u32) {
+fn parse_location(text: &str) -> Location<'_> {
     let number = |digits: &str| digits.trim().parse::<u32>().ok();
-    let numbered = |text| {
+    let split_last_number = |text| {
         let (before, digits) = str::rsplit_once(text, ':')?;
         Some((before, number(digits)?))
     };
-    if let Some((file, line)) = text.strip_prefix('"').and_then(|rest| rest.split_once("\", line "))
+    if let Some((file, rest)) = text.strip_prefix('"').and_then(|rest| rest.split_once("\", line "))
     {
-        return (file, line.split(' ').next().and_then(number).unwrap_or(0), 0);
+        let line = rest.split(' ').next().and_then(number).unwrap_or(0);
+        return Location { file, line, column: 0 };
     }
     if let Some((file, _section)) = text.split_once(":(") {
-        return parse_place(file);
+        return parse_location(file);
     }
     if let Some((file, inside)) = text.strip_suffix(')').and_then(|rest| rest.rsplit_once('(')) {
-        let mut numbers = inside.split(',').map(number);
-        if let Some(Some(line)) = numbers.next() {
-            return (file.trim_end(), line, numbers.next().flatten().unwrap_or(0));
+        let mut numbers = inside.split(',');
+        if let Some(line) = numbers.next().and_then(number) {
+            let column = numbers.next().and_then(number).unwrap_or(0);
+            return Location { file: file.trim_end(), line, column };
         }
     }
-    match numbered(text) {
-        Some((before, last)) => {
-            numbered(before).map_or((before, last, 0), |(file, line)| (file, line, last))
-        }
-        None => (text, 0, 0),
+    let Some((before, last)) = split_last_number(text) else {
+        return Location { file: text, line: 0, column: 0 };
+    };
+    match split_last_number(before) {
+        Some((file, line)) => Location { file, line, column: last },
+        None => Location { file: before, line: last, column: 0 },
     }
 }

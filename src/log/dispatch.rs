@@ -59,7 +59,7 @@ impl Log {
     /// Waits until the annotation of every make that has ended is complete on disk.
     pub fn annotations_closed(&self) {
         for thread in &self.tree_sources {
-            thread.catch_up();
+            thread.wait_until_written();
         }
     }
 

@@ -72,6 +72,7 @@ impl EventsSink {
             }
             (None, EventListener::Plain(Destination::Stdout)) => LogOutput::stream(io::stdout()),
         };
+        // `version` and `event` must come first, so they replace the object's opening brace.
         let fields = fields.to_string();
         writeln!(
             self.out.insert(out),
@@ -217,7 +218,7 @@ fn with_job_fields(job: &JobDescription, mut fields: Value) -> Value {
     fields["component"] = job.owner.component.as_str().into();
     fields["target"] = job.owner.target.as_str().into();
     fields["config"] = job.owner.config.as_str().into();
-    fields["reason"] = explain::spelling(&job.reason).name.into();
+    fields["reason"] = explain::codes(&job.reason).name.into();
     fields["because"] = job.reason.to_string().into();
     fields
 }

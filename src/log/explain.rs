@@ -23,16 +23,17 @@ pub const MAP: &[(u32, &str)] = &[
     (111, "input %s is gone"),
     (112, "input %s is rebuilt"),
     (113, "it used %s before that was written"),
-    (WORDS, "%s"),
+    (FREE_TEXT, "%s"),
     (115, "the build ended before its turn"),
     (116, "it is a make, which decides for itself what is stale"),
     (117, "it last ran untraced, and this build traces"),
 ];
 
 /// The message for a reason that another tool gave in words.
-pub const WORDS: u32 = 114;
+pub const FREE_TEXT: u32 = 114;
 
-pub struct Spelling {
+/// What each log calls one reason.
+pub struct ReasonCodes {
     /// Its line in `MAP`, whose one field, if any, is the reason's subject.
     pub number: u32,
     /// Its name in the event stream.
@@ -41,7 +42,7 @@ pub struct Spelling {
     pub emake: &'static str,
 }
 
-pub fn spelling(reason: &Reason) -> Spelling {
+pub fn codes(reason: &Reason) -> ReasonCodes {
     let (number, name, emake) = match reason {
         Reason::UpToDate => (100, "up-to-date", "not-run"),
         Reason::Blocked(_) => (101, "blocked", "not-run"),
@@ -61,7 +62,7 @@ pub fn spelling(reason: &Reason) -> Spelling {
         Reason::InputRebuilt(_) => (112, "input-rebuilt", "prereq-did-work"),
         Reason::Conflict(_) => (113, "conflict", "prereq-did-work"),
     };
-    Spelling { number, name, emake }
+    ReasonCodes { number, name, emake }
 }
 
 /// The words for the fields of an `es` element, if the map has its number.
@@ -90,7 +91,7 @@ mod tests {
         let others = [Blocked, OutputMissing, OutputEdited, Conflict];
         let named = inputs.into_iter().chain(others).map(|reason| reason("%s.c".into()));
         for reason in plain.into_iter().chain(named) {
-            let number = spelling(&reason).number.to_string();
+            let number = codes(&reason).number.to_string();
             let fields = [&number, reason.subject().unwrap_or_default()];
             assert_eq!(describe(&fields), Some(reason.to_string()));
         }

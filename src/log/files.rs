@@ -1,4 +1,4 @@
-//! How the logs get leave to replace files, and how to tell that a file is a log already.
+//! How the logs get permission to replace files, and how to tell that a file is a log already.
 //! The caller decides what may be replaced, since only it knows the project.
 
 use std::path::{Path, PathBuf};
@@ -18,7 +18,7 @@ pub struct LogFiles {
     pub known_warnings: Option<PathBuf>,
 }
 
-/// Whether a file that starts so is one of the logs, an annotation file or a build tree.
+/// Whether a file that starts with these bytes is one of the logs, an annotation file or a build tree.
 /// Those of emake, nmake and Raptor count too, as a site's engine writes to the same names.
 pub fn is_log(start: &[u8]) -> bool {
     if start.starts_with(b"{\"version\":") {

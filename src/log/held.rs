@@ -49,7 +49,9 @@ impl HeldMakes {
                     .entry(job.serial)
                     .or_insert(RunningJob { job: job.clone(), start: *at });
             }
-            Event::JobEnded(outcome) => _ = self.running.remove(&outcome.job.serial),
+            Event::JobEnded(outcome) => {
+                self.running.remove(&outcome.job.serial);
+            }
             _ => {}
         }
     }
@@ -77,7 +79,7 @@ impl HeldMakes {
         parents
     }
 
-    /// Forgets what `started_by` gives and all below it, once that is written.
+    /// Forgets the makes that `parent` started, and their sub-makes, once they have been written.
     pub fn release(&mut self, parent: Option<Serial>) {
         for make in self.children.remove(&parent).unwrap_or_default() {
             let events = self.makes.remove(&make).map(|held| held.events);
@@ -87,7 +89,7 @@ impl HeldMakes {
         }
     }
 
-    /// The same for the job whose end this event is, if it is one.
+    /// If the event is the end of a job, releases the makes that the job started.
     pub fn release_below(&mut self, event: &Event) {
         if let Event::JobEnded(outcome) = event {
             self.release(Some(outcome.job.serial));

@@ -12,7 +12,7 @@ pub struct LogOptions {
     pub raw_output: bool,
     /// What `--info` says of the build.
     pub info: Vec<(String, String)>,
-    /// Absent where make speaks for itself.
+    /// None if make's own output is shown instead.
     pub console: Option<Console>,
     pub raptor: Option<Destination>,
     pub makelog: Option<MakelogOptions>,

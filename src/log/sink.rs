@@ -11,9 +11,9 @@ use super::event::{Event, Reason};
 use crate::support::error::{Error, IoContext, Result};
 
 /// How long events gather after a flush. Waking a thread for each would cost more than its work.
-const GATHER: Duration = Duration::from_millis(4);
+const BATCH_DELAY: Duration = Duration::from_millis(4);
 /// How often a sink with nothing to read is flushed again, which keeps the progress display moving.
-const TICK: Duration = Duration::from_millis(100);
+const IDLE_FLUSH_INTERVAL: Duration = Duration::from_millis(100);
 
 pub trait EventSink: Send + 'static {
     /// Whether it is told of jobs that were up to date, which in most builds are nearly all.
@@ -24,7 +24,7 @@ pub trait EventSink: Send + 'static {
 
     fn event(&mut self, event: &Arc<Event>) -> io::Result<()>;
 
-    /// The queue has run dry.
+    /// Called when no event is waiting.
     fn flush(&mut self) -> io::Result<()>;
 
     /// No more will come. The build may have been cut short anywhere.
@@ -38,8 +38,8 @@ pub trait EventSink: Send + 'static {
 
 enum Queued {
     Event(Arc<Event>),
-    /// Dropped when all before it has been written.
-    CatchUp(Sender<()>),
+    /// Its sender is dropped once every event before it has been written, which wakes the receiver.
+    Marker(Sender<()>),
 }
 
 pub struct SinkThread {
@@ -74,9 +74,9 @@ impl SinkThread {
         }
     }
 
-    pub fn catch_up(&self) {
+    pub fn wait_until_written(&self) {
         let (marker, reached) = mpsc::channel();
-        let _ = self.queue.send(Queued::CatchUp(marker));
+        let _ = self.queue.send(Queued::Marker(marker));
         self.thread.unpark();
         let _ = reached.recv();
     }
@@ -119,8 +119,8 @@ fn serve(sink: &mut impl EventSink, messages: Receiver<Queued>) -> io::Result<()
             Err(TryRecvError::Disconnected) => return sink.finish(),
             Err(TryRecvError::Empty) => {
                 sink.flush()?;
-                thread::park_timeout(GATHER);
-                match messages.recv_timeout(TICK) {
+                thread::park_timeout(BATCH_DELAY);
+                match messages.recv_timeout(IDLE_FLUSH_INTERVAL) {
                     Ok(message) => message,
                     Err(RecvTimeoutError::Timeout) => continue,
                     Err(RecvTimeoutError::Disconnected) => return sink.finish(),
@@ -129,7 +129,7 @@ fn serve(sink: &mut impl EventSink, messages: Receiver<Queued>) -> io::Result<()
         };
         match message {
             Queued::Event(event) => sink.event(&event)?,
-            Queued::CatchUp(_reached) => sink.flush()?,
+            Queued::Marker(_reached) => sink.flush()?,
         }
     }
 }

@@ -3,7 +3,7 @@
 
 use super::figures::{count, duration, percent, thousands};
 use crate::tree::analysis::{Analysis, BuildOutcome, Summary};
-use crate::tree::{DiagnosticSeverity, JobKind, JobStatus, Tree, last_part};
+use crate::tree::{DiagnosticSeverity, JobIndex, JobKind, JobStatus, Tree, last_part};
 
 /// A build this short, in seconds, has no problem with its speed.
 const TOO_QUICK_TO_MATTER: f64 = 0.5;
@@ -45,7 +45,7 @@ pub fn outcome(tree: &Tree, analysis: &Analysis) -> String {
     }
 }
 
-/// What a build that failed owes that to.
+/// Why a build failed, in a sentence.
 fn failure(tree: &Tree, summary: &Summary) -> String {
     let build = if tree.builds.len() == 1 { "The build" } else { "A build" };
     let jobs = count(summary.jobs, "job");
@@ -74,61 +74,121 @@ fn failure(tree: &Tree, summary: &Summary) -> String {
 
 /// What limited the build's speed, in a sentence or two, if it has times.
 pub fn bottleneck(tree: &Tree, analysis: &Analysis) -> Option<String> {
-    let Analysis { summary, slots, critical, critical_seconds, .. } = analysis;
-    let wall = summary.seconds;
+    let summary = &analysis.summary;
+    let has_work = analysis.work != 0.0 && summary.jobs > 0;
     // The times of a build that did not finish leave out the jobs that were running.
-    if tree.cut_short || wall < TOO_QUICK_TO_MATTER || analysis.work == 0.0 || summary.jobs == 0 {
+    if tree.cut_short || summary.seconds < TOO_QUICK_TO_MATTER || !has_work {
         return None;
     }
-    let of_wall =
-        |part: f64| format!("{} of {} ({})", duration(part), duration(wall), percent(part, wall));
-    let (parses, parsing) = analysis.parsing(tree);
-    let rules =
-        || critical.iter().filter(|&&(id, _)| tree[id].ran && tree[id].kind == JobKind::Rule);
-    let chain = rules().fold(0.0, |sum, (_, seconds)| sum + seconds);
-    let doubled =
-        analysis.predictions.iter().filter(|&&(more, _)| more > *slots).min_by_key(|it| it.0);
-    let floor = duration(*critical_seconds);
-    let bound_by_slots = analysis.busy() >= 0.75;
-    let bound_by_path = *critical_seconds >= if bound_by_slots { 0.75 } else { 0.6 } * wall;
+    let timing = Timing::new(tree, analysis);
+    let sentence = timing
+        .slow_parsing()
+        .or_else(|| timing.time_outside_jobs())
+        .or_else(|| timing.one_long_job())
+        .or_else(|| timing.stage_barriers())
+        .or_else(|| timing.long_chain())
+        .or_else(|| timing.too_few_slots());
+    Some(sentence.unwrap_or_else(|| timing.idle_slots()))
+}
 
-    Some(match rules().max_by(|a, b| a.1.total_cmp(&b.1)) {
-        _ if parsing >= 0.3 * wall => format!(
-            "Parsing is the problem, not the number of slots: {} took {}. The longest chain of rules is {}.",
-            count(parses, "parse job"),
-            of_wall(parsing),
-            duration(chain),
-        ),
-        _ if analysis.active <= 0.6 * wall => format!(
-            "The time is not in the jobs: for {} none was running.",
-            of_wall(wall - analysis.active),
-        ),
-        Some(&(id, seconds)) if bound_by_path && seconds >= 0.4 * wall => format!(
-            "One job sets the pace: {} took {}. No number of slots gets under {floor}.",
-            last_part(tree.name(id)),
-            of_wall(seconds),
-        ),
-        _ if analysis.barrier_seconds() >= 0.25 * wall => format!(
-            "The stages' barriers are the problem: slots waiting for a stage to end cost {}.",
-            of_wall(analysis.barrier_seconds()),
-        ),
-        _ if bound_by_path && chain >= 0.5 * wall => format!(
-            "A chain of {} sets the pace: the critical path is {}. More slots will help little.",
-            count(rules().count(), "job"),
-            of_wall(*critical_seconds),
-        ),
-        _ if bound_by_slots => format!(
-            "The slots are the limit: {} {} busy{}.",
-            count(*slots, "slot"),
-            percent(analysis.busy(), 1.0),
-            doubled
-                .map(|&(more, time)| format!("; -j{more} would take about {}", duration(time)))
-                .unwrap_or_default(),
-        ),
-        _ => format!(
+/// The figures that a bottleneck is judged by. Each possible cause has a method, which gives its
+/// sentence if it applies.
+struct Timing<'a> {
+    tree: &'a Tree,
+    analysis: &'a Analysis,
+    /// The build's length in seconds.
+    wall: f64,
+    /// The rules on the critical path that ran, each with its time on it, and their total time.
+    chain: Vec<(JobIndex, f64)>,
+    chain_seconds: f64,
+    is_bound_by_slots: bool,
+    is_bound_by_path: bool,
+}
+
+impl<'a> Timing<'a> {
+    fn new(tree: &'a Tree, analysis: &'a Analysis) -> Self {
+        let wall = analysis.summary.seconds;
+        let mut chain = analysis.critical.clone();
+        chain.retain(|&(id, _)| tree[id].ran && tree[id].kind == JobKind::Rule);
+        let chain_seconds = chain.iter().fold(0.0, |sum, (_, seconds)| sum + seconds);
+        let is_bound_by_slots = analysis.busy() >= 0.75;
+        let path_share = if is_bound_by_slots { 0.75 } else { 0.6 };
+        let is_bound_by_path = analysis.critical_seconds >= path_share * wall;
+        Self { tree, analysis, wall, chain, chain_seconds, is_bound_by_slots, is_bound_by_path }
+    }
+
+    fn of_wall(&self, part: f64) -> String {
+        format!("{} of {} ({})", duration(part), duration(self.wall), percent(part, self.wall))
+    }
+
+    fn slow_parsing(&self) -> Option<String> {
+        let (parses, seconds) = self.analysis.parsing(self.tree);
+        (seconds >= 0.3 * self.wall).then(|| {
+            format!(
+                "Parsing is the problem, not the number of slots: {} took {}. \
+                 The longest chain of rules is {}.",
+                count(parses, "parse job"),
+                self.of_wall(seconds),
+                duration(self.chain_seconds)
+            )
+        })
+    }
+
+    fn time_outside_jobs(&self) -> Option<String> {
+        (self.analysis.active <= 0.6 * self.wall).then(|| {
+            let idle = self.of_wall(self.wall - self.analysis.active);
+            format!("The time is not in the jobs: for {idle} none was running.")
+        })
+    }
+
+    fn one_long_job(&self) -> Option<String> {
+        let &(id, seconds) = self.chain.iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        (self.is_bound_by_path && seconds >= 0.4 * self.wall).then(|| {
+            format!(
+                "One job sets the pace: {} took {}. No number of slots gets under {}.",
+                last_part(self.tree.name(id)),
+                self.of_wall(seconds),
+                duration(self.analysis.critical_seconds)
+            )
+        })
+    }
+
+    fn stage_barriers(&self) -> Option<String> {
+        let seconds = self.analysis.barrier_seconds();
+        (seconds >= 0.25 * self.wall).then(|| {
+            format!(
+                "The stages' barriers are the problem: slots waiting for a stage to end cost {}.",
+                self.of_wall(seconds)
+            )
+        })
+    }
+
+    fn long_chain(&self) -> Option<String> {
+        (self.is_bound_by_path && self.chain_seconds >= 0.5 * self.wall).then(|| format!(
+"A chain of {} sets the pace: the critical path is {}. More slots will help little.",
+count(self.chain.len(), "job"), self.of_wall(self.analysis.critical_seconds)))
+    }
+
+    fn too_few_slots(&self) -> Option<String> {
+        if !self.is_bound_by_slots {
+            return None;
+        }
+        let Analysis { slots, predictions, .. } = self.analysis;
+        let with_more_slots = predictions.iter().filter(|(more, _)| more > slots);
+        let advice = match with_more_slots.min_by_key(|(more, _)| *more) {
+            Some(&(more, time)) => format!("; -j{more} would take about {}", duration(time)),
+            None => String::new(),
+        };
+        let busy = percent(self.analysis.busy(), 1.0);
+        Some(format!("The slots are the limit: {} {busy} busy{advice}.", count(*slots, "slot")))
+    }
+
+    /// What is said when no cause stands out.
+    fn idle_slots(&self) -> String {
+        format!(
             "The slots were idle {} of the time, and the jobs on the critical path explain only {}.",
-            percent(1.0 - analysis.busy(), 1.0),
-            of_wall(chain),
-        ),
-    })
+            percent(1.0 - self.analysis.busy(), 1.0),
+            self.of_wall(self.chain_seconds)
+        )
+    }
 }

@@ -13,11 +13,11 @@ pub fn write(tree: &Tree, analysis: &Analysis, out: &mut dyn Write) -> io::Resul
     // Always quoted, so that a spreadsheet which splits at `;` finds no formula inside a cell.
     let mut writer =
         csv::WriterBuilder::new().quote_style(csv::QuoteStyle::NonNumeric).from_writer(out);
-    let unwrapped = |error: csv::Error| match error.into_kind() {
+    let to_io_error = |error: csv::Error| match error.into_kind() {
         csv::ErrorKind::Io(error) => error,
         other => io::Error::other(format!("{other:?}")),
     };
-    writer.write_record(COLUMNS).map_err(unwrapped)?;
+    writer.write_record(COLUMNS).map_err(to_io_error)?;
     for row in rows(tree, analysis) {
         let cells = row.map(|value| match value {
             Value::Integer(number) => number.to_string(),
@@ -32,7 +32,7 @@ pub fn write(tree: &Tree, analysis: &Analysis, out: &mut dyn Write) -> io::Resul
             Value::Text(text) => text,
             Value::Null | Value::Blob(_) => String::new(),
         });
-        writer.write_record(cells).map_err(unwrapped)?;
+        writer.write_record(cells).map_err(to_io_error)?;
     }
     writer.flush()
 }

@@ -4,7 +4,7 @@
 use serde_json::{Value, json};
 
 use super::figures::{count, duration, thousands};
-use super::json::{self, micros};
+use super::json::{self, round_to_micros};
 use super::layout::TextLayout;
 use crate::tree::analysis::Summary;
 use crate::tree::compare::BuildDiff;
@@ -73,7 +73,7 @@ pub fn text(old: &Tree, new: &Tree, changes: &BuildDiff, brief: bool) -> String 
     }
     section(&mut layout, "Slower", &changes.slower, |layout, job| {
         let (before, after) = (duration(job.old), duration(job.new));
-        layout.line(format!("  {before:>9} -> {after:<9} {}", layout.fit(&job.name, 72)));
+        layout.line(format!("  {before:>9} -> {after:<9} {}", layout.shorten_path(&job.name, 72)));
     });
     let added =
         if changes.old_is_complete { "Added" } else { "Added, or not run in the old build" };
@@ -85,7 +85,8 @@ pub fn text(old: &Tree, new: &Tree, changes: &BuildDiff, brief: bool) -> String 
 
 fn summary_line(layout: &mut TextLayout, side: &str, tree: &Tree) {
     let Summary { outcome, jobs, seconds, failed, warnings, .. } = Summary::of(tree);
-    let (title, outcome, time) = (layout.fit(&tree.title(), 36), outcome.word(), duration(seconds));
+    let (title, outcome, time) =
+        (layout.shorten_path(&tree.title(), 36), outcome.word(), duration(seconds));
     let (jobs, failed, warnings) =
         (count(jobs, "job"), thousands(failed), count(warnings, "warning"));
     layout.line(format!(
@@ -99,15 +100,15 @@ fn section<T>(
     items: &[T],
     show: impl FnMut(&mut TextLayout, &T),
 ) {
-    const MOST: usize = 10;
+    const MAX_ITEMS: usize = 10;
     if !items.is_empty() {
         layout.heading(title);
-        layout.list(items, MOST, show);
+        layout.list(items, MAX_ITEMS, show);
     }
 }
 
 fn name_line(layout: &mut TextLayout, name: &str) {
-    layout.line(format!("  {}", layout.fit(name, 96)));
+    layout.line(format!("  {}", layout.shorten_path(name, 96)));
 }
 
 pub fn json(old: &Tree, new: &Tree, changes: &BuildDiff) -> Value {
@@ -122,7 +123,7 @@ pub fn json(old: &Tree, new: &Tree, changes: &BuildDiff) -> Value {
     let slower = changes
         .slower
         .iter()
-        .map(|job| json!({"name": job.name, "old": micros(job.old), "new": micros(job.new)}));
+        .map(|job| json!({"name": job.name, "old": round_to_micros(job.old), "new": round_to_micros(job.new)}));
     json!({
         "version": json::VERSION,
         "conclusion": headline(new, changes),

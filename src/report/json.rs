@@ -15,7 +15,7 @@ use crate::tree::{Conflict, Diagnostic, JobField, JobIndex, LearnedDependency, T
 pub const VERSION: u32 = 1;
 
 /// Rounds away what is left over from adding times.
-pub(super) fn micros(seconds: f64) -> f64 {
+pub(super) fn round_to_micros(seconds: f64) -> f64 {
     (seconds * 1e6).round() / 1e6
 }
 
@@ -38,12 +38,12 @@ pub(super) fn summary(tree: &Tree, analysis: &Analysis) -> Value {
         "conflicts": summary.conflicts,
         "errors": summary.errors,
         "warnings": summary.warnings,
-        "seconds": micros(summary.seconds),
-        "critical_path_seconds": micros(analysis.critical_seconds),
-        "parse_seconds": micros(analysis.parsing(tree).1),
-        "work_seconds": micros(analysis.work),
-        "idle_slot_seconds": micros(analysis.idle_slot_seconds()),
-        "barrier_seconds": micros(analysis.barrier_seconds()),
+        "seconds": round_to_micros(summary.seconds),
+        "critical_path_seconds": round_to_micros(analysis.critical_seconds),
+        "parse_seconds": round_to_micros(analysis.parsing(tree).1),
+        "work_seconds": round_to_micros(analysis.work),
+        "idle_slot_seconds": round_to_micros(analysis.idle_slot_seconds()),
+        "barrier_seconds": round_to_micros(analysis.barrier_seconds()),
         "slots": analysis.slots,
         "dependencies_guessed": tree.guessed,
         "cut_short": tree.cut_short,
@@ -80,7 +80,10 @@ pub(super) fn findings(tree: &Tree, analysis: &Analysis) -> Vec<(&'static str, V
         ("configs", groups(&|job| job.config)),
         (
             "predictions",
-            list(&analysis.predictions, |it| json!({"slots": it.0, "seconds": micros(it.1)})),
+            list(
+                &analysis.predictions,
+                |it| json!({"slots": it.0, "seconds": round_to_micros(it.1)}),
+            ),
         ),
         ("problems", list(usage::problems(tree), |it| problem_counts(tree, it))),
         ("conflicts", list(&tree.conflicts, |it| conflict(tree, it))),
@@ -98,7 +101,7 @@ fn list<T>(items: impl IntoIterator<Item = T>, each: impl FnMut(T) -> Value) -> 
 }
 
 fn path_step(tree: &Tree, job: JobIndex, seconds: f64) -> Value {
-    json!({"job": job, "name": tree.name(job), "seconds": micros(seconds)})
+    json!({"job": job, "name": tree.name(job), "seconds": round_to_micros(seconds)})
 }
 
 fn stage(tree: &Tree, stage: &StageTimes) -> Value {
@@ -106,14 +109,14 @@ fn stage(tree: &Tree, stage: &StageTimes) -> Value {
         "job": stage.job,
         "name": tree.path(stage.job).join(" > "),
         "jobs": stage.jobs,
-        "seconds": micros(tree[stage.job].seconds()),
-        "work_seconds": micros(stage.work),
-        "barrier_seconds": micros(stage.barrier),
+        "seconds": round_to_micros(tree[stage.job].seconds()),
+        "work_seconds": round_to_micros(stage.work),
+        "barrier_seconds": round_to_micros(stage.barrier),
     })
 }
 
 fn group(tree: &Tree, group: Group) -> Value {
-    json!({"name": &tree[group.name], "jobs": group.jobs, "work_seconds": micros(group.work)})
+    json!({"name": &tree[group.name], "jobs": group.jobs, "work_seconds": round_to_micros(group.work)})
 }
 
 fn problem_counts(tree: &Tree, counts: ProblemCounts) -> Value {

@@ -24,9 +24,12 @@ pub fn write(tree: &Tree, analysis: &Analysis, out: &mut dyn Write) -> io::Resul
     let summary = &analysis.summary;
     // A build that went wrong must not look green because no job is to blame.
     let has_error =
-        tree.cut_short || summary.outcome != BuildOutcome::Succeeded && summary.failed == 0;
+        tree.cut_short || (summary.outcome != BuildOutcome::Succeeded && summary.failed == 0);
     let tests_the_build = has_error || suites.is_empty();
-    let tests = suites.values().map(Vec::len).sum::<usize>() + usize::from(tests_the_build);
+    let mut tests: usize = suites.values().map(Vec::len).sum();
+    if tests_the_build {
+        tests += 1;
+    }
 
     let mut report =
         JunitWriter { tree, xml: XmlWriter::new(out), name_counts: HashMap::default() };
@@ -106,8 +109,9 @@ impl JunitWriter<'_> {
                     .diagnostics_of(id)
                     .iter()
                     .find(|it| it.severity == DiagnosticSeverity::Error);
-                let message =
-                    error.map_or(format!("exit code {}", job.exit_code), |it| tree.spell(it));
+                let message = error.map_or(format!("exit code {}", job.exit_code), |it| {
+                    tree.format_diagnostic(it)
+                });
                 let text = format!("{}\n{output}", job.command());
                 self.xml.tag("failure").attribute("message", message).with_text(text.trim())?;
             }

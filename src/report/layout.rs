@@ -50,7 +50,7 @@ impl TextLayout {
         }
     }
 
-    /// The same without the count, which it returns.
+    /// Like `list`, but returns how many items it left out, rather than saying so.
     fn first_few<T>(
         &mut self,
         items: &[T],
@@ -65,7 +65,7 @@ impl TextLayout {
     }
 
     /// On a brief screen a long path keeps its end, which tells it from others.
-    pub fn fit(&self, text: &str, width: usize) -> String {
+    pub fn shorten_path(&self, text: &str, width: usize) -> String {
         let start = text.char_indices().rev().nth(width - 4).map_or(0, |(at, _)| at);
         if !self.brief || text.chars().count() <= width {
             return text.into();
@@ -75,13 +75,17 @@ impl TextLayout {
     }
 
     pub fn diagnostic(&mut self, indent: &str, tree: &Tree, found: &Diagnostic, after: &str) {
-        let place = self.fit(&tree.place(found), 44);
+        let place = self.shorten_path(&tree.place(found), 44);
         let mut text = format!("{}: {}", found.severity.word(), &tree[found.message]);
         if !place.is_empty() {
             text = format!("{place}: {text}");
         }
         if self.brief && text.len() + after.len() > WIDTH - 4 {
-            text = text.split(' ').map(|word| self.fit(word, 48)).collect::<Vec<_>>().join(" ");
+            text = text
+                .split(' ')
+                .map(|word| self.shorten_path(word, 48))
+                .collect::<Vec<_>>()
+                .join(" ");
         }
         // An error is worth a wrapped line.
         let room = if found.severity == DiagnosticSeverity::Error { 2 * WIDTH } else { WIDTH };
@@ -97,10 +101,11 @@ impl TextLayout {
     pub fn failure(&mut self, tree: &Tree, id: JobIndex) {
         let job = &tree[id];
         let owners = Some(owners_of(tree, job)).filter(|owners| !owners.is_empty());
-        let owners =
-            owners.map(|owners| format!(" ({})", self.fit(&owners, 60))).unwrap_or_default();
+        let owners = owners
+            .map(|owners| format!(" ({})", self.shorten_path(&owners, 60)))
+            .unwrap_or_default();
         let name = if self.brief { tree.name(id).into() } else { tree.path(id).join(" > ") };
-        let name = self.fit(&name, (WIDTH - 18).saturating_sub(owners.len()).max(24));
+        let name = self.shorten_path(&name, (WIDTH - 18).saturating_sub(owners.len()).max(24));
         self.line(format!("  {name}{owners}: exit code {}", job.exit_code));
         if !self.brief {
             for line in job.command().lines() {

@@ -86,7 +86,7 @@ impl MakelogReport<'_> {
             self.write_lines("", "sbs: error: the build did not finish")?;
         }
         for diagnostic in tree.diagnostics.iter().take_while(|it| it.job.is_none()) {
-            self.write_lines("", &tree.spell(diagnostic))?;
+            self.write_lines("", &tree.format_diagnostic(diagnostic))?;
         }
         Ok(())
     }
@@ -125,7 +125,7 @@ impl MakelogReport<'_> {
         let (reason, cause) = (&self.tree[job.reason], &self.tree[job.cause]);
         let known = explain::MAP.iter().find(|(_, words)| words.replace("%s", cause) == reason);
         let (number, field) =
-            known.map_or((explain::WORDS, reason), |&(number, _)| (number, cause));
+            known.map_or((explain::FREE_TEXT, reason), |&(number, _)| (number, cause));
         self.out.write_reason(number, Some(field).filter(|field| !field.is_empty()))
     }
 }

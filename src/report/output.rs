@@ -10,7 +10,8 @@ use flate2::write::GzEncoder;
 use crate::store::guard::Permit;
 use crate::support::error::{IoContext, Result};
 
-/// Writes to the permit's file, or with none to stdout. The inner result of `write` is that of the writing.
+/// Writes to the permit's file, or with none to stdout. `write` gives an outer error if it could
+/// not make the report, and an inner one if it could not write it.
 pub fn write_output(
     file: Option<&Permit>,
     write: impl FnOnce(&mut dyn Write) -> Result<io::Result<()>>,
@@ -33,13 +34,16 @@ pub fn write_output(
     };
     let Some(file) = file else { return fill(&mut io::stdout().lock()) };
     let path = file.path();
-    if path.symlink_metadata().is_ok() && !path.is_file() || path.starts_with("/dev") {
+    // A pipe or a device cannot be replaced, so it is written in place.
+    let is_special = path.symlink_metadata().is_ok() && !path.is_file();
+    if is_special || path.starts_with("/dev") {
         return fill(&mut file.create().cannot("write", path)?);
     }
     let mut filled = Ok(());
     let replaced = file.write(|draft| {
         filled = fill(draft);
-        filled.as_ref().map_err(|_| io::ErrorKind::Other.into()).copied()
+        // Any error keeps the old file in place. The one to report is in `filled`.
+        if filled.is_ok() { Ok(()) } else { Err(io::ErrorKind::Other.into()) }
     });
     filled.and(replaced)
 }

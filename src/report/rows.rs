@@ -4,7 +4,7 @@
 use foldhash::HashSet;
 use rusqlite::types::Value;
 
-use super::json::micros;
+use super::json::round_to_micros;
 use crate::tree::analysis::Analysis;
 use crate::tree::{DiagnosticSeverity, JobIndex, JobStatus, Name, Tree};
 
@@ -55,7 +55,7 @@ pub fn rows<'a>(tree: &'a Tree, analysis: &Analysis) -> impl Iterator<Item = [Va
                 job.exit_code.into(),
                 job.span.map(|span| span.start).into(),
                 job.span.map(|span| span.end).into(),
-                job.span.map(|span| micros(span.seconds())).into(),
+                job.span.map(|span| round_to_micros(span.seconds())).into(),
                 job.attempts.into(),
                 name(job.node),
                 critical.contains(&id).into(),

@@ -8,7 +8,7 @@ use rusqlite::types::Value;
 use rusqlite::{Connection, TransactionBehavior, params, params_from_iter};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::json::{micros, started};
+use super::json::{round_to_micros, started};
 use super::rows::{COLUMNS, rows};
 use crate::store::guard::Permit;
 use crate::support::error::{Error, Result};
@@ -117,7 +117,7 @@ fn insert_summary(
         started(tree),
         Some(summary.outcome.word().into()),
     ];
-    let times = [summary.seconds, analysis.critical_seconds, analysis.work].map(micros);
+    let times = [summary.seconds, analysis.critical_seconds, analysis.work].map(round_to_micros);
     let values = texts
         .map(Value::from)
         .into_iter()

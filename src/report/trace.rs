@@ -7,8 +7,9 @@ use foldhash::HashMap;
 use serde_json::{Value, json};
 
 use super::json::{VERSION, write_list};
-use crate::tree::analysis::{Analysis, usage};
-use crate::tree::{JobIndex, LoggedJob, Span, Tree};
+use crate::tree::analysis::Analysis;
+use crate::tree::analysis::usage::{self, PlacedJob};
+use crate::tree::{JobIndex, LoggedJob, Tree};
 
 /// The two groups of tracks, as process ids.
 const MAKES: usize = 1;
@@ -27,42 +28,41 @@ pub fn write(tree: &Tree, analysis: &Analysis, out: &mut dyn Write) -> io::Resul
     out.write_all(b"}\n")
 }
 
-/// A job, its times and its track.
-type Placed = (JobIndex, Span, usize);
-
 /// The names of one group's tracks, and then a slice for each of its jobs.
 fn track_events(
     tree: &Tree,
     title: &str,
     pid: usize,
-    jobs: &[Placed],
+    jobs: &[PlacedJob],
     place_on_path: &HashMap<JobIndex, usize>,
 ) -> impl Iterator<Item = Value> {
-    let name = |what: &str, tid: usize, name: String| json!({"ph": "M", "name": what, "pid": pid, "tid": tid, "args": {"name": name}});
+    let name = |what: &str, tid: usize, name: String| {
+        let args = json!({"name": name});
+        json!({"ph": "M", "name": what, "pid": pid, "tid": tid, "args": args})
+    };
     let mut names = vec![name("process_name", 0, format!("{}: {title}s", tree.title()))];
-    for lane in 0..jobs.iter().map(|&(.., lane)| lane + 1).max().unwrap_or(0) {
-        names.push(name("thread_name", thread(pid, lane), format!("{title} {}", lane + 1)));
+    for lane in 0..jobs.iter().map(|job| job.lane + 1).max().unwrap_or(0) {
+        names.push(name("thread_name", thread_id(pid, lane), format!("{title} {}", lane + 1)));
     }
-    let slices = jobs.iter().map(move |&(id, span, lane)| {
-        slice(tree, id, span, pid, lane, place_on_path.contains_key(&id))
-    });
+    let slices =
+        jobs.iter().map(move |&job| slice(tree, job, pid, place_on_path.contains_key(&job.id)));
     names.into_iter().chain(slices)
 }
 
 /// An arrow from each job on the critical path to the next.
-fn arrows(jobs: &[Placed], place_on_path: &HashMap<JobIndex, usize>) -> Vec<Value> {
-    let mut path: Vec<_> = jobs.iter().filter(|(id, ..)| place_on_path.contains_key(id)).collect();
-    path.sort_by_key(|(id, ..)| place_on_path[id]);
+fn arrows(jobs: &[PlacedJob], place_on_path: &HashMap<JobIndex, usize>) -> Vec<Value> {
+    let mut path: Vec<_> = jobs.iter().filter(|job| place_on_path.contains_key(&job.id)).collect();
+    path.sort_by_key(|job| place_on_path[&job.id]);
     let mut arrows = Vec::new();
     for (pair, id) in path.windows(2).zip(1..) {
-        let (&(_, from, from_lane), &(_, to, to_lane)) = (pair[0], pair[1]);
+        let (from, to) = (pair[0], pair[1]);
         // An arrow's ends belong to the slices that they lie in.
-        for (phase, time, lane) in
-            [("s", micros(from.end) - 1, from_lane), ("f", micros(to.start), to_lane)]
-        {
+        let start = ("s", micros(from.span.end) - 1, from.lane);
+        let finish = ("f", micros(to.span.start), to.lane);
+        for (phase, time, lane) in [start, finish] {
             arrows.push(json!({
                 "ph": phase, "bp": "e", "id": id, "cat": "critical", "name": "critical path",
-                "pid": SLOTS, "tid": thread(SLOTS, lane), "ts": time,
+                "pid": SLOTS, "tid": thread_id(SLOTS, lane), "ts": time,
             }));
         }
     }
@@ -74,14 +74,15 @@ fn micros(seconds: f64) -> i64 {
 }
 
 /// Perfetto takes thread ids to be unique across processes.
-fn thread(pid: usize, lane: usize) -> usize {
+fn thread_id(pid: usize, lane: usize) -> usize {
     10 * (lane + 1) + pid
 }
 
-fn slice(tree: &Tree, id: JobIndex, span: Span, pid: usize, lane: usize, critical: bool) -> Value {
+fn slice(tree: &Tree, placed: PlacedJob, pid: usize, critical: bool) -> Value {
+    let PlacedJob { id, span, lane } = placed;
     let job = &tree[id];
     json!({
-        "ph": "X", "pid": pid, "tid": thread(pid, lane),
+        "ph": "X", "pid": pid, "tid": thread_id(pid, lane),
         "ts": micros(span.start), "dur": micros(span.end) - micros(span.start),
         "name": &tree[job.name],
         "cat": if job.rule.is_empty() { "job" } else { &tree[job.rule] },

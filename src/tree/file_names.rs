@@ -22,7 +22,9 @@ pub fn join_parts<'a>(parts: impl Iterator<Item = &'a str>) -> String {
     for part in parts {
         match part {
             "." => {}
-            ".." if kept.last().is_some_and(|&last| last != "..") => _ = kept.pop(),
+            ".." if kept.last().is_some_and(|&last| last != "..") => {
+                kept.pop();
+            }
             _ => kept.push(part),
         }
     }

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use super::collect::{Collector, Keep};
-use super::merge::{self, Branch, Extras, PastLimit, TreeHeader};
+use super::merge::{self, Branch, OnLimit, TreeExtras, TreeHeader};
 use super::model::Tree;
 use super::read::source::{LogSource, OpenedFile};
 use super::unfinished;
@@ -64,7 +64,7 @@ impl Inputs {
     pub fn write(self, out: &mut dyn Write) -> Result<io::Result<Vec<String>>> {
         let mut writer =
             XmlSink::new(BufWriter::with_capacity(64 << 10, out), AnnotationKind::Tree);
-        let warnings = self.play(&mut writer)?;
+        let warnings = self.stream(&mut writer)?;
         Ok(writer.finish().map(|_| warnings))
     }
 
@@ -74,7 +74,7 @@ impl Inputs {
         let first = first.or(self.histories.first().map(|(name, _)| name.clone()));
         let warnings = std::mem::take(&mut self.warnings);
         let mut collector = Collector::new(keep);
-        self.play(&mut collector)?;
+        self.stream(&mut collector)?;
         let mut tree = collector.finish()?;
         tree.damage.extend(warnings);
         for build in tree.builds.iter_mut().filter(|build| build.label.is_empty()) {
@@ -83,15 +83,15 @@ impl Inputs {
         Ok(tree)
     }
 
-    fn play(mut self, sink: &mut dyn ElementSink) -> Result<Vec<String>> {
+    fn stream(mut self, sink: &mut dyn ElementSink) -> Result<Vec<String>> {
         let header = self.header();
         let branches = self.take_branches(header.start);
-        let mut extras = Extras::default();
+        let mut extras = TreeExtras::default();
         for (name, history) in &self.histories {
             let stage = STAGES.into_iter().find(|stage| name.contains(stage)).unwrap_or(name);
             extras.histories.push((stage, history));
         }
-        self.warnings.extend(merge::merge(&header, branches, &extras, PastLimit::Fail, sink)?);
+        self.warnings.extend(merge::merge(&header, branches, &extras, OnLimit::Fail, sink)?);
         Ok(self.warnings)
     }
 

@@ -1,5 +1,5 @@
 //! The build tree: what a build did, whichever tool logged it.
-//! Readers play logs as one stream of annotation, which is merged and then written or collected.
+//! Readers turn logs into one stream of annotation, which is merged and then written or collected.
 
 pub mod analysis;
 mod clipped;

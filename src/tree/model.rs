@@ -51,7 +51,7 @@ pub struct Tree {
     pub cut_short: bool,
 }
 
-/// One run of a build tool; a night's tree has several.
+/// One run of a build tool. A tree that was merged from several builds' logs has several.
 #[derive(Clone, Debug, Default)]
 pub struct LoggedBuild {
     pub make: MakeIndex,
@@ -319,11 +319,15 @@ impl Tree {
     pub fn place(&self, diagnostic: &Diagnostic) -> String {
         let numbers =
             [diagnostic.line, diagnostic.column].into_iter().take_while(|&number| number > 0);
-        numbers.fold(self[diagnostic.file].to_owned(), |place, number| format!("{place}:{number}"))
+        let mut place = self[diagnostic.file].to_owned();
+        for number in numbers {
+            place += &format!(":{number}");
+        }
+        place
     }
 
     /// The diagnostic as a compiler would print it.
-    pub fn spell(&self, diagnostic: &Diagnostic) -> String {
+    pub fn format_diagnostic(&self, diagnostic: &Diagnostic) -> String {
         let place = self.place(diagnostic);
         let colon = if place.is_empty() { "" } else { ": " };
         format!("{place}{colon}{}: {}", diagnostic.severity.word(), &self[diagnostic.message])

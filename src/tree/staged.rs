@@ -5,7 +5,7 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 pub use super::merge::TreeHeader;
-use super::merge::{self, Branch, Extras, PastLimit};
+use super::merge::{self, Branch, OnLimit, TreeExtras};
 use super::read::source::LogSource;
 pub use super::unfinished::{StageFile, write_unfinished};
 use crate::log::annotation::attributes::Attributes;
@@ -50,12 +50,12 @@ pub fn write_finished(
     let branches: Vec<_> = stages.iter().map(|stage| open_stage(stage, &mut warnings)).collect();
     let histories =
         stages.iter().filter_map(|stage| Some((&*stage.stage, stage.history.as_ref()?)));
-    let mut extras = Extras {
+    let mut extras = TreeExtras {
         histories: histories.collect(),
         errors: conclusion.errors.clone(),
         exit_code: Some(conclusion.exit_code),
         end: conclusion.end,
-        ..Extras::default()
+        ..TreeExtras::default()
     };
     // A site's engine tells of no job as it runs, so the file does not know its warnings.
     let is_ours =
@@ -65,7 +65,7 @@ pub fn write_finished(
     {
         let mut known = KnownWarnings::load(path);
         let build = describe_build(header, conclusion);
-        if let Err(error) = known.settle(&Permit::private(path), &build) {
+        if let Err(error) = known.finish_build(&Permit::private(path), &build) {
             warnings.push(error.to_string());
         }
         if !known.has_gaps {
@@ -74,7 +74,7 @@ pub fn write_finished(
         extras.known_warnings = Some(known);
     }
     let mut xml = XmlSink::new(BufWriter::with_capacity(64 << 10, out), AnnotationKind::Tree);
-    warnings.extend(merge::merge(header, branches, &extras, PastLimit::Warn, &mut xml)?);
+    warnings.extend(merge::merge(header, branches, &extras, OnLimit::Warn, &mut xml)?);
     xml.finish().cannot("write", "the build tree")?;
     Ok(warnings)
 }

@@ -4,9 +4,9 @@
 use std::io::Write;
 use std::path::{Component, Path, PathBuf};
 
-use super::merge::{self, Branch, Extras, PastLimit, TreeHeader};
+use super::merge::{self, Branch, OnLimit, TreeExtras, TreeHeader};
 use super::read::damage::CUT_SHORT;
-use super::read::head::Head;
+use super::read::head::LogHead;
 use super::read::source::LogSource;
 use crate::log::annotation::attributes::Attributes;
 use crate::log::annotation::elements::ElementSink;
@@ -18,7 +18,7 @@ use crate::support::error::{IoContext, Result};
 const UNFINISHED: &str = "Unfinished";
 /// One property for each stage that has started. Its text is the annotation file.
 const STAGE_FILE: &str = "StageFile";
-/// Each holds a file open, and the start of it in memory.
+/// A limit, because each stage that is read holds a file open, and the start of it in memory.
 const MAX_STAGES: usize = 200;
 
 /// A stage that has started.
@@ -41,14 +41,14 @@ pub fn write_unfinished(
     out: &mut dyn Write,
 ) -> Result<()> {
     let folder = tree.parent().unwrap_or(tree);
-    let mut extras = extras();
+    let mut extras = unfinished_extras();
     extras.properties.push((Attributes::of("name", UNFINISHED), std::process::id().to_string()));
     for stage in stages {
         extras.properties.push(stage.to_property(folder));
     }
     let branches = stages.iter().map(|stage| stage.branch(None)).collect();
     let mut writer = XmlSink::new(out, AnnotationKind::Tree);
-    merge::merge(header, branches, &extras, PastLimit::Fail, &mut writer)?;
+    merge::merge(header, branches, &extras, OnLimit::Fail, &mut writer)?;
     writer.finish().map(drop).cannot("write", "the build tree")
 }
 
@@ -58,7 +58,7 @@ pub(super) fn complete(log: LogSource, path: &Path) -> LogSource {
     let header = header_of(&log.head);
     let real_path = path.canonicalize().unwrap_or(path.into());
     let folder = real_path.parent().unwrap_or(Path::new(""));
-    let mut extras = extras();
+    let mut extras = unfinished_extras();
     let mut branches = Vec::new();
     let stages = log.head.properties.iter().filter(|(it, _)| it.text("name") == STAGE_FILE);
     for (attributes, file) in stages.take(MAX_STAGES) {
@@ -76,11 +76,11 @@ pub(super) fn complete(log: LogSource, path: &Path) -> LogSource {
     }
     let mut head = log.head;
     head.properties.retain(|(attributes, _)| !is_marker(attributes));
-    let play = move |sink: &mut dyn ElementSink| {
+    let stream = move |sink: &mut dyn ElementSink| {
         // Its warnings are messages in the tree by now.
-        merge::merge(&header, branches, &extras, PastLimit::Fail, sink).map(|_| Vec::new())
+        merge::merge(&header, branches, &extras, OnLimit::Fail, sink).map(|_| Vec::new())
     };
-    LogSource { name: log.name, head, play: Box::new(play) }
+    LogSource { name: log.name, head, stream: Box::new(stream) }
 }
 
 impl StageFile {
@@ -127,7 +127,7 @@ impl StageFile {
     }
 
     /// Whether a file is from this very run of the stage, rather than another night's.
-    fn wrote(&self, head: &Head, build_start: f64, process: &str) -> bool {
+    fn wrote(&self, head: &LogHead, build_start: f64, process: &str) -> bool {
         /// Another engine gives whole seconds, and may wait for its cluster before it starts.
         const FOREIGN_DELAY: std::ops::Range<f64> = -2.0..600.0;
         const ROUNDING: f64 = 0.001;
@@ -141,16 +141,17 @@ impl StageFile {
     }
 }
 
-fn extras() -> Extras<'static> {
+/// Says that the log is cut short.
+fn unfinished_extras() -> TreeExtras<'static> {
     let text = format!("the build was killed or is still running, so its log {CUT_SHORT}");
-    Extras { damage: vec![text], ..Extras::default() }
+    TreeExtras { damage: vec![text], ..TreeExtras::default() }
 }
 
 fn is_marker(property: &Attributes) -> bool {
     matches!(property.text("name"), UNFINISHED | STAGE_FILE)
 }
 
-fn header_of(head: &Head) -> TreeHeader {
+fn header_of(head: &LogHead) -> TreeHeader {
     let properties = head.properties.iter().filter(|(attributes, _)| !is_marker(attributes));
     TreeHeader {
         start: head.start().unwrap_or(0.0),

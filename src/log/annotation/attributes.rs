@@ -67,7 +67,7 @@ impl Attributes {
     /// Reads a tag in the form that nearly all have: single spaces, double quotes, and nothing
     /// escaped. `bytes` start after its name. Gives how many of them the attributes take.
     pub fn read_plain(&mut self, bytes: &[u8]) -> Option<usize> {
-        const MOST: usize = 32;
+        const MAX_PLAIN_ATTRIBUTES: usize = 32;
         self.clear();
         let mut at = 0;
         while bytes.get(at) == Some(&b' ') {
@@ -76,7 +76,10 @@ impl Attributes {
             let value = bytes[name_end..].strip_prefix(b"=\"").filter(|_| !name.is_empty())?;
             let value_end = name_end + 2 + plain_value_length(value);
             let is_repeated = ranges(&self.ends).any(|(known, _)| &bytes[known] == name);
-            if bytes.get(value_end) != Some(&b'"') || is_repeated || self.ends.len() == MOST {
+            if bytes.get(value_end) != Some(&b'"')
+                || is_repeated
+                || self.ends.len() == MAX_PLAIN_ATTRIBUTES
+            {
                 return None;
             }
             self.ends.push((name_end, value_end));
@@ -86,12 +89,13 @@ impl Attributes {
         Some(at)
     }
 
-    /// Appends them as XML. An apostrophe needs no escape, and gets one for sure only if asked.
+    /// Appends them as XML. Unless `escapes_apostrophes` is set, an apostrophe may be left as it is.
     #[inline]
     pub(super) fn push_xml(&self, out: &mut String, escapes_apostrophes: bool) {
-        let is_plain = !(self.needs_escapes || escapes_apostrophes && self.text.contains('\''));
-        if is_plain {
-            return out.push_str(&self.text);
+        let must_escape = self.needs_escapes || (escapes_apostrophes && self.text.contains('\''));
+        if !must_escape {
+            out.push_str(&self.text);
+            return;
         }
         for (name, value) in self.iter() {
             out.extend([" ", name, "=\""]);

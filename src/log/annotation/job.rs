@@ -42,7 +42,7 @@ impl JobFormat {
         }
     }
 
-    /// A time on the build's clock, on the file's.
+    /// Turns a time on the build's clock into seconds since the file's make started.
     pub fn time(&self, at: f64) -> f64 {
         (at - self.origin).max(0.0)
     }
@@ -97,8 +97,10 @@ impl JobFormat {
 
     fn write_accesses(&self, out: &mut FileWriter, accesses: &[FileAccess]) {
         let Detail { file, lookup, .. } = self.detail;
-        let is_wanted =
-            |access: &&FileAccess| lookup || (file && !(access.op == Op::Lookup && access.found));
+        let is_wanted = |access: &&FileAccess| {
+            let is_successful_lookup = access.op == Op::Lookup && access.found;
+            lookup || (file && !is_successful_lookup)
+        };
         let mut accesses = accesses.iter().filter(is_wanted).peekable();
         if accesses.peek().is_none() {
             return;
@@ -185,7 +187,7 @@ fn write_status(out: &mut FileWriter, status: &Status) {
 }
 
 fn write_reason(out: &mut FileWriter, reason: &Reason) {
-    let why = out.element("why").with("reason", explain::spelling(reason).emake);
+    let why = out.element("why").with("reason", explain::codes(reason).emake);
     match reason {
         Reason::UpToDate => why.empty(),
         // Their subject is the job's own output.

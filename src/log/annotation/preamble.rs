@@ -70,12 +70,15 @@ fn write_environment(out: &mut FileWriter) {
 
 /// Errs towards hiding: annotation files get passed around.
 fn looks_secret(name: &str, value: &str) -> bool {
-    static PATTERNS: LazyLock<[Regex; 2]> = LazyLock::new(|| {
-        let name = "(?i)secret|token|passw|passphrase|credential|private|cookie|auth|signature\
+    static SECRET_NAME: LazyLock<Regex> = LazyLock::new(|| {
+        let pattern = "(?i)secret|token|passw|passphrase|credential|private|cookie|auth|signature\
             |webhook|key(s|_|$)|(^|_)(pass|pw|pat|dsn|jwt|creds?)(_|$)|\\w_pwd";
-        let value = "://[^/@ ]+@|PRIVATE KEY|\\b(gh[pousr]_|github_pat_|glpat-\
-            |xox[a-z]-|sk[-_]|AKIA|eyJ)[\\w-]{12}|(?i)bearer |(password|token|secret|key)=";
-        [name, value].map(|pattern| Regex::new(pattern).expect("a valid pattern"))
+        Regex::new(pattern).expect("a valid pattern")
     });
-    PATTERNS[0].is_match(name.as_bytes()) || PATTERNS[1].is_match(value.as_bytes())
+    static SECRET_VALUE: LazyLock<Regex> = LazyLock::new(|| {
+        let pattern = "://[^/@ ]+@|PRIVATE KEY|\\b(gh[pousr]_|github_pat_|glpat-\
+            |xox[a-z]-|sk[-_]|AKIA|eyJ)[\\w-]{12}|(?i)bearer |(password|token|secret|key)=";
+        Regex::new(pattern).expect("a valid pattern")
+    });
+    SECRET_NAME.is_match(name.as_bytes()) || SECRET_VALUE.is_match(value.as_bytes())
 }

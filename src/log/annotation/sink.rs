@@ -19,7 +19,7 @@ pub struct AnnotationSink {
     build: Option<Arc<Build>>,
     documents: Vec<AnnotationDocument>,
     held: HeldMakes,
-    /// The first file that could not be written, and why. The next may fare better.
+    /// The first file that could not be written, and why. The other files are still written.
     failed_file: PathBuf,
     failure: Option<io::Error>,
 }

@@ -10,7 +10,7 @@ use crate::log::spool::Stream;
 
 pub struct AnnotationWriter<S> {
     pub sink: S,
-    /// Those of the element in hand. One buffer serves for all.
+    /// The attributes of the element that is being built. The buffer is reused for each.
     attributes: Attributes,
 }
 
@@ -166,7 +166,8 @@ impl<T: Display> Display for Spaced<'_, T> {
 pub struct Seconds(pub f64);
 
 impl Display for Seconds {
-    // There are two for each job, and the standard formatter would take a tenth of a merge.
+    // Done by hand, from the last digit back: each job has two times, and with the standard
+    // formatter they would take a tenth of a merge's time.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const LENGTH: usize = 24;
         const POINT: usize = LENGTH - 7;

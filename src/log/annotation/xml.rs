@@ -43,7 +43,7 @@ impl<W: Write> XmlSink<W> {
 
     /// Writes all that has come, taking it that the innermost open element will get children.
     pub fn output(&mut self) -> io::Result<&mut W> {
-        self.attempt(Self::begin_children);
+        self.write_unless_failed(Self::begin_children);
         self.check()?;
         Ok(self.xml.get_mut())
     }
@@ -54,7 +54,7 @@ impl<W: Write> XmlSink<W> {
     }
 
     #[inline]
-    fn attempt(&mut self, write: impl FnOnce(&mut Self) -> io::Result<()>) {
+    fn write_unless_failed(&mut self, write: impl FnOnce(&mut Self) -> io::Result<()>) {
         if self.error.is_none()
             && let Err(error) = write(self)
         {
@@ -96,7 +96,7 @@ impl<W: Write> XmlSink<W> {
 
 impl<W: Write> ElementSink for XmlSink<W> {
     fn open(&mut self, name: &str, attributes: &Attributes) {
-        self.attempt(Self::begin_children);
+        self.write_unless_failed(Self::begin_children);
         self.name_starts.push(self.names.len());
         self.names.push_str(name);
         self.pending_tag.clear();
@@ -106,13 +106,15 @@ impl<W: Write> ElementSink for XmlSink<W> {
 
     fn text(&mut self, text: &str) {
         if !text.is_empty() || self.kind == AnnotationKind::Stage {
-            self.attempt(|sink| sink.write_pending_tag(false).and_then(|_| sink.xml.text(text)));
+            self.write_unless_failed(|sink| {
+                sink.write_pending_tag(false).and_then(|_| sink.xml.text(text))
+            });
         }
     }
 
     fn close(&mut self) {
         if let Some(&start) = self.name_starts.last() {
-            self.attempt(Self::write_end);
+            self.write_unless_failed(Self::write_end);
             self.name_starts.pop();
             self.names.truncate(start);
         }

@@ -42,20 +42,29 @@ impl ConsoleOutput {
         }
     }
 
+    /// Makes a stream ready to write to: flushes the other one, and erases the progress display.
     fn out(&mut self, stream: Stream) -> io::Result<&mut LogOutput> {
-        let which = if self.stdout_is_taken { Stream::Stderr } else { stream } as usize;
-        self.outs[1 - which].flush()?;
-        if std::mem::take(&mut self.shows_progress) {
-            self.outs[which].write_all(ERASE_BELOW)?;
+        let [stdout, stderr] = &mut self.outs;
+        let (out, other) = if stream == Stream::Stderr || self.stdout_is_taken {
+            (stderr, stdout)
+        } else {
+            (stdout, stderr)
+        };
+        other.flush()?;
+        if self.shows_progress {
+            self.shows_progress = false;
+            out.write_all(ERASE_BELOW)?;
         }
-        Ok(&mut self.outs[which])
+        Ok(out)
     }
 
     fn line(&mut self, stream: Stream, parts: &[&[u8]]) -> io::Result<()> {
         let prefix = std::mem::take(&mut self.prefixes[stream as usize]);
         let out = self.out(stream)?;
         out.write_all(prefix.as_bytes())?;
-        parts.iter().try_for_each(|part| out.write_all(part))?;
+        for part in parts {
+            out.write_all(part)?;
+        }
         out.write_all(b"\n")?;
         self.prefixes[stream as usize] = prefix;
         Ok(())
@@ -75,8 +84,10 @@ impl ConsoleOutput {
             TextStyle::Error if self.colour => ("\x1b[1;31m", "\x1b[0m"),
             _ => ("", ""),
         };
-        text.lines()
-            .try_for_each(|line| self.line(stream, &[tag, on, line, off].map(str::as_bytes)))
+        for line in text.lines() {
+            self.line(stream, &[tag, on, line, off].map(str::as_bytes))?;
+        }
+        Ok(())
     }
 
     /// Prints a message from `sbs` itself.
@@ -103,7 +114,10 @@ impl ConsoleOutput {
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
-        self.outs.iter_mut().try_for_each(Write::flush)
+        for out in &mut self.outs {
+            out.flush()?;
+        }
+        Ok(())
     }
 }
 

@@ -10,9 +10,9 @@ use indexmap::IndexMap;
 
 use crate::log::event::{Event, JobDescription, MakeId, Serial, Status};
 
-const BAR: usize = 24;
-const FRAME: Duration = Duration::from_millis(80);
-const MOST_JOBS: usize = 12;
+const BAR_WIDTH: usize = 24;
+const FRAME_INTERVAL: Duration = Duration::from_millis(80);
+const MAX_JOBS_SHOWN: usize = 12;
 
 pub struct ProgressDisplay {
     started: Instant,
@@ -38,7 +38,7 @@ impl ProgressDisplay {
     pub fn new() -> Self {
         Self {
             started: Instant::now(),
-            next_frame: Instant::now() + FRAME,
+            next_frame: Instant::now() + FRAME_INTERVAL,
             stage: String::new(),
             stage_started: 0.0,
             stage_make: None,
@@ -54,8 +54,8 @@ impl ProgressDisplay {
     pub fn observe(&mut self, event: &Event) {
         match event {
             Event::BuildStarted(build) => {
-                let late = jiff::Timestamp::now().duration_since(build.started).unsigned_abs();
-                self.started = Instant::now().checked_sub(late).unwrap_or(self.started);
+                let build_age = jiff::Timestamp::now().duration_since(build.started).unsigned_abs();
+                self.started = Instant::now().checked_sub(build_age).unwrap_or(self.started);
             }
             Event::MakeStarted(make) if make.parent.is_none() => {
                 self.stage = make.stage.clone().unwrap_or_else(|| "make".into());
@@ -73,20 +73,22 @@ impl ProgressDisplay {
             }
             Event::JobExited { job, .. } => {
                 self.awaiting_outcome.insert(job.serial);
-                self.stopped(job);
+                self.remove_running(job);
             }
             Event::JobEnded(outcome) => {
-                self.failed += usize::from(matches!(outcome.status, Status::Failed { .. }));
+                if matches!(outcome.status, Status::Failed { .. }) {
+                    self.failed += 1;
+                }
                 self.awaiting_outcome.remove(&outcome.job.serial);
-                self.stopped(&outcome.job);
+                self.remove_running(&outcome.job);
             }
             _ => {}
         }
     }
 
-    fn stopped(&mut self, job: &JobDescription) {
-        let counts = self.stage_make.is_none_or(|make| make == job.make);
-        if self.running.shift_remove(&job.serial).is_some() && counts {
+    fn remove_running(&mut self, job: &JobDescription) {
+        let is_in_forecast = self.stage_make.is_none_or(|make| make == job.make);
+        if self.running.shift_remove(&job.serial).is_some() && is_in_forecast {
             self.done += 1;
             self.left = self.left.map(|left| left.saturating_sub(1));
         }
@@ -101,11 +103,11 @@ impl ProgressDisplay {
         if Instant::now() < self.next_frame || self.stage.is_empty() {
             return None;
         }
-        self.next_frame = Instant::now() + FRAME;
+        self.next_frame = Instant::now() + FRAME_INTERVAL;
         let size = rustix::termios::tcgetwinsize(io::stdout()).ok().filter(|size| size.ws_col > 0);
         let (rows, columns) =
             size.map_or((24, 80), |size| (size.ws_row.into(), size.ws_col.into()));
-        let room = MOST_JOBS.min(usize::saturating_sub(rows, 4));
+        let room = MAX_JOBS_SHOWN.min(usize::saturating_sub(rows, 4));
         let now = self.now();
         let mut lines = vec![self.bar(now)];
         for (job, since) in self.running.values().take(room) {
@@ -126,8 +128,8 @@ impl ProgressDisplay {
         let mut line = match self.left.map(|left| left.max(own)) {
             Some(left) => {
                 let (done, total) = (self.done, self.done + left);
-                let filled = "=".repeat(BAR * done / total.max(1));
-                format!("{} [{filled:BAR$}] {done}/{total}", self.stage)
+                let filled = "=".repeat(BAR_WIDTH * done / total.max(1));
+                format!("{} [{filled:BAR_WIDTH$}] {done}/{total}", self.stage)
             }
             None => format!("{} {} done", self.stage, self.done),
         };
@@ -136,8 +138,11 @@ impl ProgressDisplay {
         }
         line += &format!(", {}", format_duration(now));
         // With no history to go by, the jobs to come are taken to be like those done.
-        let pace = (self.done > 0).then(|| (now - self.stage_started) / self.done as f64);
-        let guess = pace.zip(self.left).map(|(pace, left)| pace * left as f64);
+        let seconds_per_job =
+            (self.done > 0).then(|| (now - self.stage_started) / self.done as f64);
+        let guess = seconds_per_job
+            .zip(self.left)
+            .map(|(seconds_per_job, left)| seconds_per_job * left as f64);
         if let Some(left) =
             self.expected_end.map(|end| end - now).or(guess).filter(|&left| left > 0.0)
         {

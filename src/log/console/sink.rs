@@ -34,6 +34,7 @@ pub struct ConsoleSink {
     failures: Vec<Arc<Event>>,
     ran: usize,
     blocked: usize,
+    /// In interleaved mode, how many jobs have been given a number.
     numbered: usize,
 }
 
@@ -143,7 +144,9 @@ impl ConsoleSink {
             self.heading("", job, true)?;
             return self.command("", &job.command);
         }
-        self.ran += usize::from(!outcome.runs.is_empty());
+        if !outcome.runs.is_empty() {
+            self.ran += 1;
+        }
         let ending_line = describe_ending(outcome);
         if ending_line.is_some() {
             self.print_live_heading(job)?;
@@ -165,25 +168,32 @@ impl ConsoleSink {
     }
 
     fn print_block(&mut self, outcome: &JobOutcome, is_notable: bool) -> io::Result<()> {
-        // What a job printed when it ran too soon is not true of the build. The logs have it.
-        let counts = !matches!(outcome.status, Status::Conflict { .. });
         let has_output = outcome.runs.iter().any(|run| !run.output.is_empty());
         if is_notable || has_output || self.lists_every_job() {
             self.heading("", &outcome.job, self.options.explain)?;
         }
-        for run in outcome.runs.iter().filter(|_| counts) {
+        // What a job printed when it ran too soon is not true of the build. The logs have it.
+        if matches!(outcome.status, Status::Conflict { .. }) {
+            return Ok(());
+        }
+        for run in &outcome.runs {
             self.command("", &run.command)?;
             let mut lines = PartialLines::default();
-            run.output.iter().try_for_each(|chunk| lines.push(chunk, "", &mut self.output))?;
+            for chunk in &run.output {
+                lines.push(chunk, "", &mut self.output)?;
+            }
             lines.finish("", &mut self.output)?;
         }
         Ok(())
     }
 
     /// A make's own text gets a heading too, or it would seem to be the last job's.
+    /// With no chunk, the make has ended, and its unfinished lines are printed.
     fn make_printed(&mut self, make: MakeId, chunk: Option<&Chunk>) -> io::Result<()> {
         let Some((name, lines)) = self.makes.get_mut(&make) else { return Ok(()) };
-        if (chunk.is_some() || !lines.is_empty()) && self.last_heading.replace(make) != Some(make) {
+        let has_text = chunk.is_some() || !lines.is_empty();
+        if has_text && self.last_heading != Some(make) {
+            self.last_heading = Some(make);
             self.output.own_message(
                 Stream::Stdout,
                 "",
@@ -256,9 +266,10 @@ impl ConsoleSink {
         if count > REPEATED_LINES {
             first.push(format!("... and {} more lines, shown above", count - REPEATED_LINES));
         }
-        first
-            .iter()
-            .try_for_each(|line| self.output.lines(Stream::Stderr, indent, TextStyle::Plain, line))
+        for line in &first {
+            self.output.lines(Stream::Stderr, indent, TextStyle::Plain, line)?;
+        }
+        Ok(())
     }
 }
 
@@ -304,7 +315,10 @@ impl EventSink for ConsoleSink {
                 )
             }
             Event::Removed(files) if self.options.verbose || self.options.explain => {
-                files.iter().try_for_each(|file| self.status(&format!("removed {file}")))
+                for file in files {
+                    self.status(&format!("removed {file}"))?;
+                }
+                Ok(())
             }
             Event::BuildEnded { at, ending } => self.summary(*at, *ending),
             _ => Ok(()),

@@ -76,7 +76,8 @@ impl KnownWarnings {
                 Ok(WarningsLine::Created(start)) => known.created = start,
                 Ok(WarningsLine::HasGaps) => known.has_gaps = true,
                 Ok(WarningsLine::Job(job)) => {
-                    known.needs_rewrite |= known.jobs.insert(job.key.clone(), job).is_some()
+                    let replaced = known.jobs.insert(job.key.clone(), job);
+                    known.needs_rewrite |= replaced.is_some();
                 }
                 Err(_) => known.needs_rewrite = true,
             }
@@ -87,7 +88,7 @@ impl KnownWarnings {
     }
 
     /// Brings the file up to date with a build's end, and leaves in `jobs` those that did not pass in it.
-    pub fn settle(&mut self, file: &Permit, build: &FinishedBuild) -> Result<()> {
+    pub fn finish_build(&mut self, file: &Permit, build: &FinishedBuild) -> Result<()> {
         let is_this_build = |start: f64| (start - build.start).abs() < 0.001;
         let passed_now = |job: &JobWarnings| job.passed_in.is_some_and(is_this_build);
         let (had_gaps, count) = (self.has_gaps, self.jobs.len());
@@ -114,7 +115,10 @@ impl KnownWarnings {
             if self.has_gaps {
                 WarningsLine::HasGaps.write(out)?;
             }
-            self.jobs.values().try_for_each(|job| WarningsLine::Job(job.clone()).write(out))
+            for job in self.jobs.values() {
+                WarningsLine::Job(job.clone()).write(out)?;
+            }
+            Ok(())
         })
     }
 }

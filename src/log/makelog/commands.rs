@@ -6,7 +6,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::sync::{Arc, OnceLock};
 
-const MOST_AT_ONCE: usize = 16;
+const MAX_AT_ONCE: usize = 16;
 
 /// What a command printed, once it has ended.
 pub type PendingValue = Arc<OnceLock<String>>;
@@ -26,7 +26,7 @@ impl AttributeCommands {
         exit_code: Option<i32>,
     ) -> PendingValue {
         self.running.retain(|value| value.get().is_none());
-        if self.running.len() >= MOST_AT_ONCE {
+        if self.running.len() >= MAX_AT_ONCE {
             self.running[0].wait();
         }
         let mut command = Command::new("/bin/sh");

@@ -35,7 +35,7 @@ pub struct MakelogDocument {
     pub user_values: HashMap<Serial, Vec<(String, PendingValue)>>,
     /// The latest time seen.
     pub clock: f64,
-    /// That of the top make, or of the build.
+    /// The exit code of the top make, or else of the build.
     pub exit_code: Option<i32>,
 }
 
@@ -246,7 +246,7 @@ impl MakelogDocument {
             end: Some((last.end, outcome.exit_code())),
         })?;
         if self.format.explains {
-            self.out.write_reason(explain::spelling(&job.reason).number, job.reason.subject())?;
+            self.out.write_reason(explain::codes(&job.reason).number, job.reason.subject())?;
         }
         let mut line_is_open = false;
         for run in &outcome.runs {

@@ -14,7 +14,7 @@ use crate::log::diagnostics::without_colours;
 use crate::support::xml::escape::push_text;
 use crate::tree::analysis::{Analysis, files, usage};
 use crate::tree::compare::{SlowdownThreshold, compare};
-use crate::tree::{JobField, LoggedJob, Names, Tree};
+use crate::tree::{DiagnosticSeverity, JobField, LoggedJob, Names, Tree};
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPTS: [&str; 7] = [
@@ -57,15 +57,15 @@ impl Page {
             summary["changes"] = changes["conclusion"].clone();
             build.insert("changes".into(), changes);
         }
-        self.block(&format!("build{number}"), &(build, Columns::of(&tree)))?;
+        self.add_data_block(&format!("build{number}"), &(build, Columns::of(&tree)))?;
         let texts = tree.jobs.iter().map(|job| (job.command(), without_colours(job.output())));
-        self.block(&format!("text{number}"), &texts.collect::<Vec<_>>())?;
+        self.add_data_block(&format!("text{number}"), &texts.collect::<Vec<_>>())?;
         self.summaries.push(summary);
         self.last = Some(tree);
         Ok(())
     }
 
-    fn block(&mut self, id: &str, value: &impl Serialize) -> io::Result<()> {
+    fn add_data_block(&mut self, id: &str, value: &impl Serialize) -> io::Result<()> {
         let text = serde_json::to_string(value)?;
         let (kind, text) = if text.len() <= PLAIN_BYTES {
             // Without `<`, nothing in it can end the element or start a comment.
@@ -85,7 +85,7 @@ impl Page {
             _ => newest.info.get("project").cloned().unwrap_or("Builds".into()),
         };
         let index = json!({"title": title, "builds": self.summaries});
-        self.block("index", &index)?;
+        self.add_data_block("index", &index)?;
         writeln!(out, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">")?;
         writeln!(out, "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">")?;
         writeln!(out, "<meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">")?;
@@ -121,7 +121,7 @@ struct Columns {
     attempts: Vec<u16>,
     /// Pairs, end to end.
     edges: Vec<u32>,
-    /// LoggedJob, whether it is an error, place, message.
+    /// The job, whether it is an error, the place and the message. The page reads each as an array.
     diagnostics: Vec<(i64, u8, usize, usize)>,
 }
 
@@ -152,13 +152,13 @@ impl Columns {
 
         let or_none = |id: Option<u32>| id.map_or(-1, i64::from);
         let diagnostics = tree.diagnostics.iter().map(|found| {
-            let is_error = u8::from(found.severity == crate::tree::DiagnosticSeverity::Error);
+            let is_error = u8::from(found.severity == DiagnosticSeverity::Error);
             (or_none(found.job), is_error, add(&tree.place(found)), add(&tree[found.message]))
         });
         let diagnostics = diagnostics.collect();
         let mut lane = vec![-1; tree.jobs.len()];
-        for (id, _, row) in usage::lanes(tree, LoggedJob::is_work) {
-            lane[id as usize] = row as i64;
+        for job in usage::lanes(tree, LoggedJob::is_work) {
+            lane[job.id as usize] = job.lane as i64;
         }
         Self {
             strings: strings.iter().map(|(_, text)| text.into()).collect(),

@@ -41,8 +41,8 @@ pub fn of(tree: &Tree, analysis: &Analysis, sections: &[ReportSection]) -> Strin
     if let Some(sentence) = conclusion::bottleneck(tree, analysis) {
         layout.sentence(&sentence);
     }
-    let particulars = [layout.fit(&tree.title(), 60), figures::date(tree)];
-    layout.line(format!("({})", particulars.join(", ").trim_end_matches(", ")));
+    let details = [layout.shorten_path(&tree.title(), 60), figures::date(tree)];
+    layout.line(format!("({})", details.join(", ").trim_end_matches(", ")));
     if layout.brief {
         if tree.cut_short {
             problems::progress(&mut layout, tree);

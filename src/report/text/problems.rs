@@ -19,7 +19,7 @@ pub fn progress(layout: &mut TextLayout, tree: &Tree) {
         layout.heading(format!("{} had finished{latest}", count(passed.len(), "job")));
     }
     for &id in &passed[passed.len().saturating_sub(LATEST)..] {
-        let name = layout.fit(tree.name(id), WIDTH - 20);
+        let name = layout.shorten_path(tree.name(id), WIDTH - 20);
         layout.line(format!("  at {:>11}  {name}", duration(end(id))));
     }
 }
@@ -52,8 +52,11 @@ pub fn failures(layout: &mut TextLayout, tree: &Tree, analysis: &Analysis) {
 fn by_component(layout: &mut TextLayout, tree: &Tree, problems: &[usage::ProblemCounts]) {
     layout.line("   failed  errors  warnings  component (configuration)");
     layout.list(problems, 2, |layout, it| {
-        let component =
-            if it.component.is_empty() { "-".into() } else { layout.fit(&tree[it.component], 44) };
+        let component = if it.component.is_empty() {
+            "-".into()
+        } else {
+            layout.shorten_path(&tree[it.component], 44)
+        };
         let config =
             if it.config.is_empty() { String::new() } else { format!(" ({})", &tree[it.config]) };
         layout.line(format!(

@@ -31,7 +31,7 @@ pub fn critical_path(layout: &mut TextLayout, tree: &Tree, analysis: &Analysis) 
         layout.line(format!(
             "  {:>9}  {}{own}",
             duration(seconds),
-            layout.fit(tree.name(id), WIDTH - 28)
+            layout.shorten_path(tree.name(id), WIDTH - 28)
         ));
     }
 }
@@ -121,7 +121,7 @@ fn row<'a>(
     for (name, seconds) in items {
         // Every Symbian component's name ends alike.
         let name = name.trim_end_matches("/bld.inf").trim_end_matches("/group");
-        let item = format!("{} {}", layout.fit(name, 30), duration(seconds));
+        let item = format!("{} {}", layout.shorten_path(name, 30), duration(seconds));
         let Some(left) = room.checked_sub(item.len() + 2) else {
             shown.push("...".into());
             break;
@@ -143,7 +143,7 @@ fn usual_durations(layout: &mut TextLayout, tree: &Tree) {
             layout.line(format!(
                 "  {:>9}  {}",
                 duration(seconds),
-                layout.fit(&tree[name], WIDTH - 14)
+                layout.shorten_path(&tree[name], WIDTH - 14)
             ));
         });
     }

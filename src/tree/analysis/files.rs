@@ -74,8 +74,9 @@ pub fn rebuilt_by(tree: &Tree, file: &str) -> Result<Rebuild> {
 /// For each job, whether it uses the file itself.
 fn direct_users(tree: &Tree, file: &str) -> Vec<bool> {
     // Either of the two may be the absolute one.
-    let is_it =
-        |path: &str| is_same_file(path, file) || file.starts_with('/') && is_same_file(file, path);
+    let is_it = |path: &str| {
+        is_same_file(path, file) || (file.starts_with('/') && is_same_file(file, path))
+    };
     let names: HashSet<Name> =
         tree.names.iter().filter(|(_, path)| is_it(path)).map(|(name, _)| name).collect();
     let mut uses = vec![false; tree.jobs.len()];
@@ -88,7 +89,7 @@ fn direct_users(tree: &Tree, file: &str) -> Vec<bool> {
     for (id, job) in tree.iter().filter(|(_, job)| !is_producer(job)) {
         let mut words = job.command().split([' ', '\t', '\n', '\'', '"', '=', ';', '<']);
         let declared = names.contains(&job.source) || names.contains(&job.cause);
-        uses[id as usize] |= declared || !traced[id as usize] && words.any(is_it);
+        uses[id as usize] |= declared || (!traced[id as usize] && words.any(is_it));
     }
     for &(first, then) in &tree.edges {
         uses[then as usize] |= is_producer(&tree[first]);
@@ -148,7 +149,7 @@ fn with_dependents(tree: &Tree, uses: &[bool]) -> Vec<bool> {
     reached
 }
 
-/// Each such file with its writers, most writers first.
+/// The files that more than one job wrote, each with its writers, most writers first.
 pub fn rewritten(tree: &Tree) -> Vec<(Name, Vec<JobIndex>)> {
     let mut traced = vec![false; tree.jobs.len()];
     for &(id, _) in &tree.writes {
@@ -158,25 +159,31 @@ pub fn rewritten(tree: &Tree) -> Vec<(Name, Vec<JobIndex>)> {
     let named = tree.iter().filter(|&(id, job)| {
         job.ran && !job.has_makes && !traced[id as usize] && tree[job.name].contains(['/', '.'])
     });
-    let mut writes: Vec<(Name, Name, JobIndex)> = (tree.writes.iter().copied())
-        .chain(named.map(|(id, job)| (id, job.name)))
-        .filter(|&(id, _)| !matches!(tree[id].status, JobStatus::Conflict | JobStatus::Stopped))
-        .map(|(id, file)| {
-            let folder = if is_absolute(&tree[file]) {
-                Name::default()
-            } else {
-                tree.make_of(&tree[id]).dir
-            };
-            (file, folder, id)
-        })
-        .collect();
+    let mut writes = Vec::new();
+    for (job, file) in tree.writes.iter().copied().chain(named.map(|(id, job)| (id, job.name))) {
+        if matches!(tree[job].status, JobStatus::Conflict | JobStatus::Stopped) {
+            continue;
+        }
+        let folder =
+            if is_absolute(&tree[file]) { Name::default() } else { tree.make_of(&tree[job]).dir };
+        writes.push(FileWrite { file, folder, job });
+    }
     writes.sort_unstable();
     writes.dedup();
-    let shared =
-        writes.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).filter(|writers| writers.len() > 1);
-    let mut files: Vec<(Name, Vec<JobIndex>)> = shared
-        .map(|writers| (writers[0].0, writers.iter().map(|write| write.2).collect()))
-        .collect();
+    let mut files: Vec<(Name, Vec<JobIndex>)> = Vec::new();
+    for same_file in writes.chunk_by(|a, b| a.file == b.file && a.folder == b.folder) {
+        if same_file.len() > 1 {
+            files.push((same_file[0].file, same_file.iter().map(|write| write.job).collect()));
+        }
+    }
     files.sort_by_key(|(_, writers)| std::cmp::Reverse(writers.len()));
     files
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct FileWrite {
+    file: Name,
+    /// What a relative name starts from. Empty for an absolute one.
+    folder: Name,
+    job: JobIndex,
 }

@@ -41,18 +41,19 @@ impl StepGraph {
                 _ => true,
             };
         let logged = tree.edges.iter().filter(kept);
-        for &(first, then) in
-            logged.clone().filter(|&&(first, then)| tree[first].ran && tree[then].is_work())
-        {
+        for &(first, then) in logged.clone() {
             // A job that was held until its input was written spent the overlap waiting.
-            if let (Some(before), Some(after)) = (tree[first].span, tree[then].span) {
-                seconds[then as usize] =
-                    seconds[then as usize].min((after.end - before.end).max(0.0));
+            if tree[first].ran
+                && tree[then].is_work()
+                && let (Some(before), Some(after)) = (tree[first].span, tree[then].span)
+            {
+                let after_input = (after.end - before.end).max(0.0);
+                seconds[then as usize] = seconds[then as usize].min(after_input);
             }
         }
         let logged = logged.map(|&(first, then)| (exits[first as usize], then));
         let next = AdjacencyLists::new(seconds.len(), logged.chain(implied.iter().copied()));
-        let (order, rank) = sort(&next, seconds.len());
+        let (order, rank) = topological_order(&next, seconds.len());
         Self { seconds, owner, next, order, rank }
     }
 
@@ -70,7 +71,8 @@ impl StepGraph {
     /// the start of a stage. The parts run one after another, so each can be worked on alone.
     pub fn phases(&self) -> Vec<Range<usize>> {
         let count = self.order.len();
-        // For each place, the last place that it waits for; then the least of those from there on.
+        // First, for each rank, the highest rank that it waits for. Then each entry becomes the least
+        // of those from its own rank on, which shows whether every later step waits for a given one.
         let mut last_needed = vec![None; count];
         for (rank, &step) in self.order.iter().enumerate() {
             for then in self.after(step) {
@@ -187,7 +189,7 @@ fn order_within_makes(
 }
 
 /// A topological order. Where edges form a cycle, the step that is first in the log goes first.
-fn sort(next: &AdjacencyLists, count: usize) -> (Vec<StepIndex>, Vec<u32>) {
+fn topological_order(next: &AdjacencyLists, count: usize) -> (Vec<StepIndex>, Vec<u32>) {
     const UNPLACED: u32 = u32::MAX;
     let mut waiting = vec![0u32; count];
     for &then in next.all_items() {
@@ -196,9 +198,9 @@ fn sort(next: &AdjacencyLists, count: usize) -> (Vec<StepIndex>, Vec<u32>) {
     let mut ready: Vec<StepIndex> =
         (0..count as StepIndex).rev().filter(|&step| waiting[step as usize] == 0).collect();
     let (mut order, mut rank) = (Vec::with_capacity(count), vec![UNPLACED; count]);
-    let mut stuck = 0..count as StepIndex;
+    let mut cycle_breakers = 0..count as StepIndex;
     while let Some(step) =
-        ready.pop().or_else(|| stuck.find(|&step| rank[step as usize] == UNPLACED))
+        ready.pop().or_else(|| cycle_breakers.find(|&step| rank[step as usize] == UNPLACED))
     {
         rank[step as usize] = order.len() as u32;
         order.push(step);

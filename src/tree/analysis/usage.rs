@@ -1,8 +1,8 @@
 //! How busy the slots were, and where: by stage, rule and component.
-//! Also which components had the failures and warnings, and a timeline's rows.
+//! Also which components had the failures and warnings, and a timeline's lanes.
 
 use std::cmp::Reverse;
-use std::collections::binary_heap::{BinaryHeap, PeekMut};
+use std::collections::BinaryHeap;
 
 use foldhash::HashMap;
 
@@ -13,20 +13,31 @@ use crate::tree::model::{
 /// The number of jobs running, as the times at which it changes.
 pub struct Concurrency(Vec<(f64, usize)>);
 
+/// At one time, ends sort before starts, so that jobs which only touch do not overlap.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Change {
+    End,
+    Start,
+}
+
 impl Concurrency {
     pub fn of<'a>(jobs: impl Iterator<Item = &'a LoggedJob>) -> Self {
         let spans = jobs.filter_map(|job| job.span).filter(|span| span.seconds() > 0.0);
-        let mut changes: Vec<(f64, usize)> =
-            spans.flat_map(|span| [(span.start, 1), (span.end, 0)]).collect();
+        let mut changes: Vec<(f64, Change)> =
+            spans.flat_map(|span| [(span.start, Change::Start), (span.end, Change::End)]).collect();
         changes.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
         let mut running = 0;
-        for (_, starts) in &mut changes {
-            running = if *starts == 1 { running + 1 } else { running - 1 };
-            *starts = running;
-        }
-        Self(changes)
+        let counts = changes.into_iter().map(|(time, change)| {
+            match change {
+                Change::Start => running += 1,
+                Change::End => running -= 1,
+            }
+            (time, running)
+        });
+        Self(counts.collect())
     }
 
+    /// The length of each period between two changes, and how many jobs ran in it.
     fn periods(&self) -> impl DoubleEndedIterator<Item = (f64, usize)> {
         self.0.windows(2).map(|pair| (pair[1].0 - pair[0].0, pair[0].1))
     }
@@ -66,39 +77,47 @@ pub struct StageTimes {
 }
 
 pub fn stages(tree: &Tree, slots: usize) -> Vec<StageTimes> {
-    // A log of one stage, among other logs, is a build and a stage at once.
-    let is_stage = |job: &LoggedJob| {
-        matches!(job.kind, JobKind::Stage | JobKind::Build) && !job.stage.is_empty()
-    };
-    let mut stage_of: Vec<Option<JobIndex>> = Vec::new();
-    for make in &tree.makes {
-        stage_of.push(make.parent.and_then(|parent| {
-            if is_stage(&tree[parent]) {
-                Some(parent)
-            } else {
-                stage_of[tree[parent].make as usize]
-            }
-        }));
-    }
+    let stage_of_make = stage_of_each_make(tree);
     let mut members: HashMap<JobIndex, Vec<&LoggedJob>> = HashMap::default();
     for job in tree.jobs.iter().filter(|job| job.is_work()) {
-        members.entry(stage_of[job.make as usize].unwrap_or(JobIndex::MAX)).or_default().push(job);
+        if let Some(stage) = stage_of_make[job.make as usize] {
+            members.entry(stage).or_default().push(job);
+        }
     }
+    // Last stage first, since a stage loses time at its barrier only if work follows it.
     let mut has_later_work = vec![false; tree.makes.len()];
-    let all = tree.iter().rev().filter(|(_, job)| is_stage(job));
-    let mut stages: Vec<StageTimes> = all
-        .map(|(id, job)| {
-            let members = members.remove(&id).unwrap_or_default();
-            let ran = || members.iter().copied().filter(|job| job.ran);
-            let (jobs, later) = (ran().count(), &mut has_later_work[job.make as usize]);
-            let slots = tree.builds[tree.make_of(job).build].slots.unwrap_or(slots);
-            let barrier = if *later { Concurrency::of(ran()).tail_loss(slots) } else { 0.0 };
-            *later |= jobs > 0 && job.kind == JobKind::Stage;
-            let work = members.iter().fold(0.0, |sum, job| sum + job.seconds());
-            StageTimes { job: id, span: job.span, jobs, work, barrier }
-        })
-        .collect();
+    let mut stages = Vec::new();
+    for (id, stage) in tree.iter().rev().filter(|(_, job)| is_stage(job)) {
+        let members = members.remove(&id).unwrap_or_default();
+        let ran = || members.iter().copied().filter(|job| job.ran);
+        let jobs = ran().count();
+        let slots = tree.builds[tree.make_of(stage).build].slots.unwrap_or(slots);
+        let work_follows = &mut has_later_work[stage.make as usize];
+        let barrier = if *work_follows { Concurrency::of(ran()).tail_loss(slots) } else { 0.0 };
+        *work_follows |= jobs > 0 && stage.kind == JobKind::Stage;
+        let work = members.iter().fold(0.0, |sum, job| sum + job.seconds());
+        stages.push(StageTimes { job: id, span: stage.span, jobs, work, barrier });
+    }
     stages.reverse();
+    stages
+}
+
+/// A log of one stage, among other logs, is a build and a stage at once.
+fn is_stage(job: &LoggedJob) -> bool {
+    matches!(job.kind, JobKind::Stage | JobKind::Build) && !job.stage.is_empty()
+}
+
+/// For each make, the nearest job above it that stands for a stage.
+fn stage_of_each_make(tree: &Tree) -> Vec<Option<JobIndex>> {
+    let mut stages = Vec::new();
+    for make in &tree.makes {
+        let stage = match make.parent {
+            Some(parent) if is_stage(&tree[parent]) => Some(parent),
+            Some(parent) => stages[tree[parent].make as usize],
+            None => None,
+        };
+        stages.push(stage);
+    }
     stages
 }
 
@@ -158,19 +177,33 @@ pub fn problems(tree: &Tree) -> Vec<ProblemCounts> {
     problems
 }
 
-/// A row of a timeline for each wanted job that has times: the first that is free when it starts.
-pub fn lanes(tree: &Tree, wanted: impl Fn(&LoggedJob) -> bool) -> Vec<(JobIndex, Span, usize)> {
+/// A job's place on a timeline.
+#[derive(Clone, Copy)]
+pub struct PlacedJob {
+    pub id: JobIndex,
+    pub span: Span,
+    pub lane: usize,
+}
+
+/// Puts each wanted job that has times in a lane: the first that is free when it starts.
+pub fn lanes(tree: &Tree, wanted: impl Fn(&LoggedJob) -> bool) -> Vec<PlacedJob> {
     let jobs = tree.iter().filter(|(_, job)| wanted(job));
-    let mut placed: Vec<_> = jobs.filter_map(|(id, job)| Some((id, job.span?, 0))).collect();
-    placed.sort_by(|a, b| a.1.start.total_cmp(&b.1.start));
+    let mut placed: Vec<_> =
+        jobs.filter_map(|(id, job)| Some(PlacedJob { id, span: job.span?, lane: 0 })).collect();
+    placed.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
     let micros = |seconds: f64| (seconds * 1e6).round() as i64;
-    let (mut busy, mut free) = (BinaryHeap::<Reverse<(i64, usize)>>::new(), BinaryHeap::new());
-    for (_, span, lane) in &mut placed {
-        while let Some(next) = busy.peek_mut().filter(|next| next.0.0 <= micros(span.start)) {
-            free.push(Reverse(PeekMut::pop(next).0.1));
+    // Each busy lane comes after the time at which it will be free.
+    let mut busy = BinaryHeap::<Reverse<(i64, usize)>>::new();
+    let mut free = BinaryHeap::new();
+    for job in &mut placed {
+        while let Some(&Reverse((free_at, lane))) = busy.peek()
+            && free_at <= micros(job.span.start)
+        {
+            busy.pop();
+            free.push(Reverse(lane));
         }
-        *lane = free.pop().map_or(busy.len(), |Reverse(lane)| lane);
-        busy.push(Reverse((micros(span.end), *lane)));
+        job.lane = free.pop().map_or(busy.len(), |Reverse(lane)| lane);
+        busy.push(Reverse((micros(job.span.end), job.lane)));
     }
     placed
 }

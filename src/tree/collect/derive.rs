@@ -41,7 +41,7 @@ pub fn carry_up_from_makes(tree: &mut Tree) {
 }
 
 /// Sorts by job. Errors that failed nothing are only warnings, and a conflict's do not count.
-pub fn settle_severities(tree: &mut Tree) {
+pub fn adjust_severities(tree: &mut Tree) {
     let Tree { diagnostics, jobs, names, .. } = tree;
     diagnostics.sort_by_key(|found| found.job);
     // The linker has already said what this is about.
@@ -49,21 +49,23 @@ pub fn settle_severities(tree: &mut Tree) {
         let message = &names[found.message];
         message.starts_with("ld returned ") || message.starts_with("linker command failed")
     };
-    let mut last_error = None;
+    let mut last_job_with_error = None;
     diagnostics.retain_mut(|found| {
         let Some(id) = found.job else { return true };
         let status = jobs[id as usize].status;
         if matches!(status, JobStatus::Passed | JobStatus::Idle) {
             found.severity = DiagnosticSeverity::Warning;
         }
-        let repeats = found.severity == DiagnosticSeverity::Error
-            && last_error.replace(id) == Some(id)
-            && is_summary(found);
+        let mut repeats = false;
+        if found.severity == DiagnosticSeverity::Error {
+            repeats = last_job_with_error == Some(id) && is_summary(found);
+            last_job_with_error = Some(id);
+        }
         status != JobStatus::Conflict && !repeats
     });
 }
 
-/// Its folder from its build's; empty unless it is below that.
+/// A make's folder, relative to its build's. Empty unless it is below that.
 fn folder_of<'a>(tree: &'a Tree, make: &LoggedMake) -> &'a str {
     let top = tree.makes[tree.builds[make.build].make as usize].dir;
     let below = tree[make.dir].strip_prefix(&tree[top]).and_then(|rest| rest.strip_prefix('/'));

@@ -213,7 +213,10 @@ impl JobCollector {
             }
         }
         links.define(id, index);
-        part_of.filter(|_| !tree[index].ran).unwrap_or(index)
+        match part_of {
+            Some(whole) if !tree[index].ran => whole,
+            _ => index,
+        }
     }
 
     fn add_to_tree(
@@ -232,7 +235,7 @@ impl JobCollector {
             links.guessed_edges.push((first_part, index));
         }
         let has_text = job.ran || !self.output.is_empty();
-        if job.status == JobStatus::Failed || self.keep.all_text && has_text {
+        if job.status == JobStatus::Failed || (self.keep.all_text && has_text) {
             let (command, output) =
                 (self.command.take(self.keep.bytes), self.output.take(self.keep.bytes));
             job.text = Some(Box::new(JobText { command, output }));
@@ -242,7 +245,7 @@ impl JobCollector {
     }
 }
 
-/// Adds the errors and warnings that are in whole lines of text, as of no job.
+/// Adds the errors and warnings that are in whole lines of text. They belong to no job yet.
 pub fn add_diagnostics(lines: &str, names: &mut Names, list: &mut Vec<Diagnostic>) {
     diagnostics::scan(lines, |found| {
         if list.len() < MAX_PER_JOB {

@@ -55,10 +55,10 @@ pub(super) struct Collector {
     open_makes: Vec<OpenMake>,
     job: JobCollector,
     is_in_job: bool,
-    /// Those of the open message, property or known warning.
+    /// The attributes of the open message, property or known warning.
     leaf_attributes: Attributes,
     leaf_text: ClippedText,
-    /// Those of the job whose known warnings are being read.
+    /// The attributes of the job whose known warnings are being read.
     printed_by: Attributes,
 }
 
@@ -92,7 +92,7 @@ impl Collector {
         tree.writes.retain(|&(job, _)| job < count);
         tree.reads.retain(|&(job, _)| job < count);
         tree.cut_short = tree.damage.iter().any(|warning| warning.contains(damage::CUT_SHORT));
-        derive::settle_severities(&mut tree);
+        derive::adjust_severities(&mut tree);
         derive::locate_diagnostics(&mut tree);
         derive::name_components(&mut tree);
         derive::name_rules(&mut tree);
@@ -267,7 +267,9 @@ impl ElementSink for Collector {
 
     fn close(&mut self) {
         match self.open_elements.pop() {
-            Some(OpenElement::Make) => _ = self.open_makes.pop(),
+            Some(OpenElement::Make) => {
+                self.open_makes.pop();
+            }
             Some(OpenElement::Job) => self.close_job(),
             Some(OpenElement::Message) => self.close_message(),
             Some(OpenElement::Property) => self.close_property(),

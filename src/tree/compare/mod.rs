@@ -1,12 +1,12 @@
 //! What changed between two builds: failures, warnings, the set of jobs, and their times.
-//! Jobs are matched by what survives a night: not by ids, line numbers or the checkout's folder.
+//! Jobs are matched by what stays the same: not by ids, line numbers or the checkout's folder.
 
-mod portable;
+mod normaliser;
 mod side;
 mod times;
 mod warnings;
 
-use self::portable::Portable;
+use self::normaliser::Normaliser;
 use self::side::ComparedBuild;
 pub use self::times::{SlowdownThreshold, SlowerJob};
 use super::analysis::summary::BuildOutcome;
@@ -42,8 +42,8 @@ impl BuildDiff {
 }
 
 pub fn compare(old: &Tree, new: &Tree, threshold: SlowdownThreshold) -> BuildDiff {
-    let portable = Portable::new(old, new);
-    let (old, new) = (ComparedBuild::new(old, &portable), ComparedBuild::new(new, &portable));
+    let normaliser = Normaliser::new(old, new);
+    let (old, new) = (ComparedBuild::new(old, &normaliser), ComparedBuild::new(new, &normaliser));
     let failed_before = |&job: &JobIndex| new.status_in(job, &old) == Some(JobStatus::Failed);
     let (still_failing, new_failures) =
         new.tree.with_status(JobStatus::Failed).partition(failed_before);
@@ -54,7 +54,7 @@ pub fn compare(old: &Tree, new: &Tree, threshold: SlowdownThreshold) -> BuildDif
         new_failures,
         still_failing,
         fixed_failures: old_failures.filter(|&job| is_fixed(job, &old, &new)).collect(),
-        build_broke: new.tree.cut_short || fails_by_itself(&new) && !fails_by_itself(&old),
+        build_broke: new.tree.cut_short || (fails_by_itself(&new) && !fails_by_itself(&old)),
         new_warnings: warnings.new,
         unconfirmed_warnings: warnings.unconfirmed,
         fixed_warnings: warnings.fixed,
@@ -67,7 +67,7 @@ pub fn compare(old: &Tree, new: &Tree, threshold: SlowdownThreshold) -> BuildDif
     }
 }
 
-/// As after a bad project or a signal.
+/// Whether the build failed though no job did, as after a bad project or a signal.
 fn fails_by_itself(side: &ComparedBuild) -> bool {
     side.summary.outcome == BuildOutcome::Failed && side.summary.failed == 0
 }
@@ -75,7 +75,7 @@ fn fails_by_itself(side: &ComparedBuild) -> bool {
 fn is_fixed(job: JobIndex, old: &ComparedBuild, new: &ComparedBuild) -> bool {
     match old.status_in(job, new) {
         Some(status) => matches!(status, JobStatus::Passed | JobStatus::Idle),
-        // A job that failed is never up to date, so a good build can lack it only if it is cured.
+        // A job that failed is never up to date, so a good build can lack it only if it is fixed.
         None => new.built_everything() && !new.lacks_config(&old.tree[old.tree[job].config]),
     }
 }

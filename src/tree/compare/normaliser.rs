@@ -31,12 +31,12 @@ static POSITION: LazyLock<Regex> = LazyLock::new(|| {
 });
 
 /// Serves both builds, so that a path which both use is rewritten alike.
-pub struct Portable {
+pub struct Normaliser {
     /// A folder with its last slash, and the way to it from the root. Longest first.
     folders: Vec<(String, String)>,
 }
 
-impl Portable {
+impl Normaliser {
     pub fn new(old: &Tree, new: &Tree) -> Self {
         let (old_roots, new_roots) = (roots(old), roots(new));
         let mut folders: Vec<_> =

@@ -4,7 +4,7 @@
 use foldhash::{HashMap, HashSet};
 use indexmap::IndexMap;
 
-use super::portable::Portable;
+use super::normaliser::Normaliser;
 use crate::tree::analysis::summary::{BuildOutcome, Summary};
 use crate::tree::model::{JobIndex, JobKind, JobStatus, LoggedBuild, Name, Tree};
 
@@ -24,7 +24,7 @@ impl MatchKey {
     }
 }
 
-/// Of a job, or in a tree made of history files alone, of what is remembered of one.
+/// How a job ended. In a tree made of history files alone, it is what history remembers.
 #[derive(Clone, Copy)]
 pub struct JobResult {
     pub status: JobStatus,
@@ -33,7 +33,7 @@ pub struct JobResult {
 
 pub struct ComparedBuild<'a> {
     pub tree: &'a Tree,
-    pub portable: &'a Portable,
+    pub normaliser: &'a Normaliser,
     pub summary: Summary,
     pub jobs: IndexMap<MatchKey, JobResult, foldhash::fast::RandomState>,
     /// The place in `jobs` of each job that has one.
@@ -46,12 +46,13 @@ pub struct ComparedBuild<'a> {
 }
 
 impl<'a> ComparedBuild<'a> {
-    pub fn new(tree: &'a Tree, portable: &'a Portable) -> Self {
-        let declared_outputs = tree.declared_outputs.iter().map(|&file| portable.name(&tree[file]));
+    pub fn new(tree: &'a Tree, normaliser: &'a Normaliser) -> Self {
+        let declared_outputs =
+            tree.declared_outputs.iter().map(|&file| normaliser.name(&tree[file]));
         let configs: HashSet<Name> = tree.jobs.iter().map(|job| job.config).collect();
         let mut side = Self {
             tree,
-            portable,
+            normaliser,
             summary: Summary::of(tree),
             made_a_file: tree.jobs.iter().any(|job| job.ran && looks_like_a_file(&tree[job.name])),
             jobs: IndexMap::default(),
@@ -61,9 +62,11 @@ impl<'a> ComparedBuild<'a> {
             configs: configs.into_iter().filter(|it| !it.is_empty()).map(|it| &tree[it]).collect(),
         };
         side.add_jobs();
-        for &(name, seconds) in tree.usual_durations.iter().filter(|_| tree.jobs.is_empty()) {
-            let key = MatchKey { config: String::new(), path: tree[name].into(), repeat: 0 };
-            side.jobs.insert(key, JobResult { status: JobStatus::Passed, seconds });
+        if tree.jobs.is_empty() {
+            for &(name, seconds) in &tree.usual_durations {
+                let key = MatchKey { config: String::new(), path: tree[name].into(), repeat: 0 };
+                side.jobs.insert(key, JobResult { status: JobStatus::Passed, seconds });
+            }
         }
         side
     }
@@ -93,7 +96,7 @@ impl<'a> ComparedBuild<'a> {
         let rules =
             self.tree.ancestors(job).filter(|&above| self.tree[above].kind == JobKind::Rule);
         let mut names: Vec<_> =
-            rules.map(|above| self.portable.name(self.tree.name(above))).collect();
+            rules.map(|above| self.normaliser.name(self.tree.name(above))).collect();
         names.reverse();
         names.join(" > ")
     }

@@ -63,7 +63,8 @@ pub fn compare(
     (slower.collect(), has_drifted.then_some(typical))
 }
 
-/// How many times longer the typical job took, and how many times that is more than scatter.
+/// How many times longer the typical job took; and by what factor a job must exceed that, for
+/// ordinary scatter not to explain it.
 fn typical_and_unusual_ratio(jobs: &[Durations], least_ratio: f64) -> (f64, f64) {
     let sample = jobs.iter().filter(|job| job.old >= TOO_SHORT_TO_TELL);
     let mut logarithms: Vec<f64> = sample.map(|job| (job.new / job.old).ln()).collect();

@@ -89,8 +89,10 @@ fn group(side: &ComparedBuild, all: impl Iterator<Item = (Diagnostic, Origin)>) 
     for (diagnostic, origin) in all {
         let Diagnostic { file, message, .. } = diagnostic;
         let place = *places.entry((file, message)).or_insert_with(|| {
-            let key =
-                (side.portable.file(&side.tree[file]), side.portable.message(&side.tree[message]));
+            let key = (
+                side.normaliser.file(&side.tree[file]),
+                side.normaliser.message(&side.tree[message]),
+            );
             let entry = warnings.entry(key);
             let place = entry.index();
             entry.or_default();
@@ -121,7 +123,8 @@ fn configs_of<'a>(side: &ComparedBuild<'a>, occurrences: &[Occurrence]) -> HashS
     occurrences.iter().flat_map(|it| &it.origins).filter_map(config).collect()
 }
 
-/// As many of ours as they have fewer, taking first those at lines where they have none.
+/// If we have N more occurrences than they do, gives N of ours: first those at lines where they
+/// have none.
 fn surplus<'a, 'b>(
     ours: &'a [Occurrence],
     theirs: impl Iterator<Item = &'b Occurrence>,
@@ -152,7 +155,9 @@ fn old_would_show(origin: Origin, old: &ComparedBuild, new: &ComparedBuild) -> b
         Some(status @ (JobStatus::Failed | JobStatus::FailedBelow)) => job.status == status,
         Some(_) => false,
         None if old.would_list(&new.tree[job.name]) => {
-            !ran_before || old.every_build(|build| build.counts_up_to_date) && !new.is_nested(index)
+            let is_counted =
+                old.every_build(|build| build.counts_up_to_date) && !new.is_nested(index);
+            !ran_before || is_counted
         }
         // A job that is first built while others are up to date was not in the last good build.
         None => {
@@ -162,7 +167,7 @@ fn old_would_show(origin: Origin, old: &ComparedBuild, new: &ComparedBuild) -> b
     }
 }
 
-/// A job's configuration and portable name.
+/// A job's configuration and normalised name.
 type JobName<'a> = (&'a str, String);
 
 /// What the new build shows of the jobs that had warnings.
@@ -185,7 +190,9 @@ impl<'a> FixEvidence<'a> {
             let always_runs = job.has_makes || old.tree[job.reason].ends_with("always runs");
             if job.kind == JobKind::Rule && job.ran && !always_runs {
                 conditional += 1;
-                repeated += usize::from(old.status_in(index, new).is_some());
+                if old.status_in(index, new).is_some() {
+                    repeated += 1;
+                }
             }
         }
         Self {
@@ -228,5 +235,5 @@ impl<'a> FixEvidence<'a> {
 }
 
 fn job_name<'a>(side: &ComparedBuild<'a>, name: Name, config: Name) -> JobName<'a> {
-    (&side.tree[config], side.portable.name(&side.tree[name]))
+    (&side.tree[config], side.normaliser.name(&side.tree[name]))
 }

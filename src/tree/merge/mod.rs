@@ -10,7 +10,7 @@ use self::rewrite::{BranchIds, LogRewriter};
 use self::trailer::Trailer;
 use super::dates;
 use super::read::damage;
-use super::read::head::Head;
+use super::read::head::LogHead;
 use super::read::source::LogSource;
 use crate::log::annotation::attributes::Attributes;
 use crate::log::annotation::elements::ElementSink;
@@ -51,7 +51,7 @@ pub(super) struct Branch {
 
 /// What the tree says that is in none of its logs.
 #[derive(Default)]
-pub(super) struct Extras<'a> {
+pub(super) struct TreeExtras<'a> {
     /// Each with its stage, which may be empty.
     pub histories: Vec<(&'a str, &'a History)>,
     pub known_warnings: Option<KnownWarnings>,
@@ -67,7 +67,7 @@ pub(super) struct Extras<'a> {
 
 /// What to do about a log that is past a limit.
 #[derive(Clone, Copy)]
-pub(super) enum PastLimit {
+pub(super) enum OnLimit {
     Fail,
     /// Go on with what it gave.
     Warn,
@@ -77,8 +77,8 @@ pub(super) enum PastLimit {
 pub(super) fn merge(
     header: &TreeHeader,
     branches: Vec<Branch>,
-    extras: &Extras,
-    past_limit: PastLimit,
+    extras: &TreeExtras,
+    on_limit: OnLimit,
     sink: &mut dyn ElementSink,
 ) -> Result<Vec<String>> {
     let out = &mut TreeWriter::new(sink);
@@ -97,8 +97,8 @@ pub(super) fn merge(
         trailer.extend_to(branch.outcome.map_or(0.0, |(end, _)| end));
         if let Some(log) = branch.log {
             let rewriter = LogRewriter::new(out.sink, &mut trailer, &ids[index], branch.start);
-            let damage = match (rewriter.copy(log), past_limit) {
-                (Err(error), PastLimit::Warn) => vec![error.to_string()],
+            let damage = match (rewriter.copy(log), on_limit) {
+                (Err(error), OnLimit::Warn) => vec![error.to_string()],
                 (copied, _) => copied?,
             };
             for text in damage {
@@ -121,7 +121,7 @@ pub(super) fn merge(
 }
 
 /// The first that is not zero, if any is known.
-fn exit_code(branches: &[Branch], extras: &Extras) -> Option<i32> {
+fn exit_code(branches: &[Branch], extras: &TreeExtras) -> Option<i32> {
     let outcomes = branches.iter().filter_map(|branch| branch.outcome);
     let codes = outcomes.map(|(_, code)| code).chain(extras.exit_code);
     codes.reduce(|first, next| if first != 0 { first } else { next })
@@ -135,7 +135,7 @@ fn write_damage(text: &str, time: f64, out: &mut TreeWriter) {
 /// Writes all that comes before the first branch, and leaves the top make open.
 fn write_head(
     header: &TreeHeader,
-    extras: &Extras,
+    extras: &TreeExtras,
     branches: &[Branch],
     ids: &[BranchIds],
     out: &mut TreeWriter,
@@ -152,8 +152,8 @@ fn write_head(
 
 fn write_properties(
     header: &TreeHeader,
-    extras: &Extras,
-    heads: &[(&Head, &BranchIds)],
+    extras: &TreeExtras,
+    heads: &[(&LogHead, &BranchIds)],
     out: &mut TreeWriter,
 ) {
     let mut own = vec![
@@ -184,7 +184,7 @@ fn write_properties(
 }
 
 /// A variable is written once, and again under its branch's name only where its value differs.
-fn write_environment(heads: &[(&Head, &BranchIds)], out: &mut TreeWriter) {
+fn write_environment(heads: &[(&LogHead, &BranchIds)], out: &mut TreeWriter) {
     if heads.iter().all(|(head, _)| head.environment.is_empty()) {
         return;
     }

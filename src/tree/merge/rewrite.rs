@@ -83,7 +83,7 @@ impl<'a, 'b> LogRewriter<'a, 'b> {
 
     /// Leaves no element open, even if the log is refused half way.
     pub fn copy(mut self, log: LogSource) -> Result<Vec<String>> {
-        let warnings = (log.play)(&mut self);
+        let warnings = (log.stream)(&mut self);
         while !self.routes.is_empty() {
             self.close();
         }

@@ -23,7 +23,7 @@ pub(super) struct Trailer<'a> {
     histories: &'a [(&'a str, &'a History)],
     /// The id of each job that a history names; empty until that job goes by.
     ids: HashMap<&'a str, String>,
-    /// The like elements of logs that were themselves merged trees.
+    /// The `history` and `warnings` elements of logs that were themselves merged trees.
     deferred: Option<Deferred>,
     /// The logs' own metrics.
     pub metrics: Vec<(Attributes, String)>,

@@ -4,13 +4,13 @@
 use std::io::Read;
 
 use super::damage::Damage;
-use super::limits::Limit;
+use super::limits::ExceededLimit;
 use super::scan::{XmlScanner, XmlToken, decode};
 use crate::log::annotation::attributes::Attributes;
 use crate::log::annotation::elements::ElementSink;
 use crate::support::xml::escape::push_bytes;
 
-pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, Limit> {
+pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, ExceededLimit> {
     let mut scanner = XmlScanner::new(input, &[]);
     let mut damage = Damage::default();
     let mut open = OpenElements::default();
@@ -18,13 +18,13 @@ pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, 
     while !sink.is_full() {
         let holds_text = open.holds_text();
         if !holds_text {
-            scanner.skip_layout();
+            scanner.skip_line_break();
         }
         text.clear();
-        let is_well_formed = if scanner.plain_end(open.innermost()) {
+        let is_well_formed = if scanner.skip_plain_end_tag(open.innermost()) {
             open.pop(sink);
             true
-        } else if let Some((name, is_empty)) = scanner.plain_start(&mut attributes) {
+        } else if let Some((name, is_empty)) = scanner.read_plain_start_tag(&mut attributes) {
             open.start(name, &attributes, is_empty, sink)
         } else {
             match scanner.next()? {
@@ -73,8 +73,8 @@ struct OpenElements {
 
 impl OpenElements {
     fn name(&self, depth: usize) -> &str {
-        &self.names
-            [self.starts[depth]..self.starts.get(depth + 1).map_or(self.names.len(), |&end| end)]
+        let end = self.starts.get(depth + 1).copied().unwrap_or(self.names.len());
+        &self.names[self.starts[depth]..end]
     }
 
     fn innermost(&self) -> &str {

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use foldhash::HashMap;
 use regex::Regex;
 
-use super::convert::{Converter, JobRecord, LoggedAttempt};
+use super::convert::{Converter, JobRecord, LoggedAttempt, Ran};
 use super::damage::Damage;
 use crate::log::annotation::attributes::{Attributes, parse_number};
 use crate::log::annotation::elements::ElementSink;
@@ -28,7 +28,7 @@ static OPENING: LazyLock<Regex> = LazyLock::new(|| {
 
 /// What the opening line tells of the log.
 pub struct Opening {
-    /// That of ordinary lines.
+    /// The `--output-prefix` that ordinary lines start with.
     prefix: String,
     program: String,
 }
@@ -158,16 +158,18 @@ impl ConsoleLogReader<'_> {
     }
 
     fn heading(&mut self, Heading { title, attributes, ending }: Heading, number: Option<u32>) {
-        let goes_on = |&job: &usize| {
+        let is_continued = |&job: &usize| {
             let (known, record) = &self.jobs[job];
             known == title && record.exit_code == 0 && record.attributes.get("status").is_none()
         };
-        let job = match self.job(number).filter(goes_on) {
+        let job = match self.job(number).filter(is_continued) {
             Some(job) => job,
             None => self.begin_job(title, attributes, number),
         };
         match number {
-            Some(number) => _ = self.numbers.insert(number, self.jobs_written + job),
+            Some(number) => {
+                self.numbers.insert(number, self.jobs_written + job);
+            }
             None if self.numbers.is_empty() && !ending.starts_with(SKIPPED) => {
                 self.current = Some(self.jobs_written + job)
             }
@@ -214,7 +216,8 @@ impl ConsoleLogReader<'_> {
 
     fn write_oldest_job(&mut self) {
         if let Some((_, record)) = self.jobs.pop_front() {
-            let ran = record.attributes.get("status") != Some("skipped");
+            let is_skipped = record.attributes.get("status") == Some("skipped");
+            let ran = if is_skipped { Ran::Nothing } else { Ran::Command };
             self.jobs_written += 1;
             if !self.out.is_full() {
                 self.out.job(record, ran);

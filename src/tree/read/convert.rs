@@ -26,6 +26,14 @@ pub struct JobRecord {
     pub unfinished: bool,
 }
 
+/// What a job ran.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ran {
+    Command,
+    /// Its text, if it has any, is written outside a `command` element.
+    Nothing,
+}
+
 /// One attempt at a job. Times are seconds since 1970.
 #[derive(Default)]
 pub struct LoggedAttempt {
@@ -191,8 +199,8 @@ impl<'a> Converter<'a> {
         }
     }
 
-    /// A job with `ran` false has its text, if any, outside a command.
-    pub fn job(&mut self, mut record: JobRecord, ran: bool) -> JobLabel {
+    pub fn job(&mut self, mut record: JobRecord, ran: Ran) -> JobLabel {
+        let ran = ran == Ran::Command;
         let first_times = record.attempts.iter().find_map(|attempt| attempt.times);
         self.start = self.start.or(first_times.map(|(start, _)| start));
         self.open_build();
@@ -248,7 +256,7 @@ impl<'a> Converter<'a> {
     pub fn parse_job(&mut self, start: f64, end: f64) {
         let (attributes, attempts) =
             (Attributes::of("type", "parse"), vec![LoggedAttempt::timed(start, end)]);
-        self.job(JobRecord { attributes, attempts, ..JobRecord::default() }, false);
+        self.job(JobRecord { attributes, attempts, ..JobRecord::default() }, Ran::Nothing);
     }
 
     pub fn finish(mut self) {

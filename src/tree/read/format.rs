@@ -5,7 +5,7 @@ use std::io::Read;
 
 use super::console::{self, Opening};
 use super::damage::Damage;
-use super::limits::Limit;
+use super::limits::ExceededLimit;
 use super::scan::{self, XmlScanner, XmlToken};
 use super::{annotation, makelog, raptor};
 use crate::log::annotation::attributes::Attributes;
@@ -44,7 +44,11 @@ impl LogFormat {
         }
     }
 
-    pub fn read(&self, input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, Limit> {
+    pub fn read(
+        &self,
+        input: &mut dyn Read,
+        sink: &mut dyn ElementSink,
+    ) -> Result<Damage, ExceededLimit> {
         match self {
             Self::Annotation => annotation::read(input, sink),
             Self::Makelog => makelog::read(input, sink),

@@ -6,24 +6,24 @@ use crate::log::annotation::elements::ElementSink;
 use crate::tree::dates;
 
 #[derive(Default)]
-pub struct Head {
+pub struct LogHead {
     pub build: Attributes,
     pub properties: Vec<(Attributes, String)>,
     pub environment: Vec<(Attributes, String)>,
     /// The outermost make.
     pub make: Option<Attributes>,
-    inside: Inside,
+    open_entry: OpenEntry,
 }
 
 #[derive(Default)]
-enum Inside {
+enum OpenEntry {
     #[default]
     Other,
     Property,
     Variable,
 }
 
-impl Head {
+impl LogHead {
     pub fn property(&self, name: &str) -> Option<&str> {
         let found = self.properties.iter().find(|(attributes, _)| attributes.text("name") == name);
         found.map(|(_, value)| value.as_str())
@@ -41,7 +41,7 @@ impl Head {
     }
 }
 
-impl ElementSink for Head {
+impl ElementSink for LogHead {
     fn open(&mut self, name: &str, attributes: &Attributes) {
         match name {
             _ if self.is_full() => {}
@@ -49,21 +49,21 @@ impl ElementSink for Head {
             "make" => self.make = Some(attributes.clone()),
             "property" => {
                 self.properties.push((attributes.clone(), String::new()));
-                self.inside = Inside::Property;
+                self.open_entry = OpenEntry::Property;
             }
             "var" => {
                 self.environment.push((attributes.clone(), String::new()));
-                self.inside = Inside::Variable;
+                self.open_entry = OpenEntry::Variable;
             }
             _ => {}
         }
     }
 
     fn text(&mut self, text: &str) {
-        let entry = match self.inside {
-            Inside::Property => self.properties.last_mut(),
-            Inside::Variable => self.environment.last_mut(),
-            Inside::Other => None,
+        let entry = match self.open_entry {
+            OpenEntry::Property => self.properties.last_mut(),
+            OpenEntry::Variable => self.environment.last_mut(),
+            OpenEntry::Other => None,
         };
         if let Some((_, value)) = entry {
             value.push_str(text);
@@ -71,7 +71,7 @@ impl ElementSink for Head {
     }
 
     fn close(&mut self) {
-        self.inside = Inside::Other;
+        self.open_entry = OpenEntry::Other;
     }
 
     fn is_full(&self) -> bool {

@@ -12,7 +12,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 use memchr::{memchr, memchr2, memmem};
 
-use super::limits::{FREE_EXPANSION, Limit, MAX_EXPANSION};
+use super::limits::{ALWAYS_ALLOWED_BYTES, ExceededLimit, MAX_EXPANSION};
 use crate::support::error::{IoContext, Result};
 
 /// Enough to hold any log's properties and environment.
@@ -23,7 +23,7 @@ pub struct Input {
     rest: Box<dyn Read>,
     error: Option<io::Error>,
     /// How much of a gzipped file has been read.
-    packed_bytes: Option<Rc<Cell<u64>>>,
+    compressed_bytes: Option<Rc<Cell<u64>>>,
 }
 
 impl Input {
@@ -37,13 +37,14 @@ impl Input {
         if input.start().starts_with(&[0x1f, 0x8b]) {
             let packed = Rc::new(Cell::new(0));
             let decoder = MultiGzDecoder::new(CountingReader(input, packed.clone()));
-            input = Self::new(Box::new(Unpacked { decoder, packed: packed.clone(), unpacked: 0 }));
-            input.packed_bytes = Some(packed);
+            input =
+                Self::new(Box::new(Decompressor { decoder, packed: packed.clone(), unpacked: 0 }));
+            input.compressed_bytes = Some(packed);
         }
         if let Some(encoding) = encoding(input.start()) {
             let mut decoder = DecodeReaderBytesBuilder::new();
             decoder.encoding(Some(encoding)).bom_override(true);
-            input = input.through(|bytes| decoder.build(bytes));
+            input = input.filtered_by(|bytes| decoder.build(bytes));
         }
         if input.start().starts_with("\u{feff}".as_bytes()) {
             input.start.get_mut().drain(..3);
@@ -51,35 +52,42 @@ impl Input {
         // Tools print carriage returns of their own, so only the first line shows a converted file.
         let start = input.start();
         if memchr2(b'\r', b'\n', start).is_some_and(|at| start[at] == b'\r') {
-            let is_lone = memchr(b'\n', start).is_none();
-            input = input.through(|bytes| UnixLines { bytes: BufReader::new(bytes), is_lone });
+            let has_only_cr = memchr(b'\n', start).is_none();
+            input =
+                input.filtered_by(|bytes| UnixLines { bytes: BufReader::new(bytes), has_only_cr });
         }
         Ok(input)
     }
 
-    fn through<R: Read + 'static>(self, filter: impl FnOnce(Box<dyn Read>) -> R) -> Self {
+    fn filtered_by<R: Read + 'static>(self, filter: impl FnOnce(Box<dyn Read>) -> R) -> Self {
         let filtered = Self::new(Box::new(filter(Box::new(self.start.chain(self.rest)))));
-        Self { error: filtered.error.or(self.error), packed_bytes: self.packed_bytes, ..filtered }
+        Self {
+            error: filtered.error.or(self.error),
+            compressed_bytes: self.compressed_bytes,
+            ..filtered
+        }
     }
 
     fn new(mut rest: Box<dyn Read>) -> Self {
         let mut start = Vec::new();
         let error = rest.by_ref().take(START_BYTES).read_to_end(&mut start).err();
-        Self { start: Cursor::new(start), rest, error, packed_bytes: None }
+        Self { start: Cursor::new(start), rest, error, compressed_bytes: None }
     }
 
     pub fn start(&self) -> &[u8] {
         self.start.get_ref()
     }
 
-    pub fn packed_bytes(&self) -> Option<Rc<Cell<u64>>> {
-        self.packed_bytes.clone()
+    pub fn compressed_bytes(&self) -> Option<Rc<Cell<u64>>> {
+        self.compressed_bytes.clone()
     }
 
     /// The error that ended the input early, if one did.
-    pub fn finish(self) -> Result<Option<io::Error>, Limit> {
+    pub fn finish(self) -> Result<Option<io::Error>, ExceededLimit> {
         match self.error {
-            Some(error) if error.kind() == io::ErrorKind::FileTooLarge => Err(Limit::Expansion),
+            Some(error) if error.kind() == io::ErrorKind::FileTooLarge => {
+                Err(ExceededLimit::Expansion)
+            }
             error => Ok(error),
         }
     }
@@ -124,7 +132,7 @@ fn encoding(start: &[u8]) -> Option<&'static Encoding> {
 /// Turns each CR LF into LF, or in a file whose lines end in a lone CR, each of those.
 struct UnixLines {
     bytes: BufReader<Box<dyn Read>>,
-    is_lone: bool,
+    has_only_cr: bool,
 }
 
 impl Read for UnixLines {
@@ -136,8 +144,10 @@ impl Read for UnixLines {
         }
         self.bytes.consume(1);
         let is_pair = self.bytes.fill_buf()?.starts_with(b"\n");
-        self.bytes.consume(is_pair.into());
-        buffer[0] = if is_pair || self.is_lone { b'\n' } else { b'\r' };
+        if is_pair {
+            self.bytes.consume(1);
+        }
+        buffer[0] = if is_pair || self.has_only_cr { b'\n' } else { b'\r' };
         Ok(1)
     }
 }
@@ -151,15 +161,15 @@ impl Read for CountingReader {
     }
 }
 
-struct Unpacked {
+struct Decompressor {
     decoder: MultiGzDecoder<CountingReader>,
     packed: Rc<Cell<u64>>,
     unpacked: u64,
 }
 
-impl Read for Unpacked {
+impl Read for Decompressor {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.unpacked > FREE_EXPANSION.max(self.packed.get() * MAX_EXPANSION) {
+        if self.unpacked > ALWAYS_ALLOWED_BYTES.max(self.packed.get() * MAX_EXPANSION) {
             return Err(io::ErrorKind::FileTooLarge.into());
         }
         self.decoder.read(buffer).inspect(|&read| self.unpacked += read as u64)

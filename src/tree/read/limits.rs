@@ -11,24 +11,24 @@ use crate::support::error::{Error, Place};
 pub const MAX_DEPTH: usize = 1000;
 pub const MAX_TAG_BYTES: usize = 16 << 20;
 pub const MAX_ATTRIBUTES: usize = 256;
-/// Gzip may expand a file by this factor, or else to `FREE_EXPANSION` bytes.
+/// Gzip may expand a file by this factor, or else to `ALWAYS_ALLOWED_BYTES` bytes.
 pub const MAX_EXPANSION: u64 = 500;
-pub const FREE_EXPANSION: u64 = 128 << 20;
-/// A gzipped log may have this many jobs for each of its bytes, or else `FREE_JOBS`.
+pub const ALWAYS_ALLOWED_BYTES: u64 = 128 << 20;
+/// A gzipped log may have this many jobs for each of its bytes, or else `ALWAYS_ALLOWED_JOBS`.
 const MAX_JOBS_PER_BYTE: u64 = 2;
-const FREE_JOBS: u64 = 1_000_000;
+const ALWAYS_ALLOWED_JOBS: u64 = 1_000_000;
 /// This many small things, such as dependencies, count as one job.
 const JOB_WEIGHT: u64 = 16;
 
 /// A limit that a log went past, and on which line.
-pub enum Limit {
+pub enum ExceededLimit {
     Depth(usize),
     Tag(usize),
     Expansion,
-    PackedJobs,
+    CompressedJobs,
 }
 
-impl Limit {
+impl ExceededLimit {
     pub fn into_error(self, file: &str) -> Error {
         const UNPACK: &str = "if it really is a log, unpack it first";
         let at = |line: usize| Place::Line(file.into(), line as u32);
@@ -46,7 +46,7 @@ impl Limit {
                 let text = format!("{file} expands past the limit of {MAX_EXPANSION} times its size");
                 Error::new(text).help(UNPACK)
             }
-            Self::PackedJobs => Error::new(format!(
+            Self::CompressedJobs => Error::new(format!(
                 "{file} expands past the limit of {MAX_JOBS_PER_BYTE} jobs, or the like, for each of its bytes"
             ))
             .help(UNPACK),
@@ -55,28 +55,28 @@ impl Limit {
 }
 
 /// Passes on a gzipped log until it has given more than a file of its size can.
-pub struct PackedLimit<'a> {
+pub struct CompressedJobLimit<'a> {
     sink: &'a mut dyn ElementSink,
-    packed_bytes: Rc<Cell<u64>>,
+    compressed_bytes: Rc<Cell<u64>>,
     weight: u64,
-    pub is_past: bool,
+    pub is_exceeded: bool,
 }
 
-impl<'a> PackedLimit<'a> {
-    pub fn new(sink: &'a mut dyn ElementSink, packed_bytes: Rc<Cell<u64>>) -> Self {
-        Self { sink, packed_bytes, weight: 0, is_past: false }
+impl<'a> CompressedJobLimit<'a> {
+    pub fn new(sink: &'a mut dyn ElementSink, compressed_bytes: Rc<Cell<u64>>) -> Self {
+        Self { sink, compressed_bytes, weight: 0, is_exceeded: false }
     }
 }
 
-impl ElementSink for PackedLimit<'_> {
+impl ElementSink for CompressedJobLimit<'_> {
     fn open(&mut self, name: &str, attributes: &Attributes) {
         self.weight += match name {
             "job" | "make" | "message" | "property" | "metric" => JOB_WEIGHT,
             "waitingJobs" => 1 + attributes.text("idList").split_ascii_whitespace().count() as u64,
             _ => 1,
         };
-        let most_jobs = FREE_JOBS.max(MAX_JOBS_PER_BYTE * self.packed_bytes.get());
-        self.is_past |= self.weight > JOB_WEIGHT * most_jobs;
+        let most_jobs = ALWAYS_ALLOWED_JOBS.max(MAX_JOBS_PER_BYTE * self.compressed_bytes.get());
+        self.is_exceeded |= self.weight > JOB_WEIGHT * most_jobs;
         self.sink.open(name, attributes);
     }
 
@@ -89,7 +89,7 @@ impl ElementSink for PackedLimit<'_> {
     }
 
     fn is_full(&self) -> bool {
-        self.is_past || self.sink.is_full()
+        self.is_exceeded || self.sink.is_full()
     }
 
     fn declare_output(&mut self, file: &str) {

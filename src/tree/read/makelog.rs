@@ -3,9 +3,9 @@
 
 use std::io::Read;
 
-use super::convert::{Converter, JobRecord, LoggedAttempt};
+use super::convert::{Converter, JobRecord, LoggedAttempt, Ran};
 use super::damage::Damage;
-use super::limits::Limit;
+use super::limits::ExceededLimit;
 use super::scan::{XmlScanner, XmlToken, decode};
 use crate::log::annotation::attributes::{Attributes, parse_number};
 use crate::log::annotation::elements::ElementSink;
@@ -19,7 +19,7 @@ const MAX_FIELD_BYTES: usize = 64 << 10;
 const MAX_REASON_BYTES: usize = 16 << 10;
 const MAX_FIELDS: usize = 100_000;
 
-pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, Limit> {
+pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, ExceededLimit> {
     let mut scanner = XmlScanner::new(input, &[]);
     let mut reader = MakelogReader {
         out: Converter::new(sink),
@@ -41,7 +41,7 @@ pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, 
                 tag.read_attributes(&mut attributes, decode);
                 reader.open(tag.name, &attributes);
                 if tag.is_empty() {
-                    reader.close(true);
+                    reader.close(EndTag::Present);
                 }
                 scanner.check_depth(reader.open.len())?;
             }
@@ -57,17 +57,24 @@ pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, 
     }
     damage.cut_short = !reader.open.is_empty();
     while !reader.open.is_empty() {
-        reader.close(false);
+        reader.close(EndTag::Missing);
     }
     reader.out.finish();
     Ok(damage)
+}
+
+/// Whether an element that is being closed had its end tag.
+#[derive(Clone, Copy, PartialEq)]
+enum EndTag {
+    Present,
+    Missing,
 }
 
 /// An open `tg`.
 struct OpenTarget {
     record: JobRecord,
     attempt: LoggedAttempt,
-    /// Its id, once a make inside it has forced it out.
+    /// Its id, once it has been written early because a make began inside it.
     written_as: Option<JobLabel>,
 }
 
@@ -161,13 +168,13 @@ impl MakelogReader<'_> {
         let Some(depth) = self.open.iter().rposition(|open| open == name) else { return false };
         let is_innermost = depth + 1 == self.open.len();
         while self.open.len() > depth + 1 {
-            self.close(false);
+            self.close(EndTag::Missing);
         }
-        self.close(true);
+        self.close(EndTag::Present);
         is_innermost
     }
 
-    fn close(&mut self, has_end_tag: bool) {
+    fn close(&mut self, end_tag: EndTag) {
         if self.open.last().is_some_and(|name| name == "makelog" || name == "buildlog") {
             self.end_text();
         }
@@ -207,7 +214,7 @@ impl MakelogReader<'_> {
                 self.open.pop();
                 self.out.close_make();
             }
-            ("tg", _) => self.end_target(has_end_tag),
+            ("tg", _) => self.end_target(end_tag),
             _ => {}
         }
     }
@@ -231,7 +238,7 @@ impl MakelogReader<'_> {
                 if is_stage {
                     attributes.set("stage", name);
                 }
-                target.write(&mut self.out, !is_stage);
+                target.write(&mut self.out, if is_stage { Ran::Nothing } else { Ran::Command });
             }
             self.out.open_make(&attributes.with("cmd", format_args!("make -f {makefile}")));
         }
@@ -247,25 +254,25 @@ impl MakelogReader<'_> {
         }
     }
 
-    fn end_target(&mut self, has_end_tag: bool) {
+    fn end_target(&mut self, end_tag: EndTag) {
         let Some(mut target) = self.targets.pop() else { return };
-        target.record.unfinished |= !has_end_tag;
+        target.record.unfinished |= end_tag == EndTag::Missing;
         if target.written_as.is_none() || target.attempt.has_text() {
-            target.write(&mut self.out, true);
+            target.write(&mut self.out, Ran::Command);
         }
     }
 }
 
 impl OpenTarget {
     /// Writes the job, or if that is done, a `follow` job with the text that has come since.
-    fn write(&mut self, out: &mut Converter, ran: bool) {
+    fn write(&mut self, out: &mut Converter, ran: Ran) {
         let mut record = std::mem::take(&mut self.record);
         record.attempts.push(std::mem::take(&mut self.attempt));
         match &self.written_as {
             None => self.written_as = Some(out.job(record, ran)),
             Some(id) => {
                 record.attributes = Attributes::of("type", "follow").with("partof", id);
-                out.job(record, false);
+                out.job(record, Ran::Nothing);
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The readers: each plays one format of log into an `ElementSink` as annotation.
+//! The readers: each turns one format of log into annotation, for an `ElementSink`.
 //! A new format is a reader here and a case in `format`.
 
 pub(super) mod annotation;

@@ -6,9 +6,9 @@ use std::io::Read;
 use indexmap::IndexMap;
 use memchr::{memchr, memmem};
 
-use super::convert::{Converter, JobRecord, LoggedAttempt};
+use super::convert::{Converter, JobRecord, LoggedAttempt, Ran};
 use super::damage::Damage;
-use super::limits::Limit;
+use super::limits::ExceededLimit;
 use super::scan::{Tag, XmlScanner, XmlToken, reference};
 use crate::log::annotation::attributes::Attributes;
 use crate::log::annotation::elements::ElementSink;
@@ -33,13 +33,13 @@ const AFTER_CDATA: &[&str] = &[
     "<recipe ",
 ];
 
-pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, Limit> {
+pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, ExceededLimit> {
     let mut scanner = XmlScanner::new(input, AFTER_CDATA);
     let mut reader = RaptorLogReader {
         out: Converter::new(sink),
         recipe: None,
         retrying: IndexMap::new(),
-        inside: Inside::Log,
+        context: Context::Log,
         text: String::new(),
         info: None,
         lists_outputs: false,
@@ -59,8 +59,14 @@ pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, 
                 reader.recipe.is_none()
             }
             XmlToken::Close(tag) => reader.close(&tag),
-            XmlToken::Text(raw) => reader.push(raw, true),
-            XmlToken::Cdata(raw) => reader.push(raw, false) && memmem::find(raw, b"]]>").is_none(),
+            XmlToken::Text(raw) => {
+                reader.push(raw, TextKind::Escaped);
+                true
+            }
+            XmlToken::Cdata(raw) => {
+                reader.push(raw, TextKind::Cdata);
+                memmem::find(raw, b"]]>").is_none()
+            }
         };
         if !is_well_formed {
             damage.note_ill_formed(scanner.line());
@@ -76,14 +82,28 @@ pub fn read(input: &mut dyn Read, sink: &mut dyn ElementSink) -> Result<Damage, 
     Ok(damage)
 }
 
+/// What the text that comes next is part of.
 #[derive(Clone, Copy, PartialEq)]
-enum Inside {
+enum Context {
     Log,
     Message(Severity),
     /// A `file` in the list of all that a target makes.
     Output,
     /// An element that says nothing about what ran, until its end tag.
     Ignored(&'static str),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum TextKind {
+    Escaped,
+    Cdata,
+}
+
+/// Which of the two `progress:` elements this is.
+#[derive(Clone, Copy)]
+enum Progress {
+    Start,
+    End,
 }
 
 struct LoggedRecipe {
@@ -129,7 +149,7 @@ struct RaptorLogReader<'a> {
     recipe: Option<LoggedRecipe>,
     /// The attempts so far at jobs that will be tried again, by rule and target.
     retrying: IndexMap<(String, String), JobRecord>,
-    inside: Inside,
+    context: Context,
     text: String,
     /// The property that the open `info` gives a value, as those from `sbs --info` do.
     info: Option<String>,
@@ -142,46 +162,46 @@ struct RaptorLogReader<'a> {
 }
 
 impl RaptorLogReader<'_> {
-    /// Each of these three returns whether the XML was well-formed.
-    fn push(&mut self, raw: &[u8], escaped: bool) -> bool {
+    fn push(&mut self, raw: &[u8], kind: TextKind) {
         const MAX_MESSAGE_BYTES: usize = 64 << 10;
-        match (self.inside, &mut self.recipe) {
-            (Inside::Ignored(_), _) => {}
-            (Inside::Log, Some(_)) if escaped && raw.trim_ascii().is_empty() => {}
-            (Inside::Log, Some(recipe)) => {
-                decode(raw, escaped, &mut self.text);
+        match (self.context, &mut self.recipe) {
+            (Context::Ignored(_), _) => {}
+            (Context::Log, Some(_)) if kind == TextKind::Escaped && raw.trim_ascii().is_empty() => {
+            }
+            (Context::Log, Some(recipe)) => {
+                decode(raw, kind, &mut self.text);
                 recipe.attempt.push(&std::mem::take(&mut self.text));
             }
-            _ => decode(raw, escaped, &mut self.text),
+            _ => decode(raw, kind, &mut self.text),
         }
         if self.text.len() > MAX_MESSAGE_BYTES {
             self.end_text();
         }
-        true
     }
 
+    /// This and `close` return whether the XML was well-formed.
     fn open(&mut self, tag: &Tag) -> bool {
-        if self.inside == Inside::Ignored("clean")
+        if self.context == Context::Ignored("clean")
             && tag.name == "file"
             && self.lists_outputs
             && !tag.is_empty()
         {
-            self.inside = Inside::Output;
+            self.context = Context::Output;
             return true;
         }
         let severities = [Severity::Info, Severity::Warning, Severity::Error];
         let message = severities.into_iter().find(|severity| severity.name() == tag.name);
         let ignored =
             ["whatlog", "clean", "debug", "finalcopy"].into_iter().find(|&name| name == tag.name);
-        let inside = message.map(Inside::Message).or(ignored.map(Inside::Ignored));
+        let context = message.map(Context::Message).or(ignored.map(Context::Ignored));
         let is_structure =
             matches!(tag.name, "buildlog" | "recipe") || tag.name.starts_with("progress:");
         let is_of_recipe = matches!(tag.name, "time" | "status") && self.recipe.is_some();
-        if inside.is_none() && !is_structure && !is_of_recipe {
+        if context.is_none() && !is_structure && !is_of_recipe {
             return self.unexpected_tag(tag);
         }
         self.end_text();
-        self.inside = inside.filter(|_| !tag.is_empty()).unwrap_or(Inside::Log);
+        self.context = context.filter(|_| !tag.is_empty()).unwrap_or(Context::Log);
         let attributes = read_attributes(tag);
         let cuts_a_recipe = tag.name == "recipe" && self.recipe.is_some();
         match (tag.name, &mut self.recipe) {
@@ -194,64 +214,61 @@ impl RaptorLogReader<'_> {
             ("info", _) => self.info = attributes.get("name").map(|name| format!("info:{name}")),
             // With no target, `sbs` lists the files that it has removed.
             ("clean", _) => self.lists_outputs = !attributes.text("mmp").is_empty(),
-            ("progress:start", _) => self.progress(true, &attributes),
-            ("progress:end", _) => self.progress(false, &attributes),
+            ("progress:start", _) => self.progress(Progress::Start, &attributes),
+            ("progress:end", _) => self.progress(Progress::End, &attributes),
             _ => {}
         }
         tag.is_well_formed() && !cuts_a_recipe
     }
 
     fn close(&mut self, tag: &Tag) -> bool {
-        match self.inside {
-            Inside::Message(severity) if severity.name() == tag.name => {
-                self.end_element(Inside::Log)
+        match self.context {
+            Context::Message(severity) if severity.name() == tag.name => {
+                self.end_element(Context::Log)
             }
-            Inside::Ignored(name) if name == tag.name => self.end_element(Inside::Log),
-            Inside::Output => self.end_element(Inside::Ignored("clean")),
+            Context::Ignored(name) if name == tag.name => self.end_element(Context::Log),
+            Context::Output => self.end_element(Context::Ignored("clean")),
             _ if tag.name == "recipe" && self.recipe.is_some() => self.end_recipe(),
             _ => return self.unexpected_tag(tag),
         }
         true
     }
 
-    fn end_element(&mut self, outer: Inside) {
+    fn end_element(&mut self, outer: Context) {
         self.end_text();
-        self.inside = outer;
+        self.context = outer;
     }
 
     /// Make's output that starts with `<`, or a child of an ignored element.
     fn unexpected_tag(&mut self, tag: &Tag) -> bool {
-        self.push(tag.raw, true);
-        matches!(self.inside, Inside::Ignored(_))
+        self.push(tag.raw, TextKind::Escaped);
+        matches!(self.context, Context::Ignored(_))
     }
 
-    fn progress(&mut self, starts: bool, attributes: &Attributes) {
+    fn progress(&mut self, progress: Progress, attributes: &Attributes) {
         let Some(time) = attributes.number("time") else { return };
         self.out.start.get_or_insert(time);
         self.last_time = Some(time);
         let key = attributes.text("key");
-        match (attributes.text("object_type"), attributes.text("task"), starts) {
-            ("makefile", "build", true) if self.stage.is_none() => {
+        match (attributes.text("object_type"), attributes.text("task"), progress) {
+            ("makefile", "build", Progress::Start) if self.stage.is_none() => {
                 // Under `sbs make` the makefile is the user's own, and no stage.
                 let suffix = last_part(key).rsplit_once('.').map(|(_, suffix)| suffix);
                 let Some(stage) = suffix.filter(|&suffix| suffix != "mk") else { return };
                 let attributes = Attributes::of("name", stage).with("stage", stage);
-                self.out.job(
-                    JobRecord {
-                        attributes,
-                        attempts: vec![LoggedAttempt::timed(time, time)],
-                        ..JobRecord::default()
-                    },
-                    false,
-                );
+                let attempts = vec![LoggedAttempt::timed(time, time)];
+                let record = JobRecord { attributes, attempts, ..JobRecord::default() };
+                self.out.job(record, Ran::Nothing);
                 self.out.open_make(
                     &Attributes::of("stage", stage).with("cmd", format_args!("make -f {key}")),
                 );
                 self.stage = Some(key.into());
             }
-            ("makefile", "build", false) if self.stage.as_deref() == Some(key) => self.end_stage(),
-            ("makefile" | "layer", "parse", true) => self.parse_start = Some(time),
-            ("makefile" | "layer", "parse", false) => {
+            ("makefile", "build", Progress::End) if self.stage.as_deref() == Some(key) => {
+                self.end_stage()
+            }
+            ("makefile" | "layer", "parse", Progress::Start) => self.parse_start = Some(time),
+            ("makefile" | "layer", "parse", Progress::End) => {
                 if let Some(start) = self.parse_start.take() {
                     self.out.parse_job(start, time);
                 }
@@ -262,9 +279,9 @@ impl RaptorLogReader<'_> {
 
     fn end_text(&mut self) {
         let text = std::mem::take(&mut self.text);
-        match self.inside {
-            Inside::Output => self.out.declare_output(&text),
-            Inside::Message(Severity::Info) => {
+        match self.context {
+            Context::Output => self.out.declare_output(&text),
+            Context::Message(Severity::Info) => {
                 if let Some(name) = self.info.take() {
                     self.out.property(name, text);
                 } else if let Some(arguments) = text.strip_prefix("Command-line-arguments ") {
@@ -274,7 +291,7 @@ impl RaptorLogReader<'_> {
                 }
                 // The rest is of no use, and a dump of the environment that may hold secrets.
             }
-            Inside::Message(severity) => {
+            Context::Message(severity) => {
                 if severity == Severity::Error {
                     self.out.fail(1);
                 }
@@ -297,13 +314,13 @@ impl RaptorLogReader<'_> {
         {
             self.retrying.insert(key, record);
         } else {
-            self.out.job(record, true);
+            self.out.job(record, Ran::Command);
         }
     }
 
     fn end_stage(&mut self) {
         for (_, record) in self.retrying.drain(..) {
-            self.out.job(record, true);
+            self.out.job(record, Ran::Command);
         }
         self.stage = None;
         self.out.close_make();
@@ -312,7 +329,7 @@ impl RaptorLogReader<'_> {
 
 fn read_attributes(tag: &Tag) -> Attributes {
     let mut attributes = Attributes::default();
-    tag.read_attributes(&mut attributes, |raw, text| decode(raw, true, text));
+    tag.read_attributes(&mut attributes, |raw, text| decode(raw, TextKind::Escaped, text));
     attributes
 }
 
@@ -345,13 +362,14 @@ pub fn describe_job(output: &str, job: &mut LoggedJob, names: &mut Names) {
 
 /// Raptor writes each byte above 126 as `&#xNN;`, even in CDATA. Together they are UTF-8 if
 /// they can be, and otherwise the Latin-1 that the log declares.
-fn decode(mut raw: &[u8], escaped: bool, text: &mut String) {
+fn decode(mut raw: &[u8], kind: TextKind, text: &mut String) {
     let mut bytes = Vec::with_capacity(raw.len());
     while let Some(at) = memchr(b'&', raw) {
         bytes.extend_from_slice(&raw[..at]);
         raw = &raw[at..];
         let is_byte = raw.starts_with(b"&#x") && raw.get(5) == Some(&b';');
-        let (character, len) = reference(raw).filter(|_| escaped || is_byte).unwrap_or(('&', 1));
+        let is_reference = kind == TextKind::Escaped || is_byte;
+        let (character, len) = reference(raw).filter(|_| is_reference).unwrap_or(('&', 1));
         match u8::try_from(character) {
             Ok(byte) => bytes.push(byte),
             Err(_) => bytes.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),

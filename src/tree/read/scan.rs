@@ -5,12 +5,13 @@ use std::io::Read;
 
 use memchr::{memchr, memchr_iter, memchr2, memmem};
 
-use super::limits::{Limit, MAX_ATTRIBUTES, MAX_DEPTH, MAX_TAG_BYTES};
+use super::limits::{ExceededLimit, MAX_ATTRIBUTES, MAX_DEPTH, MAX_TAG_BYTES};
 use crate::log::annotation::attributes::Attributes;
 use crate::support::xml::escape::{name_at, push_bytes};
 
 /// Text longer than this is handed over in pieces.
 const PIECE_BYTES: usize = 64 << 10;
+const CDATA_START: &[u8] = b"<![CDATA[";
 
 pub enum XmlToken<'a> {
     Open(Tag<'a>),
@@ -69,13 +70,13 @@ impl<'a> XmlScanner<'a> {
         self.line
     }
 
-    /// Refuses to open one more element inside `depth` others.
-    pub fn check_depth(&mut self, depth: usize) -> Result<(), Limit> {
-        if depth > MAX_DEPTH { Err(Limit::Depth(self.line())) } else { Ok(()) }
+    /// Fails if `depth`, the number of open elements, is past the limit.
+    pub fn check_depth(&mut self, depth: usize) -> Result<(), ExceededLimit> {
+        if depth > MAX_DEPTH { Err(ExceededLimit::Depth(self.line())) } else { Ok(()) }
     }
 
     /// Passes over a line break, if that is all there is before the next tag.
-    pub fn skip_layout(&mut self) {
+    pub fn skip_line_break(&mut self) {
         if !self.in_cdata && self.buffer[self.at..].starts_with(b"\n<") {
             self.at += 1;
         }
@@ -83,7 +84,7 @@ impl<'a> XmlScanner<'a> {
 
     /// A quicker `next` for a start tag that [`Attributes::read_plain`] can read. Gives its name, and
     /// whether it is empty.
-    pub fn plain_start(&mut self, attributes: &mut Attributes) -> Option<(&str, bool)> {
+    pub fn read_plain_start_tag(&mut self, attributes: &mut Attributes) -> Option<(&str, bool)> {
         let rest = self.buffer[self.at..].strip_prefix(b"<").filter(|_| !self.in_cdata)?;
         let name = Some(name_at(rest)).filter(|name| !name.is_empty())?;
         let end = name.len() + attributes.read_plain(&rest[name.len()..])?;
@@ -91,12 +92,13 @@ impl<'a> XmlScanner<'a> {
         if !is_empty && rest.get(end) != Some(&b'>') {
             return None;
         }
-        self.at += end + 2 + usize::from(is_empty);
+        let brackets = if is_empty { "</>".len() } else { "<>".len() };
+        self.at += end + brackets;
         Some((str::from_utf8(name).ok()?, is_empty))
     }
 
     /// Passes over this end tag, if it is next.
-    pub fn plain_end(&mut self, name: &str) -> bool {
+    pub fn skip_plain_end_tag(&mut self, name: &str) -> bool {
         let rest = self.buffer[self.at..]
             .strip_prefix(b"</")
             .and_then(|rest| rest.strip_prefix(name.as_bytes()));
@@ -109,7 +111,7 @@ impl<'a> XmlScanner<'a> {
     }
 
     /// The next token. Comments, declarations and a last tag that is cut short are dropped.
-    pub fn next(&mut self) -> Result<Option<XmlToken<'_>>, Limit> {
+    pub fn next(&mut self) -> Result<Option<XmlToken<'_>>, ExceededLimit> {
         loop {
             let start = self.at;
             let Some(found) = self.find() else {
@@ -137,13 +139,13 @@ impl<'a> XmlScanner<'a> {
         }
     }
 
-    fn fill(&mut self) -> Result<(), Limit> {
+    fn fill(&mut self) -> Result<(), ExceededLimit> {
         self.line();
         self.buffer.drain(..self.at);
         (self.at, self.counted) = (0, 0);
         let held = self.buffer.len();
         if held >= MAX_TAG_BYTES {
-            return Err(Limit::Tag(self.line));
+            return Err(ExceededLimit::Tag(self.line));
         }
         // Doubling keeps the rescans of one long tag linear.
         let wanted = held.max(2 * PIECE_BYTES).min(MAX_TAG_BYTES - held);
@@ -164,10 +166,10 @@ impl<'a> XmlScanner<'a> {
             [b'<', b'/', first, ..] | [b'<', first, ..] if !name_at(&[*first]).is_empty() => {
                 tag_length(rest).map(Lexeme::Tag)
             }
-            [b'<', b'!' | b'?', ..] if rest.len() < 9 => None,
-            _ if rest.starts_with(b"<![CDATA[") => {
+            [b'<', b'!' | b'?', ..] if rest.len() < CDATA_START.len() => None,
+            _ if rest.starts_with(CDATA_START) => {
                 self.in_cdata = true;
-                Some(Lexeme::Skip(9))
+                Some(Lexeme::Skip(CDATA_START.len()))
             }
             _ if rest.starts_with(b"<!--") => past(b"-->"),
             _ if rest.starts_with(b"<?xml") => past(b"?>"),
@@ -207,11 +209,12 @@ impl<'a> XmlScanner<'a> {
         let end = (rest.len() >= PIECE_BYTES).then(|| rest.len() - 3)?;
         let near = || (end - LONGEST_REFERENCE..=end).rev();
         let reference = near().find(|&at| rest[at] == b'&');
-        reference.or_else(|| near().find(|&at| rest[at] & 0xc0 != 0x80)).or(Some(end))
+        let starts_character = |&at: &usize| rest[at] & 0xc0 != 0x80;
+        reference.or_else(|| near().find(starts_character)).or(Some(end))
     }
 }
 
-/// With its namespace prefix.
+/// The name that `bytes` start with, with its namespace prefix.
 fn name(bytes: &[u8]) -> &str {
     let mut end = name_at(bytes).len();
     if end > 0 && bytes.get(end) == Some(&b':') {

@@ -5,9 +5,9 @@ use std::io::Read;
 use std::path::Path;
 
 use super::format::LogFormat;
-use super::head::Head;
+use super::head::LogHead;
 use super::input::Input;
-use super::limits::{Limit, PackedLimit};
+use super::limits::{CompressedJobLimit, ExceededLimit};
 use crate::log::annotation::elements::ElementSink;
 use crate::store::history::{self, History};
 use crate::support::error::{Error, IoContext, Result};
@@ -38,12 +38,12 @@ impl OpenedFile {
 /// An open log, of which only the start has been read.
 pub struct LogSource {
     pub name: String,
-    pub head: Head,
-    pub play: Box<Play>,
+    pub head: LogHead,
+    pub stream: Box<StreamLog>,
 }
 
 /// Sends a whole log to a sink, and returns warnings. An error may leave elements open.
-type Play = dyn FnOnce(&mut dyn ElementSink) -> Result<Vec<String>>;
+type StreamLog = dyn FnOnce(&mut dyn ElementSink) -> Result<Vec<String>>;
 
 impl LogSource {
     pub fn open(path: &Path) -> Result<Self> {
@@ -54,26 +54,26 @@ impl LogSource {
         let Some(format) = LogFormat::of(input.start()) else {
             return Err(explain_unknown_format(input, &name)?);
         };
-        let mut head = Head::default();
+        let mut head = LogHead::default();
         // Whatever is wrong with the start is reported when the whole is read.
         let _ = format.read(&mut input.start(), &mut head);
         let file = name.clone();
-        Ok(Self { name, head, play: Box::new(move |sink| play(&format, input, &file, sink)) })
+        Ok(Self { name, head, stream: Box::new(move |sink| stream(&format, input, &file, sink)) })
     }
 }
 
-fn play(
+fn stream(
     format: &LogFormat,
     mut input: Input,
     name: &str,
     sink: &mut dyn ElementSink,
 ) -> Result<Vec<String>> {
-    let damage = match input.packed_bytes() {
+    let damage = match input.compressed_bytes() {
         None => format.read(&mut input, sink),
-        Some(packed_bytes) => {
-            let mut limited = PackedLimit::new(sink, packed_bytes);
+        Some(compressed_bytes) => {
+            let mut limited = CompressedJobLimit::new(sink, compressed_bytes);
             let damage = format.read(&mut input, &mut limited);
-            if limited.is_past { Err(Limit::PackedJobs) } else { damage }
+            if limited.is_exceeded { Err(ExceededLimit::CompressedJobs) } else { damage }
         }
     };
     let read_error = read_error(input, name)?;
