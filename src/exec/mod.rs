@@ -12,6 +12,7 @@ pub mod jobserver;
 mod local;
 pub mod memory;
 pub mod pipe;
+pub mod poll;
 pub mod pool;
 pub mod signals;
 mod spawn;

@@ -2,10 +2,8 @@
 //! Compilers colour what they print only if they find a terminal.
 
 use std::io;
-use std::os::fd::{BorrowedFd, OwnedFd};
-use std::time::Duration;
+use std::os::fd::OwnedFd;
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt};
 use rustix::termios::{self, OptionalActions, OutputModes, Winsize};
 
@@ -38,18 +36,4 @@ impl OutputPipe {
         }
         Ok(Self { reader, writer })
     }
-}
-
-/// Waits until any of the descriptors can be read or has closed, and says which.
-/// After a signal none may be ready, so callers look again.
-pub fn wait_readable<const N: usize>(
-    fds: [Option<BorrowedFd>; N],
-    timeout: Option<Duration>,
-) -> [bool; N] {
-    let mut polled: Vec<_> =
-        fds.iter().flatten().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
-    let timeout = timeout.and_then(|timeout| Timespec::try_from(timeout).ok());
-    let _ = poll(&mut polled, timeout.as_ref());
-    let mut results = polled.iter().map(|fd| !fd.revents().is_empty());
-    fds.map(|fd| fd.is_some() && results.next() == Some(true))
 }

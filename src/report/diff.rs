@@ -120,10 +120,10 @@ pub fn json(old: &Tree, new: &Tree, changes: &BuildDiff) -> Value {
     let warnings = |tree: &Tree, list: &[Diagnostic]| -> Value {
         list.iter().map(|found| json::diagnostic(tree, found)).collect()
     };
-    let slower = changes
-        .slower
-        .iter()
-        .map(|job| json!({"name": job.name, "old": round_to_micros(job.old), "new": round_to_micros(job.new)}));
+    let slower = changes.slower.iter().map(|job| {
+        let (old, new) = (round_to_micros(job.old), round_to_micros(job.new));
+        json!({"name": job.name, "old": old, "new": new})
+    });
     json!({
         "version": json::VERSION,
         "conclusion": headline(new, changes),

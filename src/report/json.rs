@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 
 use super::conclusion;
 use crate::tree::analysis::adjacency::AdjacencyLists;
-use crate::tree::analysis::usage::{self, Group, ProblemCounts, StageTimes};
+use crate::tree::analysis::problems::{self, ProblemCounts};
+use crate::tree::analysis::usage::{self, Group, StageTimes};
 use crate::tree::analysis::{Analysis, files};
 use crate::tree::{Conflict, Diagnostic, JobField, JobIndex, LearnedDependency, Tree, dates};
 
@@ -85,7 +86,7 @@ pub(super) fn findings(tree: &Tree, analysis: &Analysis) -> Vec<(&'static str, V
                 |it| json!({"slots": it.0, "seconds": round_to_micros(it.1)}),
             ),
         ),
-        ("problems", list(usage::problems(tree), |it| problem_counts(tree, it))),
+        ("problems", list(problems::by_component(tree), |it| problem_counts(tree, it))),
         ("conflicts", list(&tree.conflicts, |it| conflict(tree, it))),
         ("learned", list(&tree.learned, |it| learned(tree, it))),
         ("retried", tree.retried().into()),

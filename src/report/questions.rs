@@ -4,7 +4,7 @@
 use super::figures::{count, duration};
 use super::layout::TextLayout;
 use crate::support::error::Result;
-use crate::tree::analysis::files;
+use crate::tree::analysis::files::{self, Rebuild};
 use crate::tree::{JobIndex, JobStatus, Tree};
 
 /// The reason of each job that `name` picks, followed back to where it began.
@@ -37,7 +37,7 @@ pub fn why(tree: &Tree, name: &str) -> Result<String> {
 }
 
 pub fn rebuilds(tree: &Tree, file: &str) -> Result<String> {
-    let files::Rebuild { jobs, exact } = files::rebuilt_by(tree, file)?;
+    let Rebuild { jobs, exact } = files::rebuilt_by(tree, file)?;
     let work = jobs.iter().fold(0.0, |sum, &(id, _)| sum + tree[id].seconds());
     let mut layout = TextLayout::new(false);
     layout.line(format!(

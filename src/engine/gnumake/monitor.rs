@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::process::ProcessHandle;
 use super::router::OutputRouter;
 use super::tracker::MakeJobTracker;
-use crate::exec::pipe::wait_readable;
+use crate::exec::poll::wait_readable;
 use crate::exec::signals;
 use crate::exec::sync::lock;
 use crate::log::event::MakeId;

@@ -26,7 +26,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::exec::attributes::ProcessAttributes;
-use crate::exec::pipe::wait_readable;
+use crate::exec::poll::wait_readable;
 
 /// From make to the stand-in: the make's number, `$<`, the first of `$?`, and `$@`.
 pub const JOB_VARIABLE: &str = "SBS_MAKE_JOB";

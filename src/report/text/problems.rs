@@ -5,7 +5,8 @@ use indexmap::IndexMap;
 
 use crate::report::figures::{count, duration};
 use crate::report::layout::{TextLayout, WIDTH};
-use crate::tree::analysis::{Analysis, usage};
+use crate::tree::analysis::Analysis;
+use crate::tree::analysis::problems::{self, ProblemCounts};
 use crate::tree::{Diagnostic, DiagnosticSeverity, JobIndex, JobStatus, Tree};
 
 /// How far a build got that did not finish.
@@ -42,14 +43,14 @@ pub fn failures(layout: &mut TextLayout, tree: &Tree, analysis: &Analysis) {
     if failed.is_empty() || !layout.brief {
         layout.list(&own, 3, |layout, found| layout.diagnostic("  ", tree, found, ""));
     }
-    let mut problems = usage::problems(tree);
+    let mut problems = problems::by_component(tree);
     problems.retain(|problem| problem.failed > 0);
     if problems.len() > 1 && (failed.len() > 3 || !layout.brief) {
-        by_component(layout, tree, &problems);
+        component_table(layout, tree, &problems);
     }
 }
 
-fn by_component(layout: &mut TextLayout, tree: &Tree, problems: &[usage::ProblemCounts]) {
+fn component_table(layout: &mut TextLayout, tree: &Tree, problems: &[ProblemCounts]) {
     layout.line("   failed  errors  warnings  component (configuration)");
     layout.list(problems, 2, |layout, it| {
         let component = if it.component.is_empty() {
@@ -92,9 +93,9 @@ pub fn warnings(layout: &mut TextLayout, tree: &Tree, analysis: &Analysis) {
         layout.diagnostic("  ", tree, found, &after);
     });
     if !layout.brief {
-        let mut problems = usage::problems(tree);
+        let mut problems = problems::by_component(tree);
         problems.retain(|problem| problem.warnings > 0);
         layout.line("");
-        by_component(layout, tree, &problems);
+        component_table(layout, tree, &problems);
     }
 }

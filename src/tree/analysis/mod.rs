@@ -3,6 +3,7 @@
 
 pub mod adjacency;
 pub mod files;
+pub mod problems;
 mod simulate;
 pub(super) mod statistics;
 mod steps;

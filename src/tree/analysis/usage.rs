@@ -1,14 +1,12 @@
 //! How busy the slots were, and where: by stage, rule and component.
-//! Also which components had the failures and warnings, and a timeline's lanes.
+//! It also puts jobs in lanes, for the reports that draw a timeline.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use foldhash::HashMap;
 
-use crate::tree::model::{
-    CLOCK_TOLERANCE, DiagnosticSeverity, JobIndex, JobKind, JobStatus, LoggedJob, Name, Span, Tree,
-};
+use crate::tree::model::{CLOCK_TOLERANCE, JobIndex, JobKind, LoggedJob, Name, Span, Tree};
 
 /// The number of jobs running, as the times at which it changes.
 pub struct Concurrency(Vec<(f64, usize)>);
@@ -143,38 +141,6 @@ pub fn groups(tree: &Tree, key: impl Fn(&LoggedJob) -> Name) -> Vec<Group> {
         groups.clear();
     }
     groups
-}
-
-/// What went wrong in one configuration of one component.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct ProblemCounts {
-    pub component: Name,
-    pub config: Name,
-    pub failed: usize,
-    pub errors: usize,
-    pub warnings: usize,
-}
-
-/// Worst first.
-pub fn problems(tree: &Tree) -> Vec<ProblemCounts> {
-    let mut problems: HashMap<(Name, Name), ProblemCounts> = HashMap::default();
-    let failures = tree.with_status(JobStatus::Failed).map(|id| (Some(id), None));
-    let diagnostics = tree.diagnostics.iter().map(|found| (found.job, Some(found.severity)));
-    for (job, severity) in failures.chain(diagnostics) {
-        let (component, config) =
-            job.map(|id| (tree[id].owner(tree), tree[id].config)).unwrap_or_default();
-        let none_yet = ProblemCounts { component, config, ..ProblemCounts::default() };
-        let counts = problems.entry((component, config)).or_insert(none_yet);
-        match severity {
-            None => counts.failed += 1,
-            Some(DiagnosticSeverity::Error) => counts.errors += 1,
-            Some(DiagnosticSeverity::Warning) => counts.warnings += 1,
-        }
-    }
-    let mut problems: Vec<ProblemCounts> = problems.into_values().collect();
-    problems
-        .sort_by_key(|it| (Reverse((it.failed, it.errors, it.warnings)), it.component, it.config));
-    problems
 }
 
 /// A job's place on a timeline.

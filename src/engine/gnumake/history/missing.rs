@@ -83,7 +83,7 @@ fn last_earlier_writer(
             file: race.file.clone(),
             is_output: graph.files.get(&race.file) == Some(&writer.name.as_str()),
         };
-        Some((*graph.serial_positions.get(writer.name.as_str())?, missing))
+        Some((*graph.positions.get(writer.name.as_str())?, missing))
     };
     let earlier = read.races.iter().filter(|race| race.writer_place == WriterPlace::Earlier);
     let (_, last) = earlier.filter_map(with_place).min_by_key(|&(place, _)| Reverse(place))?;

@@ -26,7 +26,7 @@ pub struct RecipeOrder<'a> {
 pub struct MakeGraph<'a> {
     pub database: &'a MakeDatabase,
     /// Each target's place in serial order.
-    pub serial_positions: HashMap<&'a str, usize>,
+    pub positions: HashMap<&'a str, usize>,
     /// Its targets that are files, by the tracer's names for them.
     pub files: HashMap<String, &'a str>,
 }
@@ -85,9 +85,9 @@ impl<'a> RecipeOrder<'a> {
             return None;
         }
         // A target that no goal leads to was made as an included makefile, before all else.
-        let other_place = graph.serial_positions.get(other.name.as_str())?;
+        let other_position = graph.positions.get(other.name.as_str())?;
         let is_after =
-            graph.serial_positions.get(job.name.as_str()).is_some_and(|place| place > other_place);
+            graph.positions.get(job.name.as_str()).is_some_and(|place| place > other_position);
         Some(if is_after { Relation::After } else { Relation::Before })
     }
 }
@@ -109,19 +109,17 @@ impl BuildOrder<Serial> for RecipeOrder<'_> {
 impl<'a> MakeGraph<'a> {
     fn new(root: &Path, rules: &'a MakeRules) -> Option<Self> {
         let database = rules.complete()?;
-        let serial_positions = database.serial_order();
+        let positions = database.serial_order();
         let mut files = HashMap::default();
-        for target in
-            database.targets.keys().map(String::as_str).chain(serial_positions.keys().copied())
-        {
+        for target in database.targets.keys().map(String::as_str).chain(positions.keys().copied()) {
             let rule = database.targets.get(target);
             let can_be_made =
-                serial_positions.contains_key(target) || rule.is_some_and(|it| it.has_recipe);
+                positions.contains_key(target) || rule.is_some_and(|it| it.has_recipe);
             if can_be_made && !rule.is_some_and(|rule| rule.is_phony) {
                 files.insert(names::from_root(root, &rules.instance.make.dir, target), target);
             }
         }
-        Some(Self { database, serial_positions, files })
+        Some(Self { database, positions, files })
     }
 
     /// One recipe can make several targets. This is the target for `file`, if it may be one of `job`'s.

@@ -11,7 +11,7 @@ use rustix::process::{Pid, PidfdFlags, pidfd_open};
 
 use crate::engine::gnumake::protocol::{Connection, ForwardedCommand, OsText, Reply, Request};
 use crate::exec::attributes::ProcessAttributes;
-use crate::exec::pipe::wait_readable;
+use crate::exec::poll::wait_readable;
 use crate::exec::{Control, Executor, JobCommand, Observer, Outcome, descriptors};
 
 pub struct ForwardingExecutor<'a>(pub &'a Connection);

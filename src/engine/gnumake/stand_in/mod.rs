@@ -95,7 +95,7 @@ fn run_line(folder: &MakeFolder) -> ExitStatus {
     if let Some(job) = line.and_then(|line| AcceptedLine::join(folder, line)) {
         return job.run(&argv);
     }
-    // With no job, or one that the server does not accept, this is a $(shell), which needs no watching.
+    // With no job, or one that the server declines, this is a $(shell), which needs no watching.
     let exec = |argv: &[OsString]| Err(Command::new(&argv[0]).args(&argv[1..]).exec());
     run_as_make_would(&argv, exec, io::stderr().as_fd()).status()
 }

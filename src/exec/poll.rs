@@ -1,0 +1,21 @@
+//! Waits on several descriptors at once, for the threads that run outside the async runtime.
+//! A descriptor may be absent, so that each caller's answers keep fixed positions.
+
+use std::os::fd::BorrowedFd;
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+/// Waits until any of the descriptors can be read or has closed, and says which.
+/// After a signal none may be ready, so callers look again.
+pub fn wait_readable<const N: usize>(
+    fds: [Option<BorrowedFd>; N],
+    timeout: Option<Duration>,
+) -> [bool; N] {
+    let mut polled: Vec<_> =
+        fds.iter().flatten().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
+    let timeout = timeout.and_then(|timeout| Timespec::try_from(timeout).ok());
+    let _ = poll(&mut polled, timeout.as_ref());
+    let mut results = polled.iter().map(|fd| !fd.revents().is_empty());
+    fds.map(|fd| fd.is_some() && results.next() == Some(true))
+}
