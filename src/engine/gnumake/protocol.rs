@@ -26,7 +26,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::exec::attributes::ProcessAttributes;
-use crate::exec::pipe::wait_readable;
+use crate::exec::poll::wait_readable;
 
 /// From make to the stand-in: the make's number, `$<`, the first of `$?`, and `$@`.
 pub const JOB_VARIABLE: &str = "SBS_MAKE_JOB";
@@ -38,8 +38,8 @@ pub const STAGE_SOCKET_VARIABLE: &str = "SBS_SOCKET";
 pub const STAGE_TARGET_VARIABLE: &str = "SBS_TARGET";
 
 /// As many as the kernel passes in one message.
-const MOST_FILES: usize = 253;
-const FILES_SPACE: usize = rustix::cmsg_space!(ScmRights(MOST_FILES));
+const MAX_FILES: usize = 253;
+const FILES_SPACE: usize = rustix::cmsg_space!(ScmRights(MAX_FILES));
 
 /// From the stand-in.
 #[derive(Serialize, Deserialize)]

@@ -5,7 +5,8 @@ use indexmap::IndexMap;
 
 use crate::report::figures::{count, duration};
 use crate::report::layout::{TextLayout, WIDTH};
-use crate::tree::analysis::{Analysis, usage};
+use crate::tree::analysis::Analysis;
+use crate::tree::analysis::problems::{self, ProblemCounts};
 use crate::tree::{Diagnostic, DiagnosticSeverity, JobIndex, JobStatus, Tree};
 
 /// How far a build got that did not finish.
@@ -19,7 +20,7 @@ pub fn progress(layout: &mut TextLayout, tree: &Tree) {
         layout.heading(format!("{} had finished{latest}", count(passed.len(), "job")));
     }
     for &id in &passed[passed.len().saturating_sub(LATEST)..] {
-        let name = layout.fit(tree.name(id), WIDTH - 20);
+        let name = layout.shorten_path(tree.name(id), WIDTH - 20);
         layout.line(format!("  at {:>11}  {name}", duration(end(id))));
     }
 }
@@ -42,18 +43,21 @@ pub fn failures(layout: &mut TextLayout, tree: &Tree, analysis: &Analysis) {
     if failed.is_empty() || !layout.brief {
         layout.list(&own, 3, |layout, found| layout.diagnostic("  ", tree, found, ""));
     }
-    let mut problems = usage::problems(tree);
+    let mut problems = problems::by_component(tree);
     problems.retain(|problem| problem.failed > 0);
     if problems.len() > 1 && (failed.len() > 3 || !layout.brief) {
-        by_component(layout, tree, &problems);
+        component_table(layout, tree, &problems);
     }
 }
 
-fn by_component(layout: &mut TextLayout, tree: &Tree, problems: &[usage::ProblemCounts]) {
+fn component_table(layout: &mut TextLayout, tree: &Tree, problems: &[ProblemCounts]) {
     layout.line("   failed  errors  warnings  component (configuration)");
     layout.list(problems, 2, |layout, it| {
-        let component =
-            if it.component.is_empty() { "-".into() } else { layout.fit(&tree[it.component], 44) };
+        let component = if it.component.is_empty() {
+            "-".into()
+        } else {
+            layout.shorten_path(&tree[it.component], 44)
+        };
         let config =
             if it.config.is_empty() { String::new() } else { format!(" ({})", &tree[it.config]) };
         layout.line(format!(
@@ -89,9 +93,9 @@ pub fn warnings(layout: &mut TextLayout, tree: &Tree, analysis: &Analysis) {
         layout.diagnostic("  ", tree, found, &after);
     });
     if !layout.brief {
-        let mut problems = usage::problems(tree);
+        let mut problems = problems::by_component(tree);
         problems.retain(|problem| problem.warnings > 0);
         layout.line("");
-        by_component(layout, tree, &problems);
+        component_table(layout, tree, &problems);
     }
 }
