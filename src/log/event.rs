@@ -34,11 +34,9 @@ pub enum Event {
     },
     /// Text as a job prints it, cut anywhere. The job's `JobOutcome` holds it again.
     JobOutput(Arc<JobDescription>, Chunk),
-    /// Its process is gone, but its `JobOutcome` waits on earlier jobs, as under tracing.
-    JobExited {
-        job: Arc<JobDescription>,
-        exit_code: i32,
-    },
+    /// Its process is gone, but under tracing an earlier job may yet show it to be in conflict.
+    /// This is its outcome so far, without its accesses. `JobEnded` follows with the final one.
+    JobExited(JobOutcome),
     JobEnded(JobOutcome),
     /// Text that belongs to no job.
     MakeOutput(MakeId, Chunk),
@@ -307,7 +305,7 @@ pub enum Status {
     },
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct CommandRun {
     pub command: String,
     /// Counts from 1.

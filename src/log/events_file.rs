@@ -158,7 +158,7 @@ impl EventSink for EventsSink {
                     "files": released(products),
                 }),
             ),
-            Event::JobExited { .. } | Event::Edges(_) => return Ok(()),
+            Event::JobExited(_) | Event::Edges(_) => return Ok(()),
             Event::Removed(files) => ("removed", json!({"files": files})),
             Event::BuildEnded { at, ending } => {
                 let (status, signal) = match ending {

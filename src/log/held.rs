@@ -1,11 +1,12 @@
-//! Holds the events of makes that cannot be written yet.
-//! Sub-makes run side by side and end before their parent job, but XML wants each in one place.
+//! Holds the events that cannot be written yet. Sub-makes run side by side and end before their parent
+//! job, but XML wants each in one place; and a traced job's outcome is not final when it exits.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::event::{Event, JobDescription, Make, MakeId, Serial};
+use super::event::{Event, JobDescription, JobOutcome, Make, MakeId, Serial};
 
 /// A make, and its events so far: its jobs' ends, its own output, and its end.
 pub struct HeldMake {
@@ -33,6 +34,8 @@ pub struct HeldMakes {
     makes: HashMap<MakeId, HeldMake>,
     children: HashMap<Option<Serial>, Vec<MakeId>>,
     running: HashMap<Serial, RunningJob>,
+    /// The `JobExited` event of each job whose `JobEnded` is yet to come.
+    exited: BTreeMap<Serial, Arc<Event>>,
 }
 
 impl HeldMakes {
@@ -41,16 +44,21 @@ impl HeldMakes {
         self.children.entry(make.parent).or_default().push(make.id);
     }
 
-    /// Follows which jobs are running.
-    pub fn observe(&mut self, event: &Event) {
-        match event {
+    /// Follows which jobs are running, and which have exited with no final outcome.
+    pub fn observe(&mut self, event: &Arc<Event>) {
+        match &**event {
             Event::JobStarted { job, at, .. } => {
                 self.running
                     .entry(job.serial)
                     .or_insert(RunningJob { job: job.clone(), start: *at });
             }
+            Event::JobExited(outcome) => {
+                self.running.remove(&outcome.job.serial);
+                self.exited.insert(outcome.job.serial, event.clone());
+            }
             Event::JobEnded(outcome) => {
                 self.running.remove(&outcome.job.serial);
+                self.exited.remove(&outcome.job.serial);
             }
             _ => {}
         }
@@ -68,6 +76,14 @@ impl HeldMakes {
     /// The makes that a job started, in order; or those that no job started.
     pub fn started_by(&self, parent: Option<Serial>) -> impl Iterator<Item = &HeldMake> {
         self.children.get(&parent).into_iter().flatten().filter_map(|make| self.makes.get(make))
+    }
+
+    /// The outcomes so far of a make's jobs that have exited, and have no final one.
+    pub fn exited_jobs(&self, make: MakeId) -> impl Iterator<Item = &JobOutcome> {
+        self.exited.values().filter_map(move |event| match &**event {
+            Event::JobExited(outcome) if outcome.job.make == make => Some(outcome),
+            _ => None,
+        })
     }
 
     /// The jobs of a make that have started a make of their own and are still running.

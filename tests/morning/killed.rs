@@ -2,7 +2,7 @@
 
 use rustix::process::Signal;
 
-use crate::common::{ENGINES, Space, eventually};
+use crate::common::{ENGINES, Space, TRACED, eventually};
 use crate::{ALL_LOGS, files_holding, summary};
 
 /// Waits, if the file `hold` is there, until it goes with the test's folder.
@@ -58,6 +58,31 @@ fn a_night_killed_in_a_stage_shows_the_jobs_that_had_finished() {
         let jobs = jobs_in(&space, "night.anno");
         assert!(jobs.contains("exported") && jobs.contains("drawn"), "{jobs}");
         assert!(!jobs.contains("compiled"), "{jobs}");
+    }
+}
+
+#[test]
+fn a_traced_night_that_is_killed_shows_the_jobs_that_an_earlier_one_could_still_have_undone() {
+    for engine in ENGINES {
+        let space = Space::project(
+            "targets:
+              slow:   {run: ./wait}
+              quick:  {run: 'true'}
+              broken: {needs: [quick], run: 'echo it broke; exit 3'}",
+        );
+        space.script("wait", HOLD).write("hold", "");
+        let build = space.start(&format!("{ALL_LOGS} {engine} {TRACED} -j2"), "console");
+        eventually("the logs have caught up", || {
+            ["default.xml", "makelog.xml"]
+                .iter()
+                .all(|log| space.exists(log) && space.read(log).contains("it broke"))
+        });
+        build.signal(Signal::KILL);
+        build.wait();
+        for log in ["night.anno", "makelog.xml"] {
+            assert_eq!(summary(&space, log)["failed"], 1, "{log}");
+            assert!(jobs_in(&space, log).contains("quick"), "{log}");
+        }
     }
 }
 

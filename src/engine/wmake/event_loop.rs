@@ -49,6 +49,7 @@ impl EventLoop<'_, '_> {
             if self.workers.is_empty() && !self.make.is_running() {
                 break;
             }
+            self.progress.job_log.announce_kept_back();
             let next_report = self.progress.job_log.release_overdue();
             tokio::select! {
                 biased;

@@ -43,6 +43,8 @@ pub struct JobLog<'a> {
     entries: JobMap<JobLogEntry>,
     /// The successes that are kept back, oldest first, each with when it must be sent.
     deadlines: VecDeque<(Instant, JobId, Serial)>,
+    /// The jobs that have been kept back since the last call of `announce_kept_back`.
+    unannounced: Vec<JobId>,
 }
 
 impl<'a> JobLog<'a> {
@@ -59,7 +61,15 @@ impl<'a> JobLog<'a> {
             reason: None,
             reruns: None,
         });
-        Self { reporter, graph, ids, make, entries, deadlines: VecDeque::new() }
+        Self {
+            reporter,
+            graph,
+            ids,
+            make,
+            entries,
+            deadlines: VecDeque::new(),
+            unannounced: Vec::new(),
+        }
     }
 
     pub fn serial(&self, job: JobId) -> Serial {
@@ -148,6 +158,23 @@ impl<'a> JobLog<'a> {
             self.deadlines.push_back((Instant::now() + MAX_DELAY, job, outcome.job.serial));
         }
         self.entries[job].report = ReportState::KeptBack(Box::new(outcome));
+        self.unannounced.push(job);
+    }
+
+    /// Tells the log of the jobs that have exited and are still kept back, in case the build is killed.
+    pub fn announce_kept_back(&mut self) {
+        for job in self.unannounced.drain(..) {
+            let ReportState::KeptBack(outcome) = &self.entries[job].report else { continue };
+            self.reporter.send(Event::JobExited(JobOutcome {
+                job: outcome.job.clone(),
+                status: outcome.status.clone(),
+                runs: outcome.runs.clone(),
+                waiting: outcome.waiting.clone(),
+                accesses: Vec::new(),
+                undeclared: outcome.undeclared.clone(),
+                reruns: outcome.reruns,
+            }));
+        }
     }
 
     /// Sends the job's outcome, if one is kept back.

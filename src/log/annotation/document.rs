@@ -143,7 +143,7 @@ impl AnnotationDocument {
         for event in self.backlog.clone().unwrap_or_default() {
             self.write_event(&event, held)?;
         }
-        self.write_running_parents(self.make, held)?;
+        self.preview_open_jobs(self.make, held)?;
         self.is_previewing = false;
         self.position = position;
         self.out.sink.output()?.end_preview(start)
@@ -153,14 +153,21 @@ impl AnnotationDocument {
         match event {
             Event::MakeOutput(_, chunk) => self.position.innermost().output.push(chunk.clone()),
             Event::MakeEnded { at, exit_code, .. } => self.close_make(*at, *exit_code)?,
-            Event::JobEnded(outcome) => {
-                self.write_parse_job()?;
-                self.write_job(outcome)?;
-                for make in held.started_by(Some(outcome.job.serial)) {
-                    self.write_held_make(make, held)?;
-                }
-            }
+            Event::JobEnded(outcome) => self.write_job_and_its_makes(outcome, held)?,
             _ => {}
+        }
+        Ok(())
+    }
+
+    fn write_job_and_its_makes(
+        &mut self,
+        outcome: &JobOutcome,
+        held: &HeldMakes,
+    ) -> io::Result<()> {
+        self.write_parse_job()?;
+        self.write_job(outcome)?;
+        for make in held.started_by(Some(outcome.job.serial)) {
+            self.write_held_make(make, held)?;
         }
         Ok(())
     }
@@ -175,12 +182,16 @@ impl AnnotationDocument {
             }
         }
         if self.is_previewing {
-            self.write_running_parents(make.make.id, held)?;
+            self.preview_open_jobs(make.make.id, held)?;
         }
         self.close_make(self.position.clock, 0)
     }
 
-    fn write_running_parents(&mut self, make: MakeId, held: &HeldMakes) -> io::Result<()> {
+    /// Writes the jobs of a make that have no final outcome yet, and have something to show.
+    fn preview_open_jobs(&mut self, make: MakeId, held: &HeldMakes) -> io::Result<()> {
+        for outcome in held.exited_jobs(make) {
+            self.write_job_and_its_makes(outcome, held)?;
+        }
         for running in held.running_parents(make) {
             self.write_parse_job()?;
             let makefile = &self.position.innermost().make.makefile;

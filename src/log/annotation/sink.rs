@@ -100,6 +100,7 @@ impl EventSink for AnnotationSink {
                     document.note_job_start(job.make, *at);
                 }
             }
+            Event::JobExited(_) => self.write_each(|document, _| document.request_preview()),
             Event::Edges(edges) => {
                 for document in &mut self.documents {
                     document.add_dependencies(edges);

@@ -71,9 +71,9 @@ impl ProgressDisplay {
                 self.awaiting_outcome.remove(&job.serial);
                 self.running.insert(job.serial, (job.clone(), *at));
             }
-            Event::JobExited { job, .. } => {
-                self.awaiting_outcome.insert(job.serial);
-                self.remove_running(job);
+            Event::JobExited(outcome) => {
+                self.awaiting_outcome.insert(outcome.job.serial);
+                self.remove_running(&outcome.job);
             }
             Event::JobEnded(outcome) => {
                 if matches!(outcome.status, Status::Failed { .. }) {

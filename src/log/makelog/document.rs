@@ -192,7 +192,7 @@ impl MakelogDocument {
         let (depth, breaks) = (self.open_makes.len(), self.breaks.clone());
         self.is_previewing = true;
         if let Some(make) = top_make {
-            self.write_running_parents(make, held)?;
+            self.preview_open_jobs(make, held)?;
         }
         self.write_stages(held)?;
         self.is_previewing = false;
@@ -212,12 +212,16 @@ impl MakelogDocument {
             self.write_event(event, held)?;
         }
         if self.is_previewing {
-            self.write_running_parents(make.make.id, held)?;
+            self.preview_open_jobs(make.make.id, held)?;
         }
         self.close_make(self.end_of(make).0)
     }
 
-    fn write_running_parents(&mut self, make: MakeId, held: &HeldMakes) -> io::Result<()> {
+    /// Writes the jobs of a make that have no final outcome yet, and have something to show.
+    fn preview_open_jobs(&mut self, make: MakeId, held: &HeldMakes) -> io::Result<()> {
+        for outcome in held.exited_jobs(make) {
+            self.write_job(outcome, held)?;
+        }
         for running in held.running_parents(make) {
             let (name, job) = (&running.job.name, Some(running.job.serial));
             self.open_target(&TargetInfo {
@@ -273,7 +277,7 @@ impl MakelogDocument {
         let mut attributes: Vec<_> =
             names.filter_map(|name| Some((name, self.attribute(target, name)?))).collect();
         if target.job.is_some() && target.end.is_none() {
-            attributes.push(("unfinished", "1".into()));
+            attributes.push(("sbs-unfinished", "1".into()));
         }
         self.out.open_target(&attributes)
     }

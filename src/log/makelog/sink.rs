@@ -104,7 +104,10 @@ impl EventSink for MakelogSink {
             Event::BuildStarted(build) => self.document.open_build(build)?,
             Event::MakeStarted(make) => self.make_started(make)?,
             Event::JobStarted { job, .. } => self.start_commands(job, None),
-            Event::JobExited { job, exit_code } => self.start_commands(job, Some(*exit_code)),
+            Event::JobExited(outcome) => {
+                self.start_commands(&outcome.job, Some(outcome.exit_code()));
+                self.document.output().request_preview();
+            }
             Event::JobEnded(outcome) if !outcome.runs.is_empty() => {
                 self.start_commands(&outcome.job, Some(outcome.exit_code()));
                 self.write_or_hold(event)?;

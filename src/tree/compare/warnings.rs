@@ -5,6 +5,7 @@ use foldhash::{HashMap, HashSet};
 use indexmap::IndexMap;
 
 use super::side::ComparedBuild;
+use crate::log::event::Reason;
 use crate::tree::model::{Diagnostic, DiagnosticSeverity, JobIndex, JobKind, JobStatus, Name};
 
 pub struct WarningChanges {
@@ -141,11 +142,7 @@ fn old_would_show(origin: Origin, old: &ComparedBuild, new: &ComparedBuild) -> b
     let Origin::Job(index) = origin else { return !old.tree.cut_short };
     let job = &new.tree[index];
     let reason = &new.tree[job.reason];
-    let ran_before = reason.starts_with("input ")
-        || reason.starts_with("its command ")
-        || reason.starts_with("its last run ")
-        || reason.starts_with("it last ran ")
-        || reason.ends_with(" was edited");
+    let ran_before = shows_an_earlier_run(reason);
     if old.every_build(|build| build.knows_all_warnings) && (ran_before || old.built_everything()) {
         return true;
     }
@@ -162,9 +159,15 @@ fn old_would_show(origin: Origin, old: &ComparedBuild, new: &ComparedBuild) -> b
         // A job that is first built while others are up to date was not in the last good build.
         None => {
             let is_incremental = !new.every_build(|build| !build.partial);
-            reason == "it has not been built before" && is_incremental && old.built_everything()
+            reason == Reason::NeverBuilt.to_string() && is_incremental && old.built_everything()
         }
     }
+}
+
+/// A log holds only the words of the `Reason` that a job ran for.
+fn shows_an_earlier_run(reason: &str) -> bool {
+    let starts = ["input ", "its command ", "its last run ", "it last ran "];
+    starts.iter().any(|start| reason.starts_with(start)) || reason.ends_with(" was edited")
 }
 
 /// A job's configuration and normalised name.
@@ -236,4 +239,29 @@ impl<'a> FixEvidence<'a> {
 
 fn job_name<'a>(side: &ComparedBuild<'a>, name: Name, config: Name) -> JobName<'a> {
     (&side.tree[config], side.normaliser.name(&side.tree[name]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_words_of_a_reason_tell_whether_the_job_ran_before() {
+        let file = || "a.c".to_owned();
+        let after_a_run = [
+            Reason::Unfinished,
+            Reason::Untraced,
+            Reason::OutputEdited(file()),
+            Reason::CommandChanged,
+            Reason::InputChanged(file()),
+            Reason::InputAdded(file()),
+            Reason::InputRemoved(file()),
+        ];
+        for reason in after_a_run {
+            assert!(shows_an_earlier_run(&reason.to_string()), "{reason}");
+        }
+        for reason in [Reason::NeverBuilt, Reason::Always, Reason::Forced, Reason::Submake] {
+            assert!(!shows_an_earlier_run(&reason.to_string()), "{reason}");
+        }
+    }
 }

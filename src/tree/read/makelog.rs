@@ -157,7 +157,7 @@ impl MakelogReader<'_> {
         let record = JobRecord {
             attributes: Attributes::of("name", tg.text("nm")),
             exit_code: tg.number("ec").unwrap_or(0.0) as i32,
-            unfinished: tg.get("unfinished").is_some(),
+            unfinished: tg.get("sbs-unfinished").is_some(),
             ..JobRecord::default()
         };
         self.targets.push(OpenTarget { record, attempt, written_as: None });
