@@ -32,8 +32,9 @@ pub fn xml(graph: &Graph, root: &Root) -> String {
 fn write_virtual_targets(xml: &mut Out, graph: &Graph) -> io::Result<()> {
     // Nobody declares a need for an exported header, so `-p` must bring the earlier stages along.
     let stage_id = |stage: usize| format!("stage {}", graph.stages[stage]);
-    let before = |stage: usize| (0..stage).filter(|&earlier| !graph.stage(earlier).is_empty());
-    for stage in before(graph.stages.len().saturating_sub(1)) {
+    let stages_before =
+        |stage: usize| (0..stage).filter(|&earlier| !graph.stage(earlier).is_empty());
+    for stage in stages_before(graph.stages.len().saturating_sub(1)) {
         let jobs = graph.jobs()[graph.stage(stage)].iter().map(|job| id(job, graph));
         write_virtual_target(xml, &stage_id(stage), jobs)?;
     }
@@ -47,7 +48,7 @@ fn write_virtual_targets(xml: &mut Out, graph: &Graph) -> io::Result<()> {
         let can_keep_name = by_component.len() == 1 && !name.eq_ignore_ascii_case("default");
         for (component, jobs) in by_component {
             let name = if can_keep_name { name.to_string() } else { format!("{component}:{name}") };
-            let earlier = before(jobs.last().map_or(0, |job| job.stage)).map(stage_id);
+            let earlier = stages_before(jobs.last().map_or(0, |job| job.stage)).map(stage_id);
             write_virtual_target(xml, &name, earlier.chain(jobs.iter().map(|job| id(job, graph))))?;
         }
     }
@@ -66,7 +67,7 @@ fn write_virtual_target(
     xml.close("target")
 }
 
-/// The slash keeps it apart from the names of targets.
+/// A job's id. It always has a slash, which keeps it apart from the names of targets.
 fn id(job: &Job, graph: &Graph) -> String {
     match &graph.files[job.key()] {
         name if name.contains('/') && !job.run_options.phony => name.into(),

@@ -63,7 +63,7 @@ impl IncludeScan {
         let mut next = 0;
         while let Some(file) = read.get_index(next).cloned() {
             next += 1;
-            for name in written(&text_of(&file)?) {
+            for name in included_names(&text_of(&file)?) {
                 let mut places = self.places(name, &file);
                 let Some(path) = places.find(|path| path.is_file() && !is_resource_header(path))
                 else {
@@ -88,38 +88,39 @@ impl IncludeScan {
 
     /// The files that the preprocessor reads, and the bare names of those that it cannot find.
     fn ask_compiler(&self) -> Result<IndexSet<String>> {
-        // An earlier build's headers may be stale, and must not change the answer: hide them.
-        let masks = tempfile::tempdir().cannot("make a folder in", std::env::temp_dir())?;
+        // An earlier build's headers may be stale, and must not change the answer.
+        // Empty files of the same names, first on the include path, hide them.
+        let stubs = tempfile::tempdir().cannot("make a folder in", std::env::temp_dir())?;
         for entry in fs::read_dir(&self.headers).into_iter().flatten().flatten() {
             if is_resource_header(&entry.path()) {
-                let mask = masks.path().join(entry.file_name());
-                Permit::private(&mask).create().cannot("write", &mask)?;
+                let stub = stubs.path().join(entry.file_name());
+                Permit::private(&stub).create().cannot("write", &stub)?;
             }
         }
-        let flags = self.command.iter().skip(1).position(|word| word.starts_with("-I"));
-        let (start, rest) = self.command.split_at(flags.map_or(self.command.len(), |at| at + 1));
-        // Its complaints may be only for want of those headers. The next stage makes the real ones.
-        let answer = Command::new(&start[0])
+        let first_include = (1..self.command.len()).find(|&at| self.command[at].starts_with("-I"));
+        let (start, rest) = self.command.split_at(first_include.unwrap_or(self.command.len()));
+        // Its errors are dropped, since they may only be due to headers that the next stage makes.
+        let output = Command::new(&start[0])
             .args(&start[1..])
             .arg("-I")
-            .arg(masks.path())
+            .arg(stubs.path())
             .args(rest)
             .args(["-M", "-MG", "-MT", "resource"])
             .arg(&self.source)
             .stderr(Stdio::null())
             .output()
             .cannot("run", &start[0])?;
-        let unmask = |name: String| match Path::new(&name).strip_prefix(masks.path()) {
+        let without_stub_folder = |name: String| match Path::new(&name).strip_prefix(stubs.path()) {
             Ok(bare) => bare.to_string_lossy().into_owned(),
             Err(_) => name,
         };
-        let listed = Depfile::parse(&String::from_utf8_lossy(&answer.stdout)).unwrap_or_default();
-        Ok(listed.inputs.into_iter().map(unmask).collect())
+        let listed = Depfile::parse(&String::from_utf8_lossy(&output.stdout)).unwrap_or_default();
+        Ok(listed.inputs.into_iter().map(without_stub_folder).collect())
     }
 }
 
-/// The names in a text's `#include` lines, whether or not those count.
-pub fn written(text: &str) -> impl Iterator<Item = &str> {
+/// The names in a text's `#include` lines, even those that an `#if` leaves out.
+pub fn included_names(text: &str) -> impl Iterator<Item = &str> {
     INCLUDE.captures_iter(text).map(|found| found.extract::<1>().1[0])
 }
 
@@ -132,7 +133,7 @@ fn same_file(a: &Path, b: &Path) -> bool {
     a.file_name() == b.file_name() && a.canonicalize().ok() == b.canonicalize().ok()
 }
 
-/// The preprocessor would take UTF-16 for letters with spaces between them.
+/// Refuses UTF-16, which the preprocessor would take for letters with spaces between them.
 fn text_of(file: &Path) -> Result<String> {
     let bytes = fs::read(file).cannot("read", file)?;
     if bytes.contains(&0) {

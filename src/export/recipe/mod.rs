@@ -31,7 +31,7 @@ pub fn is_script(path: &str) -> bool {
     path.ends_with(".sh")
 }
 
-/// Whether a file that starts so is a recipe, in either form.
+/// Whether a file that starts with these bytes is a recipe, in either form.
 pub fn is_ours(start: &[u8]) -> bool {
     let second_line = start.split(|&byte| byte == b'\n').nth(1).unwrap_or_default();
     second_line.starts_with(b"<recipe version=") || second_line.starts_with(b"# A recipe (version ")
@@ -74,7 +74,7 @@ pub fn write<'a>(
     written.cannot("write", path)
 }
 
-/// Whoever may read it may run it.
+/// Writes the script, and makes it executable for whoever may read it.
 fn write_script(file: &Permit, text: &str) -> io::Result<()> {
     let mut out = file.create()?;
     out.write_all(text.as_bytes())?;
@@ -100,12 +100,16 @@ impl Recipe {
 
     fn script(&self, root: &Root) -> String {
         let start = if self.root.starts_with('/') { "" } else { "\"$(dirname -- \"$0\")\"/" };
-        let head = format!(
+        let mut text = format!(
             "#!/bin/sh\n# A recipe (version {VERSION}) written by sbs. It stops at the first step that fails.\n\
              unset CDPATH\ncd -P -- {start}{} || exit\n",
             quote(&self.root)
         );
-        self.steps.iter().fold(head, |text, step| text + "\n" + &step.script(root))
+        for step in &self.steps {
+            text.push('\n');
+            text += &step.script(root);
+        }
+        text
     }
 
     pub fn read(path: &str) -> Result<Self> {

@@ -8,14 +8,10 @@ use crate::store::depfile;
 use crate::support::paths::{self, Root};
 use crate::tool::includes;
 
-/// `jobs` stay as they come, but that each follows those that it is likely to read from.
+/// Keeps the order of `jobs`, except that each follows those whose outputs it is likely to read.
 pub fn arrange(graph: &Graph, root: &Root, jobs: &[JobId]) -> Vec<JobId> {
-    let likely = |job: &Job| {
-        let [sure, _] = depfile::expected_makers(root, graph, job);
-        let written = job.order.map(|_| included(graph, root, job));
-        written.into_iter().flatten().chain(sure).collect()
-    };
-    let mut likely: Vec<Vec<JobId>> = graph.jobs().iter().map(likely).collect();
+    let mut likely: Vec<Vec<JobId>> =
+        graph.jobs().iter().map(|job| likely_needs(graph, root, job)).collect();
     let wanted: IndexSet<JobId> = jobs.iter().copied().collect();
     loop {
         let needs = |job: usize| {
@@ -23,17 +19,15 @@ pub fn arrange(graph: &Graph, root: &Root, jobs: &[JobId]) -> Vec<JobId> {
         };
         match dependencies_first(likely.len(), jobs.iter().map(|job| job.index()), needs) {
             Ok(order) => {
-                return order
-                    .into_iter()
-                    .map(JobId::new)
-                    .filter(|job| wanted.contains(job))
-                    .collect();
+                let order = order.into_iter().map(JobId::new);
+                return order.filter(|job| wanted.contains(job)).collect();
             }
-            // Declared needs have no cycle, so this one goes through an `#include` that never counts.
+            // Declared needs have no cycle, so this one goes through an `#include` that the
+            // preprocessor would skip. Drop the last guessed edge, and sort again.
             Err(cycle) => {
-                let steps = cycle.iter().zip(cycle.iter().cycle().skip(1));
+                let edges = cycle.iter().zip(cycle.iter().cycle().skip(1));
                 let guessed =
-                    steps.filter(|&(&job, &next)| likely[job].contains(&JobId::new(next)));
+                    edges.filter(|&(&job, &next)| likely[job].contains(&JobId::new(next)));
                 let Some((&job, &next)) = guessed.last() else { return jobs.to_vec() };
                 likely[job].retain(|need| need.index() != next);
             }
@@ -41,8 +35,19 @@ pub fn arrange(graph: &Graph, root: &Root, jobs: &[JobId]) -> Vec<JobId> {
     }
 }
 
+/// The jobs that `job` probably needs, beyond those that it declares.
+fn likely_needs(graph: &Graph, root: &Root, job: &Job) -> Vec<JobId> {
+    let [certain, _possible] = depfile::expected_makers(root, graph, job);
+    let mut needs = Vec::new();
+    if job.order.is_some() {
+        needs = makers_of_includes(graph, root, job);
+    }
+    needs.extend(certain);
+    needs
+}
+
 /// The jobs of the same stage whose outputs `job` includes, through however many other files.
-fn included(graph: &Graph, root: &Root, job: &Job) -> Vec<JobId> {
+fn makers_of_includes(graph: &Graph, root: &Root, job: &Job) -> Vec<JobId> {
     let inputs =
         |job: &Job| job.inputs.iter().map(|&file| graph.files[file].to_owned()).collect::<Vec<_>>();
     let (mut files, mut makers) = (IndexSet::<String>::from_iter(inputs(job)), Vec::new());
@@ -54,11 +59,11 @@ fn included(graph: &Graph, root: &Root, job: &Job) -> Vec<JobId> {
                 makers.push(maker);
                 continue;
             }
-            // An export that is yet to be made will say what its source does.
+            // An export may not have been made yet, so its source is read too.
             maker => files.extend(maker.into_iter().flat_map(|maker| inputs(&graph[maker]))),
         }
         let bytes = std::fs::read(root.on_disk(&file)).unwrap_or_default();
-        for name in includes::written(&String::from_utf8_lossy(&bytes)) {
+        for name in includes::included_names(&String::from_utf8_lossy(&bytes)) {
             let folders = std::iter::once(paths::parent(&file))
                 .chain(job.run_options.searches.iter().map(String::as_str));
             let mut places = folders.map(|folder| root.join(folder, name));

@@ -92,22 +92,22 @@ impl RecipeStep {
         let mut text =
             format!("printf '%s\\n' {}\n", quote(&format!("{}: {}", self.stage, self.name)));
         // As in a build, a folder outside the build folder may hold the user's files, and stays.
-        let (ours, others): (Vec<_>, Vec<_>) = self.remove.iter().partition(|it| root.in_build(it));
-        for (program, paths, ending) in [
-            ("rm -rf", ours, "|| exit"),
-            ("rm -f", others, "2>/dev/null"),
-            ("mkdir -p", self.folders.iter().collect(), "|| exit"),
-        ] {
+        let (in_build, outside): (Vec<_>, Vec<_>) =
+            self.remove.iter().partition(|it| root.in_build(it));
+        let mut add_line = |program: &str, paths: Vec<&String>, ending: &str| {
             if !paths.is_empty() {
                 let _ = writeln!(text, "{program} -- {} {ending}", shell::join(paths));
             }
-        }
+        };
+        add_line("rm -rf", in_build, "|| exit");
+        add_line("rm -f", outside, "2>/dev/null");
+        add_line("mkdir -p", self.folders.iter().collect(), "|| exit");
         let enter = if self.dir == "." {
             "".into()
         } else {
             format!("cd -- {} || exit\n  ", quote(&self.dir))
         };
-        // Only a command that could run on past its end is kept apart from the script.
+        // `eval` keeps an open quote or a comment from swallowing the rest of the script.
         let command = match shell::simple(&self.command) {
             Some(_) => self.command.clone(),
             None => format!("eval {}", quote(&self.command)),
