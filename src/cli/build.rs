@@ -57,7 +57,7 @@ pub struct Args {
     strict_deps: bool,
 
     /// The memory that jobs have between them, as in 512M or 16G [default: what is free]
-    #[arg(long, value_name = "SIZE", value_parser = kibibytes, help_heading = "How to run it")]
+    #[arg(long, value_name = "SIZE", value_parser = parse_kibibytes, help_heading = "How to run it")]
     memory: Option<u64>,
 
     /// How jobs reach the jobserver; GNU make before 4.4 knows only the pipe
@@ -112,7 +112,7 @@ pub struct Args {
 }
 
 /// Reads a size such as `512M`, `1.5g` or `16GiB`.
-fn kibibytes(text: &str) -> Result<u64, &'static str> {
+fn parse_kibibytes(text: &str) -> Result<u64, &'static str> {
     const EXPECTED: &str = "expected a number and K, M, G or T";
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let factor: u32 = match unit.to_uppercase().trim_end_matches(['I', 'B']) {
@@ -170,7 +170,7 @@ impl Args {
             log,
             default_log_names,
             log_in_build_folder: needs_log_name
-                .then(|| log::dated(Path::new("Makefile.%TIME.log"))),
+                .then(|| log::with_time_filled_in(Path::new("Makefile.%TIME.log"))),
         })
     }
 

@@ -11,7 +11,7 @@ use crate::support::text;
 
 /// How deep command files may name each other.
 const MAX_DEPTH: usize = 16;
-/// How many files may be read in all: those that each name the next twice multiply.
+/// How many files may be read in all. If each names the next twice, the count doubles per level.
 const MAX_FILES: usize = 1000;
 
 #[derive(Default)]
@@ -78,7 +78,7 @@ impl CommandLine {
 fn read_arguments(file: &str) -> Result<Vec<String>> {
     let source = text::read(Path::new(file), file)?;
     let mut arguments = Vec::new();
-    // The lines so far of one that is continued.
+    // The lines that have ended in a backslash, waiting for the one that completes them.
     let mut joined = String::new();
     for (line, number) in source.text.lines().chain([""]).zip(1..) {
         let is_comment = line.trim_start().starts_with('#');
@@ -98,7 +98,7 @@ fn read_arguments(file: &str) -> Result<Vec<String>> {
 }
 
 /// A backslash that escapes nothing is part of a path, as in the files written for Raptor.
-/// NUL, which no text holds, carries it through the splitting.
+/// It is replaced by NUL, which no text holds, so that splitting into words does not remove it.
 fn hide_path_separators(line: &str) -> String {
     static BACKSLASH: LazyLock<Regex> =
         LazyLock::new(|| Regex::new(r"\\\\|\\([[:word:].])").expect("a valid pattern"));

@@ -1,4 +1,4 @@
-//! `sbs diff`: the two logs, and which changes CI should mind.
+//! `sbs diff`: the two logs, and which kinds of change make it fail.
 //! They become `DiffOptions`.
 
 use std::path::PathBuf;
@@ -20,10 +20,10 @@ pub struct Args {
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     fail_on: Vec<Kind>,
     /// A job is slower if it takes this many percent longer...
-    #[arg(long, value_name = "PERCENT", default_value_t = (SlowdownThreshold::default().ratio - 1.0) * 100.0, value_parser = amount)]
+    #[arg(long, value_name = "PERCENT", default_value_t = (SlowdownThreshold::default().ratio - 1.0) * 100.0, value_parser = parse_non_negative)]
     slower_by: f64,
     /// ...and this many seconds longer
-    #[arg(long, value_name = "SECONDS", default_value_t = SlowdownThreshold::default().seconds, value_parser = amount)]
+    #[arg(long, value_name = "SECONDS", default_value_t = SlowdownThreshold::default().seconds, value_parser = parse_non_negative)]
     min_seconds: f64,
     /// List every change, not just the first ten of each kind
     #[arg(long)]
@@ -58,7 +58,7 @@ enum Kind {
     Any,
 }
 
-fn amount(text: &str) -> Result<f64, &'static str> {
+fn parse_non_negative(text: &str) -> Result<f64, &'static str> {
     text.parse()
         .ok()
         .filter(|number| (0.0..1e9).contains(number))

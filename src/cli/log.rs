@@ -1,5 +1,5 @@
 //! The options that choose logs and shape the console, which a build and `sbs make` share.
-//! They become `log::Options`; no file is opened here.
+//! They become `LogOptions`; no file is opened here.
 
 use std::path::{Path, PathBuf};
 
@@ -20,7 +20,8 @@ pub struct Args {
     /// Write nmake's structured log
     #[arg(long, value_name = "FILE", num_args = 0..=1, require_equals = true)]
     #[arg(help_heading = "Logs")]
-    pub(super) makelog: Option<Option<PathBuf>>,
+    // This is how clap spells an option whose value may be left out.
+    makelog: Option<Option<PathBuf>>,
 
     /// Select what the structured log holds, as in `xml:tg/@nm,@ec;es` [default: $makelog_format]
     #[arg(long, value_name = "FORMAT", help_heading = "Logs")]
@@ -93,7 +94,7 @@ impl Args {
             |text: Option<String>| text.filter(|_| mode != ConsoleMode::Raw).unwrap_or_default();
         let options = LogOptions {
             raw_output: self.raw_output,
-            info: self.info.iter().map(|pair| info(pair)).collect::<Result<_>>()?,
+            info: self.info.iter().map(|pair| parse_info(pair)).collect::<Result<_>>()?,
             console: Some(Console {
                 mode,
                 output_prefix: prefix(self.output_prefix),
@@ -102,7 +103,11 @@ impl Args {
                 explain: self.explain,
                 verbose: self.verbose,
             }),
-            raptor: self.logfile.as_deref().map(|name| destination(&dated(name))).transpose()?,
+            raptor: self
+                .logfile
+                .as_deref()
+                .map(|name| destination(&with_time_filled_in(name)))
+                .transpose()?,
             makelog,
             events: self.events.iter().map(|name| listener(name)).collect::<Result<_>>()?,
         };
@@ -110,12 +115,21 @@ impl Args {
         Ok(options)
     }
 
+    /// Turns the structured log on, under its default name unless `--makelog` gave one.
+    pub fn enable_makelog(&mut self) {
+        self.makelog = Some(self.makelog_name().cloned());
+    }
+
+    fn makelog_name(&self) -> Option<&PathBuf> {
+        self.makelog.as_ref()?.as_ref()
+    }
+
     /// The logs whose names the user did not choose, as absolute paths.
     pub fn default_names(&self) -> Result<Vec<PathBuf>> {
-        match self.makelog {
-            Some(None) => Ok(vec![absolute(MAKELOG)?]),
-            _ => Ok(Vec::new()),
+        if self.makelog.is_some() && self.makelog_name().is_none() {
+            return Ok(vec![absolute(MAKELOG)?]);
         }
+        Ok(Vec::new())
     }
 
     /// Whether any option asks for what only the console of `sbs` does.
@@ -158,7 +172,7 @@ fn check_destinations(options: &LogOptions) -> Result<()> {
     Ok(())
 }
 
-fn info(pair: &str) -> Result<(String, String)> {
+fn parse_info(pair: &str) -> Result<(String, String)> {
     match pair.split_once(':') {
         Some((name, value)) if !name.is_empty() => Ok((name.into(), value.into())),
         _ => Err(Error::usage(format!("`--info {pair}` is not NAME:VALUE"))
@@ -167,7 +181,7 @@ fn info(pair: &str) -> Result<(String, String)> {
 }
 
 /// Raptor replaces `%TIME` in the name of its log.
-pub(super) fn dated(name: &Path) -> PathBuf {
+pub(super) fn with_time_filled_in(name: &Path) -> PathBuf {
     match name.to_str().filter(|name| name.contains("%TIME")) {
         Some(name) => {
             let now = jiff::ZonedDateTime::now().strftime("%Y-%m-%d-%H-%M-%S").to_string();

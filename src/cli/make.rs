@@ -48,7 +48,7 @@ impl Args {
         if self.log.makelog_format.is_none() {
             self.log.makelog_format = self.format_among_variables();
         }
-        self.log.makelog.get_or_insert(None);
+        self.log.enable_makelog();
         let default_log_names = self.log.default_names()?;
         let has_console = self.log.asks_for_console();
         let mut log = self.log.resolve()?;

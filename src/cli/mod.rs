@@ -9,7 +9,7 @@ mod examples;
 mod graph;
 mod history;
 mod init;
-pub mod log;
+mod log;
 mod make;
 mod merge;
 mod project;

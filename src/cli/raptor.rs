@@ -5,8 +5,8 @@ use crate::driver::query::Releases;
 use crate::driver::symbian::SymbianOptions;
 use crate::support::error::{Error, Result};
 
-/// Raptor's other filters, and what does their work.
-const REPLACED: [(&[&str], &str); 9] = [
+/// The filters of Raptor that `sbs` lacks, each group with what to use instead.
+const REPLACED_FILTERS: [(&[&str], &str); 9] = [
     (&["html"], "`sbs report --format html` on the build tree or the -f log"),
     (&["csv", "filter_exes"], "`sbs report --format csv` on the build tree or the -f log"),
     (&["filtertiming"], "`sbs report`, or `sbs report --format trace` for a timeline"),
@@ -23,7 +23,7 @@ const REPLACED: [(&[&str], &str); 9] = [
         "nothing: case and slashes are forgiven. `sbs report` lists what failed",
     ),
 ];
-/// The filters that work. Cleaning and copying need none here, but scripts name them.
+/// The filters that are accepted. The last two do nothing here, but scripts name them.
 const FILTERS: [&str; 6] = [
     "FilterTerminal",
     "FilterLogfile",
@@ -131,18 +131,18 @@ impl Args {
         let Some(list) = &self.filters else { return Ok(Filters::default()) };
         let names = without_parameters(list);
         let chosen: Vec<&str> = names.split(',').map(find_filter).collect::<Result<_>>()?;
-        let mut filters = Filters {
+        let mut lists = Vec::new();
+        if chosen.contains(&"FilterWhat") {
+            lists.push(Releases::All);
+        }
+        if chosen.contains(&"FilterCheck") {
+            lists.push(Releases::Missing);
+        }
+        Ok(Filters {
             hides_console: !chosen.contains(&"FilterTerminal"),
             writes_log: chosen.contains(&"FilterLogfile"),
-            lists: Vec::new(),
-        };
-        for (name, releases) in [("FilterWhat", Releases::All), ("FilterCheck", Releases::Missing)]
-        {
-            if chosen.contains(&name) {
-                filters.lists.push(releases);
-            }
-        }
-        Ok(filters)
+            lists,
+        })
     }
 }
 
@@ -154,7 +154,9 @@ fn without_parameters(list: &str) -> String {
 /// A name may be in any letter case, and may leave out `Filter`.
 fn find_filter(typed: &str) -> Result<&'static str> {
     let name = typed.trim().to_lowercase();
-    if let Some((_, instead)) = REPLACED.iter().find(|(old, _)| old.contains(&name.as_str())) {
+    if let Some((_, instead)) =
+        REPLACED_FILTERS.iter().find(|(old, _)| old.contains(&name.as_str()))
+    {
         let error = Error::usage(format!("there is no filter `{typed}`"));
         return Err(error.help(format!("use {instead}")));
     }

@@ -88,13 +88,10 @@ impl Args {
             }
             Tool::Unzip { archive, folder } => unzip::extract(&archive, &folder)?,
             Tool::Spellings { folder, sources, includes, announced, headers } => {
-                spellings::SpellingSearch {
-                    folder,
-                    sources,
-                    includes,
-                    announced: announced.zip(headers),
-                }
-                .run()?;
+                let announced = announced
+                    .zip(headers)
+                    .map(|(markers, folder)| spellings::AnnouncedHeaders { markers, folder });
+                spellings::SpellingSearch { folder, sources, includes, announced }.run()?;
             }
             Tool::Deps { makefile } => print::answer(crate::tool::deps::write(&makefile)?)?,
             Tool::Ask { .. } => return gnumake::stand_in_for_stage().map(ExitCode::from),

@@ -59,14 +59,14 @@ pub trait BuiltInNames {
         false
     }
 
-    /// Whether the linker that a compiler starts, built_in these flags, can list what it reads.
+    /// Whether the linker that a compiler starts, given these flags, can list what it reads.
     fn linker_reports(&self, _compiler: &Value, _flags: &Value) -> bool {
         false
     }
 }
 
-/// Variables that have been expanded under one set of layers, each with the references that took.
-/// Most of a command is the same for every file of a target.
+/// Variables that have been expanded under one set of layers, each with the number of references
+/// that it took. It pays because most of a command is the same for every file of a target.
 #[derive(Default)]
 pub struct ExpansionCache(RefCell<HashMap<String, (Value, usize)>>);
 
@@ -79,9 +79,10 @@ pub struct Expander<'a> {
     loops: Vec<(&'a str, Value)>,
     /// The references being expanded, outermost first.
     open: Vec<&'a str>,
+    /// How many references have been expanded so far.
     references: usize,
     /// How many of those were to a name that is not constant.
-    varying: usize,
+    varying_references: usize,
     bytes: usize,
 }
 
@@ -95,7 +96,7 @@ impl<'a> Expander<'a> {
             loops: Vec::new(),
             open: Vec::with_capacity(16),
             references: 0,
-            varying: 0,
+            varying_references: 0,
             bytes: 0,
         }
     }
@@ -198,7 +199,7 @@ impl<'a> Expander<'a> {
             out.append(value.all());
             return self.count_bytes(size);
         }
-        // Within a loop, any variable may refer to the loop's.
+        // The cache is not used within a `foreach`, where any variable may refer to the loop's own.
         let cache = self.cache.filter(|_| self.loops.is_empty());
         if let Some(ExpansionCache(cache)) = cache
             && let Some((value, references)) = cache.borrow().get(name)
@@ -207,15 +208,19 @@ impl<'a> Expander<'a> {
             return self.count_references(*references);
         }
         if let Some(value) = self.built_in.value(name)? {
-            self.varying += usize::from(!self.built_in.is_constant(name));
+            if !self.built_in.is_constant(name) {
+                self.varying_references += 1;
+            }
             return self.append(value.all(), out);
         }
-        let (start, references, varying) = (out.end(), self.references, self.varying);
+        let start = out.end();
+        let (references_before, varying_before) = (self.references, self.varying_references);
         self.words(self.lookup(name)?.iter().map(|bound| bound.word), out)?;
-        if let Some(ExpansionCache(cache)) = cache.filter(|_| self.varying == varying) {
+        let is_constant = self.varying_references == varying_before;
+        if is_constant && let Some(ExpansionCache(cache)) = cache {
             self.count_bytes(out.since(start).size())?;
             let value = out.since(start).into();
-            cache.borrow_mut().insert(name.into(), (value, self.references - references));
+            cache.borrow_mut().insert(name.into(), (value, self.references - references_before));
         }
         Ok(())
     }
@@ -330,7 +335,7 @@ pub fn escape(text: &str) -> String {
     text.replace("$(", "$$(")
 }
 
-/// Where the first `$(` is. Searching for one character is much the quicker.
+/// Where the first `$(` is. Searching for `$` alone is much quicker than for both characters.
 fn find_reference(text: &str) -> Option<usize> {
     text.match_indices('$').map(|(at, _)| at).find(|at| text[at + 1..].starts_with('('))
 }

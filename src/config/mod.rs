@@ -138,16 +138,20 @@ impl ConfigLibrary {
         path: &str,
         watch: &Watch,
     ) -> Result<Vec<Configuration>> {
-        let usual = self.variants.names.get(DEFAULT).cloned();
-        if path != "config" {
+        let previous_default = self.variants.names.get(DEFAULT).cloned();
+        // The project's own `config` folder has been added already.
+        let is_own_folder = path == "config";
+        if !is_own_folder {
             self.add_path(root, path, watch)?;
         }
         let mut configurations = self.variants.resolve(&DEFAULT.into(), watch)?;
         // Two files may each have a variant called `default`, and those must not share a folder.
-        for unnamed in configurations.iter_mut().filter(|c| c.name == DEFAULT && path != "config") {
-            unnamed.name = paths::stem(&root.absolute(path)).into();
+        for configuration in &mut configurations {
+            if configuration.name == DEFAULT && !is_own_folder {
+                configuration.name = paths::stem(&root.absolute(path)).into();
+            }
         }
-        self.variants.names.extend(usual.map(|meaning| (DEFAULT.into(), meaning)));
+        self.variants.names.extend(previous_default.map(|definition| (DEFAULT.into(), definition)));
         Ok(configurations)
     }
 
@@ -172,9 +176,9 @@ impl ConfigLibrary {
         let aliases =
             file.aliases.into_iter().map(|(name, it)| (name, ConfigDefinition::Alias(it)));
         let groups = file.groups.into_iter().map(|(name, it)| (name, ConfigDefinition::Group(it)));
-        for (name, meaning) in variants.chain(aliases).chain(groups) {
+        for (name, definition) in variants.chain(aliases).chain(groups) {
             check_name("configuration", &name)?;
-            self.variants.names.insert(name, meaning);
+            self.variants.names.insert(name, definition);
         }
         if let Some((name, _)) = file.engines.iter().find(|(_, engine)| engine.command.is_empty()) {
             return Err(Error::new(format!("engine `{name}` has no `command`")).at(&name.place()));

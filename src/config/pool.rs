@@ -56,7 +56,7 @@ impl PoolDefinition {
         size.ok_or_else(|| Error::new("expected a whole number, 1 or more").at(&word.place()))
     }
 
-    /// Whether it stands for a tool, rather than being a number that the user chose.
+    /// Whether a tool such as distcc gives its size, rather than the user.
     pub fn is_for_a_tool(&self) -> bool {
         self.size_from.is_some()
     }
@@ -67,8 +67,8 @@ impl PoolDefinition {
             Ok(ToolLog {
                 variable: log.variable.to_string(),
                 env: log.env.clone().into_iter().collect(),
-                host: pattern(&log.host)?,
-                show: log.show.as_ref().map(pattern).transpose()?,
+                host: checked_regex(&log.host)?,
+                show: log.show.as_ref().map(checked_regex).transpose()?,
             })
         });
         Ok(Pool {
@@ -82,7 +82,7 @@ impl PoolDefinition {
     }
 }
 
-fn pattern(word: &Word) -> Result<String> {
+fn checked_regex(word: &Word) -> Result<String> {
     regex::Regex::new(word).map(|_| word.to_string()).map_err(|error| {
         let error = error.to_string();
         let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");

@@ -77,7 +77,12 @@ pub struct Stages {
 struct StageMove {
     stage: String,
     anchor: Word,
-    is_after: bool,
+    side: AnchorSide,
+}
+
+enum AnchorSide {
+    Before,
+    After,
 }
 
 impl Stages {
@@ -92,12 +97,11 @@ impl Stages {
             if file.replace {
                 self.rules.retain(|_, rule| rule.stage != stage);
             }
-            for (anchor, is_after) in [(file.after, true), (file.before, false)] {
-                moves.extend(anchor.map(|anchor| StageMove {
-                    stage: stage.clone(),
-                    anchor,
-                    is_after,
-                }));
+            if let Some(anchor) = file.after {
+                moves.push(StageMove { stage: stage.clone(), anchor, side: AnchorSide::After });
+            }
+            if let Some(anchor) = file.before {
+                moves.push(StageMove { stage: stage.clone(), anchor, side: AnchorSide::Before });
             }
             for (name, rule) in file.rules {
                 vars::check(&rule.vars)?;
@@ -116,10 +120,13 @@ impl Stages {
         while !moves.is_empty() {
             let is_ready = |next: &StageMove| moves.iter().all(|it| it.stage != *next.anchor);
             let next = moves.iter().position(is_ready).unwrap_or(0);
-            let StageMove { stage, anchor, is_after } = moves.remove(next);
+            let StageMove { stage, anchor, side } = moves.remove(next);
             self.names.retain(|name| *name != stage);
-            let place = self.index(&anchor)? + usize::from(is_after);
-            self.names.insert(place, stage);
+            let index = match side {
+                AnchorSide::Before => self.index(&anchor)?,
+                AnchorSide::After => self.index(&anchor)? + 1,
+            };
+            self.names.insert(index, stage);
         }
         Ok(())
     }
@@ -129,9 +136,9 @@ impl Stages {
         let mut rule = added[name].clone();
         let mut path = vec![name.to_string()];
         while let Some(base) = rule.extends.take() {
-            let is_own = path.last() == Some(&base.to_string());
-            let found = added.get(&base).filter(|_| !is_own).or(self.rules.get(&base));
-            if path.contains(&base.to_string()) && !(is_own && found.is_some()) {
+            let extends_own_name = path.last() == Some(&base.to_string());
+            let found = added.get(&base).filter(|_| !extends_own_name).or(self.rules.get(&base));
+            if path.contains(&base.to_string()) && !(extends_own_name && found.is_some()) {
                 let path = path.join(" -> ");
                 return Err(Error::new(format!("rules extend each other: {path} -> {base}"))
                     .at(&base.place()));

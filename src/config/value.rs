@@ -36,7 +36,7 @@ pub struct Slice<'a> {
     pieces: &'a [Piece],
 }
 
-/// Where a value ended at some moment.
+/// A point in a value, taken with `Value::end`, to refer later to what has been added since.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Position {
     bytes: usize,
@@ -44,7 +44,7 @@ pub struct Position {
 }
 
 impl Value {
-    /// Empty, with room for most commands.
+    /// An empty value, with enough capacity for most commands.
     pub fn for_command() -> Self {
         Self { text: String::with_capacity(1000), pieces: Vec::with_capacity(60) }
     }
@@ -82,7 +82,8 @@ impl Value {
         self.pieces.extend_from_slice(part.pieces);
     }
 
-    /// Has `add` go on with the list that began at `start`. If it adds nothing, there is no gap.
+    /// Lets `add` append a word to the list that began at `start`, after a gap if it is not the
+    /// first. If `add` appends nothing, the gap is taken back.
     pub fn try_add_word<E>(
         &mut self,
         start: Position,
@@ -116,7 +117,7 @@ impl Value {
         self.pieces.truncate(position.pieces);
     }
 
-    /// Keeps the shell from reading what follows `position`.
+    /// Marks the text after `position` as literal, so that a command quotes it.
     pub fn quote_from(&mut self, position: Position) {
         for (kind, _) in &mut self.pieces[position.pieces..] {
             if *kind == PieceKind::Text {
@@ -184,8 +185,8 @@ impl<'a> FromIterator<Slice<'a>> for Value {
 impl<'a> Slice<'a> {
     fn pieces(self) -> impl Iterator<Item = (PieceKind, &'a str)> {
         self.pieces.iter().scan(self.text, |rest, &(kind, bytes)| {
-            let text;
-            (text, *rest) = rest.split_at(bytes);
+            let (text, after) = rest.split_at(bytes);
+            *rest = after;
             Some((kind, text))
         })
     }
@@ -203,7 +204,7 @@ impl<'a> Slice<'a> {
         matches!(self.pieces, [(PieceKind::Path, _), ..])
     }
 
-    /// Whether the user wrote a wildcard in it. One in a file's name is only a letter.
+    /// Whether the user wrote a wildcard in it. A `*` in a file's name is no wildcard.
     pub fn is_pattern(self) -> bool {
         self.pieces().any(|(kind, text)| kind == PieceKind::Text && glob::is_pattern(text))
     }
@@ -212,6 +213,7 @@ impl<'a> Slice<'a> {
     pub fn file(self, root: &Root, dir: &str) -> String {
         match self.pieces {
             [(PieceKind::Path, _)] => self.text.into(),
+            // The root is the empty path, so `$(project.root)/x` reads `/x` and must become `./x`.
             [(PieceKind::Path, 0), ..] => root.join("", &format!(".{}", self.text)),
             [(PieceKind::Path, _), ..] => root.join("", self.text),
             _ => root.join(dir, self.text),

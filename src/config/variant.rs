@@ -14,9 +14,12 @@ use crate::support::yaml::Word;
 /// The name that is built when none is given.
 pub const DEFAULT: &str = "default";
 
-/// How many configurations, or variants in one, a name may stand for.
-const MAX_SIZE: usize = 10_000;
-/// How many variants may be visited for one name. Two that each name the next twice multiply.
+/// How many configurations a name may stand for.
+const MAX_CONFIGURATIONS: usize = 10_000;
+/// How deep names may refer to other names.
+const MAX_DEPTH: usize = 100;
+/// How many variants may be visited for one name. If each names the next twice, the count doubles
+/// per level.
 const MAX_VISITS: usize = 1_000_000;
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
@@ -29,6 +32,7 @@ pub struct Variant {
 }
 
 impl Variant {
+    /// Two layers: its own variables, and then those that it takes from the environment.
     fn settings(&self, watch: &Watch) -> [Vars; 2] {
         let from_environment = self.env.iter().filter_map(|(key, variable)| {
             let value = watch.variable(variable).filter(|value| !value.is_empty())?;
@@ -95,7 +99,7 @@ impl Chain<'_> {
     }
 }
 
-/// The resolving of one name.
+/// The state kept while one name is resolved, to catch cycles and runaway growth.
 #[derive(Default)]
 struct Resolution<'a> {
     /// The names being resolved, outermost first.
@@ -104,6 +108,7 @@ struct Resolution<'a> {
 }
 
 impl Resolution<'_> {
+    /// Counts the work of making a chain, a long name included, and fails past the limit.
     fn count(&mut self, Chain { name, variants }: &Chain) -> Result<()> {
         self.visits += 1 + variants.len() + name.len() / 64;
         if self.visits > MAX_VISITS {
@@ -141,16 +146,19 @@ impl Variants {
         for part in dotted.split('.') {
             let tails =
                 self.chains_of_part(part, resolution).map_err(|error| error.at(&dotted.place()))?;
-            if chains.len() * tails.len() > MAX_SIZE {
-                return Err(Error::new(format!("`{dotted}` is over {MAX_SIZE} configurations"))
-                    .at(&dotted.place()));
+            if chains.len() * tails.len() > MAX_CONFIGURATIONS {
+                return Err(Error::new(format!(
+                    "`{dotted}` is over {MAX_CONFIGURATIONS} configurations"
+                ))
+                .at(&dotted.place()));
             }
-            let pairs = chains.iter().flat_map(|head| tails.iter().map(move |tail| (head, tail)));
             let mut joined = Vec::new();
-            for (head, tail) in pairs {
-                let chain = head.followed_by(tail);
-                resolution.count(&chain).map_err(|error| error.at(&dotted.place()))?;
-                joined.push(chain);
+            for head in &chains {
+                for tail in &tails {
+                    let chain = head.followed_by(tail);
+                    resolution.count(&chain).map_err(|error| error.at(&dotted.place()))?;
+                    joined.push(chain);
+                }
             }
             chains = joined;
         }
@@ -163,8 +171,8 @@ impl Variants {
         resolution: &mut Resolution<'a>,
     ) -> Result<Vec<Chain<'a>>> {
         let unknown = || Error::unknown("configuration", name, self.names.keys());
-        let (name, meaning) = self.names.get_key_value(name).ok_or_else(unknown)?;
-        if resolution.open.contains(&name.as_ref()) || resolution.open.len() > 100 {
+        let (name, definition) = self.names.get_key_value(name).ok_or_else(unknown)?;
+        if resolution.open.contains(&name.as_ref()) || resolution.open.len() > MAX_DEPTH {
             let path = resolution.open.join(" -> ");
             return Err(Error::new(format!(
                 "configurations refer to each other: {path} -> {name}"
@@ -172,7 +180,7 @@ impl Variants {
         }
         resolution.open.push(name);
         let mut chains = Vec::new();
-        match meaning {
+        match definition {
             ConfigDefinition::Variant(variant) => {
                 let mut whole = Chain::default();
                 for base in &variant.extends {

@@ -39,6 +39,7 @@ pub struct Layer<'a> {
     dir: &'a str,
     /// What a configuration appends outlasts a nearer setting: `-fsanitize` must reach every file.
     is_config: bool,
+    /// Whether any key ends in `+`. If none does, a lookup need not search for one.
     appends: bool,
 }
 
@@ -56,10 +57,13 @@ impl<'a> Layer<'a> {
 #[derive(Clone, Copy)]
 pub struct BoundWord<'a> {
     pub word: &'a Word,
+    /// The folder that it is relative to, if it is a path.
     pub dir: &'a str,
+    /// Whether a configuration appended it, so that only another configuration can replace it.
     outlasts_settings: bool,
 }
 
+/// A variable's words once every layer is applied; none if no layer sets it.
 pub fn lookup<'a>(layers: &[Layer<'a>], name: &str) -> Option<Vec<BoundWord<'a>>> {
     let mut value: Option<Vec<BoundWord>> = None;
     let appending = LazyCell::new(|| [name, "+"].concat());

@@ -141,9 +141,9 @@ pub struct RunOptions {
     pub searches: Vec<String>,
 }
 
-/// Engines ask this rather than look at `submake`, so another reason for it is added here alone.
 impl RunOptions {
     /// Whether the old outputs stay in place while the command runs, and if it fails.
+    /// Engines ask this rather than test `submake`, so that the rule is in one place.
     pub fn keeps_outputs(&self) -> bool {
         self.submake
     }
@@ -273,6 +273,7 @@ impl Graph {
         &self.files[self[job].key()]
     }
 
+    /// The job that has exactly this file among its outputs. `maker` also looks at folders.
     pub fn producer(&self, file: FileId) -> Option<JobId> {
         self.producers.get(file.index()).copied().flatten()
     }

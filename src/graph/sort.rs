@@ -30,7 +30,8 @@ pub fn dependencies_first<I: Iterator<Item = usize>>(
                 path.push((node, needs(node)));
             }
             Some((node, Visit::Open)) => {
-                return Err(path.iter().map(|step| step.0).skip_while(|&n| n != node).collect());
+                let open_nodes = path.iter().map(|(open, _)| *open);
+                return Err(open_nodes.skip_while(|&open| open != node).collect());
             }
             None => {
                 let Some((node, _)) = path.pop() else { return Ok(order) };

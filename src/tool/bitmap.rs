@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageReader, RgbaImage};
 
-use super::table::{CTable, Definer, Initialiser, TableFiles, literal};
+use super::table::{CTable, Initialiser, MacroOrigin, TableFiles, literal};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 /// For all the images of one target. Each pixel is up to sixteen bytes of C for the compiler.
@@ -37,10 +37,10 @@ pub fn convert(images: &[PathBuf], to: &TableFiles) -> Result<()> {
             bytes: image.into_raw(),
             after: "}",
         });
-        let definer = Definer { description: path.display().to_string(), place: Place::Nowhere };
-        table.define(&name, id, &definer)?;
-        table.define(&format!("{name}_width"), width as usize, &definer)?;
-        table.define(&format!("{name}_height"), height as usize, &definer)?;
+        let origin = MacroOrigin { description: path.display().to_string(), place: Place::Nowhere };
+        table.define(&name, id, &origin)?;
+        table.define(&format!("{name}_width"), width as usize, &origin)?;
+        table.define(&format!("{name}_height"), height as usize, &origin)?;
     }
     table.write(TYPES, "const struct sbs_bitmap")
 }

@@ -28,13 +28,8 @@ pub fn write(makefile_list: &str) -> Result<String> {
         let listed = reported.inputs.iter().chain(&reported.lost);
         for input in listed.filter(|path| makefile::check_name(path).is_ok()) {
             let is_gone = reported.lost.contains(input) && graph.maker(input).is_none();
-            add_rule(
-                &graph,
-                job,
-                if is_gone { GONE } else { input },
-                RulePart::Prerequisite,
-                &mut text,
-            );
+            let prerequisite = if is_gone { GONE } else { input };
+            add_rule(&graph, job, prerequisite, RulePart::Prerequisite, &mut text);
         }
         for need in depfile::expected_makers(&root, &graph, job).concat() {
             add_rule(&graph, job, graph.name(need), RulePart::After, &mut text);
@@ -51,9 +46,9 @@ fn last_makefile<'a>(list: &'a str, root: &Root) -> &'a str {
     std::iter::once(list).chain(endings).find(|name| root.on_disk(name).is_file()).unwrap_or(list)
 }
 
-fn add_rule(graph: &Graph, job: &Job, prerequisite: &str, side: RulePart, out: &mut String) {
+fn add_rule(graph: &Graph, job: &Job, prerequisite: &str, part: RulePart, out: &mut String) {
     spell(&graph.files[job.key()], RulePart::Target, out);
-    out.push_str(if side == RulePart::After { " : | " } else { " : " });
-    spell(prerequisite, side, out);
+    out.push_str(if part == RulePart::After { " : | " } else { " : " });
+    spell(prerequisite, part, out);
     out.push('\n');
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, LazyLock};
 use regex::Regex;
 use regex::bytes::{Captures, Regex as ByteRegex};
 
-use super::table::{CTable, Definer, Initialiser, TableFiles};
+use super::table::{CTable, Initialiser, MacroOrigin, TableFiles};
 use crate::support::error::{Error, IoContext, Place, Result};
 
 static LINE_MARKER: LazyLock<ByteRegex> =
@@ -30,15 +30,15 @@ static SPELLED_LETTER: LazyLock<Regex> =
 pub fn convert(preprocessed: &[PathBuf], to: &TableFiles) -> Result<()> {
     let mut table = CTable::new(to, "resource");
     for path in preprocessed {
-        for (line, place) in lines(path)? {
+        for (line, place) in read_entries(path)? {
             let (name, value) = match NAMED.captures(&line).map(|parts| parts.extract()) {
                 Some((_, [name, value])) => (Some(name), value),
                 None => (None, line.as_str()),
             };
-            let bytes = text(value).map_err(|error| error.at(&place))?;
+            let bytes = value_bytes(value).map_err(|error| error.at(&place))?;
             let id = table.add_row(Initialiser { before: String::new(), bytes, after: "" });
             if let Some(name) = name {
-                table.define(name, id, &Definer { description: format!("`{name}`"), place })?;
+                table.define(name, id, &MacroOrigin { description: format!("`{name}`"), place })?;
             }
         }
     }
@@ -46,19 +46,19 @@ pub fn convert(preprocessed: &[PathBuf], to: &TableFiles) -> Result<()> {
 }
 
 /// The entries, each with the place where it was written before preprocessing.
-fn lines(path: &Path) -> Result<Vec<(String, Place)>> {
+fn read_entries(path: &Path) -> Result<Vec<(String, Place)>> {
     let mut file: Arc<str> = path.to_string_lossy().into();
-    let mut next = 1u32;
+    let mut line_number = 1u32;
     let mut entries = Vec::new();
     let bytes = crate::support::text::bytes(File::open(path).cannot("read", path)?, &file)?;
     for line in bytes.split(|&byte| byte == b'\n') {
         if let Some((_, [number, name])) = LINE_MARKER.captures(line).map(|parts| parts.extract()) {
-            next = String::from_utf8_lossy(number).parse().unwrap_or(1);
+            line_number = String::from_utf8_lossy(number).parse().unwrap_or(1);
             file = String::from_utf8_lossy(&unescape(name)?).into();
             continue;
         }
-        let place = Place::Line(file.clone(), next);
-        next = next.saturating_add(1);
+        let place = Place::Line(file.clone(), line_number);
+        line_number = line_number.saturating_add(1);
         let line = str::from_utf8(line).map_err(|_| {
             Error::new("this line is not valid UTF-8").at(&place).help("save the file as UTF-8")
         })?;
@@ -74,7 +74,7 @@ fn lines(path: &Path) -> Result<Vec<(String, Place)>> {
 }
 
 /// C strings and numbers, starting with a string, are joined. Anything else stands as written.
-fn text(value: &str) -> Result<Vec<u8>> {
+fn value_bytes(value: &str) -> Result<Vec<u8>> {
     if value.starts_with('"') && !PIECE.is_match(value) {
         return Err(Error::new("this string has no closing quote"));
     }
@@ -105,6 +105,8 @@ fn unescape(quoted: &[u8]) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// The bytes that a match of `ESCAPE` stands for. Its groups are octal, `\x`, `\u`, `\U`, and any
+/// other character.
 fn escaped(escape: &Captures) -> Option<Vec<u8>> {
     let number = |group, radix| {
         u32::from_str_radix(str::from_utf8(escape.get(group)?.as_bytes()).ok()?, radix).ok()
@@ -115,6 +117,17 @@ fn escaped(escape: &Captures) -> Option<Vec<u8>> {
     if let Some(letter) = number(3, 16).or(number(4, 16)) {
         return Some(char::from_u32(letter)?.to_string().into());
     }
-    let known = br#"abefnrtv\"'?"#.iter().position(|letter| *letter == escape[5][0])?;
-    Some(vec![b"\x07\x08\x1b\x0c\n\r\t\x0b\\\"'?"[known]])
+    let byte = match escape[5][0] {
+        b'a' => 0x07,
+        b'b' => 0x08,
+        b'e' => 0x1b,
+        b'f' => 0x0c,
+        b'n' => b'\n',
+        b'r' => b'\r',
+        b't' => b'\t',
+        b'v' => 0x0b,
+        itself @ (b'\\' | b'"' | b'\'' | b'?') => itself,
+        _ => return None,
+    };
+    Some(vec![byte])
 }

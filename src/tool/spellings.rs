@@ -17,9 +17,15 @@ pub struct SpellingSearch {
     pub folder: String,
     pub sources: Vec<String>,
     pub includes: Vec<String>,
-    /// A folder with an empty file for each header that is yet to be made, and the one that they
-    /// will be in. Those that are included are listed in `awaited`.
-    pub announced: Option<(String, String)>,
+    pub announced: Option<AnnouncedHeaders>,
+}
+
+/// The headers that the build is yet to make. Those that are included are listed in `awaited`.
+pub struct AnnouncedHeaders {
+    /// The folder that has an empty file named after each of them.
+    pub markers: String,
+    /// The folder that they will be made in.
+    pub folder: String,
 }
 
 impl SpellingSearch {
@@ -28,8 +34,8 @@ impl SpellingSearch {
         let absolute = |name: &String| path::join(&cwd.to_string_lossy(), name);
         let mut files = CaselessFiles::default();
         let mut announced = IndexSet::new();
-        if let Some((names, folder)) = &self.announced {
-            let names = files.children(&absolute(names))?;
+        if let Some(AnnouncedHeaders { markers, folder }) = &self.announced {
+            let names = files.children(&absolute(markers))?;
             announced.extend(names.iter().map(|it| path::join(&absolute(folder), path::name(it))));
             let empty = || ExportSource::File("/dev/null".into());
             files.set_exports(announced.iter().map(|header| (header.clone(), empty())));
@@ -95,7 +101,7 @@ fn included(line: &str) -> Option<(&str, bool)> {
     Some((name, rest.starts_with('"')))
 }
 
-/// A space in a folder that the map and the file share drops out of the way from one to the other.
+/// The map cannot quote a space. A relative path leaves out any that are in the shared folders.
 fn without_spaces(folder: &str, file: &str) -> String {
     if file.contains(' ') { crate::support::paths::between(folder, file) } else { file.into() }
 }

@@ -21,9 +21,9 @@ pub struct TableFiles {
     pub header: PathBuf,
 }
 
-/// What defines a name: in words and, if it is a line, as a place.
+/// Where a macro comes from, for the error if two have one name.
 #[derive(Clone)]
-pub struct Definer {
+pub struct MacroOrigin {
     pub description: String,
     pub place: Place,
 }
@@ -39,7 +39,7 @@ pub struct CTable<'a> {
     to: &'a TableFiles,
     /// `bitmap` or `resource`.
     kind: &'static str,
-    defined: HashMap<String, Definer>,
+    defined: HashMap<String, MacroOrigin>,
     macros: String,
     rows: Vec<Initialiser>,
 }
@@ -49,31 +49,31 @@ impl<'a> CTable<'a> {
         let counter = macro_name(&to.name, &format!("{kind}_count"));
         let defined = HashMap::from([(
             counter,
-            Definer { description: format!("the count of {kind}s"), place: Place::Nowhere },
+            MacroOrigin { description: format!("the count of {kind}s"), place: Place::Nowhere },
         )]);
         Self { to, kind, defined, macros: String::new(), rows: Vec::new() }
     }
 
-    /// Returns its id.
+    /// Adds a row, and returns its index, which is its id.
     pub fn add_row(&mut self, row: Initialiser) -> usize {
         self.rows.push(row);
         self.rows.len() - 1
     }
 
     /// Defines `TARGET_NAME`.
-    pub fn define(&mut self, name: &str, value: usize, definer: &Definer) -> Result<()> {
+    pub fn define(&mut self, name: &str, value: usize, origin: &MacroOrigin) -> Result<()> {
         let name = macro_name(&self.to.name, name);
-        if let Some(Definer { description: first, place }) = self.defined.get(&name) {
+        if let Some(MacroOrigin { description: first, place }) = self.defined.get(&name) {
             let error =
-                Error::new(format!("{} and {first} both define {name}", definer.description));
-            let error = error.at(&definer.place).help("rename one of them");
+                Error::new(format!("{} and {first} both define {name}", origin.description));
+            let error = error.at(&origin.place).help("rename one of them");
             return Err(match place {
                 Place::Nowhere => error,
                 _ => error.note("first defined here", place),
             });
         }
         self.macros += &format!("#define {name} {value}\n");
-        self.defined.insert(name, definer.clone());
+        self.defined.insert(name, origin.clone());
         Ok(())
     }
 
@@ -109,7 +109,7 @@ impl<'a> CTable<'a> {
     }
 }
 
-/// In place, since other jobs look in the header's folder and must not meet a temporary file.
+/// Writes in place, since other jobs look in the header's folder and must not meet a temporary file.
 fn write_file(
     path: &Path,
     fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
@@ -159,10 +159,11 @@ pub fn literal(bytes: &[u8]) -> String {
             // `?` could start a trigraph.
             b'"' | b'\\' | b'?' => text.extend(['\\', byte.into()]),
             b' '..=b'~' => text.push(byte.into()),
-            _ => text.extend(
-                [b'\\', b'0' + (byte >> 6), b'0' + (byte >> 3 & 7), b'0' + (byte & 7)]
-                    .map(char::from),
-            ),
+            _ => {
+                let octal_digits = [byte >> 6, (byte >> 3) & 7, byte & 7];
+                text.push('\\');
+                text.extend(octal_digits.map(|digit| char::from(b'0' + digit)));
+            }
         }
     }
     text + "\""

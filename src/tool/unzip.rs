@@ -12,8 +12,8 @@ use crate::frontend::symbian::archive;
 use crate::store::guard::Permit;
 use crate::support::error::{Error, IoContext, Result};
 
-/// Past this size, an archive may hold only so many times its own.
-const FREE_BYTES: u64 = 256 << 20;
+/// An archive may always unpack to this size. Past it, only to `MAX_RATIO` times its own size.
+const ALWAYS_ALLOWED_BYTES: u64 = 256 << 20;
 const MAX_RATIO: u64 = 500;
 
 pub fn extract(archive: &str, folder: &Path) -> Result<()> {
@@ -53,7 +53,7 @@ fn check_size(archive: &str, opened: &mut ZipArchive<File>) -> Result<()> {
             unpacked.saturating_add(opened.by_index_raw(index).cannot("read", archive)?.size());
     }
     let packed = fs::metadata(archive).cannot("read", archive)?.len();
-    if unpacked > FREE_BYTES.max(packed.saturating_mul(MAX_RATIO)) {
+    if unpacked > ALWAYS_ALLOWED_BYTES.max(packed.saturating_mul(MAX_RATIO)) {
         return Err(Error::new(format!(
             "{archive} unpacks to {} MiB, which is over the limit of {MAX_RATIO} times its size",
             unpacked >> 20

@@ -7,7 +7,8 @@ use super::name::{RulePart, spell};
 use crate::support::paths::{self, Root};
 use crate::support::shell::quote;
 
-/// Make lists the files of `$MAKEFILES` first, and a name may hold spaces, so `lastword` will not do.
+/// Finds this makefile's own name, by dropping words from `$(MAKEFILE_LIST)` until the rest is a
+/// file. The files of `$MAKEFILES` come first, and a name may hold spaces, so `lastword` will not do.
 const FIND_BASE: &str = r#"find_base = until [ -f "$$SBS_BASE" ] || [ "$$SBS_BASE" = "$${SBS_BASE\#* }" ]; do SBS_BASE=$${SBS_BASE\#* }; done"#;
 
 /// `base` is where the file goes, spelled from the root.

@@ -20,8 +20,11 @@ impl SbsComment {
     }
 
     /// Adds a field for each of the values; an `Option` has one or none.
-    pub fn with_each<T: Display>(self, key: &str, values: impl IntoIterator<Item = T>) -> Self {
-        values.into_iter().fold(self, |comment, value| comment.with(key, value))
+    pub fn with_each<T: Display>(mut self, key: &str, values: impl IntoIterator<Item = T>) -> Self {
+        for value in values {
+            self = self.with(key, value);
+        }
+        self
     }
 
     pub fn with_flag(self, key: &str, is_set: bool) -> Self {

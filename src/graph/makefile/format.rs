@@ -1,5 +1,5 @@
 //! What the writers and the reader of makefiles agree on: the format's version and reserved names,
-//! and how one of these files is named and known.
+//! and how one of these files is named and recognised.
 
 use super::comment;
 

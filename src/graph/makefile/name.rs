@@ -30,8 +30,9 @@ fn is_unspellable(c: char) -> bool {
     c.is_control() || matches!(c, '*' | '?' | '[' | '\\' | '\u{fffd}')
 }
 
+/// Fails on a name that cannot be written so that make reads it back unchanged.
 pub fn check_name(path: &str) -> Result<()> {
-    let is_special =
+    let is_special_target =
         |rest: &str| !rest.is_empty() && rest.bytes().all(|b| b.is_ascii_uppercase() || b == b'_');
     if path.len() > MAX_BYTES {
         let start = &path[..path.floor_char_boundary(60)];
@@ -39,36 +40,37 @@ pub fn check_name(path: &str) -> Result<()> {
             "the file name `{start}...` is over the limit of {MAX_BYTES} bytes"
         )));
     }
-    let fault = match path.chars().find(|&c| is_unspellable(c)) {
+    let problem = match path.chars().find(|&c| is_unspellable(c)) {
         Some('\u{fffd}') => "is not valid UTF-8".into(),
         Some(c) => format!("holds {c:?}"),
         // The opening bracket may be in an earlier name of the same list.
         None if path.ends_with(')') => "ends as a member of an archive does".into(),
         None if path.ends_with(' ') => "ends in a space".into(),
         None if path.starts_with('~') => "starts with '~'".into(),
-        None if path.strip_prefix('.').is_some_and(is_special) => {
+        None if path.strip_prefix('.').is_some_and(is_special_target) => {
             "looks like a special target".into()
         }
         None => return Ok(()),
     };
-    Err(Error::new(format!("make cannot spell the file name {path:?}, which {fault}"))
+    Err(Error::new(format!("make cannot spell the file name {path:?}, which {problem}"))
         .help("rename the file"))
 }
 
-/// Text made fit to be part of a name.
+/// `text` with `_` for each character that could make `check_name` refuse a name.
 pub fn plain_name(text: &str) -> String {
     text.replace(|c| is_unspellable(c) || c == ')' || c == ' ', "_")
 }
 
-pub fn spell(path: &str, side: RulePart, out: &mut String) {
+/// Appends `path`, escaped as make needs it in this part of a rule.
+pub fn spell(path: &str, part: RulePart, out: &mut String) {
     if KEYWORDS.contains(&path) || path.starts_with('-') {
         out.push_str("./");
     }
-    if !path
-        .bytes()
-        .any(|byte| matches!(byte, b'$' | b'=' | b';' | b' ' | b':' | b'#' | b'%' | b'|'))
-    {
-        return out.push_str(path);
+    let may_need_escape =
+        |byte| matches!(byte, b'$' | b'=' | b';' | b' ' | b':' | b'#' | b'%' | b'|');
+    if !path.bytes().any(may_need_escape) {
+        out.push_str(path);
+        return;
     }
     for c in path.chars() {
         match c {
@@ -76,8 +78,8 @@ pub fn spell(path: &str, side: RulePart, out: &mut String) {
             '=' => out.push_str("$(EQUALS)"),
             ';' => out.push_str(r"\$(SEMICOLON)"),
             ' ' | ':' | '#' => out.extend(['\\', c]),
-            '%' if side == RulePart::Target => out.push_str(r"\%"),
-            '|' if side == RulePart::Prerequisite => out.push_str(r"\|"),
+            '%' if part == RulePart::Target => out.push_str(r"\%"),
+            '|' if part == RulePart::Prerequisite => out.push_str(r"\|"),
             _ => out.push(c),
         }
     }

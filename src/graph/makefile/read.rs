@@ -25,18 +25,18 @@ pub fn read(graph: &mut Graph, mut source: impl Read, file: &str) -> Result<()> 
         let old_len = bytes.len();
         let is_at_end =
             (&mut source).take(CHUNK).read_to_end(&mut bytes).cannot("read", file)? == 0;
-        // No rule reaches across an empty line.
-        let whole = match memmem::rfind(&bytes[old_len..], b"\n\n") {
+        // No rule reaches across an empty line, so the text up to the last one can be parsed now.
+        let complete_len = match memmem::rfind(&bytes[old_len..], b"\n\n") {
             _ if is_at_end => old_len,
             Some(gap) => old_len + gap + 2,
             None => 0,
         };
-        let mut result = read_chunk(graph, &bytes[..whole], &mut state);
+        let mut result = read_chunk(graph, &bytes[..complete_len], &mut state);
         if result.is_ok() && is_at_end && state.section != MakefileSection::Tail {
             result = Err(truncated_error());
         }
         result.map_err(|error| error.at(&Place::Line(file.into(), state.line.max(1))))?;
-        bytes.drain(..whole);
+        bytes.drain(..complete_len);
     }
     Ok(())
 }
@@ -48,13 +48,14 @@ fn truncated_error() -> Error {
 #[derive(Clone, Copy, Default, PartialEq)]
 enum MakefileSection {
     #[default]
+    /// Up to `#sbs jobs`: the stage, its pools and its policies.
     Head,
     Jobs,
-    /// It is only for make.
+    /// From `#sbs end` on. Only make reads it.
     Tail,
 }
 
-/// What the lines so far mean for those to come.
+/// What carries over from one chunk to the next. A `target` or `step` comment holds until the next.
 #[derive(Default)]
 struct ReadState {
     stage: usize,
@@ -87,22 +88,22 @@ struct ChunkReader<'a, I: Iterator<Item = &'a str>> {
     graph: &'a mut Graph,
     lines: Peekable<I>,
     state: &'a mut ReadState,
-    /// What a comment has said of the next rule.
+    /// The fields of the `job` comment before the next rule.
     job: Fields<'a>,
     recipe: Vec<&'a str>,
-    /// The rule's outputs, its inputs, and what only comes first.
+    /// The rule's outputs, inputs and order-only inputs, indexed by `RulePart`. Reused for each rule.
     names: [Vec<FileId>; 3],
 }
 
 impl<'a, I: Iterator<Item = &'a str>> ChunkReader<'a, I> {
-    fn next(&mut self) -> Result<&'a str> {
+    fn next_line(&mut self) -> Result<&'a str> {
         self.state.line += 1;
         self.lines.next().ok_or_else(truncated_error)
     }
 
     fn read(&mut self) -> Result<()> {
         while self.state.section != MakefileSection::Tail && self.lines.peek().is_some() {
-            let line = self.next()?;
+            let line = self.next_line()?;
             if let Some(comment) = line.strip_prefix(PREFIX) {
                 let has_stage = self.graph.stages.len() == self.state.stage + 1;
                 match comment.split_once(' ').unwrap_or((comment, "")) {
@@ -127,7 +128,7 @@ impl<'a, I: Iterator<Item = &'a str>> ChunkReader<'a, I> {
     fn skip_phony(&mut self, mut line: &'a str) -> Result<bool> {
         let is_phony = line.starts_with(".PHONY:");
         while is_phony && line.ends_with('\\') {
-            line = self.next()?;
+            line = self.next_line()?;
         }
         Ok(is_phony)
     }
@@ -188,33 +189,33 @@ impl<'a, I: Iterator<Item = &'a str>> ChunkReader<'a, I> {
         for list in &mut self.names {
             list.clear();
         }
-        let mut side = RulePart::Target;
+        let mut part = RulePart::Target;
         loop {
             rest = rest.trim_start_matches(' ');
-            match (side, rest.as_bytes()) {
+            match (part, rest.as_bytes()) {
                 (_, []) => break,
-                (_, [b'\\']) => rest = self.next()?,
+                (_, [b'\\']) => rest = self.next_line()?,
                 (RulePart::Target, [b':', ..]) => {
-                    (side, rest) = (RulePart::Prerequisite, &rest[1..])
+                    (part, rest) = (RulePart::Prerequisite, &rest[1..])
                 }
                 (RulePart::Target, [b'&', b':', ..]) => {
-                    (side, rest) = (RulePart::Prerequisite, &rest[2..])
+                    (part, rest) = (RulePart::Prerequisite, &rest[2..])
                 }
                 (RulePart::Prerequisite, [b'|', ..]) => {
-                    (side, rest) = (RulePart::After, &rest[1..])
+                    (part, rest) = (RulePart::After, &rest[1..])
                 }
                 (_, [b':', ..]) => return Err(Error::new("a rule has one colon")),
                 _ => {
                     let (path, after) = name::split_first(rest);
-                    self.names[side as usize].push(self.graph.files.intern(&path));
+                    self.names[part as usize].push(self.graph.files.intern(&path));
                     rest = after;
                 }
             }
         }
-        if side == RulePart::Target || self.names[RulePart::Target as usize].is_empty() {
+        if part == RulePart::Target || self.names[RulePart::Target as usize].is_empty() {
             return Err(Error::new("expected a rule"));
         }
-        // A copy has no room to spare, which counts in a graph of a million jobs.
+        // A clone has no spare capacity, which counts in a graph of a million jobs.
         Ok(self.names.clone())
     }
 

@@ -7,11 +7,12 @@ use crate::support::error::{Error, Result};
 use crate::support::shell::quote;
 
 /// The most that one recipe line carries. Linux refuses an argument of 128 KiB.
-const LONG: usize = 100 << 10;
+const MAX_LINE_BYTES: usize = 100 << 10;
 /// How much of a long command goes on each line, before quoting makes it up to five times that.
-const PART: usize = 16 << 10;
+const PART_BYTES: usize = 16 << 10;
 
-const START_END: &str = " || exit; \\";
+/// The fixed text by which `read` tells the three forms of recipe apart.
+const AFTER_CD: &str = " || exit; \\";
 const EVAL: &str = "eval \"$$(printf %b \\";
 const APPEND: &str = "@printf %b ";
 
@@ -34,12 +35,12 @@ pub fn write(out: &mut String, own_folder: &str, folders: &[&str], dir: &str, co
         let folders: Vec<String> = folders.iter().map(|folder| spell_path(folder)).collect();
         make_folders = format!("mkdir -p {} && ", folders.join(" "));
     }
-    let enter = format!("cd {}{START_END}", spell_path(dir));
+    let enter = format!("cd {}{AFTER_CD}", spell_path(dir));
     let bytes = command.as_bytes();
     let is_one_line = memchr::memchr2(b'\n', b'\r', bytes).is_none() && !command.ends_with('\\');
     let quoted_len = bytes.len() + 4 * memchr::memchr3_iter(b'\'', b'\\', b'\n', bytes).count();
     // Writing to a string cannot fail.
-    let _ = if quoted_len > LONG {
+    let _ = if quoted_len > MAX_LINE_BYTES {
         let script = write_script(out, own_folder, dir, command);
         let load = format!("sbs_script=$$(cat {script}; echo) && rm {script}");
         writeln!(out, "\t{make_folders}{load} && {enter}\n\teval \"$$sbs_script\"")
@@ -59,7 +60,7 @@ fn write_script(out: &mut String, own_folder: &str, dir: &str, command: &str) ->
     *out += &format!("\t@mkdir -p {folder} && : >{script}\n");
     let mut rest = command;
     while !rest.is_empty() {
-        let (part, after) = rest.split_at(rest.floor_char_boundary(PART));
+        let (part, after) = rest.split_at(rest.floor_char_boundary(PART_BYTES));
         *out += &format!("\t{APPEND}{} >>{script}\n", encode(part));
         rest = after;
     }
@@ -75,10 +76,13 @@ fn spell_path(path: &str) -> String {
 /// The command in a recipe's lines, which have lost their tabs.
 pub fn read(lines: &[&str]) -> Option<String> {
     match lines {
-        [start, command] if start.ends_with(START_END) => {
+        // One line.
+        [start, command] if start.ends_with(AFTER_CD) => {
             Some(if command.contains('$') { command.replace("$$", "$") } else { (*command).into() })
         }
+        // Several lines, as the arguments of `printf`.
         [_, EVAL, parts @ ..] => parts.iter().map(|line| decode(line)).collect(),
+        // A very long command, appended to a script a part at a time.
         [_, parts @ .., _, _] if !parts.is_empty() => {
             parts.iter().map(|line| decode(line.strip_prefix(APPEND)?)).collect()
         }

@@ -15,7 +15,7 @@ use crate::support::shell;
 
 /// Lists of names are folded at this width.
 const WIDTH: usize = 100;
-/// How many rules a thread spells in one go, and how many such batches are held at once.
+/// How many rules a thread formats in one go, and how many such batches are held at once.
 const BATCH: usize = 32;
 const BATCHES: usize = 32;
 
@@ -33,11 +33,11 @@ pub fn write_stage(
 ) -> io::Result<()> {
     let own_folder = &root.own_folder();
     let jobs = &graph.jobs()[graph.stage(stage)];
-    out.write_all(head(graph, stage).as_bytes())?;
+    out.write_all(head_text(graph, stage).as_bytes())?;
     for first in (0..jobs.len()).step_by(BATCH * BATCHES) {
         let starts = (first..jobs.len()).into_par_iter().step_by(BATCH).take(BATCHES);
         let texts: Vec<String> =
-            starts.map(|start| spell_batch(graph, own_folder, jobs, start)).collect();
+            starts.map(|start| batch_text(graph, own_folder, jobs, start)).collect();
         for text in texts {
             out.write_all(text.as_bytes())?;
         }
@@ -45,7 +45,7 @@ pub fn write_stage(
 
     let mut text = format!("\n{}{GOAL}:", SbsComment::new("end").line());
     write_names(graph, jobs.iter().map(Job::key), RulePart::Prerequisite, &mut text);
-    folder_members(graph, jobs, &mut text);
+    write_folder_members(graph, jobs, &mut text);
     if jobs.iter().any(has_discovered_inputs) {
         // Depfiles name files from their job's folder, and not always as make can read them.
         let sbs = shell::quote(sbs).replace('$', "$$").replace('#', "$(HASH)");
@@ -61,8 +61,9 @@ fn has_discovered_inputs(job: &Job) -> bool {
     job.depfile.is_some() || job.order.is_some() || job.run_options.kind.is_some()
 }
 
-/// Make knows nothing of folders, so it is told that a file in one comes of making that.
-fn folder_members(graph: &Graph, jobs: &[Job], out: &mut String) {
+/// Make does not know that a job which makes a folder also makes the files in it, so each such
+/// file gets an empty rule that depends on the folder.
+fn write_folder_members(graph: &Graph, jobs: &[Job], out: &mut String) {
     let mut seen = foldhash::HashSet::default();
     // Planning has put each such folder's job in `after`.
     for job in jobs.iter().filter(|job| !job.after.is_empty()) {
@@ -81,7 +82,7 @@ fn folder_members(graph: &Graph, jobs: &[Job], out: &mut String) {
     }
 }
 
-fn spell_batch(graph: &Graph, own_folder: &str, jobs: &[Job], start: usize) -> String {
+fn batch_text(graph: &Graph, own_folder: &str, jobs: &[Job], start: usize) -> String {
     let (mut text, mut previous) = (String::new(), jobs[..start].last());
     for job in jobs[start..].iter().take(BATCH) {
         text.push('\n');
@@ -91,15 +92,15 @@ fn spell_batch(graph: &Graph, own_folder: &str, jobs: &[Job], start: usize) -> S
         if previous.is_none_or(|previous| previous.run_options != job.run_options) {
             text += &fields::step_comment(&job.run_options);
         }
-        declarations(graph, job, &mut text);
-        rule_line(graph, job, &mut text);
-        rule_recipe(graph, job, own_folder, &mut text);
+        write_declarations(graph, job, &mut text);
+        write_rule_line(graph, job, &mut text);
+        write_recipe(graph, job, own_folder, &mut text);
         previous = Some(job);
     }
     text
 }
 
-fn head(graph: &Graph, stage: usize) -> String {
+fn head_text(graph: &Graph, stage: usize) -> String {
     let name = &graph.stages[stage];
     let mut text =
         format!("# Stage {name}, written by sbs. It runs from the project's root folder.\n");
@@ -119,15 +120,15 @@ fn head(graph: &Graph, stage: usize) -> String {
 }
 
 /// What goes before a rule: its comment, and the names in it that are not files.
-fn declarations(graph: &Graph, job: &Job, out: &mut String) {
+fn write_declarations(graph: &Graph, job: &Job, out: &mut String) {
     let name = |file: FileId| &graph.files[file];
     // A plain make cannot be asked for a job of an earlier stage, which has run anyway.
-    let is_elsewhere = |file: &FileId| {
+    let is_phony_of_other_stage = |file: &FileId| {
         graph
             .producer(*file)
             .is_some_and(|by| graph[by].run_options.phony && graph[by].stage != job.stage)
     };
-    let elsewhere = job.after.iter().copied().filter(is_elsewhere);
+    let earlier_phonies = job.after.iter().copied().filter(is_phony_of_other_stage);
     if job.depfile.is_some() || job.order.is_some() || !job.side_effects.is_empty() {
         let comment = SbsComment::new("job")
             .with_each("side", job.side_effects.iter().copied().map(name))
@@ -135,7 +136,7 @@ fn declarations(graph: &Graph, job: &Job, out: &mut String) {
             .with_each("order", job.order.map(name));
         *out += &comment.line();
     }
-    for phony in elsewhere.chain(job.run_options.phony.then(|| job.key())) {
+    for phony in earlier_phonies.chain(job.run_options.phony.then(|| job.key())) {
         out.push_str(".PHONY:");
         write_names(graph, [phony], RulePart::Prerequisite, out);
         out.push('\n');
@@ -146,7 +147,7 @@ fn declarations(graph: &Graph, job: &Job, out: &mut String) {
 }
 
 /// `outputs: inputs | after`
-fn rule_line(graph: &Graph, job: &Job, out: &mut String) {
+fn write_rule_line(graph: &Graph, job: &Job, out: &mut String) {
     spell(&graph.files[job.key()], RulePart::Target, out);
     write_names(graph, job.outputs[1..].iter().copied(), RulePart::Target, out);
     out.push_str(match job.outputs.len() {
@@ -165,7 +166,7 @@ fn rule_line(graph: &Graph, job: &Job, out: &mut String) {
     out.push('\n');
 }
 
-fn rule_recipe(graph: &Graph, job: &Job, own_folder: &str, out: &mut String) {
+fn write_recipe(graph: &Graph, job: &Job, own_folder: &str, out: &mut String) {
     let made = job.products().iter().chain(&job.depfile);
     let mut folders: Vec<&str> = made.map(|&file| paths::parent(&graph.files[file])).collect();
     folders.sort_unstable();
@@ -181,7 +182,7 @@ fn rule_recipe(graph: &Graph, job: &Job, own_folder: &str, out: &mut String) {
 fn write_names(
     graph: &Graph,
     files: impl IntoIterator<Item = FileId>,
-    side: RulePart,
+    part: RulePart,
     out: &mut String,
 ) {
     let mut line_start = out.rfind('\n').map_or(0, |newline| newline + 1);
@@ -191,6 +192,6 @@ fn write_names(
             line_start = out.len();
         }
         out.push(' ');
-        spell(&graph.files[file], side, out);
+        spell(&graph.files[file], part, out);
     }
 }
