@@ -205,7 +205,10 @@ impl fmt::Display for Error {
             write!(f, "{}: ", self.0.place)?;
         }
         f.write_str(&self.0.message)?;
-        self.0.help.iter().try_for_each(|help| write!(f, " ({help})"))
+        if let Some(help) = &self.0.help {
+            write!(f, " ({help})")?;
+        }
+        Ok(())
     }
 }
 

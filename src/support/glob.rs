@@ -16,7 +16,7 @@ pub struct Glob(GlobMatcher);
 
 impl Glob {
     pub fn new(pattern: &str) -> Result<Self> {
-        // Braces are letters in a file's name here, not alternatives.
+        // Braces are ordinary characters here, not alternatives.
         let escaped = pattern.replace('\\', r"\\").replace('{', r"\{").replace('}', r"\}");
         match GlobBuilder::new(&escaped).literal_separator(true).backslash_escape(true).build() {
             Ok(glob) => Ok(Self(glob.compile_matcher())),
@@ -86,14 +86,15 @@ fn children(watch: &Watch, folders: &[String], part: &str, wanted: Wanted) -> Re
 fn with_descendants(watch: &Watch, mut pending: Vec<String>) -> Result<Vec<String>> {
     let mut found = Vec::new();
     while let Some(folder) = pending.pop() {
-        let entries = watch.list(&folder)?.into_iter();
-        let inner =
-            entries.filter(|entry| entry.is_dir && !entry.is_link && !entry.name.starts_with('.'));
-        pending.extend(
-            inner
-                .map(|entry| child(&folder, &entry.name))
-                .filter(|path| path != watch.root().build_folder()),
-        );
+        for entry in watch.list(&folder)? {
+            if !entry.is_dir || entry.is_link || entry.name.starts_with('.') {
+                continue;
+            }
+            let path = child(&folder, &entry.name);
+            if path != watch.root().build_folder() {
+                pending.push(path);
+            }
+        }
         found.push(folder);
     }
     Ok(found)

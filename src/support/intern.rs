@@ -11,7 +11,7 @@ pub struct Interner {
     text: String,
     /// String `n` is `text[bounds[n]..bounds[n + 1]]`.
     bounds: Vec<usize>,
-    /// With each number its string's hash, so that growing the table reads no text.
+    /// Each string's number and its hash, which is kept so that growing the table reads no text.
     table: HashTable<(u32, u32)>,
     hasher: RandomState,
 }
@@ -54,7 +54,7 @@ impl Interner {
     }
 }
 
-/// The table uses both ends of a hash.
+/// Repeats the hash in both halves, since the table uses both the top and the bottom bits.
 fn widen(hash: u32) -> u64 {
     u64::from(hash) * 0x1_0000_0001
 }

@@ -15,7 +15,7 @@ pub struct Root {
     path: String,
     /// Spelled from the root.
     build: String,
-    /// Whether the process is in the root. Paths can then stay short, which the kernel finds sooner.
+    /// Whether the process is in the root. Paths can then stay short, which the kernel resolves faster.
     is_current: bool,
 }
 
@@ -95,13 +95,19 @@ impl Root {
 
     /// As `join`, but right where a `..` follows a symbolic link.
     pub fn resolve(&self, dir: &str, name: &str) -> String {
-        let climbs = name.trim_start_matches(['.', '/']).rfind("/../");
-        let real = climbs.and_then(|_| {
-            let (folder, rest) = name.rsplit_once("/../")?;
-            let folder = Path::new(&self.absolute(dir)).join(folder).join("..");
-            Some(format!("{}/{rest}", folder.canonicalize().ok()?.to_str()?))
-        });
+        let real = self.follow_links_before_dot_dot(dir, name);
         self.join(dir, real.as_deref().unwrap_or(name))
+    }
+
+    /// `name` made absolute, with the part up to its last `..` resolved on disk.
+    /// None if it has `..` only at its start, or if that part does not exist.
+    fn follow_links_before_dot_dot(&self, dir: &str, name: &str) -> Option<String> {
+        if !name.trim_start_matches(['.', '/']).contains("/../") {
+            return None;
+        }
+        let (folder, rest) = name.rsplit_once("/../")?;
+        let folder = Path::new(&self.absolute(dir)).join(folder).join("..");
+        Some(format!("{}/{rest}", folder.canonicalize().ok()?.to_str()?))
     }
 
     /// The spelling of an absolute path whose folder may be reached through symbolic links.
@@ -120,7 +126,7 @@ impl Root {
     }
 }
 
-/// The way from the folder `dir` to `path`; both are absolute, or neither is.
+/// The relative path from the folder `dir` to `path`; both are absolute, or neither is.
 pub fn between(dir: &str, path: &str) -> String {
     let mut from = dir.split('/').filter(|part| !part.is_empty()).peekable();
     let mut to = path.split('/').filter(|part| !part.is_empty()).peekable();

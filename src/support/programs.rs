@@ -38,9 +38,9 @@ impl Interpreter {
     }
 }
 
-/// What the next word of a command is taken for.
+/// What a word of a command is taken for, going by the words before it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Next {
+enum WordRole {
     Program,
     /// The argument of `cd`.
     Folder,
@@ -60,13 +60,13 @@ struct CommandScanner<'a> {
     found: Vec<Cow<'a, str>>,
     /// Where `cd` has led from the command's own folder; none if that cannot be told.
     folder: Option<String>,
-    next: Next,
+    next: WordRole,
 }
 
 /// A name with a slash is a path from the command's folder. Any other is looked for on `PATH`.
 pub fn named_in(command: &str) -> Vec<Cow<'_, str>> {
     let mut scanner =
-        CommandScanner { found: Vec::new(), folder: Some(String::new()), next: Next::Program };
+        CommandScanner { found: Vec::new(), folder: Some(String::new()), next: WordRole::Program };
     // A subshell's `cd` ends with it.
     let mut outer_folders = Vec::new();
     let (mut start, mut quote) = (0, None);
@@ -77,7 +77,7 @@ pub fn named_in(command: &str) -> Vec<Cow<'_, str>> {
             (None, b' ' | b'\t' | b'\n' | b';' | b'&' | b'|' | b'(' | b')' | b'`') => {
                 let word = &command[start..at];
                 start = at + 1;
-                if scanner.next != Next::Nothing && !word.is_empty() {
+                if scanner.next != WordRole::Nothing && !word.is_empty() {
                     scanner.next = scanner.take(word);
                 }
                 match byte {
@@ -87,7 +87,7 @@ pub fn named_in(command: &str) -> Vec<Cow<'_, str>> {
                 }
                 // The `&` of `2>&1` ends no command.
                 if !matches!(byte, b' ' | b'\t') && !word.ends_with(['>', '<']) {
-                    scanner.next = Next::Program;
+                    scanner.next = WordRole::Program;
                 }
             }
             _ => {}
@@ -98,40 +98,40 @@ pub fn named_in(command: &str) -> Vec<Cow<'_, str>> {
 
 impl<'a> CommandScanner<'a> {
     /// Takes in one word, and says what the one after it is.
-    fn take(&mut self, word: &'a str) -> Next {
+    fn take(&mut self, word: &'a str) -> WordRole {
         match self.next {
-            Next::Program => return self.take_program(word),
-            Next::Argument(interpreter) => return self.take_argument(word, interpreter),
-            Next::OptionValue(interpreter) => return Next::Argument(interpreter),
-            Next::Folder if matches!(word, "-P" | "-L" | "--") => return Next::Folder,
-            Next::Folder => self.folder = literal(word).and_then(|name| self.path(&name)),
-            Next::Script => self.add_file(literal(word)),
-            Next::Module => {
+            WordRole::Program => return self.take_program(word),
+            WordRole::Argument(interpreter) => return self.take_argument(word, interpreter),
+            WordRole::OptionValue(interpreter) => return WordRole::Argument(interpreter),
+            WordRole::Folder if matches!(word, "-P" | "-L" | "--") => return WordRole::Folder,
+            WordRole::Folder => self.folder = literal(word).and_then(|name| self.path(&name)),
+            WordRole::Script => self.add_file(literal(word)),
+            WordRole::Module => {
                 self.add_file(literal(word).map(|name| (name.replace('.', "/") + ".py").into()));
             }
-            Next::Command => {
+            WordRole::Command => {
                 for name in named_in(&unquote(word).unwrap_or_default()) {
                     self.add_program(name.into_owned().into());
                 }
             }
-            Next::Nothing => {}
+            WordRole::Nothing => {}
         }
-        Next::Nothing
+        WordRole::Nothing
     }
 
-    fn take_program(&mut self, word: &'a str) -> Next {
+    fn take_program(&mut self, word: &'a str) -> WordRole {
         let is_number = word.starts_with(|c: char| c.is_ascii_digit()) && word.len() < 8;
         let is_argument = word.starts_with('-')
             || is_number && word.trim_end_matches(['s', 'm', 'h']).parse::<f64>().is_ok();
         if is_argument || word.contains('=') || LEADERS.contains(&word) {
-            return Next::Program;
+            return WordRole::Program;
         }
-        let Some(program) = unquote(word) else { return Next::Nothing };
+        let Some(program) = unquote(word) else { return WordRole::Nothing };
         let next = match &*program {
-            "cd" => Next::Folder,
-            "." => Next::Script,
-            name if WRAPPERS.contains(&name) => Next::Program,
-            name => Interpreter::named(name).map_or(Next::Nothing, Next::Argument),
+            "cd" => WordRole::Folder,
+            "." => WordRole::Script,
+            name if WRAPPERS.contains(&name) => WordRole::Program,
+            name => Interpreter::named(name).map_or(WordRole::Nothing, WordRole::Argument),
         };
         if !BUILT_IN.contains(&&*program) {
             self.add_program(program);
@@ -139,26 +139,26 @@ impl<'a> CommandScanner<'a> {
         next
     }
 
-    fn take_argument(&mut self, word: &str, interpreter: Interpreter) -> Next {
+    fn take_argument(&mut self, word: &str, interpreter: Interpreter) -> WordRole {
         use Interpreter::{ByOption, Other, Python, Shell};
         let is_cluster_with = |letter| !word.starts_with("--") && word.ends_with(letter);
         match (interpreter, word) {
-            (ByOption(option), _) if word == option => Next::Script,
-            (ByOption(_), _) => Next::Argument(interpreter),
-            (_, "<") => Next::Script,
-            (Python, "-m") => Next::Module,
-            (Python, "-W" | "-X") | (Other, "-I" | "-r") => Next::OptionValue(interpreter),
+            (ByOption(option), _) if word == option => WordRole::Script,
+            (ByOption(_), _) => WordRole::Argument(interpreter),
+            (_, "<") => WordRole::Script,
+            (Python, "-m") => WordRole::Module,
+            (Python, "-W" | "-X") | (Other, "-I" | "-r") => WordRole::OptionValue(interpreter),
             _ if !word.starts_with('-') => {
                 self.add_file(literal(word.strip_prefix('<').unwrap_or(word)));
-                Next::Nothing
+                WordRole::Nothing
             }
-            (Shell, _) if is_cluster_with('c') => Next::Command,
-            (Shell, _) if is_cluster_with('o') => Next::OptionValue(interpreter),
-            (Python, _) if is_cluster_with('c') => Next::Nothing,
+            (Shell, _) if is_cluster_with('c') => WordRole::Command,
+            (Shell, _) if is_cluster_with('o') => WordRole::OptionValue(interpreter),
+            (Python, _) if is_cluster_with('c') => WordRole::Nothing,
             // A lone dash is the standard input, and what follows it is for the script.
-            (_, "-") | (Shell, "-s") => Next::Nothing,
-            (Other, _) if is_cluster_with('e') && word.len() <= 5 => Next::Nothing,
-            _ => Next::Argument(interpreter),
+            (_, "-") | (Shell, "-s") => WordRole::Nothing,
+            (Other, _) if is_cluster_with('e') && word.len() <= 5 => WordRole::Nothing,
+            _ => WordRole::Argument(interpreter),
         }
     }
 

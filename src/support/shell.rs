@@ -8,7 +8,7 @@ fn is_plain(c: char) -> bool {
     c.is_alphanumeric() || matches!(c, '_' | '-' | '.' | '/' | '+' | ',' | ':' | '@' | '%')
 }
 
-/// Enough for most paths, and with no branch in it, so that it looks at many bytes at once.
+/// A fast test that most paths pass. It has no early exit, so that the compiler can vectorise it.
 fn is_plain_ascii(text: &str) -> bool {
     let is_plain = |byte| matches!(byte, b'+'..=b':' | b'@'..=b'Z' | b'_' | b'a'..=b'z');
     text.bytes().fold(true, |all, byte| all & is_plain(byte))
@@ -46,8 +46,9 @@ pub fn simple(command: &str) -> Option<Vec<&str>> {
     let words: Vec<&str> = command.split(' ').filter(|word| !word.is_empty()).collect();
     let program = words.first()?;
     let plain = command.chars().all(|c| is_plain(c) || c == ' ' || c == '=');
-    let own = program.contains('=') || LEADERS.contains(program) || BUILT_IN.contains(program);
-    (plain && !own).then_some(words)
+    let is_for_shell =
+        program.contains('=') || LEADERS.contains(program) || BUILT_IN.contains(program);
+    (plain && !is_for_shell).then_some(words)
 }
 
 /// The word that the shell makes of this one; none if it would have to expand something.

@@ -9,7 +9,7 @@ use rustix::fs::{StatFs, Timespec, Timestamps, UTIME_NOW};
 
 const SECOND: i64 = 1_000_000_000;
 
-/// How far behind ours another machine's clock is allowed for.
+/// How far another machine's clock is assumed to be behind ours, at most.
 const MAX_CLOCK_SKEW: i64 = 600 * SECOND;
 
 /// The file systems whose times may be another machine's, by the type that `statfs` gives.
@@ -92,7 +92,7 @@ pub struct Moment {
 }
 
 impl Moment {
-    /// Touches `clock` and reads its time. If that fails, the moment is after no change.
+    /// Touches `clock` and reads its time. If that fails, `is_after` is always false.
     pub fn now(clock: &File) -> Self {
         let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
         let touched =
@@ -110,6 +110,7 @@ impl Moment {
     /// Whether the file's last change surely came before this moment, so that any later write gives
     /// it another signature. One within the same tick of its file system's clock may not.
     pub fn is_after(self, path: &Path, signature: &Signature) -> bool {
+        // A time in whole seconds suggests a coarse clock, and FAT's ticks every two.
         let coarse_tick = if signature.changed % SECOND == 0 { 2 * SECOND } else { 0 };
         let changed = signature.changed.saturating_add(coarse_tick);
         changed.saturating_add(MAX_CLOCK_SKEW) < self.nanoseconds

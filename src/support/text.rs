@@ -71,7 +71,8 @@ fn detect_unicode(bytes: &[u8]) -> (&'static Encoding, &[u8]) {
     (encoding, &bytes[mark..])
 }
 
-/// A second editor may add a second mark, and those of DOS end a file with Ctrl-Z.
+/// Makes every line end in `\n`. Also drops a repeated byte-order mark, and the Ctrl-Z with which
+/// DOS editors end a file.
 fn normalize(text: &str) -> String {
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
     if !text.contains('\r') {

@@ -23,6 +23,7 @@ pub struct Watch {
     hidden: RwLock<HashSet<String>>,
 }
 
+/// Everything that a plan was made from.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Seen {
     /// Files and folders as they were just before they were read; `None` if they were absent.
@@ -102,11 +103,11 @@ impl Watch {
     }
 
     /// Says that this plan must never be reused.
-    pub fn distrust(&self) {
+    pub fn mark_volatile(&self) {
         self.seen().volatile = true;
     }
 
-    /// Takes over what another has seen.
+    /// Adds what another has seen. For a path that both have seen, this one's record stays.
     pub fn absorb(&self, other: Self) {
         let (mut seen, other) = (self.seen(), other.finish());
         let earlier = std::mem::replace(&mut seen.paths, other.paths);
@@ -123,20 +124,26 @@ impl Watch {
 }
 
 impl Seen {
-    /// None if a later change might not show. Planning began at `start`.
+    /// What to save with the plan, or none if the plan must not be reused.
+    ///
+    /// Planning began at `start`. A file that changed too close to that could change again and keep
+    /// its signature. A listed folder is safe even so, since its names can be compared.
     pub fn settled_by(mut self, root: &Root, start: Moment) -> Option<Self> {
         for (path, signature) in &mut self.paths {
-            if let Some(recent) =
-                signature.as_mut().filter(|it| !start.is_after(&root.on_disk(path), it))
-            {
-                self.listings.get(path)?;
-                // So that the folder is listed again.
-                recent.changed = 0;
+            let Some(signature) = signature else { continue };
+            if start.is_after(&root.on_disk(path), signature) {
+                continue;
             }
+            if !self.listings.contains_key(path) {
+                return None;
+            }
+            // This matches no real signature, so the folder is listed again next time.
+            signature.changed = 0;
         }
         (!self.volatile).then_some(self)
     }
 
+    /// Whether every file, folder and variable is still as it was seen.
     pub fn still_holds(&self, root: &Root) -> bool {
         let holds = |(path, then): (&String, &Option<Signature>)| {
             let now = Signature::at(root.on_disk(path));

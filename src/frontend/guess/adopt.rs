@@ -31,16 +31,19 @@ struct CompiledTarget<'a> {
     is_library: bool,
 }
 
-/// A file, and what to insert at which offset.
-type Insertions = (Arc<Source>, Vec<(usize, String)>);
+/// A project file, and the text to insert at each offset.
+struct FileEdit {
+    file: Arc<Source>,
+    insertions: Vec<(usize, String)>,
+}
 
 struct ProjectEditor<'a> {
     index: &'a SourceIndex,
     project: &'a Project,
-    built: Vec<CompiledTarget<'a>>,
+    compiled: Vec<CompiledTarget<'a>>,
     /// By the file's name.
-    edits: BTreeMap<String, Insertions>,
-    news: Vec<String>,
+    edits: BTreeMap<String, FileEdit>,
+    messages: Vec<String>,
 }
 
 /// A source is new if no job uses it and no project file names it, even in a comment.
@@ -52,8 +55,11 @@ pub fn adopt(
     file: &Arc<Source>,
 ) -> Result<Adoption> {
     let written = project.targets.iter().filter_map(|target| target.name.span());
-    let project_files: BTreeMap<_, _> =
-        written.map(|it| it.0).chain([file]).map(|it| (&it.name, it)).collect();
+    let project_files: BTreeMap<_, _> = written
+        .map(|(source, ..)| source)
+        .chain([file])
+        .map(|source| (&source.name, source))
+        .collect();
     let is_named = |path: &str| project_files.values().any(|file| mentions(file, path));
     let included = index.included();
     let is_new = |path: &&str| {
@@ -65,9 +71,9 @@ pub fn adopt(
         return Ok(Adoption::default());
     }
 
-    let built = compiled_targets(project, graph);
+    let compiled = compiled_targets(project, graph);
     let mut editor =
-        ProjectEditor { index, project, built, edits: BTreeMap::new(), news: Vec::new() };
+        ProjectEditor { index, project, compiled, edits: BTreeMap::new(), messages: Vec::new() };
     let mut placed = editor.extend_targets(&new);
     placed.extend(editor.add_targets(&new, file)?);
     new.retain(|source| !placed.contains(source));
@@ -91,41 +97,42 @@ fn compiled_targets<'a>(project: &'a Project, graph: &'a Graph) -> Vec<CompiledT
         let sources = inputs.entry((&job.owner.component, &*job.owner.target)).or_default();
         sources.extend(job.inputs.first().map(|&file| &graph.files[file]));
     }
-    let built = project.targets.iter().filter_map(|target| {
+    let compiled = project.targets.iter().filter_map(|target| {
         let rule =
             target.rule.as_deref().filter(|it| ["exe", "lib", "dll", "objects"].contains(it))?;
         let owner = (&project.components[target.component].name, target.name.as_str());
         let sources = inputs.remove(&owner)?.into_iter().collect();
         Some(CompiledTarget { target, sources, is_library: rule != "exe" })
     });
-    let mut built: Vec<_> = built.collect();
-    built.sort_by_key(|built| !built.is_library);
-    built
+    let mut compiled: Vec<_> = compiled.collect();
+    compiled.sort_by_key(|compiled| !compiled.is_library);
+    compiled
 }
 
 impl<'a> ProjectEditor<'a> {
     fn insert(&mut self, file: &Arc<Source>, at: usize, text: String) {
         let entry = self.edits.entry(file.name.clone());
-        let (_, insertions) = entry.or_insert_with(|| (file.clone(), Vec::new()));
-        insertions.push((at, text));
+        let edit = entry.or_insert_with(|| FileEdit { file: file.clone(), insertions: Vec::new() });
+        edit.insertions.push((at, text));
     }
 
     fn library_with(&self, source: &str) -> Option<&'a Target> {
-        let has = |built: &&CompiledTarget| built.is_library && built.sources.contains(&source);
-        self.built.iter().find(has).map(|built| built.target)
+        let has =
+            |compiled: &&CompiledTarget| compiled.is_library && compiled.sources.contains(&source);
+        self.compiled.iter().find(has).map(|compiled| compiled.target)
     }
 
     /// Gives each target the new sources that it uses.
     fn extend_targets(&mut self, new: &PathSet<'a>) -> PathSet<'a> {
         let mut placed = PathSet::new();
-        for number in 0..self.built.len() {
-            let CompiledTarget { target, ref sources, .. } = self.built[number];
+        for target_index in 0..self.compiled.len() {
+            let CompiledTarget { target, ref sources, .. } = self.compiled[target_index];
             let mut wanted = self.index.needed_by(sources);
             wanted.retain(|source| {
                 let is_linked = |library: &Target| target.needs.contains(&library.name);
                 new.contains(source) && !self.library_with(source).is_some_and(is_linked)
             });
-            self.add_sources(number, wanted.iter().copied().collect());
+            self.add_sources(target_index, wanted.iter().copied().collect());
             placed.extend(wanted);
         }
         placed
@@ -152,7 +159,7 @@ impl<'a> ProjectEditor<'a> {
                 }
             }
             text += &guess.yaml(index, "");
-            self.news.push(format!("{}: adding {}", file.name, guess.describe()));
+            self.messages.push(format!("{}: adding {}", file.name, guess.describe()));
             placed.extend(guess.sources);
         }
         if !text.is_empty() {
@@ -167,24 +174,24 @@ impl<'a> ProjectEditor<'a> {
         for source in unused {
             let is_near = |other: &&str| paths::parent(other) == paths::parent(source);
             let near =
-                self.built.iter().position(|it| it.is_library && it.sources.iter().any(is_near));
+                self.compiled.iter().position(|it| it.is_library && it.sources.iter().any(is_near));
             match near.filter(|_| self.index.defines_something(source)) {
                 Some(library) => self.add_sources(library, vec![source]),
-                None => self.news.push(format!("no program uses {source}: leaving it out")),
+                None => self.messages.push(format!("no program uses {source}: leaving it out")),
             }
         }
     }
 
     /// Inserts them after the target's last source, whichever way its list is written.
-    fn add_sources(&mut self, number: usize, sources: Vec<&'a str>) {
-        let target = self.built[number].target;
+    fn add_sources(&mut self, target_index: usize, sources: Vec<&'a str>) {
+        let target = self.compiled[target_index].target;
         if sources.is_empty() {
             return;
         }
         let Some((file, mut start, mut end)) = target.sources.iter().rev().find_map(Word::span)
         else {
             let (name, sources) = (&target.name, sources.join(", "));
-            return self.news.push(format!("{}: please add {sources} to {name}", name.place()));
+            return self.messages.push(format!("{}: please add {sources} to {name}", name.place()));
         };
         if file.text[..start].ends_with(['"', '\'']) {
             (start, end) = (start - 1, end + 1);
@@ -194,22 +201,29 @@ impl<'a> ProjectEditor<'a> {
         let before = &file.text[..start];
         let lead = before.rsplit('\n').next().unwrap_or("");
         if lead.trim() == "-" {
+            // A block list: one more line for each.
             let line_end = file.text[end..].find('\n').map_or(file.text.len(), |at| end + at);
             self.insert(file, line_end, words.map(|word| format!("\n{lead}{word}")).collect());
         } else {
             self.insert(file, end, words.map(|word| format!(", {word}")).collect());
+            // A single value has to become a list.
             if before.trim_end().ends_with(':') {
                 self.insert(file, start, "[".into());
                 self.insert(file, end, "]".into());
             }
         }
-        self.news.push(format!("{}: adding {} to {}", file.name, sources.join(", "), target.name));
-        self.built[number].sources.extend(sources);
+        self.messages.push(format!(
+            "{}: adding {} to {}",
+            file.name,
+            sources.join(", "),
+            target.name
+        ));
+        self.compiled[target_index].sources.extend(sources);
     }
 
     fn finish(self) -> Result<Adoption> {
         let mut files = Vec::new();
-        for (name, (file, mut insertions)) in self.edits {
+        for (name, FileEdit { file, mut insertions }) in self.edits {
             insertions.sort_by_key(|(at, _)| *at);
             let mut text = file.text.clone();
             for (at, insertion) in insertions.into_iter().rev() {
@@ -219,7 +233,7 @@ impl<'a> ProjectEditor<'a> {
                 .map_err(|_| cannot_edit(&file))?;
             files.push((name, text));
         }
-        Ok(Adoption { news: self.news, files })
+        Ok(Adoption { news: self.messages, files })
     }
 }
 
@@ -244,9 +258,8 @@ fn end_of_targets(text: &str, entries: &str) -> Option<(usize, String)> {
     let block = lines[key + 1..].split(|line| is_content(line) && !line.starts_with(' ')).next()?;
     let first = block.iter().copied().find(is_content);
     let lead = first.map_or("  ", |line| &line[..line.len() - line.trim_start().len()]);
-    let kept =
-        key + 1 + block.iter().rposition(|line| line.starts_with(' ')).map_or(0, |at| at + 1);
-    let at = lines[..kept].iter().map(|line| line.len()).sum();
+    let block_len = block.iter().rposition(|line| line.starts_with(' ')).map_or(0, |last| last + 1);
+    let at = lines[..=key + block_len].iter().map(|line| line.len()).sum();
     let newline = if text[..at].ends_with('\n') { "" } else { "\n" };
     Some((at, format!("{newline}{}", indent(entries, lead))))
 }

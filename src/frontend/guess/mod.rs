@@ -43,7 +43,7 @@ impl<'a> Guess<'a> {
 
     /// The lines of its entry under `targets`, in a component whose folder is `dir`.
     fn yaml(&self, index: &SourceIndex, dir: &str) -> String {
-        let (folders, libraries) = index.settings(self.sources.iter().copied());
+        let (folders, libraries) = index.includes_and_libraries(self.sources.iter().copied());
         let files = |files: &mut dyn Iterator<Item = &str>| {
             list(files.map(|file| escape(&paths::between(dir, file))))
         };
@@ -84,7 +84,7 @@ pub fn guess<'a>(index: &'a SourceIndex, project: &str) -> Vec<Guess<'a>> {
     let mains = programs.iter().map(|(main, _)| *main);
     let mut named =
         names.for_files(mains.chain(index.documents.iter().map(String::as_str)).collect());
-    let library = names.first_free([plain(project), "common".into()]);
+    let library = names.first_free([plain_name(project), "common".into()]);
     let mut guesses = Vec::new();
     if !shared.is_empty() {
         guesses.push(Guess {
@@ -115,7 +115,8 @@ fn library_sources<'a>(
     for source in programs.iter().flat_map(|(_, needed)| needed) {
         *users.entry(source).or_default() += 1;
     }
-    let mut shared: Vec<&str> = users.iter().filter(|it| *it.1 > 1).map(|it| *it.0).collect();
+    let mut shared: Vec<&str> =
+        users.iter().filter(|(_, count)| **count > 1).map(|(source, _)| *source).collect();
     // A source that no program uses belongs to the library that it lies among.
     let folders: PathSet = shared.iter().map(|source| paths::parent(source)).collect();
     let included = index.included();
@@ -153,16 +154,16 @@ pub fn project_file(
     text
 }
 
-/// The names that targets have.
+/// The names that are taken, so that each new target gets one of its own.
 #[derive(Default)]
 struct TargetNames(BTreeSet<String>);
 
 impl TargetNames {
     /// Each file's stem, or where several have one stem, its folder's name.
     fn for_files(&mut self, files: Vec<&str>) -> std::vec::IntoIter<String> {
-        let stems: Vec<String> = files.iter().map(|file| plain(paths::stem(file))).collect();
+        let stems: Vec<String> = files.iter().map(|file| plain_name(paths::stem(file))).collect();
         let named = files.iter().zip(&stems).map(|(file, stem)| {
-            let folder = plain(paths::file_name(paths::parent(file)));
+            let folder = plain_name(paths::file_name(paths::parent(file)));
             let is_unique = stems.iter().filter(|other| *other == stem).count() == 1;
             if is_unique || !file.contains('/') {
                 self.first_free([stem.clone()])
@@ -175,6 +176,7 @@ impl TargetNames {
         named.collect::<Vec<_>>().into_iter()
     }
 
+    /// Takes the first choice that is free, or else the last with a number after it.
     fn first_free<const N: usize>(&mut self, choices: [String; N]) -> String {
         let numbered = (2..).map(|number| format!("{}{number}", choices[N - 1]));
         let mut choices = choices.iter().cloned().chain(numbered);
@@ -183,7 +185,7 @@ impl TargetNames {
 }
 
 /// A name that is easy to type after `-p`.
-fn plain(name: &str) -> String {
+fn plain_name(name: &str) -> String {
     let name = name.replace(|c: char| !c.is_alphanumeric() && !"._+-".contains(c), "_");
     match name.trim_start_matches(['.', '-']) {
         "" => "main".into(),

@@ -54,7 +54,7 @@ enum Likelihood {
 struct Conditional {
     branch: Likelihood,
     otherwise: Likelihood,
-    /// Each branch may open the same brace.
+    /// The depth of braces at the `#if`. Each branch starts from it, since each may open the same brace.
     depth: usize,
 }
 
@@ -67,8 +67,8 @@ struct SymbolScanner<'a> {
     previous: &'a str,
     in_extern: bool,
     /// The top-level declaration so far.
-    head: Vec<&'a str>,
-    /// The last head that may be an old-style function's, with its parameters' types to follow.
+    declaration: Vec<&'a str>,
+    /// The last declaration that may start a K&R function, with its parameters' types to follow.
     old_style: Vec<&'a str>,
     /// The variables declared since, which may yet turn out to be those parameters.
     variables: Vec<&'a str>,
@@ -114,25 +114,34 @@ impl<'a> SymbolScanner<'a> {
                 self.conditionals.pop();
             }
             _ if self.likelihood() == Likelihood::Never => {}
-            "define" => {
-                self.symbols.macros.extend(names.next().map(String::from));
-                let names: Vec<_> = names.map(String::from).collect();
-                self.symbols
-                    .declares
-                    .extend(names.iter().filter(|it| line.contains(&format!("{it}("))).cloned());
-                self.symbols.uses.extend(names);
+            "define" => self.define_macro(line, names),
+            _ => self.include(line),
+        }
+    }
+
+    /// `names` are those on the line after `define`: the macro's own, and then those that it uses.
+    fn define_macro<'l>(&mut self, line: &str, mut names: impl Iterator<Item = &'l str>) {
+        self.symbols.macros.extend(names.next().map(String::from));
+        for name in names {
+            let is_called = line.contains(&format!("{name}("));
+            if is_called {
+                self.symbols.declares.insert(name.into());
             }
-            _ => {
-                let Some((_, [quote, name])) = INCLUDE.captures(line).map(|it| it.extract()) else {
-                    return;
-                };
-                self.symbols.is_for_other_system |=
-                    name == "windows.h" && self.conditionals.is_empty();
-                // A header may offer to take in its own source, which must be linked if it does not.
-                if self.likelihood() == Likelihood::Likely || !is_source(name) {
-                    self.symbols.includes.push((name.into(), quote == "\""));
-                }
-            }
+            self.symbols.uses.insert(name.into());
+        }
+    }
+
+    /// Does nothing if the directive is not an `#include`.
+    fn include(&mut self, line: &str) {
+        let Some((_, [quote, name])) = INCLUDE.captures(line).map(|it| it.extract()) else {
+            return;
+        };
+        if name == "windows.h" && self.conditionals.is_empty() {
+            self.symbols.is_for_other_system = true;
+        }
+        // A header may include its own source on request. By default that source must be linked.
+        if self.likelihood() == Likelihood::Likely || !is_source(name) {
+            self.symbols.includes.push((name.into(), quote == "\""));
         }
     }
 
@@ -168,44 +177,51 @@ impl<'a> SymbolScanner<'a> {
     }
 
     fn token(&mut self, token: &'a str) {
-        if is_name(token) && (self.depth > 0 || self.head.contains(&"=")) {
+        if is_name(token) && (self.depth > 0 || self.declaration.contains(&"=")) {
             self.symbols.uses.insert(token.into());
         }
         let previous = std::mem::replace(&mut self.previous, token);
-        let is_outside = self.depth == 0 && !self.head.contains(&"=");
+        let is_outside = self.depth == 0 && !self.declaration.contains(&"=");
         if is_name(previous) && (token == "(" || self.in_extern || is_outside) {
             self.symbols.declares.insert(previous.into());
         }
-        self.in_extern = token == "extern" || self.in_extern && !matches!(token, ";" | "{");
+        self.in_extern = token == "extern" || (self.in_extern && !matches!(token, ";" | "{"));
         match (token, self.depth) {
             ("{", 0) => self.open_brace(),
             ("{", _) => self.depth += 1,
             ("}", _) => self.depth = self.depth.saturating_sub(1),
             (";", 0) => self.end_declaration(),
-            (_, 0) => self.head.push(token),
+            (_, 0) => self.declaration.push(token),
             _ => {}
         }
     }
 
     fn open_brace(&mut self) {
-        let mut head = std::mem::take(&mut self.head);
-        if head.contains(&"namespace") || head.ends_with(&["extern", "\"C\""]) {
+        let mut declaration = std::mem::take(&mut self.declaration);
+        if declaration.contains(&"namespace") || declaration.ends_with(&["extern", "\"C\""]) {
             return;
         }
         self.depth = 1;
-        if head.is_empty() {
+        if declaration.is_empty() {
             self.variables.clear();
-            head = std::mem::take(&mut self.old_style);
+            declaration = std::mem::take(&mut self.old_style);
         }
         self.define_variables();
         // A constructor's initialisers and a class's bases come before the brace.
-        self.symbols.uses.extend(head.iter().skip_while(|it| **it != ")").map(|it| it.to_string()));
-        if head.contains(&"=") && !head.contains(&"operator") {
-            return self.define(&head, variable(&head).map(String::from));
+        self.symbols
+            .uses
+            .extend(declaration.iter().skip_while(|it| **it != ")").map(|it| it.to_string()));
+        if declaration.contains(&"=") && !declaration.contains(&"operator") {
+            return self.define(&declaration, variable(&declaration).map(String::from));
         }
+        self.define_functions(&declaration);
+    }
+
+    /// Takes each name before an outermost `(` for a function that is being defined.
+    fn define_functions(&mut self, declaration: &[&str]) {
         let mut nesting = 0;
-        for (at, &token) in head.iter().enumerate().take_while(|(_, token)| **token != ":") {
-            let name = match head[..at] {
+        for (at, &token) in declaration.iter().enumerate().take_while(|(_, token)| **token != ":") {
+            let name = match declaration[..at] {
                 _ if token != "(" || nesting > 0 => None,
                 // `API(name) (...)`, or `int (name) (...)`.
                 [.., name, ")"] => Some(name.to_owned()),
@@ -213,7 +229,7 @@ impl<'a> SymbolScanner<'a> {
                 [.., name] => Some(name.to_owned()),
                 [] => None,
             };
-            self.define(&head, name);
+            self.define(declaration, name);
             match token {
                 "(" => nesting += 1,
                 ")" => nesting -= 1,
@@ -223,18 +239,18 @@ impl<'a> SymbolScanner<'a> {
     }
 
     fn end_declaration(&mut self) {
-        let head = std::mem::take(&mut self.head);
-        let before_value = head.split(|token| *token == "=").next().unwrap_or_default();
+        let declaration = std::mem::take(&mut self.declaration);
+        let before_value = declaration.split(|token| *token == "=").next().unwrap_or_default();
         let no_variable = ["extern", "typedef", "using", "template", "("];
-        if before_value.contains(&"(") && head.len() == before_value.len() {
+        if before_value.contains(&"(") && declaration.len() == before_value.len() {
             self.define_variables();
-            self.old_style = head;
-        } else if head.contains(&"=") || is_static(&head) {
-            self.define(&head, variable(&head).map(String::from));
-        } else if !no_variable.iter().any(|word| head.contains(word))
-            && !matches!(head[..], [_] | ["struct" | "union" | "enum" | "class", _])
+            self.old_style = declaration;
+        } else if declaration.contains(&"=") || is_static(&declaration) {
+            self.define(&declaration, variable(&declaration).map(String::from));
+        } else if !no_variable.iter().any(|word| declaration.contains(word))
+            && !matches!(declaration[..], [_] | ["struct" | "union" | "enum" | "class", _])
         {
-            self.variables.extend(head.split(|token| *token == ",").filter_map(variable));
+            self.variables.extend(declaration.split(|token| *token == ",").filter_map(variable));
         }
     }
 
@@ -242,30 +258,32 @@ impl<'a> SymbolScanner<'a> {
         self.symbols.defines.extend(self.variables.drain(..).map(String::from));
     }
 
-    fn define(&mut self, head: &[&str], name: Option<String>) {
+    fn define(&mut self, declaration: &[&str], name: Option<String>) {
         let Some(name) = name.filter(|name| is_name(name) && !name.starts_with("__")) else {
             return;
         };
-        if is_static(head) {
+        if is_static(declaration) {
             self.symbols.private.insert(name);
         } else if name == "main" {
             self.symbols.has_main |= self.likelihood() == Likelihood::Likely;
-        } else if !head.contains(&"using") && !["int", "void", "noexcept"].contains(&&*name) {
+        } else if !declaration.contains(&"using") && !["int", "void", "noexcept"].contains(&&*name)
+        {
             self.symbols.defines.insert(name);
         }
     }
 }
 
-/// Projects have their own spellings of it.
-fn is_static(head: &[&str]) -> bool {
-    let specifiers = head.split(|token| matches!(*token, "(" | "=")).next().unwrap_or_default();
+/// Projects have their own macros for `static`, so the usual ones count too.
+fn is_static(declaration: &[&str]) -> bool {
+    let specifiers =
+        declaration.split(|token| matches!(*token, "(" | "=")).next().unwrap_or_default();
     let specifiers = specifiers.split_last().map_or(specifiers, |(_name, before)| before);
     specifiers.iter().any(|word| ["static", "STATIC", "local", "LOCAL", "PRIVATE"].contains(word))
 }
 
 /// The name that a declaration such as `int table[4] =` declares.
-fn variable<'a>(head: &[&'a str]) -> Option<&'a str> {
-    let declarator = head.split(|token| matches!(*token, "=" | "[" | ")")).next()?;
+fn variable<'a>(declaration: &[&'a str]) -> Option<&'a str> {
+    let declarator = declaration.split(|token| matches!(*token, "=" | "[" | ")")).next()?;
     declarator.last().copied().filter(|name| is_name(name))
 }
 

@@ -31,7 +31,8 @@ pub type PathSet<'a> = BTreeSet<&'a str>;
 pub struct SourceIndex {
     /// Sources and headers.
     code: BTreeMap<String, CodeFile>,
-    /// The sources, but for programs, that define each name, with the class that it belongs to.
+    /// For each name, the sources that define it, each with the class that it is a member of.
+    /// Sources with a `main` are left out.
     definers: HashMap<String, Vec<(String, Option<String>)>>,
     /// The LaTeX files that start a document.
     pub documents: Vec<String>,
@@ -56,7 +57,7 @@ fn starts_a_document(text: &str) -> bool {
     without_comments.any(|line| line.contains(r"\documentclass"))
 }
 
-/// Something that a source must be linked with one of `providers` for.
+/// Something that a source uses, which linking with any one of `providers` supplies.
 struct Need<'a> {
     /// None for a member of a class, or a header's own source.
     symbol: Option<&'a str>,
@@ -84,13 +85,12 @@ impl SourceIndex {
         let mut files = glob::find(&Watch::new(root), "**", Wanted::Files)?;
         // CMake leaves test programs of its own about.
         files.retain(|file| root.on_disk(file).is_file() && !file.contains("CMakeFiles/"));
+        let scan_file = |file: &String| {
+            let symbols = scan(&read(root, file)?);
+            Ok((file.clone(), CodeFile { symbols, ..CodeFile::default() }))
+        };
         let scanned =
-            files.par_iter().filter(|file| is_source(file) || is_header(file)).map(|file| {
-                Ok((
-                    file.clone(),
-                    CodeFile { symbols: scan(&read(root, file)?), ..CodeFile::default() },
-                ))
-            });
+            files.par_iter().filter(|file| is_source(file) || is_header(file)).map(scan_file);
         let mut index = Self { code: scanned.collect::<Result<_>>()?, ..Self::default() };
         index.find_includes(root);
         index.blank_out_other_systems();
@@ -154,6 +154,7 @@ impl SourceIndex {
         resolved
     }
 
+    /// Whether `#include <...>` may mean this header of the project.
     /// A `compat/stdint.h` for some other system must not hide the real one.
     fn is_public(&self, header: &str, folder: &str) -> bool {
         matches!(paths::file_name(folder), "" | "include" | "inc")
@@ -168,7 +169,7 @@ impl SourceIndex {
         for (file, code) in parts {
             for symbol in &code.symbols.defines {
                 let (class, name) = symbol.rsplit_once("::").unzip();
-                // `API(int) f() {}` seems to define `API`.
+                // `API(int) f() {}` seems to define `API`, so upper-case macros are passed over.
                 if !macros.contains(symbol) || symbol.contains(char::is_lowercase) {
                     let definers = self.definers.entry(name.unwrap_or(symbol).into()).or_default();
                     definers.push((file.clone(), class.map(String::from)));
@@ -240,7 +241,8 @@ impl SourceIndex {
                 if is_met {
                     continue;
                 }
-                // Another class of the same name has the same members, and some more.
+                // A file that defines a member which is linked already holds another class of the
+                // same name, and linking it would define that member twice.
                 let clashes = |file: &str| {
                     let mut members =
                         self.code[file].symbols.defines.iter().filter(|it| it.contains("::"));
@@ -273,8 +275,8 @@ impl SourceIndex {
                     }
                 };
                 if is_meant {
-                    needs
-                        .push(Need { symbol: class.is_none().then_some(name.as_str()), providers });
+                    let symbol = class.is_none().then_some(name.as_str());
+                    needs.push(Need { symbol, providers });
                 }
             }
         }
@@ -282,7 +284,7 @@ impl SourceIndex {
     }
 
     /// The include folders and the system libraries that these sources need.
-    pub fn settings<'a>(
+    pub fn includes_and_libraries<'a>(
         &'a self,
         sources: impl IntoIterator<Item = &'a str>,
     ) -> (PathSet<'a>, PathSet<'a>) {

@@ -70,7 +70,8 @@ impl<'a> GraphBuilder<'a> {
         }
     }
 
-    /// One text has a limit of its own, but a short project can ask for it in thousands of jobs.
+    /// Limits the memory that commands take in all. Each expansion has a limit of its own, but a
+    /// short project can repeat a huge one in thousands of jobs.
     pub fn count_kept_text(&mut self, bytes: usize) -> Result<()> {
         if bytes > LONG_TEXT_BYTES {
             self.long_text_bytes += bytes;
@@ -158,7 +159,8 @@ impl<'a> GraphBuilder<'a> {
         )
     }
 
-    /// It matters only if a released file would have come from another source.
+    /// Warns that `other` keeps an output which `job` claims too. That matters only if a released
+    /// file would have come from another source.
     fn warn_of_lost_output(&mut self, job: &Job, output: FileId, other: JobId, place: &Place) {
         let first = &self.graph[other];
         if job.run_options.release

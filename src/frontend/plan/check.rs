@@ -26,11 +26,11 @@ pub fn finish(builder: &mut GraphBuilder, watch: &Watch) -> Result<()> {
     sort_jobs(builder)
 }
 
-/// Drops the inputs that are neither there nor made, until they are there.
+/// Drops the inputs that are neither on disk nor made by a job. If one appears, the plan is redone.
 fn drop_missing_inputs(graph: &mut Graph, watch: &Watch) {
     let is_missing = |&file: &FileId| {
         let path = &graph.files[file];
-        // Only an absent file is watched, or every edit to a source would plan again.
+        // Only an absent file is watched, or every edit to a source would cause a new plan.
         Signature::at(watch.root().on_disk(path)).is_none()
             && graph.maker(path).is_none()
             && watch.stat(path).is_none()
@@ -44,7 +44,8 @@ fn drop_missing_inputs(graph: &mut Graph, watch: &Watch) {
     }
 }
 
-/// Outputs are removed before their job runs, so none may hold anything else of value.
+/// Outputs are removed before their job runs, so none may be a folder that `sbs` needs, or lie in
+/// another job's output. Side effects are removed by `CLEAN`, so nothing may need one.
 fn check_outputs(builder: &GraphBuilder) -> Result<()> {
     let graph = &builder.graph;
     let own_folder = builder.root.own_folder();

@@ -98,7 +98,7 @@ impl<'a, 'b> TargetContext<'a, 'b> {
         let mut files = Vec::with_capacity(words.len());
         for written in words {
             let place = &written.place();
-            // Most names in a large project are only that.
+            // A fast path: most names in a large project hold no variable and no wildcard.
             if !written.is_empty() && !written.contains(['$', '*', '?', '[']) {
                 files.push(self.builder.add_file(&root.join(dir, written), place)?);
                 continue;

@@ -12,7 +12,7 @@ use crate::support::error::{Error, Result};
 use crate::support::paths;
 use crate::support::yaml::{Short, Word};
 
-/// The folder that the names of jobs with no output seem to be in.
+/// A job with no output is named as if it made a file in this folder, which does not exist.
 const PHONY_FOLDER: &str = "sbs-run";
 
 /// What the jobs of one step have in common.
@@ -27,6 +27,7 @@ pub struct JobTemplate<'a> {
 struct Prerequisites {
     /// Those that make up `$(inputs)`.
     listed: Vec<FileId>,
+    /// Inputs that are left out of `$(inputs)`.
     unlisted: Vec<FileId>,
     order_only: Vec<FileId>,
 }
@@ -107,7 +108,7 @@ impl JobTemplate<'_> {
         Prerequisites { listed, unlisted, mut order_only }: Prerequisites,
     ) -> (Vec<FileId>, Vec<FileId>) {
         let mut inputs: FileSet = source.into_iter().chain(listed).chain(unlisted).collect();
-        // A make always runs, so there is no use in reading its whole folder for changes.
+        // A sub-make always runs, so there is no use in reading its whole folder for changes.
         if self.run_options.submake {
             order_only.extend(inputs.drain(..));
         }

@@ -58,7 +58,8 @@ impl LdlibUnits {
 
 fn is_linked_whole(word: &str, is_in_whole_archive: bool) -> bool {
     let is_option = word.starts_with('-');
-    let is_library = word.starts_with("-l") || !is_option && word.ends_with(".a");
+    let is_library = word.starts_with("-l") || (!is_option && word.ends_with(".a"));
+    let is_object = !is_option && word.ends_with(".o");
     let holds_a_pair = word.contains("--whole-archive") && word.contains("--no-whole-archive");
-    holds_a_pair || is_in_whole_archive && is_library || !is_option && word.ends_with(".o")
+    holds_a_pair || is_object || (is_in_whole_archive && is_library)
 }

@@ -46,7 +46,7 @@ impl<'a> PatternMatcher<'a> {
 
     fn find_on_disk(&self, pattern: &str) -> Result<Vec<String>> {
         let root = self.watch.root();
-        // A name that only looks like a pattern is taken as it is, to be refused by name.
+        // A file that is really called `a[1].c` matches itself, so that the error can name it.
         let mut found = if root.on_disk(pattern).exists() && self.watch.stat(pattern).is_some() {
             vec![pattern.into()]
         } else if root.in_build(pattern) {

@@ -24,7 +24,7 @@ pub struct PlannedTarget {
     pub jobs: Vec<FileId>,
 }
 
-/// What a step's jobs make, and what they are known by.
+/// The values of `$(outputs.STEP)` and `$(jobs.STEP)`.
 #[derive(Default)]
 pub struct StepOutputs {
     pub outputs: Value,
@@ -38,7 +38,7 @@ pub struct TargetScope<'a> {
     pub component: &'a Component,
     pub target: &'a str,
     pub needs: Vec<&'a PlannedTarget>,
-    /// Those of the needed targets.
+    /// The `ldlibs` of the needed targets, merged.
     pub ldlibs: LdlibUnits,
     pub steps: IndexMap<&'a str, StepOutputs>,
     /// The file that the job in hand is for.
@@ -133,7 +133,8 @@ impl<'a> TargetScope<'a> {
         let values = self.needs.iter().filter_map(|need| need.provides.get(name));
         let words: Vec<_> = values.flat_map(Value::words).collect();
         let last: HashMap<_, _> = words.iter().enumerate().map(|(at, word)| (word, at)).collect();
-        words.iter().enumerate().filter(|(at, word)| last[word] == *at).map(|it| *it.1).collect()
+        let kept = words.iter().enumerate().filter(|(at, word)| last[word] == *at);
+        kept.map(|(_, word)| *word).collect()
     }
 
     fn source_value(&self, name: &str) -> Result<Value> {
@@ -146,7 +147,7 @@ impl<'a> TargetScope<'a> {
             "source.dir" => Value::path(paths::parent(source)),
             "stem" => Value::literal(paths::stem(source)),
             "source.name" => Value::literal(paths::file_name(source)),
-            // A name that no other source of the target has, and that stays below a folder.
+            // `source.path`: unique among the target's sources, and never absolute or with `..`.
             _ => match paths::below(&self.component.dir, source) {
                 Some(inside) => Value::literal(inside),
                 None => Value::literal(&format!("__/{}", source.trim_start_matches('/'))),
@@ -207,11 +208,12 @@ pub fn layers<'a>(
 ) -> Vec<Layer<'a>> {
     let parent = |component: &&Component| component.parent.map(|index| &project.components[index]);
     let layer = |it: &'a Component| Layer::new(&it.vars, &it.dir);
-    let mut family: Vec<_> = std::iter::successors(Some(component), parent).map(layer).collect();
+    // From this component up to the root.
+    let mut ancestry: Vec<_> = std::iter::successors(Some(component), parent).map(layer).collect();
     let mut layers: Vec<_> = configuration.default_layers().collect();
     layers.push(Layer::new(rule, &component.dir));
-    layers.extend(family.pop());
+    layers.extend(ancestry.pop());
     layers.extend(configuration.layers());
-    layers.extend(family.into_iter().rev());
+    layers.extend(ancestry.into_iter().rev());
     layers
 }

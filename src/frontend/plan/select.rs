@@ -12,7 +12,7 @@ use crate::support::paths::{self, Root};
 /// A planned target, in one configuration.
 pub struct SelectableTarget {
     pub owner: Arc<JobOwner>,
-    /// The folder of its component, which that may also be named by.
+    /// Its component's folder, which `-p` accepts in place of the component's name.
     pub dir: String,
     pub is_export: bool,
     pub is_default: bool,
@@ -35,7 +35,7 @@ pub fn keep_targets(
         keys.extend(jobs_of(targets, name)?);
     }
     for target in targets {
-        if target.is_export || names.is_empty() && target.is_default {
+        if target.is_export || (names.is_empty() && target.is_default) {
             keys.extend(&target.jobs);
         }
     }

@@ -28,11 +28,13 @@ pub fn plan_target<'a>(
         context.scope.needs.iter().flat_map(|need| &need.jobs).copied().collect();
     let mut own_jobs = Vec::new();
     for (index, (name, step)) in rule.steps.iter().enumerate() {
-        own_jobs.extend(if index + 1 == rule.steps.len() {
+        let is_last = index + 1 == rule.steps.len();
+        let keys = if is_last {
             plan_step(context, name, &context.target.laid_over(step), Some(&needed_jobs))?
         } else {
             plan_step(context, name, step, None)?
-        });
+        };
+        own_jobs.extend(keys);
     }
     // A target with no job of its own is complete when those that it needs are.
     let mut jobs = if own_jobs.is_empty() { needed_jobs } else { own_jobs };
@@ -52,7 +54,7 @@ fn provided_values(
     }
     for (name, words) in &rule.provides {
         let value = context.expand_list(words)?;
-        // Lists of files are as long as the project is large, and most are soon dropped.
+        // Lists of files do not count: they rightly grow with the project, and are soon dropped.
         if !value.all().starts_with_path() {
             context.builder.count_kept_text(value.all().text.len())?;
         }

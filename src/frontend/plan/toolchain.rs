@@ -1,5 +1,5 @@
 //! What planning must know of this machine's compilers: their environment, and what their
-//! linkers can do. It is all watched, so that a change plans again.
+//! linkers can do. All of it goes through the `Watch`, so that a change causes a new plan.
 
 use std::cell::RefCell;
 use std::process::{Command, Stdio};
@@ -30,7 +30,7 @@ const LINK_VARIABLES: &[&str] = &[
     "GCC_EXEC_PREFIX",
 ];
 
-/// The names of such programs, less a cross compiler's prefix and a version.
+/// The names of compilers and linkers, less a cross compiler's prefix and a version.
 const TOOL_NAMES: &[&str] = &["cc", "c++", "gcc", "g++", "clang", "clang++", "cpp", "ld"];
 
 /// The options that choose which linker a compiler starts: joined to their value, and not.
@@ -38,7 +38,7 @@ const JOINED_LINKER_OPTIONS: &[&str] =
     &["-fuse-ld=", "--ld-path=", "-B", "--target=", "--gcc-toolchain="];
 const SEPARATE_LINKER_OPTIONS: &[&str] = &["-B", "-target"];
 
-/// A linker refuses an option that it does not know before it comes to `--version`.
+/// Tests for `--dependency-file`: a linker that lacks it fails before it comes to `--version`.
 const PROBE: &str = "-Xlinker --dependency-file=/dev/null -Xlinker --version";
 
 pub struct Toolchain<'a> {
@@ -66,7 +66,11 @@ impl<'a> Toolchain<'a> {
         match kind {
             Some(StepKind::Compile) => self.compile_environment,
             Some(StepKind::Link) => self.link_environment,
-            None if both != 0 && programs::named_in(command).iter().any(|it| is_tool(it)) => both,
+            None if both != 0
+                && programs::named_in(command).iter().any(|it| is_compiler_or_linker(it)) =>
+            {
+                both
+            }
             None => 0,
         }
     }
@@ -91,7 +95,8 @@ impl<'a> Toolchain<'a> {
         answer
     }
 
-    /// The other flags may name files that are yet to be made, and differ for every target.
+    /// The flags that choose the linker. The others are left out of the probe, since they may name
+    /// files that are yet to be made, and differ for every target.
     fn linker_options(&self, dir: &str, flags: &str) -> Vec<String> {
         let mut words = Vec::new();
         for word in shlex::split(flags).unwrap_or_default() {
@@ -185,6 +190,6 @@ fn environment_digest(names: &[&str], watch: &Watch) -> u64 {
 }
 
 /// `arm-none-eabi-gcc-12` is one.
-fn is_tool(program: &str) -> bool {
+fn is_compiler_or_linker(program: &str) -> bool {
     paths::file_name(program).split(['-', '.']).any(|part| TOOL_NAMES.contains(&part))
 }

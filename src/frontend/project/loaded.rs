@@ -1,4 +1,5 @@
 //! What the readers hand to planning: the projects, with the rules and configurations for them.
+//! It is the same for every input format, so planning need not know which was read.
 
 use std::sync::Arc;
 
@@ -16,12 +17,12 @@ pub struct Loaded {
     /// A reader may give each configuration a project of its own.
     pub builds: Vec<(Configuration, Arc<Project>)>,
     pub warnings: Vec<String>,
-    /// What a reader has left out so that `-k` can build the rest. The build fails for them.
+    /// Errors in parts that a reader left out so that `-k` can build the rest. They fail the build.
     pub errors: Vec<Error>,
     /// Whether targets were left out, so that a file which no job makes may still be wanted.
     pub is_partial: bool,
     /// For trees written for a make that checked nothing: the first job to claim an output has it,
-    /// and an input that is nowhere to be found is left for the command to miss.
+    /// and an input that is nowhere to be found is left for the command to report.
     pub is_tolerant: bool,
     pub filter: JobFilter,
 }

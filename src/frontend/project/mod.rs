@@ -88,7 +88,10 @@ impl Target {
     /// Fails if it sets a variable that cannot be one.
     pub fn check_vars(&self) -> Result<()> {
         let others = self.file_vars.values().chain(self.fallbacks.iter().map(|it| &it.0.vars));
-        std::iter::once(&self.vars).chain(others).try_for_each(vars::check)
+        for settings in std::iter::once(&self.vars).chain(others) {
+            vars::check(settings)?;
+        }
+        Ok(())
     }
 }
 

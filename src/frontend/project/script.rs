@@ -29,11 +29,11 @@ pub fn run(
         return Ok(project.clone());
     }
     // Nothing says what a script looks at.
-    watch.distrust();
+    watch.mark_volatile();
     let mut project = Project::clone(project);
     for (command, dir) in std::mem::take(&mut project.scripts) {
         check_names(&project).map_err(|error| error.at(&command.place()))?;
-        let script = Script { command: &command, given: describe(&project, configuration) };
+        let script = Script { command: &command, given: to_json(&project, configuration) };
         let changed =
             script.execute(&root.absolute(&dir)).and_then(|it| script.read(it, &project, root));
         project = changed.map_err(|error| match error.place().file() {
@@ -44,7 +44,7 @@ pub fn run(
     Ok(project.into())
 }
 
-/// A script knows components by name.
+/// A script refers to components by name, so no two may share one.
 fn check_names(project: &Project) -> Result<()> {
     let mut names = foldhash::HashSet::default();
     for Component { name, .. } in &project.components {
@@ -57,7 +57,7 @@ fn check_names(project: &Project) -> Result<()> {
     Ok(())
 }
 
-fn describe(project: &Project, configuration: &Configuration) -> Value {
+fn to_json(project: &Project, configuration: &Configuration) -> Value {
     let components = project.components.iter().map(|it| {
         let parent = it.parent.map(|parent| &project.components[parent].name);
         json!({"name": it.name, "dir": it.dir, "parent": parent, "vars": it.vars, "changes": it.changes})
@@ -85,6 +85,7 @@ fn describe(project: &Project, configuration: &Configuration) -> Value {
 
 struct Script<'a> {
     command: &'a Word,
+    /// The JSON that it gets on its standard input.
     given: Value,
 }
 
@@ -205,7 +206,7 @@ impl Script<'_> {
         })
     }
 
-    /// One that the script has left alone keeps its places in the project file.
+    /// A target that the script left unchanged is reused, so that errors still point into its file.
     fn target(
         &self,
         entry: &Value,

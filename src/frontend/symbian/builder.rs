@@ -24,7 +24,7 @@ pub const ROOT_COMPONENT: usize = 0;
 pub struct SharedState {
     pub warnings: IndexSet<String>,
     pub errors: Vec<Error>,
-    /// What removes the files that extension makefiles have made, and what to call each.
+    /// The commands that remove what extension makefiles have made, each after its label.
     pub clean_commands: Vec<(String, Command)>,
     /// The languages that each resource has been compiled in.
     pub resource_languages: HashMap<String, HashSet<String>>,
@@ -37,7 +37,7 @@ pub struct SharedState {
 impl SharedState {
     /// Fails if `-p` names something that no component has.
     pub fn check_project_names(&self, request: &MetadataRequest) -> Result<()> {
-        // Not every name has been seen then.
+        // After an error, or when only exports are read, not every name has been seen.
         if !self.errors.is_empty() || request.purpose == Purpose::Export {
             return Ok(());
         }

@@ -26,13 +26,14 @@ pub struct Platform {
     pub header: VariantHeader,
     pub feature_variant: bool,
     pub test: bool,
-    /// Without this, includes see the kit as it is.
+    /// Whether an include can find a file that is yet to be exported. False for `--noexport`.
     pub exports: bool,
 }
 
 /// Where the variant header comes from.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum VariantHeader {
+    /// The one that this `variant.cfg` names.
     NamedIn(String),
     File(String),
     None,
@@ -54,6 +55,7 @@ pub struct ComponentSet {
     pub header: Option<String>,
     pub components: Vec<Result<ParsedComponent>>,
     pub warnings: Vec<Error>,
+    /// The preprocessor's state after the variant header, from which every file starts.
     after_header: Preprocessed,
     include_folders: Vec<String>,
 }
@@ -155,32 +157,28 @@ impl ComponentSet {
             Err(_) if missing.is_some() => BldInf::default(),
             parsed => parsed?,
         };
-        let (mut warnings, mut export_errors) = (Vec::new(), Vec::new());
-        let mut exports = |test, export_errors: &mut Vec<Error>| {
-            let exporter =
-                ExportReader { files: &self.files, epocroot: &self.platform.epocroot, test };
-            let mut exports = Vec::new();
-            for line in bld_inf.section(Section::Exports { test }) {
-                match exporter.read(line, &mut warnings) {
-                    Ok(more) => exports.extend(more),
-                    Err(error) => export_errors.push(error.at(&line.place())),
-                }
+        let test = self.platform.test;
+        let mut from_main_build = Vec::new();
+        if test {
+            // Its errors are for the main build to report.
+            (from_main_build, _) = self.read_exports(&mut bld_inf, false);
+        }
+        let (exports, export_errors) = self.read_exports(&mut bld_inf, test);
+        let unit = unit.clone();
+        Ok((ParsedComponent { unit, bld_inf, exports, from_main_build, export_errors }, missing))
+    }
+
+    /// The exports or the test exports, and the errors of the lines that could not be read.
+    fn read_exports(&self, bld_inf: &mut BldInf, test: bool) -> (Vec<Export>, Vec<Error>) {
+        let reader = ExportReader { files: &self.files, epocroot: &self.platform.epocroot, test };
+        let (mut exports, mut errors, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
+        for line in bld_inf.section(Section::Exports { test }) {
+            match reader.read(line, &mut warnings) {
+                Ok(more) => exports.extend(more),
+                Err(error) => errors.push(error.at(&line.place())),
             }
-            exports
-        };
-        let from_main_build =
-            if self.platform.test { exports(false, &mut Vec::new()) } else { Vec::new() };
-        let exports = exports(self.platform.test, &mut export_errors);
+        }
         bld_inf.warnings.append(&mut warnings);
-        Ok((
-            ParsedComponent {
-                unit: unit.clone(),
-                bld_inf,
-                exports,
-                from_main_build,
-                export_errors,
-            },
-            missing,
-        ))
+        (exports, errors)
     }
 }

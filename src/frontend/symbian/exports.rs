@@ -92,15 +92,15 @@ impl ExportReader<'_> {
         };
         let Some(written) = written else { return Ok(vec![base]) };
         Ok(match written.as_bytes() {
-            // A drive of the device is also one of the emulator, which keeps C: apart.
+            // A file for a drive of the device goes to the emulator's too. Its C: has its own place.
             [drive, b':', ..] if drive.is_ascii_alphabetic() => {
                 let drive = drive.to_ascii_lowercase() as char;
-                let homes: &[&str] = match drive {
+                let drive_roots: &[&str] = match drive {
                     'c' => &["data", "winscw"],
                     _ => &["data", "release/winscw/udeb", "release/winscw/urel"],
                 };
                 let on_drive = |home| in_kit(&format!("epoc32/{home}/{drive}/{}", &written[2..]));
-                homes.iter().map(on_drive).collect()
+                drive_roots.iter().map(on_drive).collect()
             }
             _ if written.contains(':') => {
                 return Err(Error::new(format!("`{written}` cannot be an export's destination")));
@@ -153,9 +153,17 @@ fn split_prefix(text: &str) -> Result<(ExportAction, &str, &str)> {
 
 /// Double quotes hold spaces together, and a backslash is only ever part of a path.
 fn quoted_words(text: &str) -> Vec<&str> {
-    let parts = text.split('"').enumerate();
-    let words = parts.flat_map(|(at, part)| part.split(move |c| c == ' ' && at % 2 == 0));
-    words.filter(|word| !word.is_empty()).collect()
+    let mut words = Vec::new();
+    for (index, part) in text.split('"').enumerate() {
+        let is_quoted = index % 2 == 1;
+        if is_quoted {
+            words.push(part);
+        } else {
+            words.extend(part.split(' '));
+        }
+    }
+    words.retain(|word| !word.is_empty());
+    words
 }
 
 fn members(archive: &str, destination: &str) -> Result<Vec<(String, String)>> {

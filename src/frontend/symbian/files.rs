@@ -148,7 +148,7 @@ impl CaselessFiles {
 
     /// The file that has the content of `file` now: its source, if it is yet to be exported.
     pub fn content_path<'a>(&'a self, file: &'a str) -> &'a str {
-        // An export may be of another's copy. The limit is for two that copy each other.
+        // An export's source may itself be exported. The limit stops two that copy each other.
         let source = |file: &&'a str| match self.export_source(file)? {
             ExportSource::File(source) => Some(source.as_str()),
             ExportSource::Member { .. } => None,
@@ -196,7 +196,7 @@ impl CaselessFiles {
         Ok(found)
     }
 
-    fn caseless(&self, path: &str) -> Result<Option<String>> {
+    fn find_ignoring_case(&self, path: &str) -> Result<Option<String>> {
         let mut found = self.spellings(path)?;
         let planned = self.planned.get(&path.to_lowercase());
         found.extend(planned.into_iter().flatten().map(|(spelling, _)| spelling.clone()));
@@ -211,12 +211,16 @@ impl CaselessFiles {
 
     /// An exact match, else the only one that differs in case.
     pub fn find(&self, path: &str) -> Result<Option<String>> {
-        if self.exists(path)? { Ok(Some(path.into())) } else { self.caseless(path) }
+        if self.exists(path)? { Ok(Some(path.into())) } else { self.find_ignoring_case(path) }
     }
 
     /// `path` as the disk spells it, or unchanged if it is not there.
     pub fn respell(&self, path: String) -> Result<String> {
-        if self.exists(&path)? { Ok(path) } else { Ok(self.caseless(&path)?.unwrap_or(path)) }
+        if self.exists(&path)? {
+            Ok(path)
+        } else {
+            Ok(self.find_ignoring_case(&path)?.unwrap_or(path))
+        }
     }
 
     /// The folders that `folder` may mean: itself if it exists, else all that differ in case.
@@ -238,7 +242,7 @@ impl CaselessFiles {
                 return Ok(Some(path));
             }
         }
-        paths().find_map(|path| self.caseless(&path).transpose()).transpose()
+        paths().find_map(|path| self.find_ignoring_case(&path).transpose()).transpose()
     }
 
     fn bytes(&self, file: &str) -> Result<Vec<u8>> {

@@ -4,6 +4,7 @@
 use super::files::CaselessFiles;
 use super::path;
 use crate::support::error::{Error, Place, Result};
+use crate::support::xml::document::Element;
 
 /// The header that `variant.cfg` names, which is read before every metadata file.
 pub fn variant_header(
@@ -36,12 +37,8 @@ pub fn variant_header(
 pub fn os_variant(files: &CaselessFiles, epocroot: &str) -> Option<String> {
     let data = |name| files.find(&path::join(&path::join(epocroot, "epoc32/data"), name)).ok()?;
     let from_kif = || {
-        let mut pending = vec![files.xml(&data("kif.xml")?).ok()?];
-        while pending.last()?.name.as_str() != "release" {
-            let children = pending.pop()?.children;
-            pending.extend(children.into_iter().rev());
-        }
-        pending.last()?.get("version").map(ToString::to_string)
+        let kif = files.xml(&data("kif.xml")?).ok()?;
+        find_release(&kif)?.get("version").map(ToString::to_string)
     };
     let from_build_info = || {
         const BEFORE: &str = "_symbian_os_v";
@@ -50,4 +47,12 @@ pub fn os_variant(files: &CaselessFiles, epocroot: &str) -> Option<String> {
         text[at..].split_whitespace().next().map(str::to_owned)
     };
     from_kif().or_else(from_build_info).map(|version| format!("v{}", version.replace('.', "")))
+}
+
+/// The first `<release>`, at any depth.
+fn find_release(element: &Element) -> Option<&Element> {
+    if element.name.as_str() == "release" {
+        return Some(element);
+    }
+    element.children.iter().find_map(find_release)
 }

@@ -27,21 +27,28 @@ pub fn add(builder: &mut ProjectBuilder, programs: &[&Program]) -> Result<()> {
             add_batch_files(builder, &programs, &format!("{}/{platform}", module_folder(folder)))?;
     }
     if builder.request.goals.contains(&RaptorGoal::Romfile) {
-        let test = if builder.components.platform.test { "test" } else { "" };
-        for (suffix, dialect) in [("", SYMBIAN), ("n", NOKIA)] {
-            let name =
-                format!("epoc32/rom/{}/{platform}{test}{suffix}.iby", folder.trim_matches('/'));
-            let mut lines = vec![format!("// {name}"), "//".into()];
-            lines.extend(batch_lines.iter().cloned());
-            lines.extend(programs.iter().flat_map(|program| rom_lines(program, &dialect)));
-            add_text_file(
-                builder,
-                &path::join(&builder.components.platform.epocroot, &name),
-                lines,
-            );
-        }
+        add_iby_files(builder, &programs, folder, &platform, &batch_lines);
     }
     Ok(())
+}
+
+/// One file in each dialect. `folder` is the component's, from the kit's root.
+fn add_iby_files(
+    builder: &mut ProjectBuilder,
+    programs: &[&Program],
+    folder: &str,
+    platform: &str,
+    batch_lines: &[String],
+) {
+    let test = if builder.components.platform.test { "test" } else { "" };
+    for (suffix, dialect) in [("", SYMBIAN), ("n", NOKIA)] {
+        let name = format!("epoc32/rom/{}/{platform}{test}{suffix}.iby", folder.trim_matches('/'));
+        let mut lines = vec![format!("// {name}"), "//".into()];
+        lines.extend_from_slice(batch_lines);
+        lines.extend(programs.iter().flat_map(|program| rom_lines(program, &dialect)));
+        let file = path::join(&builder.components.platform.epocroot, &name);
+        add_text_file(builder, &file, lines);
+    }
 }
 
 /// `stem` starts each one's path in the test folder. Returns the lines that put them in a ROM.

@@ -84,7 +84,7 @@ impl ExtensionMakefile {
 
     /// Runs a goal outside the build, when the makefile may not have been exported yet.
     fn command(&self, builder: &ProjectBuilder, goal: &str) -> Result<Command> {
-        builder.context.watch.distrust();
+        builder.context.watch.mark_volatile();
         let make = shlex::split(&builder.settings.text("GNUMAKE38")?).unwrap_or_default();
         let has_folder = Path::new(&self.folder).is_dir();
         let mut command = Command::new(make.first().map_or("make", String::as_str));
@@ -151,33 +151,30 @@ impl Makefiles {
     /// and FINAL for everything. `programs` are the indices of the targets that link.
     pub fn add_goals(&self, builder: &mut ProjectBuilder, programs: &[usize]) {
         let Some(first) = self.0.first() else { return };
-        let add_barrier = |builder: &mut ProjectBuilder, rule, name, needs: &[&[String]]| {
-            let barrier = TargetBuilder::new(rule, name, &first.place).needs(needs.concat());
-            [builder.add_to(ROOT_COMPONENT, barrier)]
+        let add_barrier = |builder: &mut ProjectBuilder, rule, name, needs: &[String]| {
+            builder
+                .add_to(ROOT_COMPONENT, TargetBuilder::new(rule, name, &first.place).needs(needs))
         };
-        // A goal that asks for some steps keeps all of the earlier stages.
+        // A goal such as LIBRARY keeps only some steps of the last stage, but all of the earlier
+        // stages, so these jobs move to an earlier one.
         let library_stage = if builder.request.only_goals { "resource" } else { "default" };
 
         self.add_goal(builder, "MAKMAKE", "bitmap", &[]);
         self.add_goal(builder, "RESOURCE", "resource", &[]);
         let libraries = self.add_goal(builder, "LIB", library_stage, &[]);
-        let after_lib = add_barrier(builder, "symbian.gate", "after LIB", &[&libraries]);
+        let after_lib = add_barrier(builder, "symbian.gate", "after LIB", &libraries);
         let mut program_names = Vec::new();
         for &index in programs {
             let program = &mut builder.project.targets[index];
-            program.needs.push(after_lib[0].as_str().into());
+            program.needs.push(after_lib.as_str().into());
             program_names.push(program.name.to_string());
         }
-        let before_bld = add_barrier(
-            builder,
-            "symbian.library_gate",
-            "before BLD",
-            &[&after_lib, &program_names],
-        );
-        let built = self.add_goal(builder, "BLD", "default", &before_bld);
-        let before_final =
-            add_barrier(builder, "symbian.gate", "before FINAL", &[&built, &program_names]);
-        self.add_goal(builder, "FINAL", "default", &before_final);
+        let needs = [&[after_lib][..], &program_names].concat();
+        let before_bld = add_barrier(builder, "symbian.library_gate", "before BLD", &needs);
+        let built = self.add_goal(builder, "BLD", "default", &[before_bld]);
+        let needs = [built, program_names].concat();
+        let before_final = add_barrier(builder, "symbian.gate", "before FINAL", &needs);
+        self.add_goal(builder, "FINAL", "default", &[before_final]);
         if builder.request.goals.contains(&RaptorGoal::Freeze) {
             self.add_goal(builder, "FREEZE", library_stage, &[]);
         }

@@ -60,7 +60,7 @@ const CONFIG: &[(&str, &str)] =
 
 pub struct LoadedMetadata {
     pub loaded: Loaded,
-    /// What removes the files that extension makefiles have made, and what to call each.
+    /// The commands that remove what extension makefiles have made, each after its label.
     pub clean_commands: Vec<(String, Command)>,
 }
 
@@ -148,14 +148,14 @@ pub fn read(request: &MetadataRequest, root: &Root, watch: &Watch) -> Result<Loa
     shared.check_project_names(request)?;
     let mut errors = shared.take_errors();
     if !errors.is_empty() {
-        watch.distrust();
+        watch.mark_volatile();
         if !request.keep_going {
             return Err(errors.swap_remove(0));
         }
     }
     let files: Vec<&str> = units.iter().map(|unit| unit.file.as_str()).collect();
     let loaded = Loaded {
-        // What a goal adds is not left over from the usual build, to be swept away by the next.
+        // The goals are part of it, or the next plain build would remove a goal's outputs as stale.
         identity: format!("symbian-{}", path::digest(&format!("{files:?}{:?}", request.goals))),
         is_partial: !errors.is_empty()
             || !request.projects.is_empty()
@@ -190,11 +190,13 @@ fn read_projects(
             let message = format!("configuration `{}` is for no platform", configuration.name);
             return Err(Error::usage(message).help("start it with one such as `armv5` or `tools2`"));
         }
-        let index = platforms.iter().position(|known| known.components.platform == platform);
-        let index = index.unwrap_or(platforms.len());
-        if index == platforms.len() {
-            platforms.push(Metadata::read(platform, units, &settings, request.purpose)?);
-        }
+        let index = match platforms.iter().position(|known| known.components.platform == platform) {
+            Some(index) => index,
+            None => {
+                platforms.push(Metadata::read(platform, units, &settings, request.purpose)?);
+                platforms.len() - 1
+            }
+        };
         let metadata = &platforms[index];
         settings.complete(&metadata.components, request)?;
         let builder =

@@ -37,7 +37,11 @@ pub fn is_within(path: &str, folder: &str) -> bool {
 }
 
 pub fn folder(path: &str) -> &str {
-    &path[..path.rfind('/').map_or(0, |at| at.max(1))]
+    match path.rfind('/') {
+        Some(0) => "/",
+        Some(slash) => &path[..slash],
+        None => "",
+    }
 }
 
 pub fn name(path: &str) -> &str {
@@ -84,7 +88,7 @@ pub fn resolve_or_absolute(epocroot: &str, folder: &str, reference: &str) -> Str
     }
 }
 
-/// Text made fit to be part of a name.
+/// A hash of `text` in hexadecimal, for use in a name.
 pub fn digest(text: &str) -> String {
     format!("{:016x}", xxhash_rust::xxh3::xxh3_64(text.as_bytes()))
 }

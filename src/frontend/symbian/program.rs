@@ -105,16 +105,15 @@ impl Program {
             None => (String::new(), path::folder(&self.file)),
         };
         let (start, extension) = path::split_extension(&written);
-        let name = format!(
-            "{}{start}{}{}{}.{}",
-            if path::has_folder(&written) { String::new() } else { format!("../{def_folder}/") },
-            if path::name(&written).is_empty() { own } else { "" },
-            if mmp.has("NOSTRICTDEF") { "" } else { "u" },
-            self.explicit_version(),
-            if extension.is_empty() { "def" } else { extension },
-        );
+        let default_folder =
+            if path::has_folder(&written) { String::new() } else { format!("../{def_folder}/") };
+        let default_stem = if path::name(&written).is_empty() { own } else { "" };
+        let suffix = if mmp.has("NOSTRICTDEF") { "" } else { "u" };
+        let version = self.explicit_version();
+        let extension = if extension.is_empty() { "def" } else { extension };
+        let name = format!("{default_folder}{start}{default_stem}{suffix}{version}.{extension}");
         let expected = path::resolve_or_absolute(&components.platform.epocroot, folder, &name);
-        // One that nobody asked for counts only if it has something in it.
+        // Without a `DEFFILE` line, an empty file counts as no file.
         let counts = |file: &String| mmp.def_file.is_some() || components.files.has_content(file);
         let found = components.files.find(&expected)?;
         let exists = found.as_ref().is_some_and(counts);

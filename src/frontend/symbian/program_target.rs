@@ -57,9 +57,9 @@ impl ProgramTargets {
         }
         check_sources(builder, program)?;
 
-        let own =
+        let folder_name =
             format!("{}{}_{}", mmp.name, program.explicit_version(), mmp.extension.to_lowercase());
-        let work_folder = path::under(&builder.work_folder, &own);
+        let work_folder = path::under(&builder.work_folder, &folder_name);
         let mut vars = self.variables(builder, program, &work_folder)?;
         let generated = self.assets.add(builder, program, &mut vars, &work_folder)?;
         let sources: Vec<&String> =
@@ -174,7 +174,8 @@ fn set_names(program: &Program, overlay: &mut VarsOverlay) {
     overlay.set("RESOLVED_DEFFILE", program.def_file.iter().map(|it| &it.path));
     overlay.set("DEFFILEKEYWORD", mmp.def_file.as_ref().map(|_| "1"));
     overlay.set("IN_SYS_BIN", mmp.word("TARGETPATH").filter(|path| path.contains("/sys/bin/")));
-    if let capabilities @ [_, ..] = mmp.list("CAPABILITY") {
+    let capabilities = mmp.list("CAPABILITY");
+    if !capabilities.is_empty() {
         let signed =
             |it: &String| if it.starts_with(['+', '-']) { it.clone() } else { format!("+{it}") };
         overlay.set(

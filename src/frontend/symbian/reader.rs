@@ -107,7 +107,7 @@ impl<'a> ComponentReader<'a> {
     }
 }
 
-/// Two configurations that release into one folder cannot both have their way.
+/// Two configurations that release into one folder claim the same files, and the first wins.
 fn warn_of_shared_release_folder(builder: &mut ProjectBuilder, configuration: &str) -> Result<()> {
     let names = ["RELEASEPATH", "VARIANTPLATFORM", "FEATUREVARIANTNAME", "VARIANTTYPE", "TESTCODE"];
     let folder =
@@ -132,7 +132,7 @@ fn unsupported_error(builder: &ProjectBuilder, configuration: &str) -> Result<Op
     Ok(Some(error.help("--what, and the goals EXPORT, BITMAP and RESOURCE, work without it")))
 }
 
-/// The `.mmp` files that make the libraries which those named by `-p` lack, and so on.
+/// The `.mmp` files that make the missing libraries of those that `-p` names, transitively.
 fn needed_by_selection<'a>(
     builder: &ProjectBuilder,
     metadata: &'a Metadata,

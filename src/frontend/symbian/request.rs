@@ -1,5 +1,5 @@
-//! What the command line asks of a Symbian build: which metadata to read, and to what end.
-//! The reader leaves out what that end does not need.
+//! What the command line asks of a Symbian build: which metadata to read, and for what purpose.
+//! The reader leaves out what that purpose does not need.
 
 /// What to read. Paths are as they were typed, in the folder `cwd`.
 #[derive(Clone, Debug, Default)]

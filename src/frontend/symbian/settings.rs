@@ -72,9 +72,9 @@ impl VarsOverlay<'_> {
 
     fn edit(&mut self, Edit { name, action }: &Edit, context: EditContext) -> Result<()> {
         let split = |text: &str| -> Vec<Word> {
-            let word =
-                |word: &str| word.replace("$$(", "\0").replace("$$", "$").replace('\0', "$$(");
-            text.split_whitespace().map(|it| Word::new(word(it), &name.place())).collect()
+            text.split_whitespace()
+                .map(|it| Word::new(from_make_escapes(it), &name.place()))
+                .collect()
         };
         let words = self.words(name);
         *words = match action {
@@ -97,7 +97,12 @@ impl VarsOverlay<'_> {
     }
 }
 
-/// Any separator but a space makes one word of the two that meet.
+/// Raptor's values write `$$` for every `$`, as make does. Ours double it only before a `(`.
+fn from_make_escapes(word: &str) -> String {
+    word.replace("$$(", "\0").replace("$$", "$").replace('\0', "$$(")
+}
+
+/// Joins two lists. Any separator but a space makes one word of the two that meet.
 fn join(first: &[Word], separator: &str, second: &[Word]) -> Vec<Word> {
     let mut words = [first, second].concat();
     if separator != " " && !first.is_empty() && !second.is_empty() {

@@ -32,8 +32,9 @@ pub struct SystemDefinition<'a> {
 struct Traversal {
     /// A bad unit is kept as its error, which matters only if its layer is built.
     layers: IndexMap<String, Vec<Result<Unit>>>,
-    /// The files that are being read, and those that each layer has linked to.
+    /// The files that are being read, outermost first.
     open: Vec<String>,
+    /// Each layer with each file that it has linked to, so that none is read twice for it.
     linked: HashSet<(String, String)>,
 }
 

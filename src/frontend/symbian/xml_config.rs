@@ -56,7 +56,7 @@ fn add_definitions(variants: &mut Variants, edits: &mut Edits, root: Element) ->
     }
     for mut element in for_this_host(root.children) {
         let name = element.require("name").map(undotted);
-        let meaning = match element.name.as_str() {
+        let definition = match element.name.as_str() {
             "alias" => ConfigDefinition::Alias(element.require("meaning")?),
             "group" => ConfigDefinition::Group(
                 for_this_host(element.children).map(reference).collect::<Result<_>>()?,
@@ -68,7 +68,7 @@ fn add_definitions(variants: &mut Variants, edits: &mut Edits, root: Element) ->
             }
             _ => continue,
         };
-        variants.names.insert(name?, meaning);
+        variants.names.insert(name?, definition);
     }
     Ok(())
 }

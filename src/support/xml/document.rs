@@ -79,18 +79,18 @@ fn check_entities(source: &Arc<Source>) -> Result<()> {
     let values = || ENTITY.captures_iter(text).filter_map(|entity| entity.get(1));
     let nested = if values().any(|it| it.as_bytes().contains(&b'&')) { NESTED } else { 1 };
     let uses = count(text, b'&') * nested;
-    let problem = values().find_map(|value| match value.as_bytes() {
-        bytes if count(bytes, b'<') > 2 * MAX_DEPTH => {
-            Some((value, format!("holds over {} tags", 2 * MAX_DEPTH)))
-        }
-        bytes if bytes.len() * uses > MAX_EXPANSION => {
-            Some((value, format!("may expand to over {} MiB", MAX_EXPANSION >> 20)))
-        }
-        _ => None,
-    });
-    problem.map_or(Ok(()), |(value, problem)| {
-        Err(Error::new(format!("this entity {problem}")).at(&Place::span(source, value.start(), 1)))
-    })
+    for value in values() {
+        let problem = if count(value.as_bytes(), b'<') > 2 * MAX_DEPTH {
+            format!("holds over {} tags", 2 * MAX_DEPTH)
+        } else if value.len() * uses > MAX_EXPANSION {
+            format!("may expand to over {} MiB", MAX_EXPANSION >> 20)
+        } else {
+            continue;
+        };
+        let place = Place::span(source, value.start(), 1);
+        return Err(Error::new(format!("this entity {problem}")).at(&place));
+    }
+    Ok(())
 }
 
 /// The parser recurses, so this comes first. What is malformed is left for the parser to explain.
@@ -156,9 +156,10 @@ impl Element {
 
     /// Fails if an attribute is left.
     pub fn finish(&self, known: &[&str]) -> Result<()> {
-        let unknown =
-            |(name, _): &(Word, Word)| Error::unknown("attribute", name, known).at(&name.place());
-        self.attributes.first().map(unknown).map_or(Ok(()), Err)
+        match self.attributes.first() {
+            Some((name, _)) => Err(Error::unknown("attribute", name, known).at(&name.place())),
+            None => Ok(()),
+        }
     }
 
     pub fn unknown(&self, known: &[&str]) -> Error {

@@ -30,7 +30,7 @@ static CLASSES: [u8; 256] = {
 #[inline]
 fn count_leading(class: u8, bytes: &[u8]) -> usize {
     let classes = |byte: &u8| CLASSES[*byte as usize];
-    // Eight at a time saves seven branches, but most names are shorter.
+    // Testing eight bytes at a time saves branches. Names skip that, since most are shorter.
     let blocks = bytes
         .chunks_exact(8)
         .take_while(|eight| eight.iter().map(classes).fold(class, |a, b| a & b) != 0);

@@ -19,15 +19,10 @@ use super::error::{Result, Source, invisible_character};
 
 pub fn parse<T: DeserializeOwned>(source: &Arc<Source>) -> Result<T> {
     node::parse(source).and_then(T::deserialize).map_err(|error| {
-        // The parser may notice only on the next line.
+        // The parser may notice an invisible character only on the line after it.
         let line = error.place().line().unwrap_or(0);
-        match source
-            .text
-            .lines()
-            .take(line)
-            .skip(line.saturating_sub(2))
-            .find_map(invisible_character)
-        {
+        let mut last_two_lines = source.text.lines().take(line).skip(line.saturating_sub(2));
+        match last_two_lines.find_map(invisible_character) {
             Some(cause) => error.help(cause),
             None => error,
         }

@@ -12,7 +12,7 @@ use crate::support::error::{Error, Place, Result, Source};
 
 /// How many values a file may hold once its aliases are expanded, beyond one per byte.
 const MAX_ALIASED: usize = 1_000_000;
-/// Text counts as one more value for each so many bytes.
+/// Long text counts as one more value for each this many bytes.
 const BYTES_PER_VALUE: usize = 64;
 /// The parser's time grows with the square of the nesting, so depth is checked before it runs.
 const MAX_BRACKETS: usize = 1000;
@@ -73,12 +73,7 @@ fn check_nesting(source: &Arc<Source>) -> Result<()> {
 fn explain(error: &serde_yaml::Error, source: &Arc<Source>) -> Error {
     let text = error.to_string();
     let message = text.split(" at line ").next().unwrap_or(&text);
-    let at = error.location().map_or(0, |location| {
-        let lines = source.text.split_inclusive('\n');
-        let start: usize = lines.take(location.line().saturating_sub(1)).map(str::len).sum();
-        let before = source.text[start..].chars().take(location.column().saturating_sub(1));
-        start + before.map(char::len_utf8).sum::<usize>()
-    });
+    let at = error.location().map_or(0, |it| byte_offset(&source.text, it.line(), it.column()));
     let (before, after) = source.text.split_at(at);
     let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
     let indent = source.text[line_start..].split(|c| c != ' ' && c != '\t').next().unwrap_or("");
@@ -101,6 +96,14 @@ fn explain(error: &serde_yaml::Error, source: &Arc<Source>) -> Error {
     } else {
         error
     }
+}
+
+/// `line` and `column` count from 1, and a column is a character.
+fn byte_offset(text: &str, line: usize, column: usize) -> usize {
+    let earlier_lines = text.split_inclusive('\n').take(line.saturating_sub(1));
+    let line_start: usize = earlier_lines.map(str::len).sum();
+    let earlier_columns = text[line_start..].chars().take(column.saturating_sub(1));
+    line_start + earlier_columns.map(char::len_utf8).sum::<usize>()
 }
 
 /// Refuses duplicate keys, and carries out `<<` merges.
@@ -226,7 +229,8 @@ impl<'de> Visitor<'de> for ShapePass<'_> {
     }
 }
 
-/// The second pass. Text that the parser lends from the source shows its place by its address.
+/// The second pass. The parser gives no positions, but text that it borrows from the source can
+/// be placed by its address.
 #[derive(Clone, Copy)]
 struct TextPass<'a> {
     shape: &'a Shape,

@@ -1,5 +1,5 @@
 //! `Word`: a piece of text, and where the user wrote it.
-//! A large project has millions, so one that stands in its file as it reads only points there.
+//! A large project has millions, so a word that its file holds verbatim is only a range of that file.
 
 use std::borrow::Borrow;
 use std::fmt;
@@ -41,7 +41,7 @@ impl Word {
         Self::new(format!("{self}{more}"), &self.place())
     }
 
-    /// Where it stands, if its file spells it just as it reads.
+    /// Its file and its range of bytes there, if the file holds it verbatim.
     pub fn span(&self) -> Option<(&Arc<Source>, usize, usize)> {
         let Storage::InFile { source, start, end } = &self.0 else { return None };
         Some((source, *start as usize, *end as usize))

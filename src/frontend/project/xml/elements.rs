@@ -189,7 +189,7 @@ pub fn variables(element: &mut Element, known: &[&str]) -> Result<Vars> {
     };
     let mut vars = Vars::default();
     for (name, value) in element.attributes.drain(..) {
-        // Short names are all near each other.
+        // A near miss of a known attribute is a typo. Short names are exempt: all are near.
         if name.len() > 3 && nearest(&name, known.iter().copied()).is_some() {
             return Err(Error::unknown("attribute", &name, known).at(&name.place()));
         }

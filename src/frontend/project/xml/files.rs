@@ -147,11 +147,13 @@ impl<'a> XmlFiles<'a> {
         }
         let own = self.files[file].component;
         let dir = node.dir.as_ref().map_or(dir.into(), |sub| self.root.join(dir, sub));
-        let is_home = |(index, it): (usize, &Component)| {
-            it.dir == dir && (index == own || it.parent == Some(own) && it.vars.is_empty())
+        // A target with a `dir` of its own needs a component in that folder, which others may share.
+        let is_suitable = |(index, it): (usize, &Component)| {
+            it.dir == dir && (index == own || (it.parent == Some(own) && it.vars.is_empty()))
         };
-        let home = self.project.components.iter().enumerate().position(is_home);
-        node.target.component = home.unwrap_or_else(|| self.add_component(None, &dir, Some(own)));
+        let existing = self.project.components.iter().enumerate().position(is_suitable);
+        node.target.component =
+            existing.unwrap_or_else(|| self.add_component(None, &dir, Some(own)));
         self.ids.entry(name.to_string()).or_default().push(self.nodes.len());
         self.nodes.push((file, node));
         Ok(())

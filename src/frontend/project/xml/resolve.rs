@@ -10,13 +10,20 @@ use crate::frontend::project::Target;
 use crate::support::error::{Error, Result};
 use crate::support::yaml::Word;
 
-/// The derivations that need no declaring: each one's name, its rule, and the types that imply it.
-const DERIVATIONS: &[(&str, &str, &[&str])] = &[
-    ("Compile", "object", &["ObjectFile"]),
-    ("LinkExecutable", "exe", &["Executable"]),
-    ("Archive", "lib", &["Library", "StaticLibrary"]),
-    ("LinkSharedLibrary", "dll", &["SharedLibrary"]),
-    ("LaTeX", "latex", &["Document"]),
+/// A derivation that needs no declaring.
+struct BuiltInDerivation {
+    name: &'static str,
+    rule: &'static str,
+    /// The values of a target's `type` that imply it.
+    types: &'static [&'static str],
+}
+
+const DERIVATIONS: &[BuiltInDerivation] = &[
+    BuiltInDerivation { name: "Compile", rule: "object", types: &["ObjectFile"] },
+    BuiltInDerivation { name: "LinkExecutable", rule: "exe", types: &["Executable"] },
+    BuiltInDerivation { name: "Archive", rule: "lib", types: &["Library", "StaticLibrary"] },
+    BuiltInDerivation { name: "LinkSharedLibrary", rule: "dll", types: &["SharedLibrary"] },
+    BuiltInDerivation { name: "LaTeX", rule: "latex", types: &["Document"] },
 ];
 
 pub fn targets(xml: &XmlFiles, stages: &Stages) -> Result<Vec<Target>> {
@@ -59,16 +66,20 @@ struct Resolver<'a> {
 impl Resolver<'_> {
     /// `id` is in this file, or else in one other; `project:id` says which.
     fn find(&self, id: &Word, from: usize) -> Result<usize> {
+        let file_of = |node: usize| self.xml.nodes[node].0;
         let project = |node: usize| {
-            &self.xml.project.components[self.xml.files[self.xml.nodes[node].0].component].name
+            let component = self.xml.files[file_of(node)].component;
+            &self.xml.project.components[component].name
         };
         let mut found = self.xml.ids.get(id.as_str()).cloned().unwrap_or_default();
-        if let ([], Some((wanted, short))) = (&found[..], id.rsplit_once(':')) {
+        if found.is_empty()
+            && let Some((wanted, short)) = id.rsplit_once(':')
+        {
             found.extend(
                 self.xml.ids.get(short).into_iter().flatten().filter(|&&it| project(it) == wanted),
             );
         }
-        let own = found.iter().copied().find(|&node| self.xml.nodes[node].0 == from);
+        let own = found.iter().copied().find(|&node| file_of(node) == from);
         match (own, &found[..]) {
             (Some(only), _) | (None, &[only]) => Ok(only),
             (None, []) => {
@@ -134,7 +145,7 @@ impl Resolver<'_> {
     }
 
     fn rule(&self, name: &Word, file: usize) -> Result<Word> {
-        let built_in = DERIVATIONS.iter().find(|it| it.0 == name.as_str()).map(|it| it.1);
+        let built_in = DERIVATIONS.iter().find(|it| it.name == name.as_str()).map(|it| it.rule);
         let rule = built_in.or(self.stages.rules.contains_key(name).then_some(name));
         rule.map(|rule| Word::new(rule, &name.place())).ok_or_else(|| {
             let declared =
@@ -144,7 +155,7 @@ impl Resolver<'_> {
                 return Error::new(format!("derivation `{name}` builds on itself, in a cycle"))
                     .at(&name.place());
             }
-            known.extend(DERIVATIONS.iter().map(|it| it.0));
+            known.extend(DERIVATIONS.iter().map(|it| it.name));
             known.extend(self.stages.rules.keys().map(|rule| rule.as_ref()));
             Error::unknown("derivation", name, known).at(&name.place())
         })
@@ -222,8 +233,8 @@ impl Resolver<'_> {
 fn implied_rule(node: &TargetElement) -> Result<Word> {
     let is_its_type =
         |kind: &&str| node.kind.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(kind));
-    let rule = match DERIVATIONS.iter().find(|(.., kinds)| kinds.iter().any(is_its_type)) {
-        Some((_, rule, _)) => rule,
+    let rule = match DERIVATIONS.iter().find(|it| it.types.iter().any(is_its_type)) {
+        Some(derivation) => derivation.rule,
         None if node.filename.is_none() => "virtual",
         None => return Err(no_derivation(&node.target.name)),
     };
@@ -236,7 +247,7 @@ fn is_default(node: &TargetElement) -> bool {
 }
 
 fn no_derivation(name: &Word) -> Error {
-    let kinds: Vec<_> = DERIVATIONS.iter().flat_map(|it| it.2).copied().collect();
+    let kinds: Vec<_> = DERIVATIONS.iter().flat_map(|it| it.types).copied().collect();
     Error::new(format!("target `{name}` has sources, and nothing says how it is made from them"))
         .at(&name.place())
         .help(format!("give it a <derivation>, or one of the types {}", kinds.join(", ")))

@@ -7,7 +7,7 @@ use crate::support::error::{Error, Result};
 const NESTING_LIMIT: usize = 200;
 
 /// Binary operators, loosest first.
-const LEVELS: [&[&str]; 10] = [
+const PRECEDENCE_LEVELS: [&[&str]; 10] = [
     &["||"],
     &["&&"],
     &["|"],
@@ -22,7 +22,7 @@ const LEVELS: [&[&str]; 10] = [
 
 pub fn holds(tokens: &[Token]) -> Result<bool> {
     let mut parser = ConditionParser { rest: tokens, depth: 0 };
-    let value = parser.choice(true)?;
+    let value = parser.ternary(true)?;
     match parser.rest.first() {
         Some(extra) => Err(unexpected(Some(extra))),
         None => Ok(value.bits != 0),
@@ -41,7 +41,8 @@ impl Integer {
     }
 }
 
-/// Where `live` is false the value is not wanted, and dividing by zero is no error.
+/// `is_evaluated` is false in an operand that `&&`, `||` or `?:` skips, where dividing by zero is
+/// no error.
 struct ConditionParser<'a> {
     rest: &'a [Token],
     depth: usize,
@@ -71,36 +72,37 @@ impl ConditionParser<'_> {
         value
     }
 
-    fn choice(&mut self, live: bool) -> Result<Integer> {
-        let test = self.binary(0, live)?;
+    fn ternary(&mut self, is_evaluated: bool) -> Result<Integer> {
+        let test = self.binary(0, is_evaluated)?;
         if !self.take("?") {
             return Ok(test);
         }
-        let yes = self.nested(|parser| parser.choice(live && test.bits != 0))?;
+        let yes = self.nested(|parser| parser.ternary(is_evaluated && test.bits != 0))?;
         self.expect(":")?;
-        let no = self.nested(|parser| parser.choice(live && test.bits == 0))?;
+        let no = self.nested(|parser| parser.ternary(is_evaluated && test.bits == 0))?;
         let bits = if test.bits != 0 { yes.bits } else { no.bits };
         Ok(Integer { bits, unsigned: yes.unsigned || no.unsigned })
     }
 
-    fn binary(&mut self, loosest: usize, live: bool) -> Result<Integer> {
-        let mut left = self.nested(|parser| parser.operand(live))?;
+    fn binary(&mut self, loosest: usize, is_evaluated: bool) -> Result<Integer> {
+        let mut left = self.nested(|parser| parser.operand(is_evaluated))?;
         while let Some((operator, rest)) = self.rest.split_first()
-            && let Some(level) = LEVELS.iter().position(|level| level.contains(&&*operator.text))
+            && let Some(level) =
+                PRECEDENCE_LEVELS.iter().position(|level| level.contains(&&*operator.text))
             && level >= loosest
         {
             self.rest = rest;
-            let decided = operator.is(if left.bits == 0 { "&&" } else { "||" });
-            let right = self.binary(level + 1, live && !decided)?;
+            let short_circuits = operator.is(if left.bits == 0 { "&&" } else { "||" });
+            let right = self.binary(level + 1, is_evaluated && !short_circuits)?;
             left = match apply(&operator.text, left, right) {
-                None if live => return Err(Error::new("this condition divides by zero")),
+                None if is_evaluated => return Err(Error::new("this condition divides by zero")),
                 value => value.unwrap_or(left),
             };
         }
         Ok(left)
     }
 
-    fn operand(&mut self, live: bool) -> Result<Integer> {
+    fn operand(&mut self, is_evaluated: bool) -> Result<Integer> {
         let (token, rest) = self.rest.split_first().ok_or_else(|| unexpected(None))?;
         self.rest = rest;
         match (token.kind, &*token.text) {
@@ -108,9 +110,11 @@ impl ConditionParser<'_> {
             (TokenKind::Number | TokenKind::Literal, text) => {
                 constant(text).ok_or_else(|| unexpected(Some(token)))
             }
-            (_, "(") => self.choice(live).and_then(|value| self.expect(")").map(|()| value)),
+            (_, "(") => {
+                self.ternary(is_evaluated).and_then(|value| self.expect(")").map(|()| value))
+            }
             (_, sign @ ("!" | "-" | "+" | "~")) => {
-                let value = self.nested(|parser| parser.operand(live))?;
+                let value = self.nested(|parser| parser.operand(is_evaluated))?;
                 Ok(match sign {
                     "!" => Integer::truth(value.bits == 0),
                     "-" => Integer { bits: value.bits.wrapping_neg(), ..value },

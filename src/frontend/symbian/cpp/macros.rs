@@ -21,12 +21,20 @@ struct Macro {
     body: Vec<Token>,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LineKind {
+    Text,
+    /// The expression of an `#if`, where `defined` is an operator.
+    Condition,
+}
+
 /// The macros in force. Those of the kit's header are shared by every file, not copied.
 #[derive(Clone, Debug, Default)]
 pub struct Macros {
     shared: Arc<HashMap<Arc<str>, Arc<Macro>>>,
     /// `None` hides a shared macro.
     own: HashMap<Arc<str>, Option<Arc<Macro>>>,
+    /// How many tokens have been produced, which counts towards `TOKEN_LIMIT`.
     produced: usize,
 }
 
@@ -56,12 +64,13 @@ impl Macros {
         let mut tokens = scan::tokens(definition).into_iter().peekable();
         let name = tokens.next().filter(|name| name.kind == TokenKind::Name);
         let name = name.ok_or_else(|| Error::new("`#define` needs a macro's name"))?.text;
-        let (mut parameters, mut variadic) = (None, false);
-        if tokens.next_if(|open| open.is("(") && !open.spaced).is_some() {
-            let names;
-            (names, variadic) = read_parameters(&name, &mut tokens)?;
-            parameters = Some(names);
-        }
+        let has_parameters = tokens.next_if(|open| open.is("(") && !open.spaced).is_some();
+        let (parameters, variadic) = if has_parameters {
+            let (names, variadic) = read_parameters(&name, &mut tokens)?;
+            (Some(names), variadic)
+        } else {
+            (None, false)
+        };
         let body = tokens.collect();
         self.own.insert(name, Some(Arc::new(Macro { parameters, variadic, body })));
         Ok(())
@@ -73,19 +82,19 @@ impl Macros {
 
     /// Whether expanding `line` could change it. Most lines of metadata name no macro.
     pub fn occur_in(&self, line: &str) -> bool {
-        scan::pieces(line).any(|(kind, text, _)| kind == TokenKind::Name && self.has(text))
+        scan::token_refs(line).any(|token| token.kind == TokenKind::Name && self.has(token.text))
     }
 
     /// Whether `line` ends in a macro that would take arguments from the next.
     pub fn awaits_arguments(&self, line: &str) -> bool {
-        let last = scan::pieces(line).last().and_then(|(_, name, _)| self.get(name));
+        let last = scan::token_refs(line).last().and_then(|token| self.get(token.text));
         last.is_some_and(|last| last.parameters.is_some())
     }
 
-    /// `None` if the line ends inside a macro's arguments. In a `condition`, `defined` works.
-    pub fn expand(&mut self, line: &str, condition: bool) -> Result<Option<Vec<Token>>> {
+    /// `None` if the line ends inside a macro's arguments.
+    pub fn expand(&mut self, line: &str, line_kind: LineKind) -> Result<Option<Vec<Token>>> {
         let produced = self.produced;
-        let mut expansion = Expansion { macros: self, condition, active: Vec::new(), produced };
+        let mut expansion = Expansion { macros: self, line_kind, active: Vec::new(), produced };
         let tokens = expansion.run(scan::tokens(line), 0);
         self.produced = expansion.produced;
         tokens
@@ -123,6 +132,7 @@ fn read_parameters(
     Err(Error::new(format!("the parameters of `{name}` are malformed")))
 }
 
+/// An entry of the stack of what is still to be read.
 enum Pending {
     Token(Token),
     /// The innermost active macro's tokens end here.
@@ -131,7 +141,8 @@ enum Pending {
 
 struct Expansion<'a> {
     macros: &'a Macros,
-    condition: bool,
+    line_kind: LineKind,
+    /// The macros being expanded, outermost first. C does not expand them again.
     active: Vec<Arc<str>>,
     produced: usize,
 }
@@ -144,7 +155,7 @@ impl Expansion<'_> {
         let mut spaced = false;
         while let Some(mut token) = self.next(&mut pending) {
             token.spaced |= std::mem::take(&mut spaced);
-            if self.condition && token.is("defined") {
+            if self.line_kind == LineKind::Condition && token.is("defined") {
                 out.push(self.defined(&mut pending)?);
                 continue;
             }
@@ -214,6 +225,7 @@ impl Expansion<'_> {
         Ok(Token { kind: TokenKind::Number, text: text.into(), spaced: true })
     }
 
+    /// Reads a call's arguments, from its `(` on. `None` if the line ends before the `)`.
     fn arguments(
         &mut self,
         name: &str,
@@ -222,7 +234,7 @@ impl Expansion<'_> {
     ) -> Result<Option<Vec<Vec<Token>>>> {
         let wanted = definition.parameters.as_ref().map_or(0, Vec::len);
         let (mut arguments, mut current, mut depth) = (Vec::new(), Vec::new(), 0usize);
-        self.next(pending);
+        let _open_bracket = self.next(pending);
         loop {
             let Some(token) = self.next(pending) else {
                 return self.count(name, current.len(), 0).map(|()| None);
@@ -269,7 +281,10 @@ impl Expansion<'_> {
         };
         let mut out: Vec<Token> = Vec::new();
         let mut body = definition.body.iter().peekable();
-        let (mut pasting, mut left_is_empty, mut spaced) = (false, true, false);
+        // Whether a `##` came just before, and whether what stands to its left came to nothing.
+        let (mut pasting, mut left_is_empty) = (false, true);
+        // A blank that is still to be given to the next token.
+        let mut spaced = false;
         while let Some(token) = body.next() {
             if token.is("##") {
                 pasting = true;

@@ -9,16 +9,17 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 
-use self::macros::Macros;
-use self::scan::{LogicalLine, TokenKind};
+use self::macros::{LineKind, Macros};
+use self::scan::{LogicalLine, TokenKind, TokenRef};
 use super::files::CaselessFiles;
 use super::path;
 use crate::frontend::project::check_depth;
 use crate::support::error::{Error, Place, Result};
 
-/// Files that each include the next twice multiply without ever forming a cycle.
+/// How much may be read in all. If each file includes the next twice, the amount doubles per level
+/// without ever forming a cycle.
 const MAX_BYTES: usize = 128 << 20;
-/// A macro's call is read again for each line that it goes on to.
+/// How many lines a macro call may span. It is expanded anew for each line that is added.
 const MAX_CALL_LINES: u32 = 2000;
 /// What a line or a file counts for beyond its text.
 const OVERHEAD: usize = 64;
@@ -53,9 +54,10 @@ impl Line {
 pub struct Preprocessed {
     pub lines: Vec<Line>,
     pub warnings: Vec<Error>,
-    /// The includes that were not found. LoadedMetadata goes on past them: they may yet be exported.
+    /// The includes that were not found. Reading goes on past them: they may yet be exported.
     pub missing: Vec<Error>,
     macros: Macros,
+    /// The files that have said `#pragma once`.
     once: Vec<Arc<str>>,
 }
 
@@ -100,7 +102,7 @@ impl Preprocessed {
 struct IfGroup {
     line: u32,
     is_active: bool,
-    /// No later branch may be bytes_read: one has been, or the whole group is being skipped.
+    /// No later branch may be taken: one has been, or the whole group is being skipped.
     is_decided: bool,
     after_else: bool,
 }
@@ -142,6 +144,7 @@ impl Preprocessor<'_> {
         }
     }
 
+    /// Expands a line of text, taking more lines from `rest` while a macro call is unfinished.
     fn text(
         &mut self,
         line: &LogicalLine,
@@ -154,14 +157,16 @@ impl Preprocessor<'_> {
             let next = rest.split_first().filter(|(next, _)| !next.text.starts_with('#'));
             let called = next.is_some_and(|(next, _)| next.text.starts_with('('));
             if !(called && macros.awaits_arguments(&text))
-                && let Some(tokens) = macros.expand(&text, false)?
+                && let Some(tokens) = macros.expand(&text, LineKind::Text)?
             {
                 text = scan::spell(&tokens);
                 break;
             }
-            let (next, after) = next.ok_or_else(unclosed)?;
+            let (next, after) = next.ok_or_else(unclosed_call_error)?;
             if next.number - line.number > MAX_CALL_LINES {
-                return Err(unclosed().help(format!("the limit is {MAX_CALL_LINES} lines")));
+                return Err(
+                    unclosed_call_error().help(format!("the limit is {MAX_CALL_LINES} lines"))
+                );
             }
             text = format!("{text} {}", next.text);
             *rest = after;
@@ -180,32 +185,25 @@ impl Preprocessor<'_> {
         groups: &mut Vec<IfGroup>,
     ) -> Result<()> {
         let text = text.trim_start();
-        let Some((kind, name, _)) = scan::pieces(text).next() else { return Ok(()) };
+        let Some(TokenRef { kind, text: name, .. }) = scan::token_refs(text).next() else {
+            return Ok(());
+        };
         let rest = text[name.len()..].trim_start();
         let place = || Place::Line(file.clone(), line);
         let unmatched = || Error::new(format!("this `#{name}` has no `#if`"));
         match name {
             "if" | "ifdef" | "ifndef" => {
-                let skipped = !is_active(groups);
-                let is_active = !skipped && self.test(name, rest)?;
-                groups.push(IfGroup {
-                    line,
-                    is_active,
-                    is_decided: skipped || is_active,
-                    after_else: false,
-                });
+                let is_skipped = !is_active(groups);
+                let is_active = !is_skipped && self.test(name, rest)?;
+                let is_decided = is_skipped || is_active;
+                groups.push(IfGroup { line, is_active, is_decided, after_else: false });
             }
             "elif" | "else" => {
-                let group = groups.last_mut().ok_or_else(unmatched)?;
-                if group.after_else {
-                    return Err(Error::new(format!("this `#{name}` comes after `#else`")));
-                }
-                group.after_else = name == "else";
-                group.is_active =
-                    !group.is_decided && (group.after_else || self.test(name, rest)?);
-                group.is_decided |= group.is_active;
+                self.next_branch(groups.last_mut().ok_or_else(unmatched)?, name, rest)?
             }
-            "endif" => _ = groups.pop().ok_or_else(unmatched)?,
+            "endif" => {
+                groups.pop().ok_or_else(unmatched)?;
+            }
             _ if !is_active(groups) => {}
             "define" => self.state.macros.define(rest)?,
             "undef" => self.state.macros.undefine(macro_name(name, rest)?),
@@ -216,6 +214,7 @@ impl Preprocessor<'_> {
             }
             "pragma" if rest == "once" => self.state.once.push(file.clone()),
             "pragma" | "line" | "ident" => {}
+            // A line marker, as in `# 12 "file"`.
             _ if kind == TokenKind::Number => {}
             _ => {
                 let known = ["if", "ifdef", "ifndef", "elif", "else", "endif", "define", "include"];
@@ -225,12 +224,25 @@ impl Preprocessor<'_> {
         Ok(())
     }
 
+    /// Handles an `#elif` or an `#else`.
+    fn next_branch(&mut self, group: &mut IfGroup, directive: &str, rest: &str) -> Result<()> {
+        if group.after_else {
+            return Err(Error::new(format!("this `#{directive}` comes after `#else`")));
+        }
+        group.after_else = directive == "else";
+        group.is_active = !group.is_decided && (group.after_else || self.test(directive, rest)?);
+        group.is_decided |= group.is_active;
+        Ok(())
+    }
+
     fn test(&mut self, directive: &str, rest: &str) -> Result<bool> {
         let macros = &mut self.state.macros;
         match directive {
             "ifdef" => Ok(macros.has(macro_name(directive, rest)?)),
             "ifndef" => Ok(!macros.has(macro_name(directive, rest)?)),
-            _ => condition::holds(&macros.expand(rest, true)?.ok_or_else(unclosed)?),
+            _ => condition::holds(
+                &macros.expand(rest, LineKind::Condition)?.ok_or_else(unclosed_call_error)?,
+            ),
         }
     }
 
@@ -238,7 +250,13 @@ impl Preprocessor<'_> {
         let written = if written.starts_with(['"', '<']) {
             written.to_owned()
         } else {
-            scan::spell(&self.state.macros.expand(written, false)?.ok_or_else(unclosed)?)
+            scan::spell(
+                &self
+                    .state
+                    .macros
+                    .expand(written, LineKind::Text)?
+                    .ok_or_else(unclosed_call_error)?,
+            )
         };
         let between = |open, close| Some(written.strip_prefix(open)?.split_once(close)?.0);
         let (name, beside) = match (between('"', '"'), between('<', '>')) {
@@ -273,12 +291,12 @@ fn is_active(groups: &[IfGroup]) -> bool {
 }
 
 fn macro_name<'a>(directive: &str, rest: &'a str) -> Result<&'a str> {
-    match scan::pieces(rest).next() {
-        Some((TokenKind::Name, name, _)) => Ok(name),
+    match scan::token_refs(rest).next() {
+        Some(TokenRef { kind: TokenKind::Name, text: name, .. }) => Ok(name),
         _ => Err(Error::new(format!("`#{directive}` needs a macro's name"))),
     }
 }
 
-fn unclosed() -> Error {
+fn unclosed_call_error() -> Error {
     Error::new("a macro's arguments begin here and have no `)`")
 }

@@ -18,9 +18,9 @@ pub fn lines(text: &str) -> Result<Vec<LogicalLine>, u32> {
     let mut physical = text.split('\n').zip(1u32..);
     let mut joined = String::new();
     while let Some((mut line, number)) = physical.next() {
-        if continues(line).is_some() {
+        if without_continuation(line).is_some() {
             joined.clear();
-            while let Some(start) = continues(line) {
+            while let Some(start) = without_continuation(line) {
                 joined.push_str(start);
                 line = physical.next().map_or("", |(line, _)| line);
             }
@@ -30,7 +30,7 @@ pub fn lines(text: &str) -> Result<Vec<LogicalLine>, u32> {
         if current.text.is_empty() {
             current.number = number;
         }
-        let in_comment = strip(line, comment_from.is_some(), &mut current.text);
+        let in_comment = strip_comments(line, comment_from.is_some(), &mut current.text);
         comment_from = in_comment.then(|| comment_from.unwrap_or(number));
         if !in_comment && !current.text.is_empty() {
             current.text.truncate(current.text.trim_end_matches(' ').len());
@@ -44,12 +44,12 @@ pub fn lines(text: &str) -> Result<Vec<LogicalLine>, u32> {
 }
 
 /// Like GCC, this forgives blanks after the backslash.
-fn continues(line: &str) -> Option<&str> {
+fn without_continuation(line: &str) -> Option<&str> {
     line.trim_end_matches([' ', '\t']).strip_suffix('\\')
 }
 
 /// Appends what is not comment to `out`, and says whether the line ends inside a comment.
-fn strip(mut rest: &str, mut in_comment: bool, out: &mut String) -> bool {
+fn strip_comments(mut rest: &str, mut in_comment: bool, out: &mut String) -> bool {
     let blank = |out: &mut String| {
         if !out.is_empty() && !out.ends_with(' ') {
             out.push(' ');
@@ -129,8 +129,15 @@ impl Token {
     }
 }
 
-/// The tokens of a logical line, unowned: kind, text, and whether a blank came first.
-pub fn pieces(mut rest: &str) -> impl Iterator<Item = (TokenKind, &str, bool)> {
+/// A `Token` that borrows its text.
+pub struct TokenRef<'a> {
+    pub kind: TokenKind,
+    pub text: &'a str,
+    pub spaced: bool,
+}
+
+/// The tokens of a logical line, without allocating.
+pub fn token_refs(mut rest: &str) -> impl Iterator<Item = TokenRef<'_>> {
     const PAIRS: [&[u8]; 9] = [b"##", b"&&", b"||", b"==", b"!=", b"<=", b">=", b"<<", b">>"];
     let in_name = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | 128..);
     std::iter::from_fn(move || {
@@ -151,19 +158,19 @@ pub fn pieces(mut rest: &str) -> impl Iterator<Item = (TokenKind, &str, bool)> {
             }
             [b'"' | b'\'', ..] => (TokenKind::Literal, literal_len(bytes)),
             [b'.', b'.', b'.', ..] => (TokenKind::Punctuator, 3),
-            _ => (
-                TokenKind::Punctuator,
-                1 + usize::from(PAIRS.iter().any(|pair| bytes.starts_with(pair))),
-            ),
+            _ if PAIRS.iter().any(|pair| bytes.starts_with(pair)) => (TokenKind::Punctuator, 2),
+            _ => (TokenKind::Punctuator, 1),
         };
         let (text, after) = rest.split_at(len);
         rest = after;
-        Some((kind, text, spaced))
+        Some(TokenRef { kind, text, spaced })
     })
 }
 
 pub fn tokens(line: &str) -> Vec<Token> {
-    pieces(line).map(|(kind, text, spaced)| Token { kind, text: text.into(), spaced }).collect()
+    token_refs(line)
+        .map(|TokenRef { kind, text, spaced }| Token { kind, text: text.into(), spaced })
+        .collect()
 }
 
 pub fn spell(tokens: &[Token]) -> String {

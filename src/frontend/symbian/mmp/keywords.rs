@@ -11,7 +11,7 @@ pub enum Syntax {
     Number,
     /// Appends to the variable.
     Words,
-    /// Needs more than that, and takes from `.0` to `.1` words.
+    /// Has code of its own in the parser. The numbers are the least and the most words it takes.
     Special(usize, usize),
 }
 

@@ -91,17 +91,17 @@ impl MmpParser<'_> {
     fn line(&mut self, line: &Line) -> Result<()> {
         let words = line.words();
         let Some((&word, values)) = words.split_first() else { return Ok(()) };
-        // A folder's name is copied into that of every file in it.
+        // The folder is copied into the path of every source, so a huge one would exhaust memory.
         if word.eq_ignore_ascii_case("SOURCEPATH") && line.text.len() > MAX_PATH_BYTES {
             return Err(Error::new(format!(
                 "this path is over the limit of {MAX_PATH_BYTES} bytes"
             )));
         }
         if word.eq_ignore_ascii_case("START") {
-            self.close_open_block();
-            self.open = Some((self.start(line, values), line.place()));
+            self.end_unclosed_block();
+            self.open = Some((self.start_block(line, values), line.place()));
         } else if word.eq_ignore_ascii_case("END") {
-            if !self.end() {
+            if !self.end_block() {
                 self.warn(line, Error::new("this `END` has no `START`"));
             }
         } else if let Some((block, _)) = &mut self.open
@@ -124,7 +124,7 @@ impl MmpParser<'_> {
         Ok(())
     }
 
-    fn start(&mut self, line: &Line, values: &[&str]) -> Block {
+    fn start_block(&mut self, line: &Line, values: &[&str]) -> Block {
         let kind = values.first().map(|it| it.to_uppercase()).unwrap_or_default();
         let place = line.place();
         match (&*kind, values) {
@@ -149,7 +149,7 @@ impl MmpParser<'_> {
     }
 
     /// Says whether a block was open.
-    fn end(&mut self) -> bool {
+    fn end_block(&mut self) -> bool {
         let Some((block, _)) = self.open.take() else { return false };
         match block {
             Block::Resource(resource) => self.mmp.resources.push(resource),
@@ -163,10 +163,10 @@ impl MmpParser<'_> {
         true
     }
 
-    fn close_open_block(&mut self) {
+    fn end_unclosed_block(&mut self) {
         if let Some((_, place)) = &self.open {
             self.mmp.warnings.push(Error::new("this `START` has no `END`").at(place));
-            self.end();
+            self.end_block();
         }
     }
 
@@ -181,11 +181,11 @@ impl MmpParser<'_> {
             (Syntax::Flag, _) => self.mmp.set_word(keyword, "1"),
             (Syntax::Word, _) => self.mmp.set_word(keyword, values[0]),
             (Syntax::Words, _) => self.mmp.add(keyword, values.iter().copied()),
-            (Syntax::Number, _) => self.numbers(line, &[keyword], values, 8),
-            (_, "UID") => self.numbers(line, &["UID2", "UID3"], values, 8),
-            (_, "EPOCSTACKSIZE") => self.numbers(line, &[keyword], values, 0),
+            (Syntax::Number, _) => self.set_numbers(line, &[keyword], values, 8),
+            (_, "UID") => self.set_numbers(line, &["UID2", "UID3"], values, 8),
+            (_, "EPOCSTACKSIZE") => self.set_numbers(line, &[keyword], values, 0),
             (_, "EPOCHEAPSIZE") => {
-                self.numbers(line, &["EPOCHEAPSIZEMIN", "EPOCHEAPSIZEMAX"], values, 0);
+                self.set_numbers(line, &["EPOCHEAPSIZEMIN", "EPOCHEAPSIZEMAX"], values, 0);
             }
             (_, "PAGED" | "PAGEDCODE") => self.set_exclusive(line, "PAGEDCODE_OPTION", "paged"),
             (_, "PAGEDDATA") => self.set_exclusive(line, "PAGEDDATA_OPTION", "paged"),
@@ -239,10 +239,13 @@ impl MmpParser<'_> {
                 mmp.add("LIBRARY", libraries.iter().filter(|_| keyword == "LIBRARY"));
                 mmp.add("LIBRARY_DEBUG", libraries);
             }
-            "STATICLIBRARY" => mmp.add(keyword, values.iter().map(|it| without(it, &["lib"]))),
+            "STATICLIBRARY" => {
+                mmp.add(keyword, values.iter().map(|it| without_extension(it, &["lib"])))
+            }
             "ROMTARGET" => {
                 mmp.set.insert(keyword, values.iter().map(|&it| it.into()).collect());
             }
+            // `RESOURCE` and `SYSTEMRESOURCE`.
             _ => mmp.resources.extend(values.iter().map(|file| Resource {
                 header: true,
                 target_path: (keyword == "SYSTEMRESOURCE").then(|| "system/data".into()),
@@ -251,7 +254,8 @@ impl MmpParser<'_> {
         }
     }
 
-    fn numbers(&mut self, line: &Line, names: &[&'static str], values: &[&str], width: usize) {
+    /// Sets each variable to its value in hexadecimal, padded with zeros to `width` digits.
+    fn set_numbers(&mut self, line: &Line, names: &[&'static str], values: &[&str], width: usize) {
         let number = |text: &&str| {
             let hex = text.strip_prefix("0x").or(text.strip_prefix("0X"));
             let parsed = hex.map_or_else(|| text.parse(), |hex| u32::from_str_radix(hex, 16));
@@ -294,7 +298,9 @@ impl MmpParser<'_> {
     fn macros(&mut self, line: &Line) -> Result<()> {
         let mut quoted = false;
         let between_macros = |c: char| {
-            quoted ^= c == '"';
+            if c == '"' {
+                quoted = !quoted;
+            }
             c == ' ' && !quoted
         };
         for written in line.text.split(between_macros).skip(1) {
@@ -316,14 +322,14 @@ impl MmpParser<'_> {
             Some(word) => return self.warn(line, Error::unknown("qualifier", word, ["EXPLICIT"])),
             None => {}
         }
-        match version(values[0]) {
+        match parse_version(values[0]) {
             Some(version) => self.mmp.version = Some(version),
             None => self.warn(line, Error::new("a version is MAJOR.MINOR; 10.0 is used instead")),
         }
     }
 
     fn finish(mut self, folder: &str) -> Mmp {
-        self.close_open_block();
+        self.end_unclosed_block();
         let mut mmp = self.mmp;
         if let Some((at, traces)) = self.traces {
             let own = format!("{traces}/{}_{}", mmp.name, mmp.extension);
@@ -339,25 +345,24 @@ fn one_of(what: &str, word: &str, known: &[&'static str]) -> Result<&'static str
     found.copied().ok_or_else(|| Error::unknown(what, word, known))
 }
 
-fn version(text: &str) -> Option<(u32, u32)> {
+fn parse_version(text: &str) -> Option<(u32, u32)> {
     let (major, minor) = text.split_once('.').unwrap_or((text, "0"));
     Some((major.parse().ok()?, minor.parse().ok()?))
 }
 
-fn without<'a>(name: &'a str, extensions: &[&str]) -> &'a str {
+fn without_extension<'a>(name: &'a str, extensions: &[&str]) -> &'a str {
     let (stem, extension) = path::split_extension(name);
     if extensions.iter().any(|it| it.eq_ignore_ascii_case(extension)) { stem } else { name }
 }
 
 /// `euser.lib` is `euser`, and `euser{1.2}.lib` is `euser{00010002}`.
 fn import_library(written: &str) -> String {
-    let name = without(written, &["lib", "dso"]);
-    let versioned = name.strip_suffix('}').and_then(|it| it.split_once('{'));
-    match versioned
-        .filter(|(_, it)| it.contains('.'))
-        .and_then(|(name, it)| Some((name, version(it)?)))
+    let name = without_extension(written, &["lib", "dso"]);
+    if let Some((stem, version)) = name.strip_suffix('}').and_then(|it| it.split_once('{'))
+        && version.contains('.')
+        && let Some((major, minor)) = parse_version(version)
     {
-        Some((name, (major, minor))) => format!("{name}{{{major:04x}{minor:04x}}}"),
-        None => name.into(),
+        return format!("{stem}{{{major:04x}{minor:04x}}}");
     }
+    name.into()
 }
