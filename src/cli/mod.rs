@@ -24,7 +24,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::command_files::CommandLine;
-use crate::support::error::{Category, Result};
+use crate::support::error::{ErrorKind, Result};
 
 /// A multi-stage build orchestrator for large nightly builds
 #[derive(Parser)]
@@ -98,8 +98,8 @@ pub fn main() -> ExitCode {
         // With stderr gone there is nobody left to tell.
         let _ = writeln!(stderr, "{}", error.render(colour));
         ExitCode::from(match error.kind() {
-            Category::Failure => 1,
-            Category::Usage => 2,
+            ErrorKind::Failure => 1,
+            ErrorKind::Usage => 2,
         })
     })
 }

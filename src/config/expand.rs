@@ -5,7 +5,7 @@ use std::cell::RefCell;
 
 use foldhash::HashMap;
 
-use super::value::{PieceKind, Slice, Value};
+use super::value::{PieceKind, Value, ValueSlice};
 use super::vars::{self, Layer};
 use crate::support::error::{Error, Result};
 use crate::support::glob;
@@ -166,7 +166,7 @@ impl<'a> Expander<'a> {
         Ok(())
     }
 
-    fn append(&mut self, part: Slice, out: &mut Value) -> Result<()> {
+    fn append(&mut self, part: ValueSlice, out: &mut Value) -> Result<()> {
         self.count_bytes(part.size())?;
         out.append(part);
         Ok(())
@@ -195,8 +195,8 @@ impl<'a> Expander<'a> {
 
     fn variable(&mut self, name: &str, out: &mut Value) -> Result<()> {
         if let Some((_, value)) = self.loops.iter().rfind(|(known, _)| *known == name) {
-            let size = value.all().size();
-            out.append(value.all());
+            let size = value.as_slice().size();
+            out.append(value.as_slice());
             return self.count_bytes(size);
         }
         // The cache is not used within a `foreach`, where any variable may refer to the loop's own.
@@ -204,14 +204,14 @@ impl<'a> Expander<'a> {
         if let Some(ExpansionCache(cache)) = cache
             && let Some((value, references)) = cache.borrow().get(name)
         {
-            self.append(value.all(), out)?;
+            self.append(value.as_slice(), out)?;
             return self.count_references(*references);
         }
         if let Some(value) = self.built_in.value(name)? {
             if !self.built_in.is_constant(name) {
                 self.varying_references += 1;
             }
-            return self.append(value.all(), out);
+            return self.append(value.as_slice(), out);
         }
         let start = out.end();
         let (references_before, varying_before) = (self.references, self.varying_references);
@@ -283,9 +283,9 @@ impl<'a> Expander<'a> {
     fn prefix(&mut self, prefix: &'a str, list: &'a str, out: &mut Value) -> Result<()> {
         let (prefix, start) = (self.expand_separately(prefix)?, out.end());
         for word in self.expand_separately(list)?.words() {
-            self.count_bytes(prefix.all().size())?;
+            self.count_bytes(prefix.as_slice().size())?;
             out.add_word(start, |out| {
-                out.append(prefix.all());
+                out.append(prefix.as_slice());
                 out.append(word);
             });
         }

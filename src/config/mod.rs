@@ -21,7 +21,7 @@ use self::vars::Vars;
 use crate::support::error::{Error, Place, Result, Source};
 use crate::support::paths::{self, Root};
 use crate::support::watch::Watch;
-use crate::support::yaml::{self, Short, Word};
+use crate::support::yaml::{self, Shorthand, Word};
 
 /// Files compiled into the binary, as pairs of name and text.
 #[macro_export]
@@ -51,7 +51,7 @@ pub struct ConfigFile {
     aliases: IndexMap<Word, Word>,
     groups: IndexMap<Word, Vec<Word>>,
     engines: IndexMap<Word, Engine>,
-    pools: IndexMap<Word, Short<pool::PoolDefinition>>,
+    pools: IndexMap<Word, Shorthand<pool::PoolDefinition>>,
 }
 
 /// A make that runs stage makefiles. An option that ends in `=` is joined to its value.
@@ -184,7 +184,7 @@ impl ConfigLibrary {
             return Err(Error::new(format!("engine `{name}` has no `command`")).at(&name.place()));
         }
         self.engines.extend(file.engines);
-        for (name, Short(pool)) in file.pools {
+        for (name, Shorthand(pool)) in file.pools {
             pool.size()?;
             self.pools.insert(name, pool);
         }

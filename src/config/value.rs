@@ -30,7 +30,7 @@ pub struct Value {
 
 /// Some of a value, most often one word.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Slice<'a> {
+pub struct ValueSlice<'a> {
     /// With no quoting, and paths spelled from the root.
     pub text: &'a str,
     pieces: &'a [Piece],
@@ -77,7 +77,7 @@ impl Value {
         }
     }
 
-    pub fn append(&mut self, part: Slice) {
+    pub fn append(&mut self, part: ValueSlice) {
         self.text.push_str(part.text);
         self.pieces.extend_from_slice(part.pieces);
     }
@@ -126,20 +126,20 @@ impl Value {
         }
     }
 
-    pub fn since(&self, position: Position) -> Slice<'_> {
-        Slice { text: &self.text[position.bytes..], pieces: &self.pieces[position.pieces..] }
+    pub fn since(&self, position: Position) -> ValueSlice<'_> {
+        ValueSlice { text: &self.text[position.bytes..], pieces: &self.pieces[position.pieces..] }
     }
 
-    pub fn all(&self) -> Slice<'_> {
+    pub fn as_slice(&self) -> ValueSlice<'_> {
         self.since(Position::default())
     }
 
-    pub fn words(&self) -> impl Iterator<Item = Slice<'_>> {
+    pub fn words(&self) -> impl Iterator<Item = ValueSlice<'_>> {
         let mut at = 0;
         let words = self.pieces.split(|(kind, _)| *kind == PieceKind::Gap).map(move |pieces| {
             let text = &self.text[at..][..pieces.iter().map(|(_, bytes)| bytes).sum()];
             at += text.len() + 1;
-            Slice { text, pieces }
+            ValueSlice { text, pieces }
         });
         words.filter(|word| !word.pieces.is_empty())
     }
@@ -147,7 +147,7 @@ impl Value {
     /// As part of a command that runs in `dir`.
     pub fn command(&self, root: &Root, dir: &str) -> String {
         let mut command = String::with_capacity(self.text.len() * 5 / 4);
-        for (kind, text) in self.all().pieces() {
+        for (kind, text) in self.as_slice().pieces() {
             match kind {
                 PieceKind::Text | PieceKind::Gap => command.push_str(text),
                 PieceKind::Literal => command.push_str(&shell::quote(text)),
@@ -165,15 +165,15 @@ impl Value {
     }
 }
 
-impl From<Slice<'_>> for Value {
-    fn from(Slice { text, pieces }: Slice) -> Self {
+impl From<ValueSlice<'_>> for Value {
+    fn from(ValueSlice { text, pieces }: ValueSlice) -> Self {
         Self { text: text.into(), pieces: pieces.into() }
     }
 }
 
 /// Joins parts into one list of words.
-impl<'a> FromIterator<Slice<'a>> for Value {
-    fn from_iter<I: IntoIterator<Item = Slice<'a>>>(parts: I) -> Self {
+impl<'a> FromIterator<ValueSlice<'a>> for Value {
+    fn from_iter<I: IntoIterator<Item = ValueSlice<'a>>>(parts: I) -> Self {
         let mut value = Self::default();
         for part in parts {
             value.add_word(Position::default(), |value| value.append(part));
@@ -182,7 +182,7 @@ impl<'a> FromIterator<Slice<'a>> for Value {
     }
 }
 
-impl<'a> Slice<'a> {
+impl<'a> ValueSlice<'a> {
     fn pieces(self) -> impl Iterator<Item = (PieceKind, &'a str)> {
         self.pieces.iter().scan(self.text, |rest, &(kind, bytes)| {
             let (text, after) = rest.split_at(bytes);

@@ -95,7 +95,7 @@ impl fmt::Display for Place {
 
 /// Whose fault it is, which decides the exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Category {
+pub enum ErrorKind {
     /// The command line makes no sense.
     Usage,
     /// A file is wrong, or the system refused.
@@ -107,7 +107,7 @@ pub struct Error(Box<Details>);
 
 #[derive(Clone, Debug)]
 struct Details {
-    kind: Category,
+    kind: ErrorKind,
     message: String,
     place: Place,
     notes: Vec<(String, Place)>,
@@ -117,7 +117,7 @@ struct Details {
 impl Error {
     pub fn new(message: impl Into<String>) -> Self {
         Self(Box::new(Details {
-            kind: Category::Failure,
+            kind: ErrorKind::Failure,
             message: message.into(),
             place: Place::Nowhere,
             notes: Vec::new(),
@@ -172,11 +172,11 @@ impl Error {
     }
 
     pub fn into_usage(mut self) -> Self {
-        self.0.kind = Category::Usage;
+        self.0.kind = ErrorKind::Usage;
         self
     }
 
-    pub fn kind(&self) -> Category {
+    pub fn kind(&self) -> ErrorKind {
         self.0.kind
     }
 

@@ -43,13 +43,13 @@ pub fn name_matches(pattern: &str, path: &str) -> Result<bool> {
 
 /// What a pattern is to find.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Wanted {
+pub enum FileType {
     Files,
     Folders,
 }
 
 /// The paths on disk that match, sorted.
-pub fn find(watch: &Watch, pattern: &str, wanted: Wanted) -> Result<Vec<String>> {
+pub fn find(watch: &Watch, pattern: &str, wanted: FileType) -> Result<Vec<String>> {
     let mut parts: Vec<&str> = pattern.split('/').filter(|part| !part.is_empty()).collect();
     if parts.last() == Some(&"**") {
         parts.push("*");
@@ -60,7 +60,7 @@ pub fn find(watch: &Watch, pattern: &str, wanted: Wanted) -> Result<Vec<String>>
         found = match part {
             "**" => with_descendants(watch, found)?,
             _ if !last && !is_pattern(part) => found.iter().map(|dir| child(dir, part)).collect(),
-            _ => children(watch, &found, part, if last { wanted } else { Wanted::Folders })?,
+            _ => children(watch, &found, part, if last { wanted } else { FileType::Folders })?,
         };
     }
     found.sort();
@@ -68,13 +68,19 @@ pub fn find(watch: &Watch, pattern: &str, wanted: Wanted) -> Result<Vec<String>>
     Ok(found)
 }
 
-fn children(watch: &Watch, folders: &[String], part: &str, wanted: Wanted) -> Result<Vec<String>> {
+fn children(
+    watch: &Watch,
+    folders: &[String],
+    part: &str,
+    wanted: FileType,
+) -> Result<Vec<String>> {
     let mut found = Vec::new();
     let glob = Glob::new(part)?;
     for folder in folders {
         for entry in watch.list(folder)? {
             let hidden = entry.name.starts_with('.') && !part.starts_with('.');
-            if !hidden && entry.is_dir == (wanted == Wanted::Folders) && glob.matches(&entry.name) {
+            if !hidden && entry.is_dir == (wanted == FileType::Folders) && glob.matches(&entry.name)
+            {
                 found.push(child(folder, &entry.name));
             }
         }

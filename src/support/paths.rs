@@ -15,7 +15,7 @@ pub struct Root {
     path: String,
     /// Spelled from the root.
     build: String,
-    /// Whether the process is in the root. Paths can then stay short, which the kernel resolves faster.
+    /// Whether the process is in the root. Paths can then stay short, and so resolve faster.
     is_current: bool,
 }
 

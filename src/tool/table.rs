@@ -109,7 +109,7 @@ impl<'a> CTable<'a> {
     }
 }
 
-/// Writes in place, since other jobs look in the header's folder and must not meet a temporary file.
+/// Writes in place, since other jobs look in the header's folder and must see no temporary file.
 fn write_file(
     path: &Path,
     fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,

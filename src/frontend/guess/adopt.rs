@@ -61,7 +61,7 @@ pub fn adopt(
         .map(|source| (&source.name, source))
         .collect();
     let is_named = |path: &str| project_files.values().any(|file| mentions(file, path));
-    let included = index.included();
+    let included = index.included_sources();
     let is_new = |path: &&str| {
         graph.files.find(path).is_none() && !included.contains(path) && !is_named(path)
     };
@@ -158,7 +158,7 @@ impl<'a> ProjectEditor<'a> {
                     None => guess.sources.push(source),
                 }
             }
-            text += &guess.yaml(index, "");
+            text += &guess.to_yaml(index, "");
             self.messages.push(format!("{}: adding {}", file.name, guess.describe()));
             placed.extend(guess.sources);
         }

@@ -42,7 +42,7 @@ impl<'a> Guess<'a> {
     }
 
     /// The lines of its entry under `targets`, in a component whose folder is `dir`.
-    fn yaml(&self, index: &SourceIndex, dir: &str) -> String {
+    fn to_yaml(&self, index: &SourceIndex, dir: &str) -> String {
         let (folders, libraries) = index.includes_and_libraries(self.sources.iter().copied());
         let files = |files: &mut dyn Iterator<Item = &str>| {
             list(files.map(|file| escape(&paths::between(dir, file))))
@@ -84,7 +84,7 @@ pub fn guess<'a>(index: &'a SourceIndex, project: &str) -> Vec<Guess<'a>> {
     let mains = programs.iter().map(|(main, _)| *main);
     let mut named =
         names.for_files(mains.chain(index.documents.iter().map(String::as_str)).collect());
-    let library = names.first_free([plain_name(project), "common".into()]);
+    let library = names.first_free([easy_name(project), "common".into()]);
     let mut guesses = Vec::new();
     if !shared.is_empty() {
         guesses.push(Guess {
@@ -119,7 +119,7 @@ fn library_sources<'a>(
         users.iter().filter(|(_, count)| **count > 1).map(|(source, _)| *source).collect();
     // A source that no program uses belongs to the library that it lies among.
     let folders: PathSet = shared.iter().map(|source| paths::parent(source)).collect();
-    let included = index.included();
+    let included = index.included_sources();
     shared.extend(index.sources().filter(|source| {
         let is_unused = !users.contains_key(source) && !included.contains(source);
         let is_near = programs.is_empty() || folders.contains(paths::parent(source));
@@ -131,7 +131,7 @@ fn library_sources<'a>(
 
 /// The sources and documents that no guess has, and that no other source includes.
 pub fn left_out<'a>(index: &'a SourceIndex, guesses: &[Guess<'a>]) -> Vec<&'a str> {
-    let mut used = index.included();
+    let mut used = index.included_sources();
     used.extend(guesses.iter().flat_map(|guess| &guess.sources));
     let all = index.sources().chain(index.documents.iter().map(String::as_str));
     all.filter(|source| !used.contains(source)).collect()
@@ -148,7 +148,7 @@ pub fn project_file(
         format!("# Guessed by `sbs init`, and yours to edit.\nname: {}\ntargets:\n", scalar(name));
     for (lead, guesses) in [("  ", guesses), ("  # ", declined)] {
         for guess in guesses {
-            text += &indent(&guess.yaml(index, ""), lead);
+            text += &indent(&guess.to_yaml(index, ""), lead);
         }
     }
     text
@@ -161,9 +161,9 @@ struct TargetNames(BTreeSet<String>);
 impl TargetNames {
     /// Each file's stem, or where several have one stem, its folder's name.
     fn for_files(&mut self, files: Vec<&str>) -> std::vec::IntoIter<String> {
-        let stems: Vec<String> = files.iter().map(|file| plain_name(paths::stem(file))).collect();
+        let stems: Vec<String> = files.iter().map(|file| easy_name(paths::stem(file))).collect();
         let named = files.iter().zip(&stems).map(|(file, stem)| {
-            let folder = plain_name(paths::file_name(paths::parent(file)));
+            let folder = easy_name(paths::file_name(paths::parent(file)));
             let is_unique = stems.iter().filter(|other| *other == stem).count() == 1;
             if is_unique || !file.contains('/') {
                 self.first_free([stem.clone()])
@@ -185,7 +185,7 @@ impl TargetNames {
 }
 
 /// A name that is easy to type after `-p`.
-fn plain_name(name: &str) -> String {
+fn easy_name(name: &str) -> String {
     let name = name.replace(|c: char| !c.is_alphanumeric() && !"._+-".contains(c), "_");
     match name.trim_start_matches(['.', '-']) {
         "" => "main".into(),

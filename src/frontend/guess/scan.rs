@@ -54,7 +54,7 @@ enum Likelihood {
 struct Conditional {
     branch: Likelihood,
     otherwise: Likelihood,
-    /// The depth of braces at the `#if`. Each branch starts from it, since each may open the same brace.
+    /// The depth of braces at the `#if`. Each branch starts from it, as each may open the same one.
     depth: usize,
 }
 

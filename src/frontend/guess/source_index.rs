@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::file_types::{SOURCES, extension, is_header, is_source};
 use super::scan::{Symbols, scan};
 use crate::support::error::{IoContext, Result};
-use crate::support::glob::{self, Wanted};
+use crate::support::glob::{self, FileType};
 use crate::support::paths::{self, Root};
 use crate::support::text;
 use crate::support::watch::Watch;
@@ -82,7 +82,7 @@ fn nearest<'a>(from: &str, files: impl Iterator<Item = &'a str>) -> Option<&'a s
 
 impl SourceIndex {
     pub fn of(root: &Root) -> Result<Self> {
-        let mut files = glob::find(&Watch::new(root), "**", Wanted::Files)?;
+        let mut files = glob::find(&Watch::new(root), "**", FileType::Files)?;
         // CMake leaves test programs of its own about.
         files.retain(|file| root.on_disk(file).is_file() && !file.contains("CMakeFiles/"));
         let scan_file = |file: &String| {
@@ -192,7 +192,7 @@ impl SourceIndex {
     }
 
     /// The sources that others `#include`, which are not compiled on their own account.
-    pub fn included(&self) -> PathSet<'_> {
+    pub fn included_sources(&self) -> PathSet<'_> {
         let included = self.code.values().flat_map(|code| &code.includes);
         included.map(String::as_str).filter(|file| is_source(file)).collect()
     }

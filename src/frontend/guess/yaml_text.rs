@@ -20,7 +20,8 @@ pub fn list(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     format!("[{}]", items.join(", "))
 }
 
-/// One key of a target, broken after commas. YAML reads a break within quotes as the space that it was.
+/// One key of a target, wrapped after commas. That is safe within quotes too, where YAML reads a
+/// line break as a space.
 pub fn fold(key: &str) -> String {
     let (mut text, mut column) = (String::from(" "), 1);
     for (index, part) in key.split_inclusive(", ").enumerate() {

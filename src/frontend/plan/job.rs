@@ -10,7 +10,7 @@ use crate::config::step::Step;
 use crate::graph::{FileId, Job, RunOptions, makefile};
 use crate::support::error::{Error, Result};
 use crate::support::paths;
-use crate::support::yaml::{Short, Word};
+use crate::support::yaml::{Shorthand, Word};
 
 /// A job with no output is named as if it made a file in this folder, which does not exist.
 const PHONY_FOLDER: &str = "sbs-run";
@@ -56,7 +56,7 @@ impl JobTemplate<'_> {
             Some((file, response)) => {
                 side_effects.push(file);
                 context.scope.inputs = Some(response.argument);
-                response.writer + &self.command(context)?
+                response.write_command + &self.command(context)?
             }
             None => self.command(context)?,
         };
@@ -84,7 +84,8 @@ impl JobTemplate<'_> {
     fn prerequisites(&self, context: &mut TargetContext) -> Result<Prerequisites> {
         let (step, target) = (self.step, context.target);
         let mut files = Prerequisites::default();
-        // A target's `inputs` are handed to a command of its own; a rule's commands only wait for them.
+        // Earlier steps only wait for the target's `inputs`. The last step depends on them, and has
+        // them in `$(inputs)` unless the rule's own command has a list of its own.
         let targets_inputs = context.input_files(&target.inputs)?;
         if !self.is_last_step() {
             files.order_only = targets_inputs;
@@ -139,7 +140,7 @@ impl JobTemplate<'_> {
         };
         let first = context.command(run)?;
         let mut others = Vec::new();
-        for (index, Short(other)) in context.target.fallbacks.iter().enumerate() {
+        for (index, Shorthand(other)) in context.target.fallbacks.iter().enumerate() {
             let replacement: Option<&Word> = other.run.as_ref().filter(|_| self.is_last_step());
             context.push_vars(&other.vars);
             let command = context.command(replacement.unwrap_or(run))?;

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 
-use crate::config::value::{Slice, Value};
+use crate::config::value::{Value, ValueSlice};
 
 /// Units in link order. A unit that two libraries share stays only where it came last.
 #[derive(Clone, Default)]
@@ -16,7 +16,7 @@ impl LdlibUnits {
         let mut seen = HashSet::default();
         let backwards = needed.rev().flat_map(|units| units.0.iter().rev());
         let mut units: Vec<_> =
-            backwards.filter(|&unit| seen.insert(unit.all())).cloned().collect();
+            backwards.filter(|&unit| seen.insert(unit.as_slice())).cloned().collect();
         units.reverse();
         Self(units)
     }
@@ -24,7 +24,7 @@ impl LdlibUnits {
     /// The units of a target that provides the words `provided`, and needs these units.
     /// A rule puts the target's own words first; a list in any other form is one unit.
     pub fn of_provided(&self, provided: &Value) -> Self {
-        let (words, needed): (Vec<Slice>, Value) = (provided.words().collect(), self.words());
+        let (words, needed): (Vec<ValueSlice>, Value) = (provided.words().collect(), self.words());
         let (own, inherited) = match words.strip_suffix(&needed.words().collect::<Vec<_>>()[..]) {
             Some(own) => (own, &self.0[..]),
             None => (&words[..], &[][..]),

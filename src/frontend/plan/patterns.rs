@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use crate::graph::Graph;
 use crate::support::error::Result;
-use crate::support::glob::{self, Glob, Wanted};
+use crate::support::glob::{self, FileType, Glob};
 use crate::support::watch::Watch;
 
 pub struct PatternMatcher<'a> {
@@ -52,7 +52,7 @@ impl<'a> PatternMatcher<'a> {
         } else if root.in_build(pattern) {
             Vec::new()
         } else {
-            glob::find(self.watch, pattern, Wanted::Files)?
+            glob::find(self.watch, pattern, FileType::Files)?
         };
         found.retain(|path| !self.generated.contains(path));
         Ok(found)

@@ -12,7 +12,7 @@ pub struct ResponseFile {
     /// What stands for the list in the command.
     pub argument: Value,
     /// What goes before the command.
-    pub writer: String,
+    pub write_command: String,
 }
 
 /// Whether these files, as the arguments of a command that runs in `dir`, may be too many.
@@ -36,7 +36,7 @@ impl ResponseFile {
         let mut argument = Value::of(PieceKind::Text, "@");
         argument.push(PieceKind::Path, path);
         let writer = format!("mkdir -p {folder} && printf '%s\\n' {lines} >{file} || exit; ");
-        Self { argument, writer }
+        Self { argument, write_command: writer }
     }
 }
 

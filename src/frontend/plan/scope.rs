@@ -115,7 +115,7 @@ impl<'a> TargetScope<'a> {
     /// What the needed targets, the earlier steps and the job itself have come to.
     fn planned_value(&self, name: &str) -> Option<Value> {
         match name.split_once('.') {
-            Some(("needs", name)) => Some(self.needed(name)),
+            Some(("needs", name)) => Some(self.provided_by_needs(name)),
             Some(("outputs", step)) => self.steps.get(step).map(|step| step.outputs.clone()),
             Some(("jobs", step)) => self.steps.get(step).map(|step| step.jobs.clone()),
             _ => self.file_lists().into_iter().find(|(known, _)| *known == name)?.1.clone(),
@@ -129,7 +129,7 @@ impl<'a> TargetScope<'a> {
 
     /// What the needed targets provide. A word that comes twice stays where it came last,
     /// which is where a linker wants a library.
-    pub fn needed(&self, name: &str) -> Value {
+    pub fn provided_by_needs(&self, name: &str) -> Value {
         let values = self.needs.iter().filter_map(|need| need.provides.get(name));
         let words: Vec<_> = values.flat_map(Value::words).collect();
         let last: HashMap<_, _> = words.iter().enumerate().map(|(at, word)| (word, at)).collect();

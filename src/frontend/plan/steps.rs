@@ -55,10 +55,10 @@ fn provided_values(
     for (name, words) in &rule.provides {
         let value = context.expand_list(words)?;
         // Lists of files do not count: they rightly grow with the project, and are soon dropped.
-        if !value.all().starts_with_path() {
-            context.builder.count_kept_text(value.all().text.len())?;
+        if !value.as_slice().starts_with_path() {
+            context.builder.count_kept_text(value.as_slice().text.len())?;
         }
-        planned.provides.insert(name.to_string(), value.all().into());
+        planned.provides.insert(name.to_string(), value.as_slice().into());
     }
     let scope = &context.scope;
     planned.ldlibs = match planned.provides.get("ldlibs") {
@@ -68,7 +68,7 @@ fn provided_values(
     // What the rule does not provide is passed through.
     for name in scope.needs.iter().flat_map(|need| need.provides.keys()) {
         if !planned.provides.contains_key(name) {
-            planned.provides.insert(name.clone(), scope.needed(name));
+            planned.provides.insert(name.clone(), scope.provided_by_needs(name));
         }
     }
     Ok(planned)
@@ -163,7 +163,7 @@ fn plan_step<'a>(
 /// An entry for each job of the step: its file, if the step has `each`.
 fn job_sources(context: &mut TargetContext, step: &Step) -> Result<Vec<Option<FileId>>> {
     if let Some(condition) = &step.when
-        && context.expand(condition)?.all().is_blank()
+        && context.expand(condition)?.as_slice().is_blank()
     {
         return Ok(Vec::new());
     }
@@ -217,7 +217,7 @@ fn pool_name(context: &mut TargetContext, step: &Step) -> Result<Option<String>>
     let Some(written) = context.target.pool.as_ref().or(step.pool.as_ref()) else {
         return Ok(None);
     };
-    let name = context.expand(written)?.all().text.to_owned();
+    let name = context.expand(written)?.as_slice().text.to_owned();
     if name.is_empty() {
         return Ok(None);
     }

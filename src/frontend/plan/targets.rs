@@ -78,7 +78,7 @@ fn plan_one(
 
     let mut context = TargetContext::new(builder, target, owner.clone(), scope, layers);
     let planned =
-        steps::plan_target(&mut context, rule).map_err(|error| name_target(error, target))?;
+        steps::plan_target(&mut context, rule).map_err(|error| with_target_named(error, target))?;
     builder.targets.push(SelectableTarget {
         owner,
         dir: component.dir.clone(),
@@ -117,7 +117,7 @@ fn cycle_error(names: Vec<&Word>) -> Error {
 }
 
 /// An error within a rule is of little use without the target that ran into it.
-fn name_target(error: Error, target: &Target) -> Error {
+fn with_target_named(error: Error, target: &Target) -> Error {
     let place = &target.name.place();
     match error.place().file() {
         Some(file) if Some(file) != place.file() => {

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 pub use self::loaded::{JobFilter, Loaded};
 use crate::config::vars::{self, Vars};
 use crate::support::error::{Error, Result};
-use crate::support::yaml::{Short, Word};
+use crate::support::yaml::{Shorthand, Word};
 use crate::with_step_keys;
 
 /// Fails if a file is reached through too many others. `what` is how they name each other.
@@ -80,7 +80,7 @@ with_step_keys! {
         pub inputs: Vec<Word>,
         /// Files to make first, whose change is no reason to run.
         pub after: Vec<Word>,
-        pub fallbacks: Vec<Short<Fallback>>,
+        pub fallbacks: Vec<Shorthand<Fallback>>,
     }
 }
 

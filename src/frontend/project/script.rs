@@ -14,7 +14,7 @@ use crate::config::vars::{self, Vars};
 use crate::support::error::{Error, IoContext, Result, Source};
 use crate::support::paths::Root;
 use crate::support::watch::Watch;
-use crate::support::yaml::{self, Short, Word};
+use crate::support::yaml::{self, Shorthand, Word};
 
 const VERSION: u32 = 1;
 
@@ -196,13 +196,13 @@ impl Script<'_> {
         let what = format!("component `{name}`");
         let vars: Vars = self.parse_as(&entry["vars"], &what)?;
         vars::check(&vars)?;
-        let changes: Vec<Short<Changes>> = self.parse_as(&entry["changes"], &what)?;
+        let changes: Vec<Shorthand<Changes>> = self.parse_as(&entry["changes"], &what)?;
         Ok(Component {
             name: name.into(),
             dir: root.join("", entry["dir"].as_str().unwrap_or("")),
             parent,
             vars,
-            changes: changes.into_iter().map(|Short(changes)| changes).collect(),
+            changes: changes.into_iter().map(|Shorthand(changes)| changes).collect(),
         })
     }
 

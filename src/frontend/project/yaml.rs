@@ -9,10 +9,10 @@ use serde::Deserialize;
 use super::{Changes, Component, Project, Target};
 use crate::config::vars::{self, Vars};
 use crate::support::error::{Error, IoContext, Result};
-use crate::support::glob::{self, Wanted};
+use crate::support::glob::{self, FileType};
 use crate::support::paths::{self, Root};
 use crate::support::watch::Watch;
-use crate::support::yaml::{self, Short, Word};
+use crate::support::yaml::{self, Shorthand, Word};
 
 pub const FILE_NAME: &str = "sbs.yaml";
 
@@ -29,13 +29,13 @@ pub struct ProjectFile {
     components: Vec<Word>,
     /// Variables, which components and targets inherit. `name+` appends.
     vars: Vars,
-    changes: Vec<Short<Changes>>,
+    changes: Vec<Shorthand<Changes>>,
     /// How many jobs of each pool may run at once.
     pools: IndexMap<Word, u32>,
     /// A program that changes the project before it is planned.
     script: Option<Word>,
     /// Files to copy in the export stage, by default to `$(build)/include`.
-    exports: Vec<Short<ExportEntry>>,
+    exports: Vec<Shorthand<ExportEntry>>,
     targets: IndexMap<Word, Target>,
 }
 
@@ -107,14 +107,14 @@ impl YamlReader<'_> {
         };
         self.project.pools.extend(file.pools);
         self.project.scripts.extend(file.script.map(|script| (script, dir.clone())));
-        let changes = file.changes.into_iter().map(|Short(changes)| changes).collect();
+        let changes = file.changes.into_iter().map(|Shorthand(changes)| changes).collect();
         self.project.components.push(Component { name, dir, parent, vars: file.vars, changes });
 
         // Serial order follows the file, whichever of its two lists comes first.
         let start = |word: &Word| word.place().offset();
         let targets_first =
             file.targets.keys().next().map(start) < file.components.first().map(start);
-        let exports = file.exports.into_iter().filter_map(|Short(export)| export.into_target());
+        let exports = file.exports.into_iter().filter_map(|Shorthand(export)| export.into_target());
         let named = file.targets.into_iter().map(|(name, target)| Target { name, ..target });
         let mut own: Vec<_> =
             exports.chain(named).map(|it| Target { component: index, ..it }).collect();
@@ -149,7 +149,7 @@ impl YamlReader<'_> {
             let has_file =
                 |folder: &String| self.watch.stat(&self.root.join(folder, FILE_NAME)).is_some();
             let mut found = if glob::is_pattern(entry) {
-                glob::find(self.watch, &path, Wanted::Folders)
+                glob::find(self.watch, &path, FileType::Folders)
                     .map_err(|it| it.at(&entry.place()))?
             } else if has_file(&path) {
                 vec![path]

@@ -121,7 +121,7 @@ impl AssetTargets {
 }
 
 fn resource_folder<'a>(resource: &'a Resource, program: &'a Program) -> Option<&'a str> {
-    resource.target_path.as_deref().or(match program.kind() {
+    resource.target_path.as_deref().or(match program.target_type() {
         "plugin" | "plugin3" => Some("resource/plugins"),
         "pdl" => Some("resource/printers"),
         _ => program.mmp.word("TARGETPATH"),

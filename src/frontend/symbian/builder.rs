@@ -42,7 +42,7 @@ impl SharedState {
             return Ok(());
         }
         for typed in &request.projects {
-            if !self.project_names.iter().any(|name| is_called(name, typed)) {
+            if !self.project_names.iter().any(|name| matches_typed_name(name, typed)) {
                 return Err(Error::unknown("project", typed, &self.project_names).into_usage());
             }
         }
@@ -57,7 +57,7 @@ impl SharedState {
 }
 
 /// `-p` takes the name in any case, with or without `.mmp`.
-fn is_called(name: &str, typed: &str) -> bool {
+fn matches_typed_name(name: &str, typed: &str) -> bool {
     let (name, typed) = (name.to_lowercase(), path::name(typed).to_lowercase());
     name == typed || name.strip_suffix(".mmp") == Some(&typed)
 }
@@ -156,7 +156,7 @@ impl<'a> ProjectBuilder<'a> {
     /// Whether `-p` allows the `.mmp` file or extension of this name.
     pub fn is_selected(&self, name: &str) -> bool {
         let typed = &self.request.projects;
-        typed.is_empty() || typed.iter().any(|typed| is_called(name, typed))
+        typed.is_empty() || typed.iter().any(|typed| matches_typed_name(name, typed))
     }
 
     pub fn warn(&mut self, warning: &Error) {
@@ -167,14 +167,14 @@ impl<'a> ProjectBuilder<'a> {
         self.shared.warnings.extend(warnings.iter().map(Error::to_string));
     }
 
-    pub fn report(&mut self, error: Error) {
+    pub fn add_error(&mut self, error: Error) {
         self.shared.errors.push(error);
     }
 
     /// Something that cannot be built is an error only for a build, and otherwise a warning.
-    pub fn report_unbuildable(&mut self, error: Error) {
-        if self.request.purpose.builds() {
-            self.report(error);
+    pub fn add_error_if_building(&mut self, error: Error) {
+        if self.request.purpose.runs_jobs() {
+            self.add_error(error);
         } else {
             self.warn(&error);
         }

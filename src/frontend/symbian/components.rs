@@ -27,7 +27,7 @@ pub struct Platform {
     pub feature_variant: bool,
     pub test: bool,
     /// Whether an include can find a file that is yet to be exported. False for `--noexport`.
-    pub exports: bool,
+    pub sees_planned_exports: bool,
 }
 
 /// Where the variant header comes from.
@@ -79,8 +79,8 @@ impl ComponentSet {
         let mut count_before = usize::MAX;
         for _ in 0..ROUND_LIMIT {
             set.read_header()?;
-            let round: Vec<_> = units.par_iter().map(|unit| set.component(unit)).collect();
-            let exports = round.iter().flatten().filter(|_| set.platform.exports);
+            let round: Vec<_> = units.par_iter().map(|unit| set.parse_component(unit)).collect();
+            let exports = round.iter().flatten().filter(|_| set.platform.sees_planned_exports);
             let exports = exports.flat_map(|(it, _)| it.exports.iter().chain(&it.from_main_build));
             let planned: Vec<_> = exports.flat_map(Export::outputs).collect();
             let count = planned.len();
@@ -150,7 +150,7 @@ impl ComponentSet {
     }
 
     /// The component as far as it can be read, and the first include that was not found.
-    fn component(&self, unit: &Unit) -> Result<(ParsedComponent, Option<Error>)> {
+    fn parse_component(&self, unit: &Unit) -> Result<(ParsedComponent, Option<Error>)> {
         let read = self.preprocess(unit, &unit.file).map_err(|error| error.at(&unit.place))?;
         let missing = read.missing.into_iter().next();
         let mut bld_inf = match BldInf::parse(read.lines, read.warnings) {

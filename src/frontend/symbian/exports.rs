@@ -92,7 +92,7 @@ impl ExportReader<'_> {
         };
         let Some(written) = written else { return Ok(vec![base]) };
         Ok(match written.as_bytes() {
-            // A file for a drive of the device goes to the emulator's too. Its C: has its own place.
+            // A file for a drive of the device goes to the emulator too, which keeps C: apart.
             [drive, b':', ..] if drive.is_ascii_alphabetic() => {
                 let drive = drive.to_ascii_lowercase() as char;
                 let drive_roots: &[&str] = match drive {

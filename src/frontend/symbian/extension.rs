@@ -14,7 +14,7 @@ use crate::support::yaml::Word;
 pub fn add_all(builder: &mut ProjectBuilder, makefiles: &mut Makefiles, bld_inf: &BldInf) {
     let test = builder.components.platform.test;
     let extensions = bld_inf.extensions(test).unwrap_or_else(|error| {
-        builder.report(error);
+        builder.add_error(error);
         Vec::new()
     });
     for extension in extensions {
@@ -23,12 +23,12 @@ pub fn add_all(builder: &mut ProjectBuilder, makefiles: &mut Makefiles, bld_inf:
         if builder.is_selected(name)
             && let Err(error) = add_extension(builder, makefiles, &extension)
         {
-            builder.report(error.at(&extension.line.place()));
+            builder.add_error(error.at(&extension.line.place()));
         }
     }
     for entry in bld_inf.projects(test) {
         match entry {
-            Err(error) => builder.report(error),
+            Err(error) => builder.add_error(error),
             Ok(entry) if entry.kind == ProjectKind::Mmp => {}
             Ok(entry) => {
                 let name = path::name(&entry.file);
@@ -36,7 +36,7 @@ pub fn add_all(builder: &mut ProjectBuilder, makefiles: &mut Makefiles, bld_inf:
                 if builder.is_selected(name)
                     && let Err(error) = add_gnumakefile(builder, makefiles, &entry)
                 {
-                    builder.report(error.at(&entry.line.place()));
+                    builder.add_error(error.at(&entry.line.place()));
                 }
             }
         }
@@ -125,7 +125,7 @@ fn add_template(
             "extension `{template}` cannot be built: there is no {stem}.mk, and FLMs are not supported"
         ));
         let help = format!("a rule named `{rule}` can stand in for an FLM");
-        builder.report_unbuildable(error.at(&extension.line.place()).help(help));
+        builder.add_error_if_building(error.at(&extension.line.place()).help(help));
         return Ok(());
     };
     let mut options = default_options(builder, &format!("{stem}.meta"))?;
@@ -164,13 +164,13 @@ fn add_gnumakefile(
     let (files, name) = (&builder.components.files, path::name(&entry.file));
     let found = files.find(&entry.file)?;
     if entry.kind == ProjectKind::NMakefile {
-        builder.report_unbuildable(
+        builder.add_error_if_building(
             entry.line.error(format!("{name} needs nmake, which is not supported")),
         );
         return Ok(());
     }
     let Some(file) = found else {
-        builder.report_unbuildable(entry.line.error(format!("there is no {}", entry.file)));
+        builder.add_error_if_building(entry.line.error(format!("there is no {}", entry.file)));
         return Ok(());
     };
     if files.text(&file)?.to_lowercase().contains("epoc32\\") {

@@ -224,7 +224,7 @@ impl CaselessFiles {
     }
 
     /// The folders that `folder` may mean: itself if it exists, else all that differ in case.
-    pub fn folders(&self, folder: String) -> Result<Vec<String>> {
+    pub fn matching_folders(&self, folder: String) -> Result<Vec<String>> {
         let exists = self.listings.has(&folder) && !self.listing(&folder)?.0.is_empty();
         let mut found = if exists { Vec::new() } else { self.spellings(&folder)? };
         if found.is_empty() || found.contains(&folder) {

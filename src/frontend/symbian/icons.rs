@@ -47,8 +47,8 @@ pub fn add(builder: &mut ProjectBuilder, extension: &Extension) -> Result<()> {
     let work_folder = format!("{}/{}_mif", builder.work_folder, path::name(output));
     let pictures = find_pictures(builder, &list, &source_folder, &work_folder, &place)?;
     if pictures.arguments.is_empty() {
-        builder.report_unbuildable(Error::new("none of these icons has a picture").at(&place));
-        if builder.request.purpose.builds() {
+        builder.add_error_if_building(Error::new("none of these icons has a picture").at(&place));
+        if builder.request.purpose.runs_jobs() {
             return Ok(());
         }
     }

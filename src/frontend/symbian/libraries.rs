@@ -54,7 +54,7 @@ impl LibraryIndex {
     }
 
     fn libraries_of(&self, program: &Program) -> Vec<String> {
-        if matches!(program.kind(), "lib" | "klib" | "stdlib") {
+        if matches!(program.target_type(), "lib" | "klib" | "stdlib") {
             // Its `TARGET` has the prefix already.
             vec![format!("{}/{}{}", self.archive_folder, program.mmp.name, self.archive_suffix)]
         } else {

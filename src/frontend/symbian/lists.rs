@@ -12,7 +12,8 @@ use super::target::TargetBuilder;
 use crate::support::error::{Place, Result};
 
 pub fn add(builder: &mut ProjectBuilder, programs: &[&Program]) -> Result<()> {
-    let programs: Vec<_> = programs.iter().copied().filter(|it| it.kind() != "none").collect();
+    let programs: Vec<_> =
+        programs.iter().copied().filter(|it| it.target_type() != "none").collect();
     let settings = builder.settings;
     if programs.is_empty() || !settings.has("TEST_FOLDER")? {
         return Ok(());
@@ -117,7 +118,7 @@ const NOKIA: IbyDialect =
 
 fn rom_lines(program: &Program, dialect: &IbyDialect) -> Vec<String> {
     let (mmp, variant) = (&program.mmp, dialect.variant);
-    let (keyword, folder) = match program.kind() {
+    let (keyword, folder) = match program.target_type() {
         "lib" | "klib" | "stdlib" | "implib" => return Vec::new(),
         "kext" => (format!("extension[{variant}]"), dialect.kernel),
         "ldd" | "pdd" => (format!("device[{variant}]"), dialect.kernel),

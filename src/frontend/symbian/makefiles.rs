@@ -131,7 +131,7 @@ impl Makefiles {
             Purpose::List => match makefile.releasables(builder) {
                 Ok(files) if files.is_empty() => {}
                 Ok(files) => {
-                    builder.add(TargetBuilder::listed(&files, &makefile.place));
+                    builder.add(TargetBuilder::releasables(&files, &makefile.place));
                 }
                 Err(error) => builder.warn(&error.at(&makefile.place)),
             },

@@ -198,7 +198,7 @@ fn read_projects(
             }
         };
         let metadata = &platforms[index];
-        settings.complete(&metadata.components, request)?;
+        settings.add_kit_and_goal_vars(&metadata.components, request)?;
         let builder =
             ProjectBuilder::new(request, library, context, &settings, &metadata.components, shared);
         let project = reader::read(builder, metadata, &configuration.name)?;

@@ -45,7 +45,7 @@ impl Program {
         let lacks = |keyword| {
             Error::new(format!("there is no `{keyword}`")).at(&Place::Line(file.as_str().into(), 1))
         };
-        let (kind, _) = mmp.kind.as_ref().ok_or_else(|| lacks("TARGETTYPE"))?;
+        let (kind, _) = mmp.target_type.as_ref().ok_or_else(|| lacks("TARGETTYPE"))?;
         if kind != "none" && mmp.name.is_empty() {
             return Err(lacks("TARGET"));
         }
@@ -61,8 +61,8 @@ impl Program {
         Ok(program)
     }
 
-    pub fn kind(&self) -> &str {
-        self.mmp.kind.as_ref().map_or("", |(kind, _)| kind)
+    pub fn target_type(&self) -> &str {
+        self.mmp.target_type.as_ref().map_or("", |(kind, _)| kind)
     }
 
     pub fn version(&self) -> (u32, u32) {
@@ -120,7 +120,9 @@ impl Program {
         let error = || Error::new(format!("there is no {expected}"));
         match &mmp.def_file {
             _ if exists => {}
-            _ if self.kind() == "implib" => return Err(error().help("an IMPLIB is made from it")),
+            _ if self.target_type() == "implib" => {
+                return Err(error().help("an IMPLIB is made from it"));
+            }
             Some((_, line)) => {
                 let warning = error().at(&line.place()).help("the goal FREEZE makes it");
                 self.mmp.warnings.push(warning);
@@ -160,7 +162,7 @@ fn respell_paths(mmp: &mut Mmp, files: &CaselessFiles) -> Result<Vec<(String, Pl
     }
     for name in ["USERINCLUDE", "SYSTEMINCLUDE"] {
         if let Some(folders) = mmp.appended.get_mut(name) {
-            let found = folders.drain(..).map(|folder| files.folders(folder));
+            let found = folders.drain(..).map(|folder| files.matching_folders(folder));
             *folders = found.collect::<Result<Vec<_>>>()?.concat();
         }
     }

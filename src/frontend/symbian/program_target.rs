@@ -29,7 +29,7 @@ impl ProgramTargets {
     pub fn new(builder: &ProjectBuilder, metadata: &Metadata) -> Result<Self> {
         let programs = || metadata.programs().map(|(_, program)| program);
         let (mut variants, mut edits) = (Variants::default(), Edits::default());
-        if programs().any(|program| !program.mmp.applied.is_empty()) {
+        if programs().any(|program| !program.mmp.applied_variants.is_empty()) {
             (variants, edits) = (builder.library.variants.clone(), builder.context.edits.clone());
             let templates = builder.settings.folder("MAKEFILE_TEMPLATES")?;
             xml_config::add_exported(
@@ -96,7 +96,7 @@ impl ProgramTargets {
         set_names(program, &mut overlay);
         overlay.set("OUTPUTPATH", [work_folder]);
         exclude_own_runtime(program, &mut overlay);
-        for (name, place) in &mmp.applied {
+        for (name, place) in &mmp.applied_variants {
             for chain in self.variants.resolve(&Word::new(name, place), builder.context.watch)? {
                 overlay.apply(&chain, EditContext { edits: &self.edits, ..builder.context })?;
             }
@@ -118,14 +118,15 @@ impl ProgramTargets {
 
 fn rule_of(builder: &ProjectBuilder, program: &Program) -> Result<String> {
     let family = builder.settings.text("RULES")? + ".";
-    let (rule, rules) = (format!("{family}{}", program.kind()), &builder.library.stages.rules);
+    let (rule, rules) =
+        (format!("{family}{}", program.target_type()), &builder.library.stages.rules);
     if rules.contains_key(rule.as_str()) {
         return Ok(rule);
     }
     let known = rules.keys().filter_map(|name| name.strip_prefix(&family));
     let what = format!("{} target type", builder.components.platform.name);
-    let place = program.mmp.kind.as_ref().map_or(&program.place, |(_, place)| place);
-    Err(Error::unknown(&what, program.kind(), known).at(place))
+    let place = program.mmp.target_type.as_ref().map_or(&program.place, |(_, place)| place);
+    Err(Error::unknown(&what, program.target_type(), known).at(place))
 }
 
 /// A missing source is no error if it lies in the kit, or an extension may yet generate it.
@@ -133,7 +134,7 @@ fn check_sources(builder: &ProjectBuilder, program: &Program) -> Result<()> {
     let kit = builder.in_kit("");
     if let Some((file, place)) =
         program.missing.iter().find(|(file, _)| !path::is_within(file, &kit))
-        && builder.request.purpose.builds()
+        && builder.request.purpose.runs_jobs()
         && !builder.components.has_extensions()
     {
         return Err(Error::new(format!("there is no {file}")).at(place));
@@ -157,7 +158,7 @@ fn set_names(program: &Program, overlay: &mut VarsOverlay) {
     let mmp = &program.mmp;
     let (major, minor) = program.version();
     overlay.set("TARGET", [&mmp.name]);
-    overlay.set("TARGETTYPE", [program.kind()]);
+    overlay.set("TARGETTYPE", [program.target_type()]);
     overlay.set("REQUESTEDTARGETEXT", [mmp.extension.to_lowercase()]);
     overlay.set("VERSION", [format!("{major}.{minor}")]);
     overlay.set("VERSIONHEX", [program.version_hex()]);

@@ -36,7 +36,7 @@ pub fn read<'a>(
     for (component, mmp_files) in metadata.components.components.iter().zip(&metadata.mmp_files) {
         match component {
             Ok(component) => reader.add_component(component, mmp_files.as_deref())?,
-            Err(error) => reader.builder.report(error.clone()),
+            Err(error) => reader.builder.add_error(error.clone()),
         }
     }
     reader.makefiles.add_goals(&mut reader.builder, &reader.program_targets);
@@ -67,7 +67,7 @@ impl<'a> ComponentReader<'a> {
         self.builder.warn_of_all(&component.bld_inf.warnings);
         if !request.no_exports {
             for error in &component.export_errors {
-                self.builder.report_unbuildable(error.clone());
+                self.builder.add_error_if_building(error.clone());
             }
             for export in &component.exports {
                 add_export(&mut self.builder, export)?;
@@ -92,11 +92,11 @@ impl<'a> ComponentReader<'a> {
                 continue;
             }
             match (program, &self.unsupported) {
-                (Err(error), _) | (_, Some(error)) => self.builder.report(error.clone()),
+                (Err(error), _) | (_, Some(error)) => self.builder.add_error(error.clone()),
                 (Ok(program), None) if is_for_this_product(&self.builder, program)? => {
                     match self.programs.add(&mut self.builder, program) {
                         Ok(target) => self.program_targets.extend(target),
-                        Err(error) => self.builder.report(error.at(&program.place)),
+                        Err(error) => self.builder.add_error(error.at(&program.place)),
                     }
                     built.push(program);
                 }
@@ -175,14 +175,15 @@ fn add_export(builder: &mut ProjectBuilder, export: &Export) -> Result<()> {
     } else if source != destination && !would_replace(destination.as_ref(), source.as_ref()) {
         TargetBuilder::copy(source, destination, place)
     } else if builder.request.purpose == Purpose::List {
-        TargetBuilder::listed(std::slice::from_ref(destination), place)
+        TargetBuilder::releasables(std::slice::from_ref(destination), place)
     } else {
         // It is there already: a test export beside its `bld.inf`, or a file in a linked folder.
         return Ok(());
     };
     if builder.components.files.find(source)?.is_none() {
-        builder.report_unbuildable(Error::new(format!("there is no {source} to export")).at(place));
-        if builder.request.purpose.builds() {
+        builder
+            .add_error_if_building(Error::new(format!("there is no {source} to export")).at(place));
+        if builder.request.purpose.runs_jobs() {
             return Ok(());
         }
     }

@@ -59,7 +59,7 @@ impl MetadataRequest {
 
 impl Purpose {
     /// Whether jobs are going to run.
-    pub(super) fn builds(self) -> bool {
+    pub(super) fn runs_jobs(self) -> bool {
         !matches!(self, Self::List | Self::Clean)
     }
 }

@@ -6,7 +6,7 @@ use super::path;
 use super::request::{MetadataRequest, Purpose};
 use super::xml_config::{Edit, EditAction, Edits};
 use crate::config::expand::{self, BuiltInNames, Expander};
-use crate::config::value::{Slice, Value};
+use crate::config::value::{Value, ValueSlice};
 use crate::config::variant::Configuration;
 use crate::config::vars::{Layer, Vars};
 use crate::support::error::{Error, Result};
@@ -162,7 +162,7 @@ impl<'a> SymbianVars<'a> {
         let layers = [Layer::new(&self.vars, "")];
         let words = self.vars.get(name).map_or(&[][..], Vec::as_slice);
         let value = Expander::new(self.root, &layers, &NoBuiltInNames).list(words)?;
-        let spell = |word: Slice| {
+        let spell = |word: ValueSlice| {
             if word.starts_with_path() {
                 self.root.absolute(&word.file(self.root, ""))
             } else {
@@ -185,7 +185,11 @@ impl<'a> SymbianVars<'a> {
     }
 
     /// Adds what is known only once the kit has been looked at, and the goals.
-    pub fn complete(&mut self, components: &ComponentSet, request: &MetadataRequest) -> Result<()> {
+    pub fn add_kit_and_goal_vars(
+        &mut self,
+        components: &ComponentSet,
+        request: &MetadataRequest,
+    ) -> Result<()> {
         self.set("PRODUCT_INCLUDE", [components.header.as_deref().unwrap_or("/dev/null")]);
         for name in self.list("IF_PRESENT")? {
             if let Some(file) = self.list(&name)?.pop().filter(|file| file.starts_with('/'))
@@ -218,7 +222,7 @@ impl<'a> SymbianVars<'a> {
             header,
             feature_variant: self.has("FEATUREVARIANTNAME")?,
             test: self.has("TESTCODE")?,
-            exports,
+            sees_planned_exports: exports,
         })
     }
 }

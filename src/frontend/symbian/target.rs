@@ -43,7 +43,7 @@ impl TargetBuilder {
     }
 
     /// A target that only names files, for `--what`.
-    pub fn listed(files: &[String], place: &Place) -> Self {
+    pub fn releasables(files: &[String], place: &Place) -> Self {
         Self::new("symbian.listed", "releasables", place).set("FILES", files)
     }
 }

@@ -8,7 +8,7 @@ use crate::support::paths::{self, Root};
 use crate::support::shell::quote;
 
 /// Finds this makefile's own name, by dropping words from `$(MAKEFILE_LIST)` until the rest is a
-/// file. The files of `$MAKEFILES` come first, and a name may hold spaces, so `lastword` will not do.
+/// file. The files of `$MAKEFILES` come first, and a name may hold spaces, so `lastword` fails.
 const FIND_BASE: &str = r#"find_base = until [ -f "$$SBS_BASE" ] || [ "$$SBS_BASE" = "$${SBS_BASE\#* }" ]; do SBS_BASE=$${SBS_BASE\#* }; done"#;
 
 /// `base` is where the file goes, spelled from the root.

@@ -49,9 +49,9 @@ impl SbsComment {
 
 /// The fields of a comment that is being read.
 #[derive(Clone, Copy)]
-pub struct Fields<'a>(pub &'a str);
+pub struct CommentFields<'a>(pub &'a str);
 
-impl<'a> Fields<'a> {
+impl<'a> CommentFields<'a> {
     pub fn all(self, key: &str) -> impl Iterator<Item = Cow<'a, str>> {
         let values =
             self.0.split(' ').filter_map(move |field| field.strip_prefix(key)?.strip_prefix('='));

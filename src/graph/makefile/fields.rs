@@ -1,7 +1,7 @@
 //! The fields of the comments that describe pools, policies, targets and steps.
 //! Each one's writer stands next to its reader, since a new field goes in both.
 
-use super::comment::{Fields, SbsComment};
+use super::comment::{CommentFields, SbsComment};
 use crate::graph::{ChangePolicy, JobOwner, Measure, Pool, RunOptions, StepKind, ToolLog};
 use crate::support::error::Result;
 
@@ -21,7 +21,7 @@ pub fn pool_comment(pool: &Pool) -> String {
         .line()
 }
 
-pub fn read_pool(fields: Fields) -> Result<Pool> {
+pub fn read_pool(fields: CommentFields) -> Result<Pool> {
     let text = |key| fields.get(key).map(String::from);
     let pair = |pair: &str| pair.split_once('=').map(|(name, value)| (name.into(), value.into()));
     Ok(Pool {
@@ -49,7 +49,7 @@ pub fn policy_comment(policy: &ChangePolicy) -> String {
     comment.line()
 }
 
-pub fn read_policy(fields: Fields) -> ChangePolicy {
+pub fn read_policy(fields: CommentFields) -> ChangePolicy {
     let measure = match fields.get("digest") {
         Some(command) => Measure::Digest { command: command.into(), dir: fields.text("dir") },
         None if fields.text("by") == "timestamp" => Measure::Timestamp,
@@ -68,7 +68,7 @@ pub fn target_comment(owner: &JobOwner) -> String {
         .line()
 }
 
-pub fn read_owner(fields: Fields) -> Result<JobOwner> {
+pub fn read_owner(fields: CommentFields) -> Result<JobOwner> {
     Ok(JobOwner {
         target: fields.text("name"),
         component: fields.text("component"),
@@ -96,7 +96,7 @@ pub fn step_comment(run_options: &RunOptions) -> String {
         .line()
 }
 
-pub fn read_run_options(fields: Fields) -> Result<RunOptions> {
+pub fn read_run_options(fields: CommentFields) -> Result<RunOptions> {
     let kind = fields.get("kind");
     Ok(RunOptions {
         rule: fields.text("rule"),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use memchr::memmem;
 
-use super::comment::{Fields, PREFIX};
+use super::comment::{CommentFields, PREFIX};
 use super::format::{ALWAYS, VERSION};
 use super::name::{self, RulePart};
 use super::{fields, recipe};
@@ -77,7 +77,7 @@ fn read_chunk(graph: &mut Graph, bytes: &[u8], state: &mut ReadState) -> Result<
         graph,
         lines: lines.peekable(),
         state,
-        job: Fields(""),
+        job: CommentFields(""),
         recipe: Vec::new(),
         names: Default::default(),
     };
@@ -89,9 +89,9 @@ struct ChunkReader<'a, I: Iterator<Item = &'a str>> {
     lines: Peekable<I>,
     state: &'a mut ReadState,
     /// The fields of the `job` comment before the next rule.
-    job: Fields<'a>,
+    job: CommentFields<'a>,
     recipe: Vec<&'a str>,
-    /// The rule's outputs, inputs and order-only inputs, indexed by `RulePart`. Reused for each rule.
+    /// The rule's outputs, inputs and order-only inputs, indexed by `RulePart`.
     names: [Vec<FileId>; 3],
 }
 
@@ -111,7 +111,7 @@ impl<'a, I: Iterator<Item = &'a str>> ChunkReader<'a, I> {
                     ("end", _) if self.state.section == MakefileSection::Jobs => {
                         self.state.section = MakefileSection::Tail
                     }
-                    (kind, fields) => self.comment(kind, Fields(fields))?,
+                    (kind, fields) => self.comment(kind, CommentFields(fields))?,
                 }
             } else if self.state.section == MakefileSection::Jobs
                 && !line.is_empty()
@@ -133,7 +133,7 @@ impl<'a, I: Iterator<Item = &'a str>> ChunkReader<'a, I> {
         Ok(is_phony)
     }
 
-    fn comment(&mut self, kind: &str, fields: Fields<'a>) -> Result<()> {
+    fn comment(&mut self, kind: &str, fields: CommentFields<'a>) -> Result<()> {
         let graph = &mut *self.graph;
         match kind {
             "stage" if fields.text("format") != VERSION => {
@@ -163,7 +163,7 @@ impl<'a, I: Iterator<Item = &'a str>> ChunkReader<'a, I> {
             inputs.retain(|&file| &self.graph.files[file] != ALWAYS);
         }
         let command = self.command()?;
-        let fields = std::mem::replace(&mut self.job, Fields(""));
+        let fields = std::mem::replace(&mut self.job, CommentFields(""));
         let files = &mut self.graph.files;
         let depfile = fields.get("depfile").map(|path| files.intern(&path));
         let order = fields.get("order").map(|path| files.intern(&path));

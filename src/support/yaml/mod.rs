@@ -32,9 +32,9 @@ pub fn parse<T: DeserializeOwned>(source: &Arc<Source>) -> Result<T> {
 /// A mapping that may be written as just its main value: `a.h` for `{from: a.h}`.
 #[derive(Clone, Debug, Serialize)]
 #[serde(transparent)]
-pub struct Short<T>(pub T);
+pub struct Shorthand<T>(pub T);
 
-impl<'de, T: Deserialize<'de> + From<Word>> Deserialize<'de> for Short<T> {
+impl<'de, T: Deserialize<'de> + From<Word>> Deserialize<'de> for Shorthand<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct Either<T>(PhantomData<T>);
 

@@ -8,7 +8,7 @@ use schemars::transform::RecursiveTransform;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::{Value, json};
 
-use super::{Short, Word};
+use super::{Shorthand, Word};
 
 /// Draft 7, which is the one that editors know best.
 pub fn of<T: JsonSchema>() -> Value {
@@ -63,7 +63,7 @@ impl JsonSchema for Word {
     }
 }
 
-impl<T: JsonSchema> JsonSchema for Short<T> {
+impl<T: JsonSchema> JsonSchema for Shorthand<T> {
     fn schema_name() -> Cow<'static, str> {
         format!("Short{}", T::schema_name()).into()
     }

@@ -1,5 +1,5 @@
 //! `Word`: a piece of text, and where the user wrote it.
-//! A large project has millions, so a word that its file holds verbatim is only a range of that file.
+//! A large project has millions, so a word that its file holds verbatim is only a range of it.
 
 use std::borrow::Borrow;
 use std::fmt;

@@ -9,7 +9,7 @@ use crate::config::vars::{self, Vars};
 use crate::frontend::project::{Fallback, Target};
 use crate::support::error::{Error, Result, nearest};
 use crate::support::xml::document::Element;
-use crate::support::yaml::{Short, Word};
+use crate::support::yaml::{Shorthand, Word};
 
 const TARGET_ATTRIBUTES: &[&str] = &[
     "id",
@@ -117,7 +117,7 @@ impl TargetElement {
             "tool" => target.tools.get_or_insert_default().push(file(child)?),
             "fallback" => {
                 let (run, vars) = (command(&mut child), variables(&mut child, &["run"])?);
-                target.fallbacks.push(Short(Fallback { run, vars }));
+                target.fallbacks.push(Shorthand(Fallback { run, vars }));
             }
             "derivation" if self.derivation.is_some() => {
                 return Err(Error::new("a target has one derivation")

@@ -147,7 +147,7 @@ impl<'a> XmlFiles<'a> {
         }
         let own = self.files[file].component;
         let dir = node.dir.as_ref().map_or(dir.into(), |sub| self.root.join(dir, sub));
-        // A target with a `dir` of its own needs a component in that folder, which others may share.
+        // A target with a `dir` needs a component in that folder, which others may share.
         let is_suitable = |(index, it): (usize, &Component)| {
             it.dir == dir && (index == own || (it.parent == Some(own) && it.vars.is_empty()))
         };

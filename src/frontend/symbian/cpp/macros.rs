@@ -306,10 +306,11 @@ impl Expansion<'_> {
             let is_empty = tokens.is_empty();
             if let Some(first) = tokens.first_mut() {
                 first.spaced = std::mem::take(&mut spaced);
-                // Kits paste a folder to a file name, which C forbids; both tokens are kept.
-                if let Some(left) = out.pop_if(|_| pasting && !left_is_empty) {
-                    let blank = if left.spaced { " " } else { "" };
-                    let pasted = scan::tokens(&format!("{blank}{}{}", left.text, first.text));
+                if pasting
+                    && !left_is_empty
+                    && let Some(left) = out.pop()
+                {
+                    let pasted = paste(&left, first);
                     tokens.splice(..1, pasted);
                 }
             }
@@ -319,6 +320,12 @@ impl Expansion<'_> {
         }
         Ok(out)
     }
+}
+
+/// Applies `##`. Kits paste a folder to a file name, which C forbids; both tokens are then kept.
+fn paste(left: &Token, right: &Token) -> Vec<Token> {
+    let blank = if left.spaced { " " } else { "" };
+    scan::tokens(&format!("{blank}{}{}", left.text, right.text))
 }
 
 fn starts_arguments(pending: &[Pending]) -> bool {

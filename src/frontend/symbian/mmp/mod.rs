@@ -20,11 +20,11 @@ pub struct Mmp {
     /// `TARGET`, split before its extension.
     pub name: String,
     pub extension: String,
-    pub kind: Option<(String, Place)>,
+    pub target_type: Option<(String, Place)>,
     pub sources: Vec<(String, Place)>,
     pub def_file: Option<(String, Line)>,
     pub version: Option<(u32, u32)>,
-    pub applied: Vec<(String, Place)>,
+    pub applied_variants: Vec<(String, Place)>,
     /// Variables by Raptor's names. Those in `set` replace the configuration's value.
     pub set: IndexMap<&'static str, Vec<String>>,
     pub appended: IndexMap<String, Vec<String>>,
@@ -220,10 +220,10 @@ impl MmpParser<'_> {
                 let (name, extension) = path::split_extension(values[0]);
                 (mmp.name, mmp.extension) = (name.replace('\\', "/"), extension.into());
             }
-            "TARGETTYPE" => mmp.kind = Some((values[0].to_lowercase(), line.place())),
+            "TARGETTYPE" => mmp.target_type = Some((values[0].to_lowercase(), line.place())),
             "TARGETPATH" => mmp.set_word(keyword, values[0].to_lowercase().replace('\\', "/")),
             "DEFFILE" => mmp.def_file = Some((values[0].into(), line.clone())),
-            "APPLY" => mmp.applied.push((values[0].into(), line.place())),
+            "APPLY" => mmp.applied_variants.push((values[0].into(), line.place())),
             "SOURCEPATH" => self.source_path = resolve(&values[0]),
             "SOURCE" => {
                 let sources = values.iter().map(|it| path::under(&self.source_path, it));
