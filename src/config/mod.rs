@@ -21,7 +21,7 @@ use self::vars::Vars;
 use crate::support::error::{Error, Place, Result, Source};
 use crate::support::paths::{self, Root};
 use crate::support::watch::Watch;
-use crate::support::yaml::{self, Short, Word};
+use crate::support::yaml::{self, Shorthand, Word};
 
 /// Files compiled into the binary, as pairs of name and text.
 #[macro_export]
@@ -51,7 +51,7 @@ pub struct ConfigFile {
     aliases: IndexMap<Word, Word>,
     groups: IndexMap<Word, Vec<Word>>,
     engines: IndexMap<Word, Engine>,
-    pools: IndexMap<Word, Short<pool::PoolDefinition>>,
+    pools: IndexMap<Word, Shorthand<pool::PoolDefinition>>,
 }
 
 /// A make that runs stage makefiles. An option that ends in `=` is joined to its value.
@@ -138,16 +138,20 @@ impl ConfigLibrary {
         path: &str,
         watch: &Watch,
     ) -> Result<Vec<Configuration>> {
-        let usual = self.variants.names.get(DEFAULT).cloned();
-        if path != "config" {
+        let previous_default = self.variants.names.get(DEFAULT).cloned();
+        // The project's own `config` folder has been added already.
+        let is_own_folder = path == "config";
+        if !is_own_folder {
             self.add_path(root, path, watch)?;
         }
         let mut configurations = self.variants.resolve(&DEFAULT.into(), watch)?;
         // Two files may each have a variant called `default`, and those must not share a folder.
-        for unnamed in configurations.iter_mut().filter(|c| c.name == DEFAULT && path != "config") {
-            unnamed.name = paths::stem(&root.absolute(path)).into();
+        for configuration in &mut configurations {
+            if configuration.name == DEFAULT && !is_own_folder {
+                configuration.name = paths::stem(&root.absolute(path)).into();
+            }
         }
-        self.variants.names.extend(usual.map(|meaning| (DEFAULT.into(), meaning)));
+        self.variants.names.extend(previous_default.map(|definition| (DEFAULT.into(), definition)));
         Ok(configurations)
     }
 
@@ -172,15 +176,15 @@ impl ConfigLibrary {
         let aliases =
             file.aliases.into_iter().map(|(name, it)| (name, ConfigDefinition::Alias(it)));
         let groups = file.groups.into_iter().map(|(name, it)| (name, ConfigDefinition::Group(it)));
-        for (name, meaning) in variants.chain(aliases).chain(groups) {
+        for (name, definition) in variants.chain(aliases).chain(groups) {
             check_name("configuration", &name)?;
-            self.variants.names.insert(name, meaning);
+            self.variants.names.insert(name, definition);
         }
         if let Some((name, _)) = file.engines.iter().find(|(_, engine)| engine.command.is_empty()) {
             return Err(Error::new(format!("engine `{name}` has no `command`")).at(&name.place()));
         }
         self.engines.extend(file.engines);
-        for (name, Short(pool)) in file.pools {
+        for (name, Shorthand(pool)) in file.pools {
             pool.size()?;
             self.pools.insert(name, pool);
         }

@@ -30,13 +30,13 @@ pub struct Value {
 
 /// Some of a value, most often one word.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Slice<'a> {
+pub struct ValueSlice<'a> {
     /// With no quoting, and paths spelled from the root.
     pub text: &'a str,
     pieces: &'a [Piece],
 }
 
-/// Where a value ended at some moment.
+/// A point in a value, taken with `Value::end`, to refer later to what has been added since.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Position {
     bytes: usize,
@@ -44,7 +44,7 @@ pub struct Position {
 }
 
 impl Value {
-    /// Empty, with room for most commands.
+    /// An empty value, with enough capacity for most commands.
     pub fn for_command() -> Self {
         Self { text: String::with_capacity(1000), pieces: Vec::with_capacity(60) }
     }
@@ -77,12 +77,13 @@ impl Value {
         }
     }
 
-    pub fn append(&mut self, part: Slice) {
+    pub fn append(&mut self, part: ValueSlice) {
         self.text.push_str(part.text);
         self.pieces.extend_from_slice(part.pieces);
     }
 
-    /// Has `add` go on with the list that began at `start`. If it adds nothing, there is no gap.
+    /// Lets `add` append a word to the list that began at `start`, after a gap if it is not the
+    /// first. If `add` appends nothing, the gap is taken back.
     pub fn try_add_word<E>(
         &mut self,
         start: Position,
@@ -116,7 +117,7 @@ impl Value {
         self.pieces.truncate(position.pieces);
     }
 
-    /// Keeps the shell from reading what follows `position`.
+    /// Marks the text after `position` as literal, so that a command quotes it.
     pub fn quote_from(&mut self, position: Position) {
         for (kind, _) in &mut self.pieces[position.pieces..] {
             if *kind == PieceKind::Text {
@@ -125,20 +126,20 @@ impl Value {
         }
     }
 
-    pub fn since(&self, position: Position) -> Slice<'_> {
-        Slice { text: &self.text[position.bytes..], pieces: &self.pieces[position.pieces..] }
+    pub fn since(&self, position: Position) -> ValueSlice<'_> {
+        ValueSlice { text: &self.text[position.bytes..], pieces: &self.pieces[position.pieces..] }
     }
 
-    pub fn all(&self) -> Slice<'_> {
+    pub fn as_slice(&self) -> ValueSlice<'_> {
         self.since(Position::default())
     }
 
-    pub fn words(&self) -> impl Iterator<Item = Slice<'_>> {
+    pub fn words(&self) -> impl Iterator<Item = ValueSlice<'_>> {
         let mut at = 0;
         let words = self.pieces.split(|(kind, _)| *kind == PieceKind::Gap).map(move |pieces| {
             let text = &self.text[at..][..pieces.iter().map(|(_, bytes)| bytes).sum()];
             at += text.len() + 1;
-            Slice { text, pieces }
+            ValueSlice { text, pieces }
         });
         words.filter(|word| !word.pieces.is_empty())
     }
@@ -146,7 +147,7 @@ impl Value {
     /// As part of a command that runs in `dir`.
     pub fn command(&self, root: &Root, dir: &str) -> String {
         let mut command = String::with_capacity(self.text.len() * 5 / 4);
-        for (kind, text) in self.all().pieces() {
+        for (kind, text) in self.as_slice().pieces() {
             match kind {
                 PieceKind::Text | PieceKind::Gap => command.push_str(text),
                 PieceKind::Literal => command.push_str(&shell::quote(text)),
@@ -164,15 +165,15 @@ impl Value {
     }
 }
 
-impl From<Slice<'_>> for Value {
-    fn from(Slice { text, pieces }: Slice) -> Self {
+impl From<ValueSlice<'_>> for Value {
+    fn from(ValueSlice { text, pieces }: ValueSlice) -> Self {
         Self { text: text.into(), pieces: pieces.into() }
     }
 }
 
 /// Joins parts into one list of words.
-impl<'a> FromIterator<Slice<'a>> for Value {
-    fn from_iter<I: IntoIterator<Item = Slice<'a>>>(parts: I) -> Self {
+impl<'a> FromIterator<ValueSlice<'a>> for Value {
+    fn from_iter<I: IntoIterator<Item = ValueSlice<'a>>>(parts: I) -> Self {
         let mut value = Self::default();
         for part in parts {
             value.add_word(Position::default(), |value| value.append(part));
@@ -181,11 +182,11 @@ impl<'a> FromIterator<Slice<'a>> for Value {
     }
 }
 
-impl<'a> Slice<'a> {
+impl<'a> ValueSlice<'a> {
     fn pieces(self) -> impl Iterator<Item = (PieceKind, &'a str)> {
         self.pieces.iter().scan(self.text, |rest, &(kind, bytes)| {
-            let text;
-            (text, *rest) = rest.split_at(bytes);
+            let (text, after) = rest.split_at(bytes);
+            *rest = after;
             Some((kind, text))
         })
     }
@@ -203,7 +204,7 @@ impl<'a> Slice<'a> {
         matches!(self.pieces, [(PieceKind::Path, _), ..])
     }
 
-    /// Whether the user wrote a wildcard in it. One in a file's name is only a letter.
+    /// Whether the user wrote a wildcard in it. A `*` in a file's name is no wildcard.
     pub fn is_pattern(self) -> bool {
         self.pieces().any(|(kind, text)| kind == PieceKind::Text && glob::is_pattern(text))
     }
@@ -212,6 +213,7 @@ impl<'a> Slice<'a> {
     pub fn file(self, root: &Root, dir: &str) -> String {
         match self.pieces {
             [(PieceKind::Path, _)] => self.text.into(),
+            // The root is the empty path, so `$(project.root)/x` reads `/x` and must become `./x`.
             [(PieceKind::Path, 0), ..] => root.join("", &format!(".{}", self.text)),
             [(PieceKind::Path, _), ..] => root.join("", self.text),
             _ => root.join(dir, self.text),

@@ -10,9 +10,9 @@ use crate::config::step::Step;
 use crate::graph::{FileId, Job, RunOptions, makefile};
 use crate::support::error::{Error, Result};
 use crate::support::paths;
-use crate::support::yaml::{Short, Word};
+use crate::support::yaml::{Shorthand, Word};
 
-/// The folder that the names of jobs with no output seem to be in.
+/// A job with no output is named as if it made a file in this folder, which does not exist.
 const PHONY_FOLDER: &str = "sbs-run";
 
 /// What the jobs of one step have in common.
@@ -27,6 +27,7 @@ pub struct JobTemplate<'a> {
 struct Prerequisites {
     /// Those that make up `$(inputs)`.
     listed: Vec<FileId>,
+    /// Inputs that are left out of `$(inputs)`.
     unlisted: Vec<FileId>,
     order_only: Vec<FileId>,
 }
@@ -55,7 +56,7 @@ impl JobTemplate<'_> {
             Some((file, response)) => {
                 side_effects.push(file);
                 context.scope.inputs = Some(response.argument);
-                response.writer + &self.command(context)?
+                response.write_command + &self.command(context)?
             }
             None => self.command(context)?,
         };
@@ -83,7 +84,8 @@ impl JobTemplate<'_> {
     fn prerequisites(&self, context: &mut TargetContext) -> Result<Prerequisites> {
         let (step, target) = (self.step, context.target);
         let mut files = Prerequisites::default();
-        // A target's `inputs` are handed to a command of its own; a rule's commands only wait for them.
+        // Earlier steps only wait for the target's `inputs`. The last step depends on them, and has
+        // them in `$(inputs)` unless the rule's own command has a list of its own.
         let targets_inputs = context.input_files(&target.inputs)?;
         if !self.is_last_step() {
             files.order_only = targets_inputs;
@@ -107,7 +109,7 @@ impl JobTemplate<'_> {
         Prerequisites { listed, unlisted, mut order_only }: Prerequisites,
     ) -> (Vec<FileId>, Vec<FileId>) {
         let mut inputs: FileSet = source.into_iter().chain(listed).chain(unlisted).collect();
-        // A make always runs, so there is no use in reading its whole folder for changes.
+        // A sub-make always runs, so there is no use in reading its whole folder for changes.
         if self.run_options.submake {
             order_only.extend(inputs.drain(..));
         }
@@ -138,7 +140,7 @@ impl JobTemplate<'_> {
         };
         let first = context.command(run)?;
         let mut others = Vec::new();
-        for (index, Short(other)) in context.target.fallbacks.iter().enumerate() {
+        for (index, Shorthand(other)) in context.target.fallbacks.iter().enumerate() {
             let replacement: Option<&Word> = other.run.as_ref().filter(|_| self.is_last_step());
             context.push_vars(&other.vars);
             let command = context.command(replacement.unwrap_or(run))?;

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use crate::graph::Graph;
 use crate::support::error::Result;
-use crate::support::glob::{self, Glob, Wanted};
+use crate::support::glob::{self, FileType, Glob};
 use crate::support::watch::Watch;
 
 pub struct PatternMatcher<'a> {
@@ -46,13 +46,13 @@ impl<'a> PatternMatcher<'a> {
 
     fn find_on_disk(&self, pattern: &str) -> Result<Vec<String>> {
         let root = self.watch.root();
-        // A name that only looks like a pattern is taken as it is, to be refused by name.
+        // A file that is really called `a[1].c` matches itself, so that the error can name it.
         let mut found = if root.on_disk(pattern).exists() && self.watch.stat(pattern).is_some() {
             vec![pattern.into()]
         } else if root.in_build(pattern) {
             Vec::new()
         } else {
-            glob::find(self.watch, pattern, Wanted::Files)?
+            glob::find(self.watch, pattern, FileType::Files)?
         };
         found.retain(|path| !self.generated.contains(path));
         Ok(found)

@@ -45,7 +45,7 @@ impl Program {
         let lacks = |keyword| {
             Error::new(format!("there is no `{keyword}`")).at(&Place::Line(file.as_str().into(), 1))
         };
-        let (kind, _) = mmp.kind.as_ref().ok_or_else(|| lacks("TARGETTYPE"))?;
+        let (kind, _) = mmp.target_type.as_ref().ok_or_else(|| lacks("TARGETTYPE"))?;
         if kind != "none" && mmp.name.is_empty() {
             return Err(lacks("TARGET"));
         }
@@ -61,8 +61,8 @@ impl Program {
         Ok(program)
     }
 
-    pub fn kind(&self) -> &str {
-        self.mmp.kind.as_ref().map_or("", |(kind, _)| kind)
+    pub fn target_type(&self) -> &str {
+        self.mmp.target_type.as_ref().map_or("", |(kind, _)| kind)
     }
 
     pub fn version(&self) -> (u32, u32) {
@@ -105,23 +105,24 @@ impl Program {
             None => (String::new(), path::folder(&self.file)),
         };
         let (start, extension) = path::split_extension(&written);
-        let name = format!(
-            "{}{start}{}{}{}.{}",
-            if path::has_folder(&written) { String::new() } else { format!("../{def_folder}/") },
-            if path::name(&written).is_empty() { own } else { "" },
-            if mmp.has("NOSTRICTDEF") { "" } else { "u" },
-            self.explicit_version(),
-            if extension.is_empty() { "def" } else { extension },
-        );
+        let default_folder =
+            if path::has_folder(&written) { String::new() } else { format!("../{def_folder}/") };
+        let default_stem = if path::name(&written).is_empty() { own } else { "" };
+        let suffix = if mmp.has("NOSTRICTDEF") { "" } else { "u" };
+        let version = self.explicit_version();
+        let extension = if extension.is_empty() { "def" } else { extension };
+        let name = format!("{default_folder}{start}{default_stem}{suffix}{version}.{extension}");
         let expected = path::resolve_or_absolute(&components.platform.epocroot, folder, &name);
-        // One that nobody asked for counts only if it has something in it.
+        // Without a `DEFFILE` line, an empty file counts as no file.
         let counts = |file: &String| mmp.def_file.is_some() || components.files.has_content(file);
         let found = components.files.find(&expected)?;
         let exists = found.as_ref().is_some_and(counts);
         let error = || Error::new(format!("there is no {expected}"));
         match &mmp.def_file {
             _ if exists => {}
-            _ if self.kind() == "implib" => return Err(error().help("an IMPLIB is made from it")),
+            _ if self.target_type() == "implib" => {
+                return Err(error().help("an IMPLIB is made from it"));
+            }
             Some((_, line)) => {
                 let warning = error().at(&line.place()).help("the goal FREEZE makes it");
                 self.mmp.warnings.push(warning);
@@ -161,7 +162,7 @@ fn respell_paths(mmp: &mut Mmp, files: &CaselessFiles) -> Result<Vec<(String, Pl
     }
     for name in ["USERINCLUDE", "SYSTEMINCLUDE"] {
         if let Some(folders) = mmp.appended.get_mut(name) {
-            let found = folders.drain(..).map(|folder| files.folders(folder));
+            let found = folders.drain(..).map(|folder| files.matching_folders(folder));
             *folders = found.collect::<Result<Vec<_>>>()?.concat();
         }
     }

@@ -19,15 +19,10 @@ use super::error::{Result, Source, invisible_character};
 
 pub fn parse<T: DeserializeOwned>(source: &Arc<Source>) -> Result<T> {
     node::parse(source).and_then(T::deserialize).map_err(|error| {
-        // The parser may notice only on the next line.
+        // The parser may notice an invisible character only on the line after it.
         let line = error.place().line().unwrap_or(0);
-        match source
-            .text
-            .lines()
-            .take(line)
-            .skip(line.saturating_sub(2))
-            .find_map(invisible_character)
-        {
+        let mut last_two_lines = source.text.lines().take(line).skip(line.saturating_sub(2));
+        match last_two_lines.find_map(invisible_character) {
             Some(cause) => error.help(cause),
             None => error,
         }
@@ -37,9 +32,9 @@ pub fn parse<T: DeserializeOwned>(source: &Arc<Source>) -> Result<T> {
 /// A mapping that may be written as just its main value: `a.h` for `{from: a.h}`.
 #[derive(Clone, Debug, Serialize)]
 #[serde(transparent)]
-pub struct Short<T>(pub T);
+pub struct Shorthand<T>(pub T);
 
-impl<'de, T: Deserialize<'de> + From<Word>> Deserialize<'de> for Short<T> {
+impl<'de, T: Deserialize<'de> + From<Word>> Deserialize<'de> for Shorthand<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct Either<T>(PhantomData<T>);
 
