@@ -4,7 +4,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::log::makelog::{MakelogFormat, MakelogOptions, UserAttribute};
-use crate::log::{Console, ConsoleMode, Destination, EventListener, LogOptions};
+use crate::log::{ConsoleMode, ConsoleOptions, Destination, EventListener, LogOptions};
 use crate::support::error::{Error, IoContext, Result};
 
 /// The structured log's name, unless the user gives one.
@@ -95,7 +95,7 @@ impl Args {
         let options = LogOptions {
             raw_output: self.raw_output,
             info: self.info.iter().map(|pair| parse_info(pair)).collect::<Result<_>>()?,
-            console: Some(Console {
+            console: Some(ConsoleOptions {
                 mode,
                 output_prefix: prefix(self.output_prefix),
                 error_prefix: prefix(self.error_prefix),

@@ -7,7 +7,7 @@ use std::process::ExitCode;
 
 use super::log::absolute;
 use crate::driver::make::{self, MakeOptions};
-use crate::log::event::Detail;
+use crate::log::event::AnnotationDetail;
 use crate::support::error::Result;
 
 #[derive(clap::Args)]
@@ -60,7 +60,7 @@ impl Args {
             arguments: self.args,
             historyfile: self.historyfile.map(absolute).transpose()?,
             history_mode: self.history.parse()?,
-            detail: Detail::default().and(&self.annodetail)?,
+            detail: AnnotationDetail::default().with_list(&self.annodetail)?,
             annofile: self.annofile.map(absolute).transpose()?,
             log,
             default_log_names,

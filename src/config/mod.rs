@@ -110,7 +110,7 @@ impl ConfigLibrary {
     }
 
     /// Adds the `stages` and `config` folders that lie in `folder`.
-    pub fn add_beside(&mut self, root: &Root, folder: &str, watch: &Watch) -> Result<()> {
+    pub fn add_project_folders(&mut self, root: &Root, folder: &str, watch: &Watch) -> Result<()> {
         self.add_stages(&yaml_files(root, &root.join(folder, "stages"), watch)?)?;
         self.add_config_folder(root, &root.join(folder, "config"), watch)
     }
@@ -132,7 +132,7 @@ impl ConfigLibrary {
     }
 
     /// Adds a configuration file or folder, and resolves the `default` that it defines.
-    pub fn default_of(
+    pub fn add_and_resolve_default(
         &mut self,
         root: &Root,
         path: &str,

@@ -11,7 +11,7 @@ use crate::log::event::Build;
 use crate::store::guard::Permit;
 use crate::store::history::History;
 use crate::support::error::Result;
-use crate::tree::staged::{self, Conclusion, FinishedStage, StageFile, TreeHeader};
+use crate::tree::staged::{self, BuildEnd, FinishedStage, StageFile, TreeHeader};
 
 pub struct BuildTree {
     path: PathBuf,
@@ -109,7 +109,7 @@ impl BuildTree {
     }
 
     /// Returns warnings about the stages' files.
-    pub fn write_finished(&self, conclusion: &Conclusion) -> Result<Vec<String>> {
+    pub fn write_finished(&self, conclusion: &BuildEnd) -> Result<Vec<String>> {
         let mut warnings = Vec::new();
         self.permit()?.write(|out| {
             warnings = staged::write_finished(&self.header, &self.parts, conclusion, out)

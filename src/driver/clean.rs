@@ -83,7 +83,7 @@ fn remove_files_of(
     removals: &mut Removals,
 ) -> Result<bool> {
     let spared_before = removals.spared.len();
-    let mut declared = job.products().to_vec();
+    let mut declared = job.output_files().to_vec();
     declared.extend(job.depfile.iter().chain(&job.side_effects));
     for &file in &declared {
         if guard::input_at(disk, file, &job.inputs).is_none() {

@@ -7,7 +7,7 @@ use super::print;
 use super::project::{ProjectLoader, ProjectOptions};
 use crate::export;
 use crate::frontend::plan;
-use crate::frontend::project::Loaded;
+use crate::frontend::project::LoadedProjects;
 use crate::graph::FileNames;
 use crate::support::error::Result;
 use crate::support::watch::Watch;
@@ -41,7 +41,7 @@ pub fn run(options: ProjectOptions, format: GraphFormat) -> Result<()> {
 }
 
 /// An editor wants one command for a file, and every file, whatever is built by default.
-fn prepare_for_editor(loaded: &mut Loaded) {
+fn prepare_for_editor(loaded: &mut LoadedProjects) {
     for (_, project) in &mut loaded.builds {
         for target in &mut Arc::make_mut(project).targets {
             target.fallbacks.clear();

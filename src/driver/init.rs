@@ -134,7 +134,7 @@ fn add_new_sources(loader: &ProjectLoader, path: &str) -> Result<()> {
     for (path, text) in &adoption.files {
         rewrite(&root.on_disk(path), text)?;
     }
-    for change in &adoption.news {
+    for change in &adoption.messages {
         print::remark(change);
     }
     Ok(())

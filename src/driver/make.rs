@@ -16,7 +16,9 @@ use super::requested_files::{FileContent, NamedBy, RequestedFiles};
 use super::{print, project, protected};
 use crate::engine::gnumake::{self, MakeArguments, MakeContext, MakeRun, OutputMode};
 use crate::exec::{signals, temp};
-use crate::log::event::{Annotation, Detail, Ending, Event, JobOwner, MakeId, Serial, Severity};
+use crate::log::event::{
+    AnnotationDetail, AnnotationRequest, Ending, Event, JobOwner, JobSerial, MakeId, Severity,
+};
 use crate::log::spool::Spool;
 use crate::log::{Destination, Log, LogOptions};
 use crate::store::history::HistoryMode;
@@ -30,7 +32,7 @@ pub struct MakeOptions {
     pub program: OsString,
     pub arguments: Vec<OsString>,
     pub annofile: Option<PathBuf>,
-    pub detail: Detail,
+    pub detail: AnnotationDetail,
     pub historyfile: Option<PathBuf>,
     pub history_mode: HistoryMode,
     /// It has no console unless one was asked for, since make speaks for itself.
@@ -111,7 +113,8 @@ fn run_make(
     started: Instant,
 ) -> Result<ExitStatus> {
     let history = options.historyfile.clone();
-    let annotation = |file| Annotation { file, detail: options.detail, history: history.clone() };
+    let annotation =
+        |file| AnnotationRequest { file, detail: options.detail, history: history.clone() };
     let make = MakeRun {
         argv: [&options.program].into_iter().chain(&options.arguments).cloned().collect(),
         dir: root.into(),
@@ -130,7 +133,7 @@ fn run_make(
     let (jobs, makes) = (AtomicU32::new(1), AtomicU32::new(1));
     make.run(&MakeContext {
         send: &send,
-        next_job: &|| Serial(jobs.fetch_add(1, Relaxed)),
+        next_job: &|| JobSerial(jobs.fetch_add(1, Relaxed)),
         next_make: &|| MakeId(makes.fetch_add(1, Relaxed)),
         started,
         root,

@@ -4,7 +4,7 @@
 use foldhash::HashSet;
 
 use super::messages::PendingMessages;
-use crate::frontend::project::Loaded;
+use crate::frontend::project::LoadedProjects;
 use crate::graph::{ChangePolicy, FileId, Graph};
 use crate::store::disk::Disk;
 use crate::store::guard::{self, RemovalCause, Removals};
@@ -36,7 +36,7 @@ pub fn open_disk(
 }
 
 /// The records that this project and these configurations answer for.
-pub fn config_ids(loaded: &Loaded) -> HashSet<u64> {
+pub fn config_ids(loaded: &LoadedProjects) -> HashSet<u64> {
     let whole = loaded.builds.iter().filter(|_| !loaded.is_partial);
     whole.map(|(config, _)| state::config_id(&loaded.identity, &config.name)).collect()
 }
@@ -106,7 +106,7 @@ impl ObsoleteOutputs {
                 files.iter().copied().chain(entries.map(|entry| entry.file))
             });
             let is_source = |&file: &FileId| {
-                sources.contains(&file) && graph.maker(&graph.files[file]).is_none()
+                sources.contains(&file) && graph.producer_of_path(&graph.files[file]).is_none()
             };
             obsolete.sources =
                 files.filter(is_source).map(|file| graph.files[file].into()).collect();
@@ -160,7 +160,9 @@ impl ObsoleteOutputs {
                 };
                 removals.remove(disk, Some(&record), file, cause)?;
                 // An output may have been a folder of outputs until now.
-                guard::remove_empty_folders(root, &name, |folder| graph.maker(folder).is_some());
+                guard::remove_empty_folders(root, &name, |folder| {
+                    graph.producer_of_path(folder).is_some()
+                });
             }
             if !self.jobs.contains(key) {
                 record.outputs.retain(|output| !files.contains(&output.file));

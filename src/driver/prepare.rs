@@ -21,8 +21,8 @@ use crate::store::state::{PlanStamp, Record, State};
 use crate::store::table::{FileTable, Untouched};
 use crate::support::error::Result;
 use crate::support::paths::Root;
-use crate::support::stat::{Moment, Signature};
-use crate::support::watch::{Seen, Watch};
+use crate::support::stat::{FileSystemTime, Signature};
+use crate::support::watch::{PlanInputs, Watch};
 
 /// With fewer, what the readers used is not worth the time that it takes to hand back.
 const MANY_JOBS: usize = 20_000;
@@ -72,7 +72,7 @@ pub fn prepare(
         // Nothing will run, so none need be read.
         summary.stages.clear();
     } else {
-        memory::release();
+        memory::return_freed_memory();
     }
     read_back(request, lock, &summary, state, table)
 }
@@ -83,7 +83,7 @@ fn reusable_plan(request: &BuildRequest, state: &State) -> Option<PlanSummary> {
     // Only planning can tell whether a recipe's name is that of a job's file.
     let holds = request.recipe.is_none()
         && stamp.request == request.fingerprint()
-        && stamp.seen.still_holds(&request.root);
+        && stamp.seen.is_unchanged(&request.root);
     if holds { serde_json::from_str(&stamp.summary).ok() } else { None }
 }
 
@@ -107,7 +107,7 @@ fn lacks_a_source(BuildContext { root, graph, disk, .. }: &BuildContext) -> bool
     graph
         .sources()
         .into_iter()
-        .any(|file| is_missing(file) && graph.maker(&graph.files[file]).is_none())
+        .any(|file| is_missing(file) && graph.producer_of_path(&graph.files[file]).is_none())
 }
 
 fn plan_and_write(
@@ -119,7 +119,7 @@ fn plan_and_write(
     messages: &mut PendingMessages,
 ) -> Result<(PlanSummary, FileTable)> {
     let root = &request.root;
-    let (watch, start) = (Watch::new(root), Moment::now(&lock.file));
+    let (watch, start) = (Watch::new(root), FileSystemTime::now(&lock.file));
     let loaded = request.project.load(&watch)?;
     messages.errors.extend(loaded.errors.iter().map(ToString::to_string));
     let engine = stage_options::find_engine(request, &loaded)?;
@@ -130,7 +130,7 @@ fn plan_and_write(
     let mut plan = plan::plan(&loaded, root, &watch, &table.files)?;
     drop(loaded);
     if plan.graph.jobs().len() > MANY_JOBS {
-        memory::release();
+        memory::return_freed_memory();
     }
 
     table.files = plan.graph.files.clone();
@@ -163,7 +163,7 @@ fn plan_and_write(
     }
     obsolete.remove(&plan.graph, &disk, state, messages)?;
     let mut table = disk.into_table();
-    if let Some(seen) = watch.finish().settled_by(root, start) {
+    if let Some(seen) = watch.finish().into_reusable(root, start) {
         state.set_stamp(&mut table, stamp(request, &summary, seen, written))?;
     }
     Ok((summary, table))
@@ -173,7 +173,7 @@ fn plan_and_write(
 fn stamp(
     request: &BuildRequest,
     summary: &PlanSummary,
-    mut seen: Seen,
+    mut seen: PlanInputs,
     written: Vec<String>,
 ) -> PlanStamp {
     for path in written {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::symbian::{SymbianOptions, SymbianTree};
 use crate::config::ConfigLibrary;
 use crate::config::variant::{Configuration, DEFAULT};
-use crate::frontend::project::{Loaded, Project, script, xml, yaml};
+use crate::frontend::project::{LoadedProjects, Project, script, xml, yaml};
 use crate::frontend::symbian;
 use crate::support::error::{Error, IoContext, Result};
 use crate::support::paths::{self, Root};
@@ -166,7 +166,7 @@ impl ProjectLoader {
     }
 
     /// Reads the project, and has its scripts change it for each configuration.
-    pub fn load(&self, watch: &Watch) -> Result<Loaded> {
+    pub fn load(&self, watch: &Watch) -> Result<LoadedProjects> {
         let mut loaded = self.load_without_scripts(watch)?;
         if self.symbian().is_none() {
             for (configuration, project) in &mut loaded.builds {
@@ -177,7 +177,7 @@ impl ProjectLoader {
     }
 
     /// Reads the project, and runs nothing.
-    pub fn load_without_scripts(&self, watch: &Watch) -> Result<Loaded> {
+    pub fn load_without_scripts(&self, watch: &Watch) -> Result<LoadedProjects> {
         self.require_project()?;
         let file = match &self.source {
             ProjectSource::File(file) => file,
@@ -188,11 +188,11 @@ impl ProjectLoader {
         let configurations = self.configurations(&mut library, &self.options.configs, watch)?;
         let project = Arc::new(self.read_file(file, &library, watch)?);
         let builds = configurations.into_iter().map(|it| (it, project.clone())).collect();
-        Ok(Loaded { identity: file.clone(), library, builds, ..Loaded::default() })
+        Ok(LoadedProjects { identity: file.clone(), library, builds, ..LoadedProjects::default() })
     }
 
     /// Reads the project as the clean goals need it.
-    pub fn load_for_cleaning(&self, watch: &Watch) -> Result<Loaded> {
+    pub fn load_for_cleaning(&self, watch: &Watch) -> Result<LoadedProjects> {
         match self.symbian() {
             Some(tree) => tree.load_for_cleaning(&self.root, watch),
             None => self.load(watch),
@@ -213,7 +213,7 @@ impl ProjectLoader {
             return Ok(symbian::library(&tree.request, &self.root, watch)?.0);
         }
         let mut library = ConfigLibrary::built_in()?;
-        library.add_beside(&self.root, "", watch)?;
+        library.add_project_folders(&self.root, "", watch)?;
         for path in &self.options.config_paths {
             library.add_path(&self.root, &self.spell(path)?, watch)?;
         }
@@ -263,7 +263,11 @@ impl ProjectLoader {
         let is_path = !name.is_empty()
             && !library.variants.knows(name)
             && (watch.stat(&path).is_some() || name.contains('/'));
-        if is_path { library.default_of(&self.root, &path, watch).map(Some) } else { Ok(None) }
+        if is_path {
+            library.add_and_resolve_default(&self.root, &path, watch).map(Some)
+        } else {
+            Ok(None)
+        }
     }
 }
 

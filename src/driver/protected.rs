@@ -11,7 +11,7 @@ use super::project::{self, MAKEFILE_NAMES, ProjectLoader};
 use super::requested_files::ProjectFiles;
 use super::symbian;
 use crate::frontend::plan;
-use crate::frontend::project::Loaded;
+use crate::frontend::project::LoadedProjects;
 use crate::graph::{FileNames, Graph};
 use crate::log;
 use crate::store::guard::{self, Permit, ProtectedFiles};
@@ -87,7 +87,7 @@ fn add_state(protected: &mut ProtectedFiles, root: &Root) {
 fn add_plan(
     protected: &mut ProtectedFiles,
     root: &Root,
-    load: impl FnOnce(&Watch) -> Result<Loaded>,
+    load: impl FnOnce(&Watch) -> Result<LoadedProjects>,
 ) -> Result<()> {
     let watch = Watch::new(root);
     let plan = load(&watch).and_then(|it| plan::plan(&it, root, &watch, &FileNames::default()));
@@ -113,7 +113,7 @@ fn add_graph(protected: &mut ProtectedFiles, root: &Root, graph: &Graph) {
         named.extend(words.map(|word| root.join(&job.run_options.dir, word)));
     }
     for path in named {
-        if graph.maker(&path).is_none() {
+        if graph.producer_of_path(&path).is_none() {
             protected.add(root.on_disk(&path));
         }
     }

@@ -21,7 +21,7 @@ use crate::log::event::{Build, Ending, Event, Severity};
 use crate::store::lock::{self, Lock};
 use crate::store::state::State;
 use crate::support::error::{Error, IoContext, Result};
-use crate::tree::staged::Conclusion;
+use crate::tree::staged::BuildEnd;
 
 pub struct RunOutcome {
     pub ending: Ending,
@@ -217,7 +217,7 @@ impl<'a> BuildRun<'a> {
         ending: Ending,
         known_warnings: Option<PathBuf>,
     ) -> Result<Vec<String>> {
-        self.tree.write_finished(&Conclusion {
+        self.tree.write_finished(&BuildEnd {
             end: self.clock.now(),
             exit_code: ending.exit_code(),
             errors: self.messages.errors.clone(),
@@ -289,7 +289,7 @@ impl<'a> BuildRun<'a> {
             Some(signal) => Ending::Interrupted { signal },
             None => self.unless_errors(built),
         };
-        runner.log.annotations_closed();
+        runner.log.wait_for_annotations();
         for warning in self.write_finished_tree(ending, self.known_warnings())? {
             runner.session.warn(warning);
         }

@@ -10,12 +10,12 @@ use super::stage_files;
 use crate::config::Engine;
 use crate::engine::options::EngineOptions;
 use crate::engine::session::StageEngine;
-use crate::frontend::project::Loaded;
+use crate::frontend::project::LoadedProjects;
 use crate::graph::makefile;
 use crate::support::error::{Error, Result};
 
 /// None for `wmake`.
-pub fn find_engine(request: &BuildRequest, loaded: &Loaded) -> Result<Option<Engine>> {
+pub fn find_engine(request: &BuildRequest, loaded: &LoadedProjects) -> Result<Option<Engine>> {
     let engines = &loaded.library.engines;
     match engines.get(request.engine.as_str()) {
         None if request.engine != WMAKE => {

@@ -19,7 +19,7 @@ use crate::exec::clock::Clock;
 use crate::export::recipe;
 use crate::graph::Graph;
 use crate::log::Log;
-use crate::log::event::{Annotation, Ending, Event, Make, MakeId, Product, Severity};
+use crate::log::event::{AnnotationRequest, Ending, Event, Make, MakeId, Product, Severity};
 use crate::store::guard::Permit;
 use crate::store::history::{self, History};
 use crate::support::error::Result;
@@ -164,11 +164,11 @@ impl StageRunner<'_, '_> {
     }
 
     /// What the log is to write for the stage, unless the engine writes its own annotation.
-    fn prepare_annotation(&self, stage: &StageOptions) -> Result<Option<Annotation>> {
+    fn prepare_annotation(&self, stage: &StageOptions) -> Result<Option<AnnotationRequest>> {
         let file = stage.annofile.clone();
         if !stage.engine_annotates {
             let history = stage.historyfile.clone();
-            return Ok(Some(Annotation { file, detail: stage.options.detail, history }));
+            return Ok(Some(AnnotationRequest { file, detail: stage.options.detail, history }));
         }
         // If the engine writes nothing, an earlier stage's file must not pass for this one's.
         if let Some(permit) =
@@ -185,7 +185,7 @@ impl StageRunner<'_, '_> {
         &self,
         stage: &StageOptions,
         at: f64,
-        annotation: Option<Annotation>,
+        annotation: Option<AnnotationRequest>,
     ) -> (MakeId, History) {
         let id = MakeId(stage.index as u32);
         self.log.send(Event::MakeStarted(Arc::new(Make {
@@ -219,7 +219,7 @@ impl StageRunner<'_, '_> {
         if !is_overwritten {
             return file;
         }
-        self.log.annotations_closed();
+        self.log.wait_for_annotations();
         let root = &self.request.root;
         tree.keep_copy(&file, root.absolute(&root.own_folder()).as_ref()).unwrap_or(file)
     }
@@ -251,11 +251,11 @@ impl StageRunner<'_, '_> {
 fn announce_products(graph: &Graph, log: &Log) {
     let mut products: IndexMap<_, Vec<Product>> = IndexMap::new();
     for job in graph.jobs() {
-        let outputs = job.products().iter().map(|&file| (file, job.run_options.release));
+        let outputs = job.output_files().iter().map(|&file| (file, job.run_options.release));
         let others = job.depfile.iter().chain(&job.side_effects).map(|&file| (file, false));
         let files = outputs.chain(others).map(|(file, is_released)| Product {
             file: graph.files[file].into(),
-            rule: job.run_options.rule.clone(),
+            rule: job.run_options.step.clone(),
             source: job.inputs.first().map(|&input| graph.files[input].into()),
             is_released,
         });

@@ -3,7 +3,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::frontend::project::Loaded;
+use crate::frontend::project::LoadedProjects;
 use crate::frontend::symbian::{self, MetadataRequest, Purpose, RaptorGoal, path};
 use crate::support::error::{Error, IoContext, Result};
 use crate::support::paths::{self, Root};
@@ -164,12 +164,12 @@ impl SymbianTree {
         self.orders_layers &= options.runs_jobs && !options.lists_releases;
     }
 
-    pub(super) fn load(&self, root: &Root, watch: &Watch) -> Result<Loaded> {
+    pub(super) fn load(&self, root: &Root, watch: &Watch) -> Result<LoadedProjects> {
         Ok(symbian::read(&self.request, root, watch)?.loaded)
     }
 
     /// Also has the extension makefiles remove what they made.
-    pub(super) fn load_for_cleaning(&self, root: &Root, watch: &Watch) -> Result<Loaded> {
+    pub(super) fn load_for_cleaning(&self, root: &Root, watch: &Watch) -> Result<LoadedProjects> {
         let request = MetadataRequest { purpose: Purpose::Clean, ..self.request.clone() };
         let symbian::LoadedMetadata { mut loaded, clean_commands } =
             symbian::read(&request, root, watch)?;

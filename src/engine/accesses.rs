@@ -4,7 +4,7 @@
 use std::time::Instant;
 
 use crate::exec::trace::TimedAccess;
-use crate::log::event::Op;
+use crate::log::event::FileOp;
 use crate::schedule::conflicts::{Access, AccessKind, AccessTimes};
 
 /// None for what cannot race, such as finding a folder. `creates` says whether the call is known
@@ -16,12 +16,12 @@ pub fn for_conflict_finder(
 ) -> Option<Access<'_>> {
     let (path, found) = (traced.access.file.as_str(), traced.access.found);
     let (path, kind) = match &traced.access.op {
-        Op::Read => (traced.used()?, AccessKind::Read),
-        Op::Lookup => (traced.used()?, AccessKind::Lookup { found }),
-        Op::Write if traced.is_dir => (path, AccessKind::MakeFolder),
-        Op::Write => (path, AccessKind::Write { creates }),
-        Op::Rename(_) => (traced.changed()?, AccessKind::RenameTo { creates }),
-        Op::Remove => (traced.changed()?, AccessKind::Remove),
+        FileOp::Read => (traced.used()?, AccessKind::Read),
+        FileOp::Lookup => (traced.used()?, AccessKind::Lookup { found }),
+        FileOp::Write if traced.is_dir => (path, AccessKind::MakeFolder),
+        FileOp::Write => (path, AccessKind::Write { creates }),
+        FileOp::Rename(_) => (traced.changed()?, AccessKind::RenameTo { creates }),
+        FileOp::Remove => (traced.changed()?, AccessKind::Remove),
     };
     Some(Access { path, kind, span: span(traced.first, traced.last, build_started) })
 }

@@ -65,7 +65,7 @@ impl BuildContext {
     /// Whether this folder comes to be merely because some job has an output in it.
     pub fn holds_outputs(&self, folder: &str) -> bool {
         let folders = self.output_folders.get_or_init(|| {
-            let outputs = self.graph.jobs().iter().flat_map(Job::products);
+            let outputs = self.graph.jobs().iter().flat_map(Job::output_files);
             let folders: HashSet<_> =
                 outputs.flat_map(|&file| paths::ancestors(&self.graph.files[file])).collect();
             folders.into_iter().map(String::from).collect()

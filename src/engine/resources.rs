@@ -14,7 +14,7 @@ use super::stage::{BuildSettings, Stage};
 use crate::exec::jobserver::Jobserver;
 use crate::exec::pool::OpenPool;
 use crate::exec::signals::Signals;
-use crate::exec::trace::{self, Scope};
+use crate::exec::trace::{self, TraceScope};
 use crate::exec::{descriptors, memory};
 use crate::graph::{Graph, JobId};
 use crate::schedule::{JobRange, Limits, PoolLimit};
@@ -31,7 +31,7 @@ pub struct Resources<'a> {
     /// By their index in the graph.
     pools: HashMap<usize, Arc<OpenPool>>,
     /// The folders to trace, or none where this system cannot.
-    scope: OnceCell<Option<Arc<Scope>>>,
+    scope: OnceCell<Option<Arc<TraceScope>>>,
     has_warned_of_open_files: bool,
 }
 
@@ -120,12 +120,12 @@ impl<'a> Resources<'a> {
         let wanted = jobs.min(limits.slots + limits.remote_slots());
         if limits.max_started < wanted && !self.has_warned_of_open_files {
             self.has_warned_of_open_files = true;
-            self.reporter.warn(descriptors::shortage(limits.max_started));
+            self.reporter.warn(descriptors::job_limit_warning(limits.max_started));
         }
     }
 
     /// The folders to trace, or none where this system cannot, which is said once.
-    pub fn trace_scope(&self, context: &BuildContext) -> Option<Arc<Scope>> {
+    pub fn trace_scope(&self, context: &BuildContext) -> Option<Arc<TraceScope>> {
         let BuildContext { root, graph, .. } = context;
         let scope = self.scope.get_or_init(|| {
             if let Err(cause) = trace::available() {
@@ -136,7 +136,7 @@ impl<'a> Resources<'a> {
             let folders = graph.jobs().iter().map(|job| job.run_options.dir.as_str());
             let outside_root = folders.filter(|folder| folder.starts_with('/'));
             let folders: HashSet<&str> = outside_root.chain([root.build_folder()]).collect();
-            Some(Arc::new(Scope::new(root.path(), folders)))
+            Some(Arc::new(TraceScope::new(root.path(), folders)))
         });
         scope.clone()
     }

@@ -101,7 +101,7 @@ impl<'a> Session<'a> {
 
     /// The signal that has interrupted the build, if one has.
     pub fn interruption(&self) -> Option<i32> {
-        self.resources.signals.ending()
+        self.resources.signals.caught_signal()
     }
 
     pub fn warn(&self, text: String) {

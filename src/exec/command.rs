@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::attributes::ProcessAttributes;
-use super::trace::Scope;
+use super::trace::TraceScope;
 
 #[derive(Clone)]
 pub struct JobCommand {
@@ -26,7 +26,7 @@ pub struct JobCommand {
     pub attributes: Option<ProcessAttributes>,
     pub timeout: Option<Duration>,
     /// Set to trace what it does to the files in this scope.
-    pub trace: Option<Arc<Scope>>,
+    pub trace: Option<Arc<TraceScope>>,
 }
 
 /// Where a command's standard streams lead.

@@ -62,7 +62,7 @@ pub fn max_jobs(is_traced: bool, sub_makes: usize) -> usize {
 }
 
 /// The warning for a build that runs fewer jobs at once than it was asked to.
-pub fn shortage(jobs: usize) -> String {
+pub fn job_limit_warning(jobs: usize) -> String {
     limit_warning(&format!("at most {jobs} jobs run at once"))
 }
 

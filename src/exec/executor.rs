@@ -48,7 +48,7 @@ pub struct Unobserved;
 impl Observer for Unobserved {}
 
 pub struct Outcome {
-    pub end: End,
+    pub end: ProcessEnd,
     /// As a shell gives it: 128 and the number for a signal.
     pub exit_code: i32,
     /// The time that it ran, less any that it was held or suspended.
@@ -63,10 +63,10 @@ impl Outcome {
     /// The outcome of a process of which only the wait status is known.
     pub fn of(status: ExitStatus) -> Self {
         let (end, exit_code) = match status.signal() {
-            Some(signal) => (End::Killed(signal), 128 + signal),
+            Some(signal) => (ProcessEnd::Killed(signal), 128 + signal),
             None => {
                 let code = status.code().unwrap_or(1);
-                (End::Exited(code), code)
+                (ProcessEnd::Exited(code), code)
             }
         };
         Self { end, exit_code, busy: Duration::ZERO, peak_kib: 0, trace: None }
@@ -75,14 +75,14 @@ impl Outcome {
     /// The same end, as `wait` would give it.
     pub fn status(&self) -> ExitStatus {
         match self.end {
-            End::Killed(signal) => ExitStatus::from_raw(signal),
+            ProcessEnd::Killed(signal) => ExitStatus::from_raw(signal),
             _ => ExitStatus::from_raw(self.exit_code << 8),
         }
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum End {
+pub enum ProcessEnd {
     Exited(i32),
     /// By this signal, which the executor did not send.
     Killed(i32),

@@ -17,7 +17,7 @@ use rustix::process::{Pid, PidfdFlags, Signal, kill_process, pidfd_open};
 use super::clock::Clock;
 use super::command::{JobCommand, Streams};
 use super::control::{Control, ControlRequest};
-use super::executor::{End, Executor, Observer, Outcome};
+use super::executor::{Executor, Observer, Outcome, ProcessEnd};
 use super::groups::{JobGroup, ProcessGroups};
 use super::pipe::OutputPipe;
 use super::poll::wait_readable;
@@ -91,7 +91,7 @@ struct ChildProcess<'a> {
     /// When, by `busy`, to signal it: at its time limit, or to kill it if it has been signalled.
     deadline: Option<Duration>,
     /// Why it has been signalled.
-    stop_reason: Option<End>,
+    stop_reason: Option<ProcessEnd>,
 }
 
 /// A process's stdout or stderr. We keep the pipe's writing end open too, since otherwise its
@@ -182,12 +182,12 @@ impl<'a> ChildProcess<'a> {
             }
 
             if !was_held && self.deadline.is_some_and(|deadline| self.busy >= deadline) {
-                self.stop(End::TimedOut, Signal::TERM);
+                self.stop(ProcessEnd::TimedOut, Signal::TERM);
             }
             if now >= last_terminal_check + TERMINAL_CHECK {
                 last_terminal_check = now;
                 if self.group.as_ref().is_some_and(JobGroup::is_stopped_by_terminal) {
-                    self.stop(End::WantedTerminal, Signal::KILL);
+                    self.stop(ProcessEnd::WantedTerminal, Signal::KILL);
                 }
             }
             if ready.has_requests && self.take_requests(control).is_break() {
@@ -214,7 +214,7 @@ impl<'a> ChildProcess<'a> {
     fn take_requests(&mut self, control: &Control) -> ControlFlow<()> {
         for request in control.take_requests() {
             match request {
-                ControlRequest::Stop(signal) => self.stop(End::Stopped, signal),
+                ControlRequest::Stop(signal) => self.stop(ProcessEnd::Stopped, signal),
                 ControlRequest::Release(file) => {
                     if let Some(tracer) = &mut self.tracer {
                         tracer.release(&file);
@@ -258,7 +258,7 @@ impl<'a> ChildProcess<'a> {
     }
 
     /// Signals the process and its group. The second time, it kills them.
-    fn stop(&mut self, why: End, signal: Signal) {
+    fn stop(&mut self, why: ProcessEnd, signal: Signal) {
         // A held process hears no signal but a fatal one.
         let signal =
             if self.stop_reason.is_some() || self.is_held() { Signal::KILL } else { signal };
@@ -270,7 +270,7 @@ impl<'a> ChildProcess<'a> {
         if signal == Signal::KILL {
             let _ = kill_process(self.pid, signal);
         }
-        if self.stop_reason.is_none() || why == End::Stopped {
+        if self.stop_reason.is_none() || why == ProcessEnd::Stopped {
             self.stop_reason = Some(why);
         }
         self.deadline = Some(self.busy + STOP_GRACE_PERIOD);
@@ -279,7 +279,7 @@ impl<'a> ChildProcess<'a> {
     fn finish(mut self, status: ExitStatus, peak_kib: u64, observer: &mut dyn Observer) -> Outcome {
         if let (Some(group), Some(why)) = (&mut self.group, self.stop_reason) {
             group.destroy();
-            if why == End::WantedTerminal {
+            if why == ProcessEnd::WantedTerminal {
                 group.restore_terminal();
             }
         }

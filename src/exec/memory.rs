@@ -125,7 +125,7 @@ impl CgroupVersion {
 
 /// Hands the memory that this process has freed back to the system. The allocator would keep it
 /// for the threads that had it, which after planning have no more use for it.
-pub fn release() {
+pub fn return_freed_memory() {
     // SAFETY: it takes no pointer, and may be called from any thread at any time.
     #[cfg(target_env = "gnu")]
     unsafe {

@@ -24,5 +24,5 @@ pub mod trace;
 
 pub use self::command::{Environment, JobCommand, Streams};
 pub use self::control::{Control, ControlRequest};
-pub use self::executor::{End, Executor, Observer, Outcome, Unobserved};
+pub use self::executor::{Executor, Observer, Outcome, ProcessEnd, Unobserved};
 pub use self::local::LocalExecutor;

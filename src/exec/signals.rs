@@ -91,7 +91,7 @@ impl Signals {
     }
 
     /// The signal that has asked the build to end, if one has.
-    pub fn ending(&self) -> Option<i32> {
+    pub fn caught_signal(&self) -> Option<i32> {
         caught()
     }
 

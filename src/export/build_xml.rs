@@ -81,7 +81,7 @@ fn write_job(xml: &mut Out, job: &Job, graph: &Graph, root: &Root) -> io::Result
     let file = |file: &FileId| path(&graph.files[*file]);
     xml.tag("target")
         .attribute("id", id(job, graph))
-        .optional("filename", job.products().first().map(file))
+        .optional("filename", job.output_files().first().map(file))
         .attribute("stage", &graph.stages[job.stage])
         .optional("dir", Some(&options.dir).filter(|dir| !dir.is_empty()))
         .optional("depfile", job.depfile.as_ref().map(file))
@@ -104,7 +104,7 @@ fn write_job(xml: &mut Out, job: &Job, graph: &Graph, root: &Root) -> io::Result
             tag.empty()?;
         }
     }
-    let outputs = job.products().iter().skip(1).map(|it| ("output", file(it)));
+    let outputs = job.output_files().iter().skip(1).map(|it| ("output", file(it)));
     let side_effects = job.side_effects.iter().map(|it| ("sideeffect", file(it)));
     let searches = options.searches.iter().map(|it| ("search", path(it)));
     let tools = options.tools.iter().map(|it| ("tool", escape(&quote(it))));

@@ -19,7 +19,7 @@ pub fn json(graph: &Graph, root: &Root) -> String {
         json!({
             "name": graph.name(id),
             "stage": graph.stages[job.stage],
-            "rule": run_options.rule,
+            "rule": run_options.step,
             "component": owner.component,
             "target": owner.target,
             "config": owner.config,
@@ -29,7 +29,7 @@ pub fn json(graph: &Graph, root: &Root) -> String {
             "command": job.command,
             "inputs": names(&job.inputs),
             "after": names(&job.after),
-            "outputs": names(job.products()),
+            "outputs": names(job.output_files()),
             "side_effects": names(&job.side_effects),
             "depfile": job.depfile.map(|file| &graph.files[file]),
             "order": job.order.map(|file| &graph.files[file]),

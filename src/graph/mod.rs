@@ -119,7 +119,7 @@ impl StepKind {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct RunOptions {
     /// The name of the step: `compile_cxx`, `archive`.
-    pub rule: String,
+    pub step: String,
     pub kind: Option<StepKind>,
     /// A digest of the environment variables that can change what it makes; 0 if none is set.
     pub environment: u64,
@@ -156,7 +156,7 @@ impl Job {
     }
 
     /// The outputs that are files.
-    pub fn products(&self) -> &[FileId] {
+    pub fn output_files(&self) -> &[FileId] {
         if self.run_options.phony { &[] } else { &self.outputs }
     }
 
@@ -198,11 +198,11 @@ pub struct ToolLog {
 #[derive(Clone, Debug, PartialEq)]
 pub struct ChangePolicy {
     pub pattern: String,
-    pub measure: Measure,
+    pub measure: ChangeMeasure,
 }
 
 #[derive(Clone, Debug, PartialEq, Hash)]
-pub enum Measure {
+pub enum ChangeMeasure {
     Content,
     Timestamp,
     /// What this prints when run in `dir` with the file as `$1`.
@@ -247,7 +247,7 @@ impl Graph {
     }
 
     /// Keeps only the jobs in `order`, and numbers them so.
-    pub fn arrange(&mut self, order: impl IntoIterator<Item = JobId>) {
+    pub fn keep_in_order(&mut self, order: impl IntoIterator<Item = JobId>) {
         let mut jobs: Vec<_> = std::mem::take(&mut self.jobs).into_iter().map(Some).collect();
         self.producers.clear();
         for job in order.into_iter().filter_map(|id| jobs[id.index()].take()) {
@@ -273,13 +273,13 @@ impl Graph {
         &self.files[self[job].key()]
     }
 
-    /// The job that has exactly this file among its outputs. `maker` also looks at folders.
+    /// The job that has exactly this file among its outputs. `producer_of_path` also looks at folders.
     pub fn producer(&self, file: FileId) -> Option<JobId> {
         self.producers.get(file.index()).copied().flatten()
     }
 
     /// The job that makes `path`, or a folder that holds it.
-    pub fn maker(&self, path: &str) -> Option<JobId> {
+    pub fn producer_of_path(&self, path: &str) -> Option<JobId> {
         let mut names = std::iter::once(path).chain(paths::ancestors(path));
         names.find_map(|name| self.producer(self.files.find(name)?))
     }
@@ -291,7 +291,9 @@ impl Graph {
     /// The files that the project delivers.
     pub fn releases(&self) -> impl Iterator<Item = (&Job, &str)> {
         let jobs = self.jobs.iter().filter(|job| job.run_options.release);
-        jobs.flat_map(move |job| job.products().iter().map(move |&file| (job, &self.files[file])))
+        jobs.flat_map(move |job| {
+            job.output_files().iter().map(move |&file| (job, &self.files[file]))
+        })
     }
 
     /// The files that jobs need and no job makes, in the order first needed.

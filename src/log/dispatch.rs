@@ -57,7 +57,7 @@ impl Log {
     }
 
     /// Waits until the annotation of every make that has ended is complete on disk.
-    pub fn annotations_closed(&self) {
+    pub fn wait_for_annotations(&self) {
         for thread in &self.tree_sources {
             thread.wait_until_written();
         }

@@ -15,7 +15,7 @@ pub struct MakeId(pub u32);
 
 /// Numbers a job within one build. A job that runs again after a conflict gets a new number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Serial(pub u32);
+pub struct JobSerial(pub u32);
 
 #[derive(Debug)]
 pub enum Event {
@@ -104,27 +104,27 @@ impl Ending {
 pub struct Make {
     pub id: MakeId,
     /// The job that started it; a stage has none.
-    pub parent: Option<Serial>,
+    pub parent: Option<JobSerial>,
     pub stage: Option<String>,
     pub makefile: String,
     pub command: String,
     pub dir: PathBuf,
     pub at: f64,
     /// Where the annotation of this make and its sub-makes goes.
-    pub annotation: Option<Annotation>,
+    pub annotation: Option<AnnotationRequest>,
 }
 
 #[derive(Clone, Debug)]
-pub struct Annotation {
+pub struct AnnotationRequest {
     pub file: PathBuf,
-    pub detail: Detail,
+    pub detail: AnnotationDetail,
     /// The history file in use, which the annotation names.
     pub history: Option<PathBuf>,
 }
 
 /// What `--annodetail` asks for beyond `basic`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Detail {
+pub struct AnnotationDetail {
     pub env: bool,
     pub file: bool,
     pub lookup: bool,
@@ -132,9 +132,9 @@ pub struct Detail {
     pub waiting: bool,
 }
 
-impl Detail {
+impl AnnotationDetail {
     /// With those of a list such as `basic,file,waiting`.
-    pub fn and(mut self, list: &str) -> Result<Self, Error> {
+    pub fn with_list(mut self, list: &str) -> Result<Self, Error> {
         const NAMES: [&str; 6] = ["basic", "env", "file", "lookup", "history", "waiting"];
         for name in list.split(',').map(str::trim) {
             match name {
@@ -164,14 +164,14 @@ pub struct Product {
 /// `job` waited for `needs`, or should have, if there is a file to show that nothing said so.
 #[derive(Debug)]
 pub struct RecipeEdge {
-    pub job: Serial,
-    pub needs: Serial,
+    pub job: JobSerial,
+    pub needs: JobSerial,
     pub undeclared: Option<String>,
 }
 
 #[derive(Debug)]
 pub struct JobDescription {
-    pub serial: Serial,
+    pub serial: JobSerial,
     pub make: MakeId,
     /// Its first output, or the name of a job that has none.
     pub name: String,
@@ -265,13 +265,13 @@ pub struct JobOutcome {
     /// Each try of the command; for a Makefile's recipe, each line. Empty if the job did not run.
     pub runs: Vec<CommandRun>,
     /// The jobs of the same make that wait for this one.
-    pub waiting: Vec<Serial>,
+    pub waiting: Vec<JobSerial>,
     /// What it did to files, if it was traced.
     pub accesses: Vec<FileAccess>,
     /// The jobs that it turned out to need, though nothing said so, and the file that showed it.
-    pub undeclared: Vec<(Serial, String)>,
+    pub undeclared: Vec<(JobSerial, String)>,
     /// Set if this run repeats one that was in conflict.
-    pub reruns: Option<Serial>,
+    pub reruns: Option<JobSerial>,
 }
 
 impl JobOutcome {
@@ -299,9 +299,9 @@ pub enum Status {
     Stopped,
     /// It ran before `writer` had written `file`, so its result, good or bad, does not count.
     Conflict {
-        writer: Serial,
+        writer: JobSerial,
         file: String,
-        rerun: Serial,
+        rerun: JobSerial,
     },
 }
 
@@ -322,14 +322,14 @@ pub struct CommandRun {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct FileAccess {
-    pub op: Op,
+    pub op: FileOp,
     pub file: String,
     /// Whether the file was there.
     pub found: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Op {
+pub enum FileOp {
     Lookup,
     Read,
     Write,

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 use super::destination::{Destination, EventListener};
 use super::event::{
-    Build, Ending, Event, JobDescription, JobOutcome, Make, MakeId, Product, Serial, Status,
+    Build, Ending, Event, JobDescription, JobOutcome, JobSerial, Make, MakeId, Product, Status,
 };
 use super::explain;
 use super::files::LogFiles;
@@ -38,7 +38,7 @@ pub struct EventsSink {
     is_optional: bool,
     info: Vec<(String, String)>,
     strip_colour: bool,
-    joiners: HashMap<(MakeId, Option<Serial>, Stream), OutputJoiner>,
+    joiners: HashMap<(MakeId, Option<JobSerial>, Stream), OutputJoiner>,
 }
 
 impl EventsSink {
@@ -81,13 +81,18 @@ impl EventsSink {
         )
     }
 
-    fn write_output(&mut self, make: MakeId, job: Option<Serial>, chunk: &Chunk) -> io::Result<()> {
+    fn write_output(
+        &mut self,
+        make: MakeId,
+        job: Option<JobSerial>,
+        chunk: &Chunk,
+    ) -> io::Result<()> {
         let joiner = self.joiners.entry((make, job, chunk.stream)).or_default();
         let text = joiner.push(&chunk.read()?, self.strip_colour);
         self.write_text(make, job, chunk.stream, &text)
     }
 
-    fn end_output(&mut self, make: MakeId, job: Option<Serial>) -> io::Result<()> {
+    fn end_output(&mut self, make: MakeId, job: Option<JobSerial>) -> io::Result<()> {
         for stream in [Stream::Stdout, Stream::Stderr] {
             if let Some(mut joiner) = self.joiners.remove(&(make, job, stream)) {
                 self.write_text(make, job, stream, &joiner.take_rest())?;
@@ -99,7 +104,7 @@ impl EventsSink {
     fn write_text(
         &mut self,
         make: MakeId,
-        job: Option<Serial>,
+        job: Option<JobSerial>,
         stream: Stream,
         bytes: &[u8],
     ) -> io::Result<()> {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::event::{Event, JobDescription, JobOutcome, Make, MakeId, Serial};
+use super::event::{Event, JobDescription, JobOutcome, JobSerial, Make, MakeId};
 
 /// A make, and its events so far: its jobs' ends, its own output, and its end.
 pub struct HeldMake {
@@ -32,10 +32,10 @@ pub struct RunningJob {
 #[derive(Default)]
 pub struct HeldMakes {
     makes: HashMap<MakeId, HeldMake>,
-    children: HashMap<Option<Serial>, Vec<MakeId>>,
-    running: HashMap<Serial, RunningJob>,
+    children: HashMap<Option<JobSerial>, Vec<MakeId>>,
+    running: HashMap<JobSerial, RunningJob>,
     /// The `JobExited` event of each job whose `JobEnded` is yet to come.
-    exited: BTreeMap<Serial, Arc<Event>>,
+    exited: BTreeMap<JobSerial, Arc<Event>>,
 }
 
 impl HeldMakes {
@@ -74,7 +74,7 @@ impl HeldMakes {
     }
 
     /// The makes that a job started, in order; or those that no job started.
-    pub fn started_by(&self, parent: Option<Serial>) -> impl Iterator<Item = &HeldMake> {
+    pub fn started_by(&self, parent: Option<JobSerial>) -> impl Iterator<Item = &HeldMake> {
         self.children.get(&parent).into_iter().flatten().filter_map(|make| self.makes.get(make))
     }
 
@@ -96,7 +96,7 @@ impl HeldMakes {
     }
 
     /// Forgets the makes that `parent` started, and their sub-makes, once they have been written.
-    pub fn release(&mut self, parent: Option<Serial>) {
+    pub fn release(&mut self, parent: Option<JobSerial>) {
         for make in self.children.remove(&parent).unwrap_or_default() {
             let events = self.makes.remove(&make).map(|held| held.events);
             for event in events.unwrap_or_default() {

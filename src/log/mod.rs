@@ -23,4 +23,4 @@ pub mod spool;
 pub use self::destination::{Destination, EventListener};
 pub use self::dispatch::Log;
 pub use self::files::{LogFiles, is_log};
-pub use self::options::{Console, ConsoleMode, LogOptions};
+pub use self::options::{ConsoleMode, ConsoleOptions, LogOptions};

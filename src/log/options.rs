@@ -13,14 +13,14 @@ pub struct LogOptions {
     /// What `--info` says of the build.
     pub info: Vec<(String, String)>,
     /// None if make's own output is shown instead.
-    pub console: Option<Console>,
+    pub console: Option<ConsoleOptions>,
     pub raptor: Option<Destination>,
     pub makelog: Option<MakelogOptions>,
     pub events: Vec<EventListener>,
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Console {
+pub struct ConsoleOptions {
     pub mode: ConsoleMode,
     pub output_prefix: String,
     pub error_prefix: String,

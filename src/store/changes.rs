@@ -8,7 +8,7 @@ use std::process::Command;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::digest::Digest;
-use crate::graph::{ChangePolicy, Measure};
+use crate::graph::{ChangeMeasure, ChangePolicy};
 use crate::support::error::Result;
 use crate::support::glob::{self, Glob};
 use crate::support::paths::{self, Root};
@@ -22,11 +22,11 @@ impl MeasureId {
     pub const CONTENT: Self = Self(0);
     const TIMESTAMP: Self = Self(1);
 
-    fn of(measure: &Measure) -> Self {
+    fn of(measure: &ChangeMeasure) -> Self {
         match measure {
-            Measure::Content => Self::CONTENT,
-            Measure::Timestamp => Self::TIMESTAMP,
-            Measure::Digest { command, dir } => {
+            ChangeMeasure::Content => Self::CONTENT,
+            ChangeMeasure::Timestamp => Self::TIMESTAMP,
+            ChangeMeasure::Digest { command, dir } => {
                 Self(xxh3_64(format!("{dir}\0{command}").as_bytes()) as u32 | 2)
             }
         }
@@ -56,7 +56,7 @@ impl Measures {
         Ok(Self(compiled))
     }
 
-    pub fn of(&self, root: &Root, path: &str) -> (&Measure, MeasureId) {
+    pub fn of(&self, root: &Root, path: &str) -> (&ChangeMeasure, MeasureId) {
         let applies = |CompiledPolicy { policy, glob, .. }: &&CompiledPolicy| {
             policy.pattern.starts_with('/') == path.starts_with('/')
                 && glob::may_reach(root, &policy.pattern, path)
@@ -64,7 +64,7 @@ impl Measures {
         };
         match self.0.iter().find(applies) {
             Some(found) => (&found.policy.measure, found.id),
-            None => (&Measure::Content, MeasureId::CONTENT),
+            None => (&ChangeMeasure::Content, MeasureId::CONTENT),
         }
     }
 }

@@ -9,16 +9,16 @@ use rayon::prelude::*;
 use super::changes::{self, Measures};
 use super::digest::{self, Digest, FoundFile, Links};
 use super::table::{BATCH, FileTable, Generation, Observation, Untouched};
-use crate::graph::{ChangePolicy, FileId, Measure};
+use crate::graph::{ChangeMeasure, ChangePolicy, FileId};
 use crate::support::error::Result;
 use crate::support::paths::{self, Root};
-use crate::support::stat::{Moment, Signature};
+use crate::support::stat::{FileSystemTime, Signature};
 
 /// The instant at which a job started, in the two forms that files can be held against.
 #[derive(Clone, Copy)]
 pub struct JobStart {
     generation: Generation,
-    moment: Moment,
+    moment: FileSystemTime,
 }
 
 pub struct Disk {
@@ -74,7 +74,7 @@ impl Disk {
 
     /// Observes many files, in parallel.
     pub fn refresh(&self, files: &[FileId], untouched: &Untouched) {
-        let (table, now) = (self.read(), Moment::now(&self.clock));
+        let (table, now) = (self.read(), FileSystemTime::now(&self.clock));
         let is_current = |file: FileId| {
             let measure = || self.measures.of(&self.root, &table.files[file]).1;
             untouched.contains(file)
@@ -108,7 +108,7 @@ impl Disk {
             let table = self.read();
             (table.files[file].to_owned(), table.observation(file))
         };
-        let new = self.look(&path, old, || Moment::now(&self.clock));
+        let new = self.look(&path, old, || FileSystemTime::now(&self.clock));
         if new != old {
             self.write().update(file, new);
         }
@@ -117,7 +117,7 @@ impl Disk {
 
     /// Call this after observing the inputs that the job is known to have.
     pub fn job_start(&self) -> JobStart {
-        JobStart { generation: self.read().generation(), moment: Moment::now(&self.clock) }
+        JobStart { generation: self.read().generation(), moment: FileSystemTime::now(&self.clock) }
     }
 
     /// Whether a file, as just observed, had been observed so before the job started.
@@ -143,7 +143,7 @@ impl Disk {
         &self,
         path: &str,
         old: Option<Observation>,
-        now: impl FnOnce() -> Moment,
+        now: impl FnOnce() -> FileSystemTime,
     ) -> Option<Observation> {
         let found = digest::find(&self.root, path)?;
         let signature = found.signature;
@@ -156,7 +156,7 @@ impl Disk {
         // The clock is read first: a write after that cannot have this signature.
         let mut is_settled = now().is_after(&self.root.on_disk(path), &signature);
         let (mut digest, output_digest) = self.digests(path, &found, measure);
-        if let Measure::Digest { command, dir } = measure
+        if let ChangeMeasure::Digest { command, dir } = measure
             && signature.is_file()
         {
             match changes::command_digest(&self.root, path, command, dir) {
@@ -173,10 +173,10 @@ impl Disk {
     }
 
     /// The digests for the file's readers and for its maker, short of running a command.
-    fn digests(&self, path: &str, found: &FoundFile, measure: &Measure) -> (Digest, Digest) {
+    fn digests(&self, path: &str, found: &FoundFile, measure: &ChangeMeasure) -> (Digest, Digest) {
         let content = |links| digest::of_content(&self.root, path, &found.signature, links);
         let digest = match measure {
-            Measure::Timestamp => changes::timestamp_digest(&found.signature),
+            ChangeMeasure::Timestamp => changes::timestamp_digest(&found.signature),
             _ => content(Links::Followed),
         };
         (digest, if found.has_links { content(Links::AsText) } else { digest })

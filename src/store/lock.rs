@@ -21,7 +21,7 @@ const LONGEST_OWNER: u64 = 8 << 20;
 
 /// The lock on a build folder.
 pub struct Lock {
-    /// Doubles as the file system's clock: see `Moment`.
+    /// Doubles as the file system's clock: see `FileSystemTime`.
     pub file: File,
     path: PathBuf,
     /// False where the file system has no locks.

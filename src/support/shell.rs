@@ -42,7 +42,7 @@ pub const BUILT_IN: &[&str] = &[
 ];
 
 /// The arguments of a command that is one program with plain arguments, and so needs no shell.
-pub fn simple(command: &str) -> Option<Vec<&str>> {
+pub fn split_if_no_shell_needed(command: &str) -> Option<Vec<&str>> {
     let words: Vec<&str> = command.split(' ').filter(|word| !word.is_empty()).collect();
     let program = words.first()?;
     let plain = command.chars().all(|c| is_plain(c) || c == ' ' || c == '=');
@@ -68,9 +68,9 @@ mod tests {
 
     #[test]
     fn only_a_program_with_plain_arguments_skips_the_shell() {
-        assert_eq!(simple("cc  -DA=1 a.c"), Some(vec!["cc", "-DA=1", "a.c"]));
+        assert_eq!(split_if_no_shell_needed("cc  -DA=1 a.c"), Some(vec!["cc", "-DA=1", "a.c"]));
         for command in ["A=1 cc", "echo -e x", "cc *.c", "cc a >b", "cc ~/a", "exec cc", ""] {
-            assert_eq!(simple(command), None, "{command}");
+            assert_eq!(split_if_no_shell_needed(command), None, "{command}");
         }
     }
 }

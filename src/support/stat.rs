@@ -85,13 +85,13 @@ impl From<Metadata> for Signature {
 
 /// A reading of one file system's own clock, which on a network is not this machine's.
 #[derive(Clone, Copy, Debug)]
-pub struct Moment {
+pub struct FileSystemTime {
     nanoseconds: i64,
     device: u64,
     is_remote: bool,
 }
 
-impl Moment {
+impl FileSystemTime {
     /// Touches `clock` and reads its time. If that fails, `is_after` is always false.
     pub fn now(clock: &File) -> Self {
         let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
@@ -136,9 +136,12 @@ mod tests {
         let here = Path::new(".");
         let changed = |changed| Signature { changed, ..Signature::at(here).unwrap() };
         let now = 10 * MAX_CLOCK_SKEW + 1;
-        let own =
-            Moment { nanoseconds: now, device: here.metadata().unwrap().dev(), is_remote: true };
-        let other = Moment { device: !own.device, ..own };
+        let own = FileSystemTime {
+            nanoseconds: now,
+            device: here.metadata().unwrap().dev(),
+            is_remote: true,
+        };
+        let other = FileSystemTime { device: !own.device, ..own };
         assert!(own.is_after(here, &changed(now - 5 * SECOND)));
         assert!(!other.is_after(here, &changed(now - 5 * SECOND)));
         assert!(other.is_after(here, &changed(now - 2 * MAX_CLOCK_SKEW)));

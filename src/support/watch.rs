@@ -12,20 +12,20 @@ use xxhash_rust::xxh3::Xxh3DefaultBuilder;
 
 use super::error::{IoContext, Result, Source};
 use super::paths::Root;
-use super::stat::{Moment, Signature};
+use super::stat::{FileSystemTime, Signature};
 use super::text;
 
 #[derive(Debug)]
 pub struct Watch {
     root: Root,
-    seen: Mutex<Seen>,
+    seen: Mutex<PlanInputs>,
     /// Files that listings leave out.
     hidden: RwLock<HashSet<String>>,
 }
 
 /// Everything that a plan was made from.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Seen {
+pub struct PlanInputs {
     /// Files and folders as they were just before they were read; `None` if they were absent.
     pub paths: BTreeMap<String, Option<Signature>>,
     /// A digest of the names in each folder that was listed. An editor that saves a file by
@@ -55,7 +55,7 @@ impl Watch {
         &self.root
     }
 
-    fn seen(&self) -> MutexGuard<'_, Seen> {
+    fn seen(&self) -> MutexGuard<'_, PlanInputs> {
         self.seen.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -118,17 +118,17 @@ impl Watch {
         seen.volatile |= other.volatile;
     }
 
-    pub fn finish(self) -> Seen {
+    pub fn finish(self) -> PlanInputs {
         self.seen.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Seen {
+impl PlanInputs {
     /// What to save with the plan, or none if the plan must not be reused.
     ///
     /// Planning began at `start`. A file that changed too close to that could change again and keep
     /// its signature. A listed folder is safe even so, since its names can be compared.
-    pub fn settled_by(mut self, root: &Root, start: Moment) -> Option<Self> {
+    pub fn into_reusable(mut self, root: &Root, start: FileSystemTime) -> Option<Self> {
         for (path, signature) in &mut self.paths {
             let Some(signature) = signature else { continue };
             if start.is_after(&root.on_disk(path), signature) {
@@ -144,7 +144,7 @@ impl Seen {
     }
 
     /// Whether every file, folder and variable is still as it was seen.
-    pub fn still_holds(&self, root: &Root) -> bool {
+    pub fn is_unchanged(&self, root: &Root) -> bool {
         let holds = |(path, then): (&String, &Option<Signature>)| {
             let now = Signature::at(root.on_disk(path));
             let has_same_names = |listing: &u64| {

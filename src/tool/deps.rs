@@ -27,7 +27,7 @@ pub fn write(makefile_list: &str) -> Result<String> {
         let reported = finder.find(job).unwrap_or_default();
         let listed = reported.inputs.iter().chain(&reported.lost);
         for input in listed.filter(|path| makefile::check_name(path).is_ok()) {
-            let is_gone = reported.lost.contains(input) && graph.maker(input).is_none();
+            let is_gone = reported.lost.contains(input) && graph.producer_of_path(input).is_none();
             let prerequisite = if is_gone { GONE } else { input };
             add_rule(&graph, job, prerequisite, RulePart::Prerequisite, &mut text);
         }

@@ -29,7 +29,7 @@ pub struct FinishedStage {
 
 /// What no stage's file says of a build that is over.
 #[derive(Default)]
-pub struct Conclusion {
+pub struct BuildEnd {
     /// Seconds on the build's clock.
     pub end: f64,
     pub exit_code: i32,
@@ -43,7 +43,7 @@ pub struct Conclusion {
 pub fn write_finished(
     header: &TreeHeader,
     stages: &[FinishedStage],
-    conclusion: &Conclusion,
+    conclusion: &BuildEnd,
     out: &mut dyn Write,
 ) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
@@ -95,7 +95,7 @@ fn open_stage(stage: &FinishedStage, warnings: &mut Vec<String>) -> Branch {
     }
 }
 
-fn describe_build<'a>(header: &'a TreeHeader, conclusion: &Conclusion) -> FinishedBuild<'a> {
+fn describe_build<'a>(header: &'a TreeHeader, conclusion: &BuildEnd) -> FinishedBuild<'a> {
     let is_set =
         |wanted| header.properties.iter().any(|(name, value)| name == wanted && value != "0");
     FinishedBuild {

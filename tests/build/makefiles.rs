@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use sbs::graph::{
-    ChangePolicy, FileId, Graph, Job, JobOwner, Measure, Pool, RunOptions, ToolLog, makefile,
+    ChangeMeasure, ChangePolicy, FileId, Graph, Job, JobOwner, Pool, RunOptions, ToolLog, makefile,
 };
 
 use crate::common::{ENGINES, Space};
@@ -82,7 +82,7 @@ fn random_graph(rng: &mut Rng) -> Graph {
     });
     graph.policies.push(ChangePolicy {
         pattern: anything(rng),
-        measure: Measure::Digest { command: anything(rng), dir: anything(rng) },
+        measure: ChangeMeasure::Digest { command: anything(rng), dir: anything(rng) },
     });
     for index in 0..8 {
         let mut files =
@@ -90,7 +90,7 @@ fn random_graph(rng: &mut Rng) -> Graph {
         let (outputs, inputs, after, side_effects, mut others) =
             (files(1), files(0), files(0), files(0), files(0));
         let run_options = RunOptions {
-            rule: anything(rng),
+            step: anything(rng),
             dir: text(rng, "a $'#", 4),
             phony: outputs.len() == 1 && rng.bool(),
             release: rng.bool(),

@@ -4,7 +4,7 @@
 use std::sync::{Arc, LazyLock};
 
 use sbs::config::ConfigLibrary;
-use sbs::frontend::project::{Loaded, xml, yaml};
+use sbs::frontend::project::{LoadedProjects, xml, yaml};
 use sbs::graph::FileNames;
 use sbs::support::error::Result;
 use sbs::support::paths::Root;
@@ -121,18 +121,18 @@ fn fuzz_plan(file: &str, sample: &str) {
         let root = Root::new(".".as_ref())?;
         let watch = Watch::new(&root);
         let mut library = BUILT_IN.clone();
-        library.add_beside(&root, "", &watch)?;
+        library.add_project_folders(&root, "", &watch)?;
         let project = Arc::new(match file {
             "build.xml" => xml::read(&root, file, &library.stages, &watch)?,
             _ => yaml::read(&root, "sbs.yaml", &watch)?,
         });
         let configurations = library.variants.resolve(&"default".into(), &watch)?;
         let builds = configurations.into_iter().map(|it| (it, project.clone())).collect();
-        plan(&Loaded { library, builds, ..Loaded::default() }, &root, &watch)
+        plan(&LoadedProjects { library, builds, ..LoadedProjects::default() }, &root, &watch)
     });
 }
 
-pub fn plan(loaded: &Loaded, root: &Root, watch: &Watch) -> Result<()> {
+pub fn plan(loaded: &LoadedProjects, root: &Root, watch: &Watch) -> Result<()> {
     sbs::frontend::plan::plan(loaded, root, watch, &FileNames::default()).map(drop)
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use roxmltree::{Document, Node};
 use sbs::store::history::History;
-use sbs::tree::staged::{Conclusion, FinishedStage, TreeHeader, write_finished};
+use sbs::tree::staged::{BuildEnd, FinishedStage, TreeHeader, write_finished};
 
 use crate::common::Space;
 
@@ -49,7 +49,7 @@ fn merged(files: &[Option<&[u8]>], history: Option<&str>) -> (String, Vec<String
     let warnings = write_finished(
         &TreeHeader::default(),
         &parts.collect::<Vec<_>>(),
-        &Conclusion::default(),
+        &BuildEnd::default(),
         &mut out,
     )
     .unwrap();

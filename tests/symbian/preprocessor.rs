@@ -8,7 +8,7 @@ use crate::common::Space;
 
 fn ours(space: &Space, name: &str) -> Result<Vec<String>, String> {
     let (files, root) = (CaselessFiles::default(), space.root().to_str().unwrap());
-    let done = Preprocessed::default().then(&files, &format!("{root}/{name}"), &[root]);
+    let done = Preprocessed::default().followed_by_file(&files, &format!("{root}/{name}"), &[root]);
     let done = done.and_then(Preprocessed::complete).map_err(|error| error.to_string())?;
     Ok(done.lines.into_iter().map(|line| line.text).collect())
 }

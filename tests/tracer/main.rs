@@ -6,15 +6,15 @@ mod common;
 use std::sync::Arc;
 
 use common::{SBS, Space, eventually};
-use sbs::exec::trace::{self, Gap, Scope, TimedAccess, Trace};
+use sbs::exec::trace::{self, TimedAccess, Trace, TraceGap, TraceScope};
 use sbs::exec::{
-    Control, ControlRequest, End, Executor, JobCommand, LocalExecutor, Observer, Unobserved,
+    Control, ControlRequest, Executor, JobCommand, LocalExecutor, Observer, ProcessEnd, Unobserved,
 };
-use sbs::log::event::Op;
+use sbs::log::event::FileOp;
 
 fn traced_command(space: &Space, root: &str, extra: &[&str], script: &str) -> JobCommand {
     trace::available().unwrap();
-    let mut scope = Scope::new(space.path(root), extra);
+    let mut scope = TraceScope::new(space.path(root), extra);
     scope.sbs_program = SBS.into();
     let mut command =
         JobCommand::from(&*space.command("/bin/sh", &["-c", script]).env_remove("PWD"));
@@ -24,14 +24,14 @@ fn traced_command(space: &Space, root: &str, extra: &[&str], script: &str) -> Jo
 
 fn run(command: &JobCommand, control: &Control, observer: &mut dyn Observer) -> Trace {
     let outcome = LocalExecutor::without_groups().run(command, control, observer).unwrap();
-    assert_eq!(outcome.end, End::Exited(0));
+    assert_eq!(outcome.end, ProcessEnd::Exited(0));
     outcome.trace.unwrap()
 }
 
 /// Each access as a line, such as `Read a.h`, `Lookup b.h missing` or `Write out/`.
 fn lines(trace: Trace) -> Vec<String> {
     let line = |TimedAccess { access, is_dir, .. }| {
-        let missing = if access.op == Op::Lookup && !access.found { " missing" } else { "" };
+        let missing = if access.op == FileOp::Lookup && !access.found { " missing" } else { "" };
         let slash = if is_dir { "/" } else { "" };
         format!("{:?} {}{slash}{missing}", access.op, access.file)
     };
@@ -224,6 +224,6 @@ fn a_trace_says_when_it_may_be_incomplete() {
         trace_in(&space, "", &[], "./p").gap
     };
     assert_eq!(gap_of(r#"open((char *)1, 0); open("", 0); openat(99, "a", 0)"#), None);
-    assert_eq!(gap_of("syscall(SYS_io_uring_setup, 0, 0)"), Some(Gap::IoUring));
-    assert_eq!(gap_of("if (!fork()) sleep(2)"), Some(Gap::LeftRunning));
+    assert_eq!(gap_of("syscall(SYS_io_uring_setup, 0, 0)"), Some(TraceGap::IoUring));
+    assert_eq!(gap_of("if (!fork()) sleep(2)"), Some(TraceGap::LeftRunning));
 }

@@ -15,7 +15,7 @@ use rustix::termios::{Winsize, tcgetwinsize};
 use super::folder::StandInPrefix;
 use crate::exec::pipe::OutputPipe;
 use crate::exec::sync::lock;
-use crate::log::event::{MakeId, Serial};
+use crate::log::event::{JobSerial, MakeId};
 use crate::log::output::write_waiting;
 use crate::log::spool::Stream;
 
@@ -57,7 +57,7 @@ impl OutputDestination {
 #[derive(Clone, Copy)]
 pub enum OutputSource {
     Make(MakeId),
-    Job(Serial, MakeId),
+    Job(JobSerial, MakeId),
 }
 
 pub struct CapturePipe {

@@ -16,9 +16,9 @@ use super::protocol::{Connection, ForwardedCommand, OsText, RecipeLine, Reply, R
 use super::router::{Captured, Destinations, OutputRouter};
 use super::tracker::MakeJobTracker;
 use crate::exec::sync::lock;
-use crate::exec::trace::{Scope, Trace};
+use crate::exec::trace::{Trace, TraceScope};
 use crate::exec::{Control, ControlRequest, Environment, Executor, JobCommand, Observer, Streams};
-use crate::log::event::{MakeId, Serial};
+use crate::log::event::{JobSerial, MakeId};
 
 /// The stand-in's own stdout and stderr, and the two that replace them.
 const DESCRIPTORS_TO_START: usize = 4;
@@ -30,7 +30,7 @@ const DESCRIPTORS_TO_FORWARD: usize = 9;
 /// How `sbs` runs the lines that it is to trace.
 pub struct LineTracing<'a> {
     pub executor: &'a dyn Executor,
-    pub scope: Arc<Scope>,
+    pub scope: Arc<TraceScope>,
 }
 
 pub struct LineServer<'a> {
@@ -104,7 +104,7 @@ impl LineServer<'_> {
     /// the line gets the stand-in's own stdout and stderr.
     fn capture(
         &self,
-        job: Serial,
+        job: JobSerial,
         make: MakeId,
         outputs: [OwnedFd; 2],
         inodes: [Inode; 2],
@@ -177,7 +177,7 @@ impl LineServer<'_> {
 fn job_command(
     forwarded: ForwardedCommand,
     files: Vec<OwnedFd>,
-    scope: &Arc<Scope>,
+    scope: &Arc<TraceScope>,
 ) -> io::Result<JobCommand> {
     if files.len() != forwarded.descriptors.len() {
         return Err(io::Error::other("there was no room for its open files"));

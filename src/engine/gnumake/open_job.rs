@@ -11,9 +11,10 @@ use super::history::FinishedRecipe;
 use super::protocol::RecipeLine;
 use super::settings::MakeContext;
 use crate::exec::signals;
-use crate::exec::trace::{Gap, Trace};
+use crate::exec::trace::{Trace, TraceGap};
 use crate::log::event::{
-    CommandRun, Event, JobDescription, JobOutcome, JobOwner, Make, MakeId, Reason, Serial, Status,
+    CommandRun, Event, JobDescription, JobOutcome, JobOwner, JobSerial, Make, MakeId, Reason,
+    Status,
 };
 use crate::log::spool::Stream;
 
@@ -134,7 +135,7 @@ impl OpenJob {
     pub fn close(
         self,
         status: Status,
-        restarted_after: Option<Serial>,
+        restarted_after: Option<JobSerial>,
     ) -> (JobOutcome, FinishedRecipe) {
         let distinct: IndexSet<_> =
             self.trace.accesses.iter().map(|timed| (&timed.access, timed.is_dir)).collect();
@@ -145,7 +146,7 @@ impl OpenJob {
             failed: status != Status::Succeeded,
             seconds: self.runs.iter().map(|run| run.end - run.start).sum(),
             peak_kib: self.peak_kib,
-            has_untraced_line: self.trace.gap == Some(Gap::Untraced),
+            has_untraced_line: self.trace.gap == Some(TraceGap::Untraced),
             accesses: self.trace.accesses,
         };
         let outcome = JobOutcome {

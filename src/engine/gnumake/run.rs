@@ -23,7 +23,7 @@ use super::server::Server;
 use super::settings::{MakeContext, MakeRun, OutputMode};
 use super::tracker::MakeJobTracker;
 use crate::exec::sync::lock;
-use crate::exec::trace::{self, Scope};
+use crate::exec::trace::{self, TraceScope};
 use crate::exec::{Control, Executor, JobCommand, LocalExecutor, Observer, Streams, signals, temp};
 use crate::log::event::Make;
 use crate::support::error::{IoContext, Result};
@@ -72,7 +72,7 @@ impl MakeRun {
 
     /// For an engine that runs the command in its own way: `run_make` attaches the hooks, and waits
     /// for it. `argv` is then only what the logs say.
-    pub fn host(
+    pub fn run_with(
         &self,
         context: &MakeContext,
         run_make: impl FnOnce(MakeHooks) -> io::Result<ExitStatus>,
@@ -167,7 +167,7 @@ impl MakeRun {
     }
 
     /// The folders to trace, if tracing is wanted and can be had.
-    fn scope(&self, context: &MakeContext) -> Option<Arc<Scope>> {
+    fn scope(&self, context: &MakeContext) -> Option<Arc<TraceScope>> {
         if self.history.is_none() && !self.detail().file {
             return None;
         }
@@ -176,7 +176,7 @@ impl MakeRun {
             return None;
         }
         let dir = self.dir.join(MakeArguments::read(&self.argv[1..]).dir);
-        Some(Arc::new(Scope::new(context.root, [dir])))
+        Some(Arc::new(TraceScope::new(context.root, [dir])))
     }
 
     /// Where make's output goes once it is logged. None if it is left alone.

@@ -16,7 +16,7 @@ use super::settings::MakeContext;
 use super::tracker::{MakeJobTracker, RunningMake};
 use crate::exec::descriptors;
 use crate::exec::sync::lock;
-use crate::log::event::{Make, MakeId, Serial};
+use crate::log::event::{JobSerial, Make, MakeId};
 
 pub struct Server<'a> {
     context: &'a MakeContext<'a>,
@@ -56,7 +56,8 @@ impl<'a> Server<'a> {
             let thread = thread::Builder::new();
             match (request, <[OwnedFd; 2]>::try_from(files)) {
                 (Request::Hello { make_process, parent_job }, _) => {
-                    let (process, parent) = (ProcessHandle(make_process), parent_job.map(Serial));
+                    let (process, parent) =
+                        (ProcessHandle(make_process), parent_job.map(JobSerial));
                     let _ = thread.spawn_scoped(threads, move || {
                         self.answer_hello(&connection, process, parent)
                     });
@@ -102,7 +103,7 @@ impl<'a> Server<'a> {
         &self,
         helper: &Connection,
         process: ProcessHandle,
-        parent: Option<Serial>,
+        parent: Option<JobSerial>,
     ) -> Option<()> {
         let invocation = process.invocation()?;
         let outputs = process.outputs();
@@ -130,13 +131,13 @@ impl<'a> Server<'a> {
     }
 
     /// `sbs` starts a make's lines to trace them, but never if that would take them out of a sandbox.
-    fn can_trace(&self, make: ProcessHandle, parent: Option<Serial>) -> bool {
+    fn can_trace(&self, make: ProcessHandle, parent: Option<JobSerial>) -> bool {
         self.lines.tracing.is_some()
             && parent.is_none_or(|job| lock(self.tracker).is_forwarded(job))
             && make.has_same_isolation(parent.is_some())
     }
 
-    fn describe_sub_make(&self, invocation: &Invocation, parent: Option<Serial>) -> Make {
+    fn describe_sub_make(&self, invocation: &Invocation, parent: Option<JobSerial>) -> Make {
         Make {
             id: (self.context.next_make)(),
             parent,

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
-use crate::log::event::{Annotation, Detail, Event, JobOwner, MakeId, Serial, Severity};
+use crate::log::event::{
+    AnnotationDetail, AnnotationRequest, Event, JobOwner, JobSerial, MakeId, Severity,
+};
 use crate::log::spool::Spool;
 use crate::store::history::HistoryMode;
 
@@ -16,14 +18,14 @@ pub struct MakeRun {
     /// Where it starts; absolute.
     pub dir: PathBuf,
     /// The job of a build that it is a sub-make of.
-    pub parent: Option<Serial>,
-    pub annotation: Option<Annotation>,
+    pub parent: Option<JobSerial>,
+    pub annotation: Option<AnnotationRequest>,
     pub history: Option<(PathBuf, HistoryMode)>,
     pub output: OutputMode,
 }
 
 impl MakeRun {
-    pub(super) fn detail(&self) -> Detail {
+    pub(super) fn detail(&self) -> AnnotationDetail {
         self.annotation.as_ref().map(|annotation| annotation.detail).unwrap_or_default()
     }
 }
@@ -43,7 +45,7 @@ pub enum OutputMode {
 /// The build that the make is part of: its clock, its numbering and its log.
 pub struct MakeContext<'a> {
     pub send: &'a (dyn Fn(Event) + Sync),
-    pub next_job: &'a (dyn Fn() -> Serial + Sync),
+    pub next_job: &'a (dyn Fn() -> JobSerial + Sync),
     pub next_make: &'a (dyn Fn() -> MakeId + Sync),
     pub started: Instant,
     pub root: &'a Path,

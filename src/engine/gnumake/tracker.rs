@@ -16,7 +16,7 @@ use super::process::ProcessHandle;
 use super::protocol::RecipeLine;
 use super::settings::MakeContext;
 use crate::exec::trace::Trace;
-use crate::log::event::{Event, Make, MakeId, Serial, Status};
+use crate::log::event::{Event, JobSerial, Make, MakeId, Status};
 use crate::log::spool::Stream;
 
 /// What is known of a make once it has said hello.
@@ -36,19 +36,19 @@ struct OpenMake {
     running: Option<RunningMake>,
     output: MakeOutput,
     /// Its jobs that are not known to be over, by target.
-    jobs: IndexMap<String, Serial>,
+    jobs: IndexMap<String, JobSerial>,
     /// The stand-ins that it may not have waited for yet.
-    stand_ins: HashMap<ProcessHandle, Serial>,
+    stand_ins: HashMap<ProcessHandle, JobSerial>,
     has_failed_job: bool,
     /// Its last job before it restarted, which all since have waited for.
-    restarted_after: Option<Serial>,
+    restarted_after: Option<JobSerial>,
 }
 
 pub struct MakeJobTracker<'a> {
     context: &'a MakeContext<'a>,
     pub top: MakeId,
     makes: IndexMap<MakeId, OpenMake>,
-    jobs: HashMap<Serial, OpenJob>,
+    jobs: HashMap<JobSerial, OpenJob>,
     slot_is_taken: Vec<bool>,
     pub finished: Vec<FinishedRecipe>,
 }
@@ -86,7 +86,7 @@ impl<'a> MakeJobTracker<'a> {
     pub fn register_make(
         &mut self,
         running: RunningMake,
-        parent: Option<Serial>,
+        parent: Option<JobSerial>,
         describe: impl FnOnce() -> Make,
     ) -> Option<Arc<Make>> {
         let is_same =
@@ -140,12 +140,12 @@ impl<'a> MakeJobTracker<'a> {
         id
     }
 
-    fn sub_makes_of(&self, job: Serial) -> Vec<MakeId> {
+    fn sub_makes_of(&self, job: JobSerial) -> Vec<MakeId> {
         self.jobs.get(&job).map(|job| job.sub_makes.clone()).unwrap_or_default()
     }
 
     /// Call this only when the job's pipes have just been drained.
-    fn end_dead_sub_makes(&mut self, job: Serial) {
+    fn end_dead_sub_makes(&mut self, job: JobSerial) {
         for make in self.sub_makes_of(job) {
             if self.has_died(make) {
                 self.make_ended(make, None);
@@ -169,13 +169,13 @@ impl<'a> MakeJobTracker<'a> {
 /// Jobs and their lines.
 impl MakeJobTracker<'_> {
     /// Whether `sbs` itself starts this job's lines.
-    pub fn is_forwarded(&self, job: Serial) -> bool {
+    pub fn is_forwarded(&self, job: JobSerial) -> bool {
         let make = self.jobs.get(&job).and_then(|open| self.running_make(open.job.make));
         make.is_some_and(|make| make.forwards_lines)
     }
 
     /// Gives the line's job, which it may be the start of.
-    pub fn line_started(&mut self, line: RecipeLine) -> Option<Serial> {
+    pub fn line_started(&mut self, line: RecipeLine) -> Option<JobSerial> {
         let id = MakeId(line.make);
         let make = self.makes.get_mut(&id)?;
         make.output.remove_echo(&line.command);
@@ -213,7 +213,13 @@ impl MakeJobTracker<'_> {
         taken.len() - 1
     }
 
-    pub fn line_ended(&mut self, serial: Serial, status: ExitStatus, peak_kib: u64, trace: Trace) {
+    pub fn line_ended(
+        &mut self,
+        serial: JobSerial,
+        status: ExitStatus,
+        peak_kib: u64,
+        trace: Trace,
+    ) {
         if let Some(job) = self.jobs.get_mut(&serial) {
             job.log_entering_message(self.context);
         }
@@ -226,9 +232,9 @@ impl MakeJobTracker<'_> {
     }
 
     /// The jobs with no line running, and no stand-in among the make's `children`.
-    fn idle_jobs(&self, make: MakeId, children: &[ProcessHandle]) -> Vec<Serial> {
+    fn idle_jobs(&self, make: MakeId, children: &[ProcessHandle]) -> Vec<JobSerial> {
         let Some(make) = self.makes.get(&make) else { return Vec::new() };
-        let is_idle = |serial: &Serial| {
+        let is_idle = |serial: &JobSerial| {
             self.jobs.get(serial).is_some_and(|job| !job.is_running() && job.sub_makes.is_empty())
                 && !children.iter().any(|child| make.stand_ins.get(child) == Some(serial))
         };
@@ -237,7 +243,7 @@ impl MakeJobTracker<'_> {
 
     /// The jobs that are over, if the make is waiting. It starts a recipe's next line as soon as it
     /// has waited for the last, so if it now waits again, and has no new child, there is no next.
-    pub fn finished_jobs(&self, id: MakeId) -> Option<Vec<Serial>> {
+    pub fn finished_jobs(&self, id: MakeId) -> Option<Vec<JobSerial>> {
         let make = self.makes.get(&id)?;
         if make.output.is_empty() && self.idle_jobs(id, &[]).is_empty() {
             return None;
@@ -249,7 +255,7 @@ impl MakeJobTracker<'_> {
     }
 
     /// Ends those of the jobs that are still idle, and logs what the make has said.
-    pub fn end_jobs(&mut self, id: MakeId, serials: &[Serial]) {
+    pub fn end_jobs(&mut self, id: MakeId, serials: &[JobSerial]) {
         let mut jobs = Vec::new();
         for serial in serials {
             if self.jobs.get(serial).is_some_and(|job| !job.is_running()) {
@@ -280,7 +286,7 @@ impl MakeJobTracker<'_> {
     /// Ends every job of a make. One that is still running counts as killed.
     pub fn end_all_jobs(&mut self, id: MakeId) {
         let Some(make) = self.makes.get(&id) else { return };
-        let jobs: Vec<Serial> = make.jobs.values().copied().collect();
+        let jobs: Vec<JobSerial> = make.jobs.values().copied().collect();
         for &serial in &jobs {
             for sub_make in self.sub_makes_of(serial) {
                 self.make_ended(sub_make, None);
@@ -308,7 +314,7 @@ impl MakeJobTracker<'_> {
     }
 
     /// A job shares its pipes with its sub-makes, which have them for as long as they run.
-    fn job_printed(&mut self, serial: Serial, pipe: &CapturePipe, mut bytes: &[u8]) {
+    fn job_printed(&mut self, serial: JobSerial, pipe: &CapturePipe, mut bytes: &[u8]) {
         let uses_pipe = |make: &MakeId| {
             self.running_make(*make).is_some_and(|make| make.outputs.contains(&Some(pipe.inode)))
         };

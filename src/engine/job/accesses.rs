@@ -2,14 +2,14 @@
 //! The tracer only reports calls; this is what a build makes of them.
 
 use crate::exec::trace::TimedAccess;
-use crate::log::event::Op;
+use crate::log::event::FileOp;
 use crate::support::paths::Root;
 
 impl TimedAccess {
     /// The file whose content or absence the job may have gone by.
     pub fn used(&self) -> Option<&str> {
-        let is_use =
-            matches!(self.access.op, Op::Read | Op::Lookup) && !(self.is_dir && self.access.found);
+        let is_use = matches!(self.access.op, FileOp::Read | FileOp::Lookup)
+            && !(self.is_dir && self.access.found);
         is_use.then_some(&self.access.file)
     }
 
@@ -22,9 +22,9 @@ impl TimedAccess {
     pub fn changed(&self) -> Option<&str> {
         match &self.access.op {
             _ if self.is_dir => None,
-            Op::Write => Some(&self.access.file),
-            Op::Remove if self.access.found => Some(&self.access.file),
-            Op::Rename(new) => Some(new),
+            FileOp::Write => Some(&self.access.file),
+            FileOp::Remove if self.access.found => Some(&self.access.file),
+            FileOp::Rename(new) => Some(new),
             _ => None,
         }
     }
@@ -32,8 +32,8 @@ impl TimedAccess {
     /// The file that the job brought into being. A rename does not tell: it may have replaced a source.
     pub fn created_in(&self, root: &Root) -> Option<&str> {
         self.changed().filter(|path| match self.access.op {
-            Op::Write => !self.access.found,
-            Op::Rename(_) => root.in_build(path),
+            FileOp::Write => !self.access.found,
+            FileOp::Rename(_) => root.in_build(path),
             _ => false,
         })
     }

@@ -3,7 +3,7 @@
 
 use std::io::Write;
 
-use crate::exec::{Control, End, Executor, JobCommand, Observer, Outcome};
+use crate::exec::{Control, Executor, JobCommand, Observer, Outcome, ProcessEnd};
 use crate::graph::Job;
 use crate::log::event::Status;
 use crate::support::error::{IoContext, Result};
@@ -34,7 +34,7 @@ pub fn execute(
     }
     // A tracer cannot hold the start of the command's own program, which the build may make.
     let needs_no_shell = |words: &Vec<&str>| command.trace.is_none() || !words[0].contains('/');
-    if let Some(words) = shell::simple(&job.command).filter(needs_no_shell) {
+    if let Some(words) = shell::split_if_no_shell_needed(&job.command).filter(needs_no_shell) {
         command.argv = words.into_iter().map(Into::into).collect();
         // The shell knows what to do with a script that has no `#!`, or to say of a missing program.
         if let Ok(outcome) = executor.run(&command, control, observer) {
@@ -45,20 +45,20 @@ pub fn execute(
     executor.run(&command, control, observer).cannot("start", SHELL)
 }
 
-pub fn status(job: &Job, end: End) -> Status {
+pub fn status(job: &Job, end: ProcessEnd) -> Status {
     let (exit_code, cause) = match end {
-        End::Exited(0) => return Status::Succeeded,
-        End::Stopped => return Status::Stopped,
-        End::Exited(code) => (code, format!("exit code {code}")),
-        End::Killed(signal) => match signal_hook::low_level::signal_name(signal) {
+        ProcessEnd::Exited(0) => return Status::Succeeded,
+        ProcessEnd::Stopped => return Status::Stopped,
+        ProcessEnd::Exited(code) => (code, format!("exit code {code}")),
+        ProcessEnd::Killed(signal) => match signal_hook::low_level::signal_name(signal) {
             Some(name) => (128 + signal, format!("killed by {name}")),
             None => (128 + signal, format!("killed by signal {signal}")),
         },
         // The code that `timeout` gives.
-        End::TimedOut => {
+        ProcessEnd::TimedOut => {
             (124, format!("timed out after {} s", job.run_options.timeout.unwrap_or(0.0)))
         }
-        End::WantedTerminal => (1, "tried to read the terminal, which a job cannot".into()),
+        ProcessEnd::WantedTerminal => (1, "tried to read the terminal, which a job cannot".into()),
     };
     Status::Failed { exit_code, cause }
 }

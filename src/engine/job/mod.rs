@@ -19,7 +19,7 @@ use self::record::{RecordedAttempt, Recorder};
 use self::sub_make::{SubMake, SubMakeEnv};
 use super::context::BuildContext;
 use crate::exec::pool::{AttemptLog, OpenPool};
-use crate::exec::trace::{Scope, TimedAccess};
+use crate::exec::trace::{TimedAccess, TraceScope};
 use crate::exec::{Control, JobCommand, Observer, Outcome};
 use crate::graph::{FileId, Job, JobId};
 use crate::log::event::{CommandRun, Status};
@@ -43,7 +43,7 @@ pub struct JobRun {
     pub tries: u32,
     pub slot: usize,
     pub environment: Arc<Vec<(String, String)>>,
-    pub scope: Option<Arc<Scope>>,
+    pub scope: Option<Arc<TraceScope>>,
     pub control: Arc<Control>,
     pub pool: Option<Arc<OpenPool>>,
     /// Set for a job that is a make.
@@ -235,7 +235,7 @@ impl JobRun {
     }
 
     fn outputs_and_depfile(&self) -> impl Iterator<Item = FileId> {
-        self.job().products().iter().copied().chain(self.job().depfile)
+        self.job().output_files().iter().copied().chain(self.job().depfile)
     }
 
     /// A job starts as it would in a clean build, with no outputs. A make decides that for itself.

@@ -87,7 +87,7 @@ impl<'a> Recorder<'a> {
     }
 
     fn record_outputs(&self, guard: &OutputGuard, record: &mut Record) -> Result<(), String> {
-        for &file in self.job.products() {
+        for &file in self.job.output_files() {
             let digest = guard.record(file, FileRole::Output, record);
             if digest == Digest::ABSENT {
                 return Err(format!("it did not create {}", &self.context.graph.files[file]));
@@ -130,7 +130,7 @@ impl<'a> Recorder<'a> {
         let declared: HashSet<FileId> = record.inputs.iter().map(|known| known.file).collect();
         for path in used {
             let file = disk.intern(path);
-            let is_own = written.contains(path) || graph.maker(path) == Some(self.id);
+            let is_own = written.contains(path) || graph.producer_of_path(path) == Some(self.id);
             if is_own || declared.contains(&file) {
                 continue;
             }
@@ -213,10 +213,12 @@ impl<'a> Recorder<'a> {
         files.extend(self.job.depfile);
         // A make keeps its outputs even when it fails.
         if self.job.run_options.keeps_outputs() && !record.succeeded {
-            files.extend(self.job.products());
+            files.extend(self.job.output_files());
         }
         let created = accesses.iter().filter_map(|access| access.created_in(root));
-        files.extend(created.filter(|path| graph.maker(path).is_none()).map(|it| disk.intern(it)));
+        files.extend(
+            created.filter(|path| graph.producer_of_path(path).is_none()).map(|it| disk.intern(it)),
+        );
         for file in files {
             let is_output = self.job.outputs.contains(&file);
             let role = if is_output { FileRole::Output } else { FileRole::Byproduct };

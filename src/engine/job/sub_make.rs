@@ -11,7 +11,7 @@ use crate::engine::gnumake::{MakeContext, MakeHooks, MakeRun, OutputMode};
 use crate::exec::clock::Clock;
 use crate::exec::{Control, Outcome, Streams};
 use crate::graph::{Graph, Job};
-use crate::log::event::{Event, MakeId, Serial, Status};
+use crate::log::event::{Event, JobSerial, MakeId, Status};
 use crate::log::spool::Spool;
 use crate::support::error::{Error, Result};
 use crate::support::paths::Root;
@@ -28,8 +28,8 @@ impl IdCounters {
         Arc::new(Self { jobs: jobs.into(), makes: makes.into() })
     }
 
-    pub fn job(&self) -> Serial {
-        Serial(self.jobs.fetch_add(1, Ordering::Relaxed))
+    pub fn job(&self) -> JobSerial {
+        JobSerial(self.jobs.fetch_add(1, Ordering::Relaxed))
     }
 
     fn make(&self) -> MakeId {
@@ -39,7 +39,7 @@ impl IdCounters {
 
 /// Where a make that is a job belongs in the build's log.
 pub struct SubMake {
-    pub parent: Serial,
+    pub parent: JobSerial,
     pub numbers: Arc<IdCounters>,
     pub send: Box<dyn Fn(Event) + Send + Sync>,
 }
@@ -92,7 +92,7 @@ impl SubMake {
             owner: (*job.owner).clone(),
         };
         let mut outcome = Err(Error::new("the make was not started"));
-        make.host(&context, |hooks| {
+        make.run_with(&context, |hooks| {
             outcome = run_command(hooks);
             let exit_code = outcome.as_ref().map_or(126, |outcome| outcome.exit_code);
             Ok(ExitStatus::from_raw(exit_code << 8))

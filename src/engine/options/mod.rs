@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use self::variables::Variables;
 use crate::exec::jobserver::MAX_TOKENS;
-use crate::log::event::Detail;
+use crate::log::event::AnnotationDetail;
 use crate::store::history::HistoryMode;
 use crate::support::error::{Error, Result};
 
@@ -56,7 +56,7 @@ pub fn expand(value: &str, makefile: &str, stage: &str) -> String {
 pub struct EngineOptions {
     /// Absolute, like `historyfile`.
     pub annofile: Option<PathBuf>,
-    pub detail: Detail,
+    pub detail: AnnotationDetail,
     pub historyfile: Option<PathBuf>,
     pub mode: HistoryMode,
     pub slots: Option<usize>,
@@ -125,7 +125,7 @@ impl EngineOptions {
             "--annofile" => self.annofile = Some(typed_in.join(argument)),
             "--historyfile" => self.historyfile = Some(typed_in.join(argument)),
             "--history" => self.mode = argument.parse()?,
-            _ => self.detail = self.detail.and(argument)?,
+            _ => self.detail = self.detail.with_list(argument)?,
         }
         Ok(())
     }

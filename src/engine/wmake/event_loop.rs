@@ -68,7 +68,7 @@ impl EventLoop<'_, '_> {
 
     /// Does all that can be done without waiting.
     fn advance(&mut self) -> WaitingFor {
-        if let Some(signal) = self.resources.signals.ending()
+        if let Some(signal) = self.resources.signals.caught_signal()
             && !self.progress.schedule.is_stopped()
         {
             self.on_signal(signal);

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use crate::engine::job::sub_make::IdCounters;
 use crate::engine::reporter::Reporter;
 use crate::graph::{Graph, JobId};
-use crate::log::event::{Event, JobDescription, JobOutcome, MakeId, Reason, Serial, Status};
+use crate::log::event::{Event, JobDescription, JobOutcome, JobSerial, MakeId, Reason, Status};
 use crate::schedule::{JobMap, Schedule};
 
 /// How long a success is kept back. A conflict that shows after that gets a record of its own.
@@ -27,12 +27,12 @@ enum ReportState {
 
 struct JobLogEntry {
     /// The number of its latest run, or of the next once that is known to be needed.
-    serial: Serial,
+    serial: JobSerial,
     report: ReportState,
     /// Why it is to run, once that is known.
     reason: Option<Reason>,
     /// The run in conflict that this one repeats.
-    reruns: Option<Serial>,
+    reruns: Option<JobSerial>,
 }
 
 pub struct JobLog<'a> {
@@ -42,7 +42,7 @@ pub struct JobLog<'a> {
     make: MakeId,
     entries: JobMap<JobLogEntry>,
     /// The successes that are kept back, oldest first, each with when it must be sent.
-    deadlines: VecDeque<(Instant, JobId, Serial)>,
+    deadlines: VecDeque<(Instant, JobId, JobSerial)>,
     /// The jobs that have been kept back since the last call of `announce_kept_back`.
     unannounced: Vec<JobId>,
 }
@@ -56,7 +56,7 @@ impl<'a> JobLog<'a> {
         is_listed: &JobMap<bool>,
     ) -> Self {
         let entries = is_listed.jobs().map(|job| JobLogEntry {
-            serial: Serial(job.0),
+            serial: JobSerial(job.0),
             report: if is_listed[job] { ReportState::Due } else { ReportState::Unlisted },
             reason: None,
             reruns: None,
@@ -72,7 +72,7 @@ impl<'a> JobLog<'a> {
         }
     }
 
-    pub fn serial(&self, job: JobId) -> Serial {
+    pub fn serial(&self, job: JobId) -> JobSerial {
         self.entries[job].serial
     }
 
@@ -118,7 +118,7 @@ impl<'a> JobLog<'a> {
             serial: self.serial(id),
             make: self.make,
             name: graph.name(id).into(),
-            rule: job.run_options.rule.clone(),
+            rule: job.run_options.step.clone(),
             owner: job.owner.clone(),
             source: job.inputs.first().map(|&file| graph.files[file].into()),
             line: job.line,

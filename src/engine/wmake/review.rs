@@ -61,7 +61,8 @@ impl<'a> Reviewer<'a> {
         let mut run = JobAccesses::new(job, ended, accesses);
         let written = observe_undeclared_writes(context, &mut run);
 
-        let review = self.healer.review(schedule, &run, &|path| context.graph.maker(path));
+        let review =
+            self.healer.review(schedule, &run, &|path| context.graph.producer_of_path(path));
         fill_in_digests(context, &mut finished.record, &review.read_when_complete);
         let mut to_recheck = Vec::new();
         for file in written {
@@ -148,7 +149,9 @@ fn observe_undeclared_writes(context: &BuildContext, run: &mut JobAccesses<JobId
         run.writes.shift_remove(&graph.files[depfile]);
     }
     let mut written = Vec::new();
-    for (path, write) in run.writes.iter_mut().filter(|(path, _)| graph.maker(path).is_none()) {
+    for (path, write) in
+        run.writes.iter_mut().filter(|(path, _)| graph.producer_of_path(path).is_none())
+    {
         let file = disk.intern(path);
         write.is_left_behind = disk.observe(file) != Digest::ABSENT;
         written.push(file);

@@ -219,7 +219,7 @@ impl<'a, 'log> StageRun<'a, 'log> {
 fn create_output_folders(context: &BuildContext, may_run: &JobMap<bool>) {
     let BuildContext { root, graph, .. } = context;
     let jobs = may_run.jobs().iter().filter(|&job| may_run[job]);
-    let outputs = jobs.flat_map(|job| graph[job].products());
+    let outputs = jobs.flat_map(|job| graph[job].output_files());
     let folders: HashSet<_> = outputs.map(|&file| paths::parent(&graph.files[file])).collect();
     for folder in folders {
         // A folder that cannot be made is its own job's failure.

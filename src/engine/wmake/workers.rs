@@ -11,7 +11,7 @@ use crate::engine::job::JobRun;
 use crate::engine::job::sub_make::SubMake;
 use crate::engine::records::JobRecords;
 use crate::engine::resources::Resources;
-use crate::exec::trace::Scope;
+use crate::exec::trace::TraceScope;
 use crate::exec::{Control, ControlRequest};
 use crate::graph::JobId;
 use crate::log::event::{Event, JobDescription};
@@ -29,7 +29,7 @@ struct Worker {
 /// What the jobs of a stage have in common.
 pub struct JobSettings {
     pub environment: Arc<Vec<(String, String)>>,
-    pub scope: Option<Arc<Scope>>,
+    pub scope: Option<Arc<TraceScope>>,
     pub tries: u32,
 }
 
@@ -92,7 +92,7 @@ impl Workers {
         tokio::task::spawn_blocking(move || {
             let on_output =
                 |chunk| sender.send(Message::Log(Event::JobOutput(description.clone(), chunk)));
-            let should_hold = |file: &str| match run.context.graph.maker(file) {
+            let should_hold = |file: &str| match run.context.graph.producer_of_path(file) {
                 Some(need) if may_hold && need != job && done.is_unfinished(need) => {
                     sender.send(Message::Hold { job, need, file: file.into() });
                     true

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use libc::{AT_FDCWD, AT_SYMLINK_NOFOLLOW, c_long, seccomp_notif};
 use rustix::io::Errno;
 
-use super::record::Gap;
+use super::record::TraceGap;
 
 /// How seccomp names this machine's own calling convention.
 pub const NATIVE_ARCH: Option<u32> = if cfg!(target_arch = "x86_64") {
@@ -159,14 +159,14 @@ impl Notification {
     }
 
     /// What the call asks of the file system. None if it names no file, or is bound to fail.
-    pub fn decode(&self) -> Result<Option<FileRequest>, Gap> {
+    pub fn decode(&self) -> Result<Option<FileRequest>, TraceGap> {
         match self.kind() {
-            None => Err(Gap::OtherArchitecture),
-            Some(CallKind::IoUringSetup) => Err(Gap::IoUring),
+            None => Err(TraceGap::OtherArchitecture),
+            Some(CallKind::IoUringSetup) => Err(TraceGap::IoUring),
             Some(kind) => self.read_request(kind).or_else(|error| match error.raw_os_error() {
                 // The kernel will refuse these arguments too.
                 Some(libc::EFAULT | libc::ENAMETOOLONG | libc::EBADF) => Ok(None),
-                _ => Err(Gap::UndecodedCall),
+                _ => Err(TraceGap::UndecodedCall),
             }),
         }
     }

@@ -5,8 +5,8 @@ use std::fs;
 use std::path::Path;
 
 use super::calls::{FileRequest, Intent, PathArgument};
-use super::scope::{ResolvedPath, Scope};
-use crate::log::event::{FileAccess, Op};
+use super::scope::{ResolvedPath, TraceScope};
+use crate::log::event::{FileAccess, FileOp};
 
 pub struct Effect {
     pub access: FileAccess,
@@ -14,7 +14,7 @@ pub struct Effect {
 }
 
 /// What the call that process `pid` is about to make will do, in order.
-pub fn of(request: &FileRequest, scope: &Scope, pid: u32) -> Vec<Effect> {
+pub fn of(request: &FileRequest, scope: &TraceScope, pid: u32) -> Vec<Effect> {
     let mut finder = EffectFinder { scope, pid, effects: Vec::new() };
     match request {
         FileRequest::One(given, intent) => finder.add_call(given, *intent),
@@ -28,14 +28,14 @@ pub fn of(request: &FileRequest, scope: &Scope, pid: u32) -> Vec<Effect> {
 }
 
 struct EffectFinder<'a> {
-    scope: &'a Scope,
+    scope: &'a TraceScope,
     pid: u32,
     effects: Vec<Effect>,
 }
 
 impl EffectFinder<'_> {
     /// A file with no name is out of scope.
-    fn add(&mut self, op: Op, file: Option<String>, found: bool, is_dir: bool) {
+    fn add(&mut self, op: FileOp, file: Option<String>, found: bool, is_dir: bool) {
         if let Some(file) = file {
             self.effects.push(Effect { access: FileAccess { op, file, found }, is_dir });
         }
@@ -44,7 +44,7 @@ impl EffectFinder<'_> {
     fn resolve(&mut self, given: &PathArgument, follow: bool) -> ResolvedPath {
         let mut resolved = self.scope.resolve(given, follow, self.pid);
         for (link, is_dir) in resolved.links.drain(..) {
-            self.add(Op::Read, Some(link), true, is_dir);
+            self.add(FileOp::Read, Some(link), true, is_dir);
         }
         resolved
     }
@@ -59,27 +59,27 @@ impl EffectFinder<'_> {
         let (found, is_dir) = (kind.is_some(), kind.is_some_and(|kind| kind.is_dir()));
         match (intent, missing_folder) {
             (Intent::Create { .. } | Intent::Write { creates: true, .. }, Some(folder)) => {
-                self.add(Op::Lookup, folder.name, false, true);
+                self.add(FileOp::Lookup, folder.name, false, true);
             }
-            (Intent::Read, _) if found => self.add(Op::Read, name, found, is_dir),
+            (Intent::Read, _) if found => self.add(FileOp::Read, name, found, is_dir),
             (Intent::Write { reads, creates }, _) if !is_dir && (found || creates) => {
                 if reads && found {
-                    self.add(Op::Read, name.clone(), found, false);
+                    self.add(FileOp::Read, name.clone(), found, false);
                 }
-                self.add(Op::Write, name, found, false);
+                self.add(FileOp::Write, name, found, false);
             }
-            (Intent::Create { dir }, _) if !found => self.add(Op::Write, name, found, dir),
-            (Intent::Remove, _) => self.add(Op::Remove, name, found, is_dir),
+            (Intent::Create { dir }, _) if !found => self.add(FileOp::Write, name, found, dir),
+            (Intent::Remove, _) => self.add(FileOp::Remove, name, found, is_dir),
             // The rest only look, or will fail having looked.
-            _ => self.add(Op::Lookup, name, found, is_dir),
+            _ => self.add(FileOp::Lookup, name, found, is_dir),
         }
     }
 
     fn add_rename(&mut self, old: &PathArgument, new: &PathArgument) {
         let (old, new) = (self.resolve(old, false), self.resolve(new, false));
         match (old.kind, new.missing_folder) {
-            (None, _) => self.add(Op::Lookup, old.name, false, false),
-            (_, Some(folder)) => self.add(Op::Lookup, folder.name, false, true),
+            (None, _) => self.add(FileOp::Lookup, old.name, false, false),
+            (_, Some(folder)) => self.add(FileOp::Lookup, folder.name, false, true),
             (Some(kind), None) => {
                 self.add_move(&old.real, kind.is_dir(), old.name, new.name, new.kind.is_some());
             }
@@ -97,9 +97,9 @@ impl EffectFinder<'_> {
     ) {
         match (old.clone(), new.clone()) {
             (None, None) => return,
-            (None, new) => self.add(Op::Write, new, replaces, is_dir),
-            (old, None) => self.add(Op::Remove, old, true, is_dir),
-            (old, Some(new)) => self.add(Op::Rename(new), old, true, is_dir),
+            (None, new) => self.add(FileOp::Write, new, replaces, is_dir),
+            (old, None) => self.add(FileOp::Remove, old, true, is_dir),
+            (old, Some(new)) => self.add(FileOp::Rename(new), old, true, is_dir),
         }
         if !is_dir {
             return;

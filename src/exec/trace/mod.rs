@@ -12,8 +12,8 @@ mod start;
 mod tracer;
 
 pub use self::probe::available;
-pub use self::record::{Gap, TimedAccess, Trace};
+pub use self::record::{TimedAccess, Trace, TraceGap};
 pub use self::responder::respond;
-pub use self::scope::Scope;
+pub use self::scope::TraceScope;
 pub(super) use self::start::start;
 pub(super) use self::tracer::Tracer;

@@ -4,7 +4,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::calls::NATIVE_ARCH;
-use super::scope::Scope;
+use super::scope::TraceScope;
 use crate::exec::command::{Environment, JobCommand};
 use crate::exec::control::Control;
 use crate::exec::executor::{Executor, Unobserved};
@@ -34,7 +34,7 @@ fn check_system() -> Result<(), String> {
 fn run_trial() -> Result<(), String> {
     let command = JobCommand {
         environment: Environment::default(),
-        trace: Some(Arc::new(Scope::new("/", [""; 0]))),
+        trace: Some(Arc::new(TraceScope::new("/", [""; 0]))),
         ..JobCommand::new(["/bin/sh", "-c", "test -e probe"], "/")
     };
     let control = Control::new().map_err(|error| format!("a trial run failed: {error}"))?;

@@ -1,5 +1,5 @@
 //! What tracing a job gives: its accesses with their times, and whether any may be missing.
-//! The `Scope` chooses which files are in it, and `Op` names what can be done to one.
+//! The `TraceScope` chooses which files are in it, and `FileOp` names what can be done to one.
 
 use std::time::Instant;
 
@@ -11,13 +11,13 @@ pub struct Trace {
     /// other by its absolute path.
     pub accesses: Vec<TimedAccess>,
     /// Set if the job may have done more than `accesses` holds: the first reason that was seen.
-    pub gap: Option<Gap>,
+    pub gap: Option<TraceGap>,
 }
 
 impl Trace {
     /// For a command that was to be traced, and ran where it could not be.
     pub fn untraced() -> Self {
-        Self { accesses: Vec::new(), gap: Some(Gap::Untraced) }
+        Self { accesses: Vec::new(), gap: Some(TraceGap::Untraced) }
     }
 
     /// Adds what a later command of the same job did.
@@ -40,7 +40,7 @@ pub struct TimedAccess {
 
 /// Why a trace is incomplete.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Gap {
+pub enum TraceGap {
     /// A call's arguments could not be read, as in a process that has made itself undumpable.
     UndecodedCall,
     /// A 32-bit program ran, whose calls have other numbers.

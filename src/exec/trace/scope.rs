@@ -36,7 +36,7 @@ const TOOL_STATE: &[(&str, &str)] = &[
 ];
 
 /// The folders whose files are reported. One scope serves all the jobs of a build.
-pub struct Scope {
+pub struct TraceScope {
     /// Where each really is, and what the build calls it; the innermost first.
     folders: Vec<(PathBuf, PathBuf)>,
     /// What lies in those and is still not reported.
@@ -65,7 +65,7 @@ pub struct MissingFolder {
     pub name: Option<String>,
 }
 
-impl Scope {
+impl TraceScope {
     /// Files under `root` are named relative to it. Relative `extra_folders` start at `root`;
     /// none of them needs to exist yet.
     pub fn new(

@@ -12,7 +12,7 @@ use rustix::event::{EventfdFlags, PollFd, PollFlags, eventfd, poll};
 use rustix::process::Pid;
 
 use super::listener::{self, SeccompListener};
-use super::scope::Scope;
+use super::scope::TraceScope;
 use super::tracer::{SuspendedCall, Tracer};
 
 /// Calls `spawn`, and traces the process that it starts and all of that one's children. They make
@@ -21,7 +21,7 @@ use super::tracer::{SuspendedCall, Tracer};
 /// The process's own program is recorded but cannot be held, since `spawn` returns only once it has
 /// started: run it through a shell if it may be one that the build makes.
 pub fn start(
-    scope: &Arc<Scope>,
+    scope: &Arc<TraceScope>,
     spawn: impl FnOnce() -> io::Result<Pid> + Send,
 ) -> io::Result<(io::Result<Pid>, Tracer)> {
     static FILTER: LazyLock<Vec<libc::sock_filter>> = LazyLock::new(listener::filter);

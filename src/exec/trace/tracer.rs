@@ -11,21 +11,21 @@ use indexmap::IndexMap;
 use super::calls::Notification;
 use super::effects;
 use super::listener::{ListenerState, SeccompListener};
-use super::record::{Gap, TimedAccess, Trace};
+use super::record::{TimedAccess, Trace, TraceGap};
 use super::responder;
-use super::scope::Scope;
-use crate::log::event::{FileAccess, Op};
+use super::scope::TraceScope;
+use crate::log::event::{FileAccess, FileOp};
 
 /// Call `serve` when this is readable, and while it `has_queued_calls`.
 pub struct Tracer {
     pub(super) listener: SeccompListener,
-    scope: Arc<Scope>,
+    scope: Arc<TraceScope>,
     /// Suspended calls, each with the file whose release it waits for.
     held: Vec<(String, SuspendedCall)>,
     /// Calls that the kernel has handed over, and that are waiting for `serve`.
     pub(super) queued: VecDeque<SuspendedCall>,
     accesses: IndexMap<FileAccess, Occurrences, foldhash::fast::RandomState>,
-    gap: Option<Gap>,
+    gap: Option<TraceGap>,
 }
 
 pub(super) struct SuspendedCall {
@@ -47,7 +47,7 @@ struct Occurrences {
 }
 
 impl Tracer {
-    pub(super) fn new(listener: SeccompListener, scope: &Arc<Scope>) -> Self {
+    pub(super) fn new(listener: SeccompListener, scope: &Arc<TraceScope>) -> Self {
         Self {
             listener,
             scope: scope.clone(),
@@ -98,7 +98,7 @@ impl Tracer {
         };
         for effect in &effects {
             let FileAccess { op, file, .. } = &effect.access;
-            let reads = matches!(op, Op::Lookup | Op::Read);
+            let reads = matches!(op, FileOp::Lookup | FileOp::Read);
             if reads && !call.released.contains(file) && should_hold(file) {
                 self.held.push((file.clone(), call));
                 return;
@@ -123,7 +123,7 @@ impl Tracer {
     /// What the job did. Call this once its process has been waited for.
     pub fn finish(mut self) -> Trace {
         if self.listener.state() != ListenerState::Unused {
-            self.gap.get_or_insert(Gap::LeftRunning);
+            self.gap.get_or_insert(TraceGap::LeftRunning);
         }
         let accesses = self.accesses.drain(..).map(|(access, occurrences)| {
             let Occurrences { first, last, is_dir } = occurrences;

@@ -37,7 +37,7 @@ pub fn arrange(graph: &Graph, root: &Root, jobs: &[JobId]) -> Vec<JobId> {
 
 /// The jobs that `job` probably needs, beyond those that it declares.
 fn likely_needs(graph: &Graph, root: &Root, job: &Job) -> Vec<JobId> {
-    let [certain, _possible] = depfile::expected_makers(root, graph, job);
+    let certain = depfile::expected_makers(root, graph, job).certain;
     let mut needs = Vec::new();
     if job.order.is_some() {
         needs = makers_of_includes(graph, root, job);
@@ -54,7 +54,7 @@ fn makers_of_includes(graph: &Graph, root: &Root, job: &Job) -> Vec<JobId> {
     let mut next = 0;
     while let Some(file) = files.get_index(next).cloned() {
         next += 1;
-        match graph.maker(&file) {
+        match graph.producer_of_path(&file) {
             Some(maker) if graph[maker].stage == job.stage => {
                 makers.push(maker);
                 continue;
@@ -67,9 +67,9 @@ fn makers_of_includes(graph: &Graph, root: &Root, job: &Job) -> Vec<JobId> {
             let folders = std::iter::once(paths::parent(&file))
                 .chain(job.run_options.searches.iter().map(String::as_str));
             let mut places = folders.map(|folder| root.join(folder, name));
-            files.extend(
-                places.find(|path| graph.maker(path).is_some() || root.on_disk(path).is_file()),
-            );
+            files.extend(places.find(|path| {
+                graph.producer_of_path(path).is_some() || root.on_disk(path).is_file()
+            }));
         }
     }
     makers

@@ -30,7 +30,7 @@ impl RecipeStep {
     /// `variables` are added to the job's environment.
     pub fn of_job(graph: &Graph, id: JobId, variables: &[(String, String)]) -> Self {
         let job = &graph[id];
-        let made = job.products().iter().chain(&job.depfile).map(|&file| &graph.files[file]);
+        let made = job.output_files().iter().chain(&job.depfile).map(|&file| &graph.files[file]);
         let folders: IndexSet<_> =
             made.clone().map(paths::parent).filter(|it| !it.is_empty()).collect();
         let exports =
@@ -108,7 +108,7 @@ impl RecipeStep {
             format!("cd -- {} || exit\n  ", quote(&self.dir))
         };
         // `eval` keeps an open quote or a comment from swallowing the rest of the script.
-        let command = match shell::simple(&self.command) {
+        let command = match shell::split_if_no_shell_needed(&self.command) {
             Some(_) => self.command.clone(),
             None => format!("eval {}", quote(&self.command)),
         };

@@ -19,7 +19,7 @@ use crate::support::yaml::{self, Word};
 #[derive(Default)]
 pub struct Adoption {
     /// What was decided, in words.
-    pub news: Vec<String>,
+    pub messages: Vec<String>,
     /// The new text of each project file that changes.
     pub files: Vec<(String, String)>,
 }
@@ -233,7 +233,7 @@ impl<'a> ProjectEditor<'a> {
                 .map_err(|_| cannot_edit(&file))?;
             files.push((name, text));
         }
-        Ok(Adoption { news: self.messages, files })
+        Ok(Adoption { messages: self.messages, files })
     }
 }
 

@@ -8,7 +8,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::patterns::PatternMatcher;
 use super::select::SelectableTarget;
 use super::toolchain::Toolchain;
-use crate::frontend::project::Loaded;
+use crate::frontend::project::LoadedProjects;
 use crate::graph::{FileId, FileNames, Graph, Job, JobId, JobOwner, RunOptions, makefile};
 use crate::support::error::{Error, Place, Result};
 use crate::support::paths::Root;
@@ -19,7 +19,7 @@ const LONG_TEXT_BYTES: usize = 64 << 10;
 const MAX_LONG_TEXT_BYTES: usize = 512 << 20;
 
 pub struct GraphBuilder<'a> {
-    pub loaded: &'a Loaded,
+    pub loaded: &'a LoadedProjects,
     pub root: &'a Root,
     pub toolchain: &'a Toolchain<'a>,
     pub patterns: PatternMatcher<'a>,
@@ -38,7 +38,7 @@ pub struct GraphBuilder<'a> {
 
 impl<'a> GraphBuilder<'a> {
     pub fn new(
-        loaded: &'a Loaded,
+        loaded: &'a LoadedProjects,
         root: &'a Root,
         toolchain: &'a Toolchain<'a>,
         patterns: PatternMatcher<'a>,
@@ -138,7 +138,7 @@ impl<'a> GraphBuilder<'a> {
                 return Ok(());
             }
         }
-        for &output in job.products() {
+        for &output in job.output_files() {
             self.patterns.add_output(&self.graph.files[output]);
         }
         self.job_places.push(place.clone());

@@ -32,7 +32,7 @@ fn drop_missing_inputs(graph: &mut Graph, watch: &Watch) {
         let path = &graph.files[file];
         // Only an absent file is watched, or every edit to a source would cause a new plan.
         Signature::at(watch.root().on_disk(path)).is_none()
-            && graph.maker(path).is_none()
+            && graph.producer_of_path(path).is_none()
             && watch.stat(path).is_none()
     };
     let missing: HashSet<FileId> = graph.sources().into_par_iter().filter(is_missing).collect();
@@ -62,14 +62,16 @@ fn check_outputs(builder: &GraphBuilder) -> Result<()> {
                 .help("CLEAN removes side effects; list a file that others use under `outputs`"));
             }
         }
-        for &output in graph[id].products().iter().chain(&graph[id].side_effects) {
+        for &output in graph[id].output_files().iter().chain(&graph[id].side_effects) {
             let path = &graph.files[output];
             if [".", "/", builder.root.build_folder()].contains(&path)
                 || paths::below(&own_folder, path).is_some()
             {
                 return Err(Error::new(format!("`{path}` cannot be an output")).at(place));
             }
-            if let Some(outer) = graph.maker(paths::parent(path)).filter(|&outer| outer != id) {
+            if let Some(outer) =
+                graph.producer_of_path(paths::parent(path)).filter(|&outer| outer != id)
+            {
                 let note = format!("that of {}", builder.describe(&graph[outer]));
                 return Err(Error::new(format!("output {path} lies within another job's output"))
                     .at(place)
@@ -85,7 +87,7 @@ fn check_copies(builder: &GraphBuilder) -> Result<()> {
     let (graph, root) = (&builder.graph, builder.root);
     let overwritten_source = |(index, job): (usize, &Job)| {
         let source = &graph.files[*job.inputs.first()?];
-        let output = job.products().iter().map(|&file| &graph.files[file]).find(|&output| {
+        let output = job.output_files().iter().map(|&file| &graph.files[file]).find(|&output| {
             let is_copy =
                 graph.is_export(job) || paths::file_name(output) == paths::file_name(source);
             is_copy
@@ -110,7 +112,7 @@ fn order_after_folders(graph: &mut Graph) {
         if graph.producer(file).is_some() {
             return None;
         }
-        graph.maker(&graph.files[file]).map(|job| graph[job].key())
+        graph.producer_of_path(&graph.files[file]).map(|job| graph[job].key())
     };
     let folder_jobs: Vec<Option<FileId>> = (0..graph.files.count()).map(folder_job).collect();
     for id in graph.ids() {
@@ -176,6 +178,6 @@ fn sort_jobs(builder: &mut GraphBuilder) -> Result<()> {
         Error::new(format!("files need each other in a cycle: {}", names.join(" -> ")))
             .at(&builder.job_places[cycle[0]])
     })?;
-    builder.graph.arrange(order.into_iter().map(JobId::new));
+    builder.graph.keep_in_order(order.into_iter().map(JobId::new));
     Ok(())
 }

@@ -39,7 +39,7 @@ impl Plan {
         let is_missing = |file: &FileId| {
             let path = &self.graph.files[*file];
             Signature::at(self.root.on_disk(path)).is_none_or(|found| found.is_link())
-                && self.graph.maker(path).is_none()
+                && self.graph.producer_of_path(path).is_none()
         };
         match self.graph.sources().into_par_iter().find_first(is_missing) {
             Some(missing) => Err(self.missing_source_error(missing)),

@@ -136,7 +136,7 @@ impl JobTemplate<'_> {
     /// The command, followed by those of the fallbacks that make a difference to it.
     fn command(&self, context: &mut TargetContext) -> Result<String> {
         let Some(run) = &self.step.run else {
-            return Err(Error::new(format!("step `{}` has no `run`", self.run_options.rule)));
+            return Err(Error::new(format!("step `{}` has no `run`", self.run_options.step)));
         };
         let first = context.command(run)?;
         let mut others = Vec::new();

@@ -24,14 +24,19 @@ use self::builder::GraphBuilder;
 pub use self::checked::Plan;
 use self::patterns::PatternMatcher;
 use self::toolchain::Toolchain;
-use super::project::Loaded;
+use super::project::LoadedProjects;
 use crate::graph::FileNames;
 use crate::support::error::Result;
 use crate::support::paths::Root;
 use crate::support::watch::Watch;
 
 /// Plans every target. `files` holds the names that already have numbers.
-pub fn plan(loaded: &Loaded, root: &Root, watch: &Watch, files: &FileNames) -> Result<Plan> {
+pub fn plan(
+    loaded: &LoadedProjects,
+    root: &Root,
+    watch: &Watch,
+    files: &FileNames,
+) -> Result<Plan> {
     let toolchain = Toolchain::new(watch);
     // A pattern must match the same files whether or not an earlier build has left its outputs
     // among the sources. Which files those are is known only afterwards, so planning may repeat.

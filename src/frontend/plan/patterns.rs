@@ -77,6 +77,6 @@ impl<'a> PatternMatcher<'a> {
     /// The files that patterns found on disk, though a job makes them.
     pub fn generated_matches(&self, graph: &Graph) -> Vec<String> {
         let matches = self.on_disk.values().flatten();
-        matches.filter(|path| graph.maker(path).is_some()).cloned().collect()
+        matches.filter(|path| graph.producer_of_path(path).is_some()).cloned().collect()
     }
 }

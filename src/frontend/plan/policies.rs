@@ -8,7 +8,7 @@ use crate::config::value::{PieceKind, Value};
 use crate::config::variant::Configuration;
 use crate::config::vars::Vars;
 use crate::frontend::project::{Changes, Project};
-use crate::graph::{ChangePolicy, Measure};
+use crate::graph::{ChangeMeasure, ChangePolicy};
 use crate::support::error::{Error, Result};
 use crate::support::glob::Glob;
 use crate::support::paths::Root;
@@ -59,16 +59,17 @@ fn measure(
     root: &Root,
     dir: &str,
     expand: impl Fn(&Word) -> Result<Value>,
-) -> Result<Measure> {
+) -> Result<ChangeMeasure> {
     match (&changes.by, &changes.digest) {
-        (None, None) => Ok(Measure::Content),
-        (None, Some(digest)) => {
-            Ok(Measure::Digest { command: expand(digest)?.command(root, dir), dir: dir.into() })
-        }
+        (None, None) => Ok(ChangeMeasure::Content),
+        (None, Some(digest)) => Ok(ChangeMeasure::Digest {
+            command: expand(digest)?.command(root, dir),
+            dir: dir.into(),
+        }),
         (Some(by), Some(_)) => Err(Error::new("give `by` or `digest`, not both").at(&by.place())),
         (Some(by), None) => match by.as_str() {
-            "content" => Ok(Measure::Content),
-            "timestamp" => Ok(Measure::Timestamp),
+            "content" => Ok(ChangeMeasure::Content),
+            "timestamp" => Ok(ChangeMeasure::Timestamp),
             _ => Err(Error::unknown("measure", by, ["content", "timestamp"]).at(&by.place())),
         },
     }

@@ -91,7 +91,7 @@ pub fn keep_filtered(graph: &mut Graph, JobFilter { steps, sources }: &JobFilter
     }
     if !steps.is_empty() {
         let is_early = |id: JobId| graph[id].stage + 1 < graph.stages.len();
-        let is_named = |id: JobId| steps.contains(&graph[id].run_options.rule);
+        let is_named = |id: JobId| steps.contains(&graph[id].run_options.step);
         wanted.extend(graph.ids().filter(|&id| is_early(id) || is_named(id)));
     }
     keep_with_needs(graph, wanted);
@@ -103,5 +103,5 @@ fn keep_with_needs(graph: &mut Graph, wanted: Vec<JobId>) {
     let wanted = wanted.into_iter().map(JobId::index);
     let mut kept = dependencies_first(graph.jobs().len(), wanted, needs).unwrap_or_default();
     kept.sort_unstable();
-    graph.arrange(kept.into_iter().map(JobId::new));
+    graph.keep_in_order(kept.into_iter().map(JobId::new));
 }

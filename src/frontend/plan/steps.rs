@@ -151,7 +151,7 @@ fn plan_step<'a>(
         let job = template.plan(context, source)?;
         context.pop_all_vars();
         keys.push(job.key());
-        outputs.extend(job.products());
+        outputs.extend(job.output_files());
         context.builder.add_job(job, &context.target.name.place())?;
     }
     context.scope.source = None;
@@ -197,7 +197,7 @@ fn run_options(context: &mut TargetContext, name: &str, step: &Step) -> Result<R
     tools.retain(|word| !word.starts_with('-'));
     let searches = context.expand_list(or_empty(&step.searches))?;
     Ok(RunOptions {
-        rule: name.into(),
+        step: name.into(),
         kind: step.kind,
         environment: context.builder.toolchain.environment(step.kind, ""),
         dir: dir.into(),

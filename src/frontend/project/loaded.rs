@@ -10,7 +10,7 @@ use crate::support::error::Error;
 
 /// Everything that was read.
 #[derive(Default)]
-pub struct Loaded {
+pub struct LoadedProjects {
     /// Tells this project's outputs from another's in the same build folder.
     pub identity: String,
     pub library: ConfigLibrary,

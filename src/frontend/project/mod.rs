@@ -10,7 +10,7 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-pub use self::loaded::{JobFilter, Loaded};
+pub use self::loaded::{JobFilter, LoadedProjects};
 use crate::config::vars::{self, Vars};
 use crate::support::error::{Error, Result};
 use crate::support::yaml::{Shorthand, Word};

@@ -146,7 +146,7 @@ impl ComponentSet {
         let own = [path::folder(&unit.file), path::folder(file)];
         let include_folders: Vec<&str> =
             self.include_folders.iter().map(String::as_str).chain(own).collect();
-        self.after_header.then(&self.files, file, &include_folders)
+        self.after_header.followed_by_file(&self.files, file, &include_folders)
     }
 
     /// The component as far as it can be read, and the first include that was not found.

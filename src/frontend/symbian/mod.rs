@@ -39,7 +39,7 @@ pub use self::request::{MetadataRequest, Purpose, RaptorGoal};
 use self::settings::{EditContext, SymbianVars};
 use self::sysdef::{SystemDefinition, Unit};
 use self::xml_config::Edits;
-use super::project::{JobFilter, Loaded, Project};
+use super::project::{JobFilter, LoadedProjects, Project};
 use crate::built_in;
 use crate::config::ConfigLibrary;
 use crate::config::variant::{Configuration, DEFAULT};
@@ -59,7 +59,7 @@ const CONFIG: &[(&str, &str)] =
     built_in!["config/symbian/kit.yaml", "config/symbian/arm.yaml", "config/symbian/host.yaml"];
 
 pub struct LoadedMetadata {
-    pub loaded: Loaded,
+    pub loaded: LoadedProjects,
     /// The commands that remove what extension makefiles have made, each after its label.
     pub clean_commands: Vec<(String, Command)>,
 }
@@ -154,7 +154,7 @@ pub fn read(request: &MetadataRequest, root: &Root, watch: &Watch) -> Result<Loa
         }
     }
     let files: Vec<&str> = units.iter().map(|unit| unit.file.as_str()).collect();
-    let loaded = Loaded {
+    let loaded = LoadedProjects {
         // The goals are part of it, or the next plain build would remove a goal's outputs as stale.
         identity: format!("symbian-{}", path::digest(&format!("{files:?}{:?}", request.goals))),
         is_partial: !errors.is_empty()

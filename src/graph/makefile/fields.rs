@@ -2,7 +2,7 @@
 //! Each one's writer stands next to its reader, since a new field goes in both.
 
 use super::comment::{CommentFields, SbsComment};
-use crate::graph::{ChangePolicy, JobOwner, Measure, Pool, RunOptions, StepKind, ToolLog};
+use crate::graph::{ChangeMeasure, ChangePolicy, JobOwner, Pool, RunOptions, StepKind, ToolLog};
 use crate::support::error::Result;
 
 pub fn pool_comment(pool: &Pool) -> String {
@@ -42,18 +42,18 @@ pub fn read_pool(fields: CommentFields) -> Result<Pool> {
 pub fn policy_comment(policy: &ChangePolicy) -> String {
     let comment = SbsComment::new("changes").with("files", &policy.pattern);
     let comment = match &policy.measure {
-        Measure::Content => comment.with("by", "content"),
-        Measure::Timestamp => comment.with("by", "timestamp"),
-        Measure::Digest { command, dir } => comment.with("digest", command).with("dir", dir),
+        ChangeMeasure::Content => comment.with("by", "content"),
+        ChangeMeasure::Timestamp => comment.with("by", "timestamp"),
+        ChangeMeasure::Digest { command, dir } => comment.with("digest", command).with("dir", dir),
     };
     comment.line()
 }
 
 pub fn read_policy(fields: CommentFields) -> ChangePolicy {
     let measure = match fields.get("digest") {
-        Some(command) => Measure::Digest { command: command.into(), dir: fields.text("dir") },
-        None if fields.text("by") == "timestamp" => Measure::Timestamp,
-        None => Measure::Content,
+        Some(command) => ChangeMeasure::Digest { command: command.into(), dir: fields.text("dir") },
+        None if fields.text("by") == "timestamp" => ChangeMeasure::Timestamp,
+        None => ChangeMeasure::Content,
     };
     ChangePolicy { pattern: fields.text("files"), measure }
 }
@@ -80,7 +80,7 @@ pub fn read_owner(fields: CommentFields) -> Result<JobOwner> {
 
 pub fn step_comment(run_options: &RunOptions) -> String {
     SbsComment::new("step")
-        .with("rule", &run_options.rule)
+        .with("rule", &run_options.step)
         .with_each("dir", Some(&run_options.dir).filter(|dir| !dir.is_empty()))
         .with_flag("phony", run_options.phony)
         .with_flag("release", run_options.release)
@@ -99,7 +99,7 @@ pub fn step_comment(run_options: &RunOptions) -> String {
 pub fn read_run_options(fields: CommentFields) -> Result<RunOptions> {
     let kind = fields.get("kind");
     Ok(RunOptions {
-        rule: fields.text("rule"),
+        step: fields.text("rule"),
         dir: fields.text("dir"),
         phony: fields.get("phony").is_some(),
         release: fields.get("release").is_some(),

@@ -71,7 +71,7 @@ fn write_folder_members(graph: &Graph, jobs: &[Job], out: &mut String) {
             if graph.producer(file).is_some() || !seen.insert(file) {
                 continue;
             }
-            if let Some(maker) = graph.maker(&graph.files[file]) {
+            if let Some(maker) = graph.producer_of_path(&graph.files[file]) {
                 out.push_str("\n\n");
                 spell(&graph.files[file], RulePart::Target, out);
                 out.push_str(" : ");
@@ -167,7 +167,7 @@ fn write_rule_line(graph: &Graph, job: &Job, out: &mut String) {
 }
 
 fn write_recipe(graph: &Graph, job: &Job, own_folder: &str, out: &mut String) {
-    let made = job.products().iter().chain(&job.depfile);
+    let made = job.output_files().iter().chain(&job.depfile);
     let mut folders: Vec<&str> = made.map(|&file| paths::parent(&graph.files[file])).collect();
     folders.sort_unstable();
     folders.dedup();

@@ -12,7 +12,7 @@ use super::preamble;
 use super::writer::{JobLabel, PrintedBy, Seconds};
 use super::xml::{AnnotationKind, XmlSink};
 use crate::log::event::{
-    Annotation, Build, Event, JobOutcome, Make, MakeId, RecipeEdge, Severity, Status,
+    AnnotationRequest, Build, Event, JobOutcome, Make, MakeId, RecipeEdge, Severity, Status,
 };
 use crate::log::held::{HeldMake, HeldMakes};
 use crate::log::options::LogOptions;
@@ -68,7 +68,7 @@ impl AnnotationDocument {
         output: LogOutput,
         build: &Build,
         make: &Arc<Make>,
-        annotation: &Annotation,
+        annotation: &AnnotationRequest,
         options: &LogOptions,
     ) -> Self {
         let mut out = FileWriter::new(XmlSink::new(output, AnnotationKind::Stage));

@@ -8,8 +8,8 @@ use foldhash::HashMap;
 use super::writer::{AnnotationWriter, JobLabel, PrintedBy};
 use super::xml::XmlSink;
 use crate::log::event::{
-    CommandRun, Detail, FileAccess, JobDescription, JobOutcome, Op, Reason, RecipeEdge, Serial,
-    Status,
+    AnnotationDetail, CommandRun, FileAccess, FileOp, JobDescription, JobOutcome, JobSerial,
+    Reason, RecipeEdge, Status,
 };
 use crate::log::explain;
 use crate::log::held::RunningJob;
@@ -23,13 +23,13 @@ pub type FileWriter = AnnotationWriter<XmlSink<LogOutput>>;
 /// What is the same for all the jobs of one file.
 pub struct JobFormat {
     pub host: String,
-    pub detail: Detail,
+    pub detail: AnnotationDetail,
     pub strip_colour: bool,
     /// When the file's make started, on the build's clock.
     pub origin: f64,
     /// What a wrapped make says only at its end: who waits for each job, and whom it needed.
-    pub waiting: HashMap<Serial, Vec<Serial>>,
-    pub undeclared: HashMap<Serial, Vec<(Serial, String)>>,
+    pub waiting: HashMap<JobSerial, Vec<JobSerial>>,
+    pub undeclared: HashMap<JobSerial, Vec<(JobSerial, String)>>,
 }
 
 impl JobFormat {
@@ -96,9 +96,9 @@ impl JobFormat {
     }
 
     fn write_accesses(&self, out: &mut FileWriter, accesses: &[FileAccess]) {
-        let Detail { file, lookup, .. } = self.detail;
+        let AnnotationDetail { file, lookup, .. } = self.detail;
         let is_wanted = |access: &&FileAccess| {
-            let is_successful_lookup = access.op == Op::Lookup && access.found;
+            let is_successful_lookup = access.op == FileOp::Lookup && access.found;
             lookup || (file && !is_successful_lookup)
         };
         let mut accesses = accesses.iter().filter(is_wanted).peekable();
@@ -108,12 +108,12 @@ impl JobFormat {
         out.element("opList").open();
         for access in accesses {
             let (kind, other) = match &access.op {
-                Op::Lookup => ("lookup", ""),
-                Op::Read => ("read", ""),
-                Op::Write if access.found => ("modify", ""),
-                Op::Write => ("create", ""),
-                Op::Remove => ("unlink", ""),
-                Op::Rename(to) => ("rename", to.as_str()),
+                FileOp::Lookup => ("lookup", ""),
+                FileOp::Read => ("read", ""),
+                FileOp::Write if access.found => ("modify", ""),
+                FileOp::Write => ("create", ""),
+                FileOp::Remove => ("unlink", ""),
+                FileOp::Rename(to) => ("rename", to.as_str()),
             };
             let op = out.element("op").with("type", kind).with("file", &access.file);
             op.nonempty("other", other).optional("found", (!access.found).then_some(0)).empty();
@@ -161,7 +161,7 @@ fn open_job(out: &mut FileWriter, job: &JobDescription, status: &str, makefile: 
         .open();
 }
 
-fn write_undeclared(out: &mut FileWriter, undeclared: &[(Serial, String)]) {
+fn write_undeclared(out: &mut FileWriter, undeclared: &[(JobSerial, String)]) {
     if undeclared.is_empty() {
         return;
     }

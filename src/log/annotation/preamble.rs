@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use regex::bytes::Regex;
 
 use super::job::FileWriter;
-use crate::log::event::{Annotation, Build, Detail, Make};
+use crate::log::event::{AnnotationDetail, AnnotationRequest, Build, Make};
 
 /// Goes up only if a reader of the last version would misread this one.
 const VERSION: &str = "1";
@@ -15,7 +15,7 @@ pub fn write(
     out: &mut FileWriter,
     build: &Build,
     make: &Make,
-    annotation: &Annotation,
+    annotation: &AnnotationRequest,
     info: &[(String, String)],
 ) {
     let started = build.time(make.at);
@@ -43,7 +43,9 @@ pub fn write(
     }
 }
 
-fn detail_list(Detail { env, file, lookup, history, waiting }: Detail) -> String {
+fn detail_list(
+    AnnotationDetail { env, file, lookup, history, waiting }: AnnotationDetail,
+) -> String {
     let details = [
         (true, "basic"),
         (env, "env"),

@@ -3,7 +3,7 @@
 
 use std::io::{self, Write};
 
-use crate::log::options::{Console, LogOptions};
+use crate::log::options::{ConsoleOptions, LogOptions};
 use crate::log::output::{LogOutput, StandardStream};
 use crate::log::spool::{Chunk, Stream};
 
@@ -29,7 +29,7 @@ pub struct ConsoleOutput {
 }
 
 impl ConsoleOutput {
-    pub fn new(console: &Console, options: &LogOptions, colour: bool) -> Self {
+    pub fn new(console: &ConsoleOptions, options: &LogOptions, colour: bool) -> Self {
         Self {
             outs: [
                 LogOutput::stream(StandardStream(io::stdout())),

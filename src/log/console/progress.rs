@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use foldhash::HashSet;
 use indexmap::IndexMap;
 
-use crate::log::event::{Event, JobDescription, MakeId, Serial, Status};
+use crate::log::event::{Event, JobDescription, JobSerial, MakeId, Status};
 
 const BAR_WIDTH: usize = 24;
 const FRAME_INTERVAL: Duration = Duration::from_millis(80);
@@ -23,9 +23,9 @@ pub struct ProgressDisplay {
     /// The stage's own make. Its sub-makes' jobs are shown, but are not in its forecast.
     stage_make: Option<MakeId>,
     /// Each with its start.
-    running: IndexMap<Serial, (Arc<JobDescription>, f64)>,
+    running: IndexMap<JobSerial, (Arc<JobDescription>, f64)>,
     /// Jobs that are done, but which the engine's forecast still has, as their outcome is not in.
-    awaiting_outcome: HashSet<Serial>,
+    awaiting_outcome: HashSet<JobSerial>,
     done: usize,
     /// Jobs not yet ended, if the engine has said.
     left: Option<usize>,

@@ -9,10 +9,11 @@ use foldhash::HashMap;
 use super::output::{ConsoleOutput, PartialLines, TextStyle};
 use super::progress::{ProgressDisplay, format_duration};
 use crate::log::event::{
-    Ending, Event, JobDescription, JobOutcome, JobOwner, MakeId, Reason, Serial, Severity, Status,
+    Ending, Event, JobDescription, JobOutcome, JobOwner, JobSerial, MakeId, Reason, Severity,
+    Status,
 };
 use crate::log::job_output;
-use crate::log::options::{Console, ConsoleMode, LogOptions, terminal_is_capable};
+use crate::log::options::{ConsoleMode, ConsoleOptions, LogOptions, terminal_is_capable};
 use crate::log::sink::EventSink;
 use crate::log::spool::{Chunk, Stream};
 
@@ -20,13 +21,13 @@ use crate::log::spool::{Chunk, Stream};
 const REPEATED_LINES: usize = 30;
 
 pub struct ConsoleSink {
-    options: Console,
+    options: ConsoleOptions,
     output: ConsoleOutput,
     /// A person is watching, so jobs that have nothing to say are not listed.
     is_interactive: bool,
     progress: Option<ProgressDisplay>,
     /// In interleaved mode, the jobs that are running.
-    live: HashMap<Serial, LiveJob>,
+    live: HashMap<JobSerial, LiveJob>,
     /// What to call each make, and its unfinished lines.
     makes: HashMap<MakeId, (String, PartialLines)>,
     /// The make whose heading is the last one printed.
@@ -45,7 +46,7 @@ struct LiveJob {
 }
 
 impl ConsoleSink {
-    pub fn new(console: &Console, options: &LogOptions) -> Self {
+    pub fn new(console: &ConsoleOptions, options: &LogOptions) -> Self {
         let has_prefix = !console.output_prefix.is_empty() || !console.error_prefix.is_empty();
         let is_terminal = io::stdout().is_terminal() && io::stderr().is_terminal();
         let is_interactive = is_terminal

@@ -12,7 +12,7 @@ use jiff::tz::TimeZone;
 use super::commands::PendingValue;
 use super::options::MakelogFormat;
 use super::writer::{MakeInfo, MakelogWriter};
-use crate::log::event::{Build, Event, JobOutcome, Make, MakeId, Serial};
+use crate::log::event::{Build, Event, JobOutcome, JobSerial, Make, MakeId};
 use crate::log::explain;
 use crate::log::held::{HeldMake, HeldMakes};
 use crate::log::job_output::{self, OutputJoiner, TextBreaks};
@@ -32,7 +32,7 @@ pub struct MakelogDocument {
     breaks: TextBreaks,
     is_previewing: bool,
     /// The users' own attributes of each job, by name.
-    pub user_values: HashMap<Serial, Vec<(String, PendingValue)>>,
+    pub user_values: HashMap<JobSerial, Vec<(String, PendingValue)>>,
     /// The latest time seen.
     pub clock: f64,
     /// The exit code of the top make, or else of the build.
@@ -42,7 +42,7 @@ pub struct MakelogDocument {
 /// What a `tg` says of a job or a stage.
 struct TargetInfo<'a> {
     name: &'a str,
-    job: Option<Serial>,
+    job: Option<JobSerial>,
     host: Option<&'a str>,
     start: f64,
     /// When it ended and its exit code, if it has.
@@ -265,7 +265,7 @@ impl MakelogDocument {
         self.close_job(job.serial, held)
     }
 
-    fn close_job(&mut self, job: Serial, held: &HeldMakes) -> io::Result<()> {
+    fn close_job(&mut self, job: JobSerial, held: &HeldMakes) -> io::Result<()> {
         for make in held.started_by(Some(job)) {
             self.write_held_make(make, held)?;
         }

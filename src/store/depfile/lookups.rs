@@ -55,7 +55,7 @@ impl<'a> Lookups<'a> {
 
     /// Whether this job, or one that comes after it, makes the file.
     pub fn is_made_later(&self, path: &str) -> bool {
-        let maker = self.graph.maker(path);
+        let maker = self.graph.producer_of_path(path);
         maker.is_some() && maker >= self.graph.producer(self.job.key())
     }
 

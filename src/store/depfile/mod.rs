@@ -51,8 +51,8 @@ pub fn expected_makers(root: &Root, graph: &Graph, job: &Job) -> ExpectedMakers 
         let folders = std::iter::once(&options.dir).chain(&options.searches);
         let path = folders
             .map(|folder| root.join(folder, name))
-            .find(|path| graph.maker(path).is_some() || root.on_disk(path).exists())?;
-        let maker = graph.maker(&path)?;
+            .find(|path| graph.producer_of_path(path).is_some() || root.on_disk(path).exists())?;
+        let maker = graph.producer_of_path(&path)?;
         (graph[maker].stage == job.stage && graph[maker].key() != job.key()).then_some(maker)
     };
     ExpectedMakers {

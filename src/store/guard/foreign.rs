@@ -16,7 +16,7 @@ pub struct ForeignJob<'a> {
 impl<'a> ForeignJob<'a> {
     pub fn watch(disk: &'a Disk, job: &'a Job, previous: Option<&'a Record>) -> Self {
         let mut guard = OutputGuard::new(disk, previous);
-        for &output in job.products() {
+        for &output in job.output_files() {
             guard.watch(output);
         }
         Self { guard, job }
@@ -25,7 +25,7 @@ impl<'a> ForeignJob<'a> {
     /// A record that names the outputs, and vouches for none of them.
     pub fn record(&self, graph: &Graph) -> Record {
         let mut record = Record::of(graph, self.job);
-        for &file in self.job.products() {
+        for &file in self.job.output_files() {
             let digest = self.guard.record(file, FileRole::Output, &mut record);
             if digest != Digest::ABSENT {
                 record.outputs.push(FileDigest { file, digest });

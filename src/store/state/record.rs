@@ -4,7 +4,7 @@
 use crate::graph::{FileId, Graph, Job};
 use crate::store::digest::Digest;
 use crate::store::table::FileTable;
-use crate::support::watch::Seen;
+use crate::support::watch::PlanInputs;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileDigest {
@@ -97,7 +97,7 @@ pub fn config_id(project: &str, config: &str) -> u64 {
 pub struct PlanStamp {
     /// Stands for the program and its arguments.
     pub request: u64,
-    pub seen: Seen,
+    pub seen: PlanInputs,
     /// Whatever else planning gave that the makefiles do not hold.
     pub summary: String,
 }

@@ -10,7 +10,7 @@ use foldhash::HashSet;
 use super::order::RecipeOrder;
 use super::recipe::FinishedRecipe;
 use crate::engine::accesses;
-use crate::log::event::{JobDescription, Op, Serial};
+use crate::log::event::{FileOp, JobDescription, JobSerial};
 use crate::schedule::conflicts::{
     AccessKind, CheckedRead, ConflictFinder, JobAccesses, ReadRace, WriterPlace,
 };
@@ -59,8 +59,8 @@ pub fn find(
 }
 
 /// Folders and removals are left out, as no advice is given for them.
-fn accesses_of(recipe: &FinishedRecipe, build_started: Instant) -> JobAccesses<'_, Serial> {
-    let on_files = recipe.accesses.iter().filter(|it| !it.is_dir && it.access.op != Op::Remove);
+fn accesses_of(recipe: &FinishedRecipe, build_started: Instant) -> JobAccesses<'_, JobSerial> {
+    let on_files = recipe.accesses.iter().filter(|it| !it.is_dir && it.access.op != FileOp::Remove);
     let mut accesses: Vec<_> =
         on_files.filter_map(|it| accesses::for_conflict_finder(it, false, build_started)).collect();
     // Reads go first, so that a file that was also looked up counts as read.
@@ -72,9 +72,9 @@ fn accesses_of(recipe: &FinishedRecipe, build_started: Instant) -> JobAccesses<'
 /// The writer that a serial make would have run last before the reader.
 fn last_earlier_writer(
     order: &RecipeOrder,
-    read: &CheckedRead<Serial>,
+    read: &CheckedRead<JobSerial>,
 ) -> Option<MissingPrerequisite> {
-    let with_place = |race: &ReadRace<Serial>| {
+    let with_place = |race: &ReadRace<JobSerial>| {
         let [reader, writer] = order.in_shared_make(race.reader, race.writer)?;
         let graph = order.graph(reader.make)?;
         let missing = MissingPrerequisite {
@@ -91,7 +91,11 @@ fn last_earlier_writer(
 }
 
 /// The rule for a file that the reader could not do without, though it comes later or never ran.
-fn rule_for_file(order: &RecipeOrder, reader: Serial, file: &str) -> Option<MissingPrerequisite> {
+fn rule_for_file(
+    order: &RecipeOrder,
+    reader: JobSerial,
+    file: &str,
+) -> Option<MissingPrerequisite> {
     order.ancestry(reader).find_map(|job| {
         let graph = order.graph(job.make)?;
         let needs = *graph.files.get(file)?;

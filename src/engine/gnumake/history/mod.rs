@@ -23,7 +23,7 @@ use crate::engine::advice::{Advice, AdviceGiven, MissingRule};
 use crate::engine::gnumake::invocation::Invocation;
 use crate::engine::learning::{EdgeExpiry, Learning, Novelty};
 use crate::exec::sync::lock;
-use crate::log::event::{Event, JobDescription, Make, MakeId, RecipeEdge, Serial, Severity};
+use crate::log::event::{Event, JobDescription, JobSerial, Make, MakeId, RecipeEdge, Severity};
 use crate::store::guard::Permit;
 use crate::store::history::{self, History, HistoryMode, HistoryUpdate, LearnedEdge, MeasuredRun};
 use crate::support::error::Result;
@@ -183,7 +183,7 @@ fn edges_for_log(
     missing: &[MissingPrerequisite],
 ) -> Vec<RecipeEdge> {
     let jobs = recipes.iter().map(|recipe| &recipe.job);
-    let serials: HashMap<(MakeId, &str), Serial> =
+    let serials: HashMap<(MakeId, &str), JobSerial> =
         jobs.map(|job| ((job.make, job.name.as_str()), job.serial)).collect();
     let mut edges = Vec::new();
     for FinishedRecipe { job, restarted_after, .. } in recipes {

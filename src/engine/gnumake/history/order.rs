@@ -12,13 +12,13 @@ use super::database::MakeDatabase;
 use super::instance::MakeRules;
 use super::names;
 use super::recipe::FinishedRecipe;
-use crate::log::event::{JobDescription, MakeId, Serial};
+use crate::log::event::{JobDescription, JobSerial, MakeId};
 use crate::schedule::conflicts::{BuildOrder, Relation};
 
 pub struct RecipeOrder<'a> {
     root: &'a Path,
     makes: &'a BTreeMap<MakeId, MakeRules<'a>>,
-    jobs: HashMap<Serial, &'a Arc<JobDescription>>,
+    jobs: HashMap<JobSerial, &'a Arc<JobDescription>>,
     graphs: HashMap<MakeId, OnceCell<Option<MakeGraph<'a>>>>,
 }
 
@@ -49,7 +49,7 @@ impl<'a> RecipeOrder<'a> {
     }
 
     /// The job, the job that started its make, and so on up.
-    pub fn ancestry(&self, job: Serial) -> impl Iterator<Item = &'a Arc<JobDescription>> {
+    pub fn ancestry(&self, job: JobSerial) -> impl Iterator<Item = &'a Arc<JobDescription>> {
         std::iter::successors(self.jobs.get(&job).copied(), |job| {
             self.jobs.get(&self.makes.get(&job.make)?.instance.make.parent?).copied()
         })
@@ -58,8 +58,8 @@ impl<'a> RecipeOrder<'a> {
     /// The jobs that led to these two in the innermost make that they share.
     pub fn in_shared_make(
         &self,
-        job: Serial,
-        other: Serial,
+        job: JobSerial,
+        other: JobSerial,
     ) -> Option<[&'a Arc<JobDescription>; 2]> {
         self.ancestry(job).find_map(|job| {
             let other = self.ancestry(other).find(|other| other.make == job.make)?;
@@ -92,13 +92,13 @@ impl<'a> RecipeOrder<'a> {
     }
 }
 
-impl BuildOrder<Serial> for RecipeOrder<'_> {
+impl BuildOrder<JobSerial> for RecipeOrder<'_> {
     /// A makefile's targets need not be what its recipes write, so only writes count.
-    fn producer(&self, _: &str) -> Option<Serial> {
+    fn producer(&self, _: &str) -> Option<JobSerial> {
         None
     }
 
-    fn relation(&self, job: Serial, other: Serial, file: &str) -> Relation {
+    fn relation(&self, job: JobSerial, other: JobSerial, file: &str) -> Relation {
         let Some([job, other]) = self.in_shared_make(job, other) else {
             return Relation::Unrelated;
         };

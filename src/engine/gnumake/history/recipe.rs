@@ -4,12 +4,12 @@
 use std::sync::Arc;
 
 use crate::exec::trace::TimedAccess;
-use crate::log::event::{JobDescription, Serial};
+use crate::log::event::{JobDescription, JobSerial};
 
 pub struct FinishedRecipe {
     pub job: Arc<JobDescription>,
     /// If its make has restarted, the last job before that. Every later job has waited for it.
-    pub restarted_after: Option<Serial>,
+    pub restarted_after: Option<JobSerial>,
     pub failed: bool,
     pub seconds: f64,
     pub peak_kib: u64,

@@ -74,14 +74,19 @@ impl Preprocessed {
             prelude.macros.define(definition)?;
         }
         if let Some(header) = header {
-            prelude = prelude.then(files, header, search)?;
+            prelude = prelude.followed_by_file(files, header, search)?;
         }
         prelude.macros.share();
         Ok(prelude)
     }
 
     /// The result of going on to read `file`, with includes looked for in `search`.
-    pub fn then(&self, files: &CaselessFiles, file: &str, search: &[&str]) -> Result<Self> {
+    pub fn followed_by_file(
+        &self,
+        files: &CaselessFiles,
+        file: &str,
+        search: &[&str],
+    ) -> Result<Self> {
         let state = Self { warnings: Vec::new(), ..self.clone() };
         let mut preprocessor =
             Preprocessor { files, search, state, open: Vec::new(), bytes_read: 0 };
