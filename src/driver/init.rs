@@ -12,8 +12,10 @@ use crate::frontend::plan;
 use crate::frontend::project::yaml::{self, FILE_NAME};
 use crate::graph::FileNames;
 use crate::store::guard::Permit;
+use crate::store::state::State;
 use crate::support::error::{Error, IoContext, Result};
 use crate::support::paths::{self, Root};
+use crate::support::stat::Signature;
 use crate::support::watch::Watch;
 
 /// Whether to ask about each guess.
@@ -64,7 +66,7 @@ fn write_project(root: &Root, mode: Guesses, out: &mut dyn Write) -> Result<()> 
             .help("`sbs --auto` adds new sources to it"));
     }
     let folder = root.absolute("");
-    let (name, sources) = (paths::file_name(&folder), SourceIndex::of(root)?);
+    let (name, sources) = (paths::file_name(&folder), SourceIndex::of(&without_outputs(root))?);
     let guesses = guess::guess(&sources, name);
     if guesses.is_empty() {
         return Err(Error::new("there is nothing here to build")
@@ -130,7 +132,8 @@ fn add_new_sources(loader: &ProjectLoader, path: &str) -> Result<()> {
     let graph = plan::plan(&loader.load(&watch)?, root, &watch, &FileNames::default())?.graph;
     // As it is written, before any script has changed it.
     let project = yaml::read(root, path, &watch)?;
-    let adoption = adopt::adopt(&SourceIndex::of(root)?, &project, &graph, &watch.read(path)?)?;
+    let sources = SourceIndex::of(&without_outputs(root))?;
+    let adoption = adopt::adopt(&sources, &project, &graph, &watch.read(path)?)?;
     for (path, text) in &adoption.files {
         rewrite(&root.on_disk(path), text)?;
     }
@@ -138,6 +141,22 @@ fn add_new_sources(loader: &ProjectLoader, path: &str) -> Result<()> {
         print::remark(change);
     }
     Ok(())
+}
+
+/// A view of the project without what builds have made in it, which may outlast its rule.
+fn without_outputs(root: &Root) -> Watch {
+    let watch = Watch::new(root);
+    if let Some((state, table)) = State::read(root) {
+        for (_, record) in state.records() {
+            let is_unchanged = |name: &String| {
+                let signature = Signature::at(root.on_disk(name));
+                signature.is_some_and(|it| it.is_file() && it.modified <= record.modified)
+            };
+            let outputs = record.outputs.iter().map(|output| table.files[output.file].to_owned());
+            watch.hide(outputs.filter(|name| !root.in_build(name)).filter(is_unchanged));
+        }
+    }
+    watch
 }
 
 /// Keeps the file's line ends.

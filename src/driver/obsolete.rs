@@ -2,6 +2,7 @@
 //! A used folder must plan and build as a clean checkout does.
 
 use foldhash::HashSet;
+use indexmap::IndexSet;
 
 use super::messages::PendingMessages;
 use crate::frontend::project::LoadedProjects;
@@ -184,7 +185,7 @@ impl ObsoleteOutputs {
 pub fn report(root: &Root, removals: Removals, messages: &mut PendingMessages) {
     messages.removed.extend(removals.removed);
     messages.removed.sort();
-    for name in removals.spared {
+    for name in IndexSet::<String>::from_iter(removals.spared) {
         messages.warnings.push(format!("{name} stays, since it is not as a build left it"));
     }
     messages.warnings.extend(guard::describe_kept(root, &removals.kept));

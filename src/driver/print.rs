@@ -20,6 +20,10 @@ pub(super) fn remark(text: impl Display) {
     let _ = writeln!(io::stderr(), "sbs: {text}");
 }
 
+pub(super) fn waiting_for(lock_owner: &str) {
+    remark(format_args!("waiting for {lock_owner}, which is building in this folder"));
+}
+
 pub(super) fn warnings(warnings: impl IntoIterator<Item = impl Display>) {
     for warning in warnings {
         remark(format_args!("warning: {warning}"));

@@ -105,7 +105,7 @@ impl ProjectLoader {
             Some(file) => file.parent().unwrap_or(file),
             None => &typed_in,
         };
-        let root = Root::new(folder)?;
+        let root = Root::new(folder).or_else(|_| Root::missing(folder))?;
         Ok(Self { root, typed_in, options, source: ProjectSource::Missing })
     }
 

@@ -109,14 +109,32 @@ fn add_graph(protected: &mut ProtectedFiles, root: &Root, graph: &Graph) {
     // A script that a command runs is an input too, though nothing may declare it.
     let mut named = HashSet::default();
     for job in graph.jobs() {
-        let words = words(&job.command).filter(|word| !word.starts_with('-'));
-        named.extend(words.map(|word| root.join(&job.run_options.dir, word)));
+        named.extend(possible_paths(root, &job.run_options.dir, &job.command));
     }
     for path in named {
         if graph.producer_of_path(&path).is_none() {
             protected.add(root.on_disk(&path));
         }
     }
+}
+
+/// Whatever a command that starts in `dir` could mean as a file. Too many does no harm here.
+fn possible_paths(root: &Root, dir: &str, command: &str) -> Vec<String> {
+    let quoted = shlex::split(command).unwrap_or_default();
+    let (mut folders, mut paths) = (vec![dir.to_owned()], Vec::new());
+    let mut previous = "";
+    for word in words(command).chain(quoted.iter().map(String::as_str)) {
+        // As in `-Tscript.ld`.
+        let name = if word.starts_with('-') { word.get(2..).unwrap_or_default() } else { word };
+        let places: Vec<String> = folders.iter().map(|folder| root.join(folder, name)).collect();
+        if previous == "cd" {
+            folders.extend(places.last().cloned());
+            folders.push(root.join(dir, name));
+        }
+        paths.extend(places);
+        previous = word;
+    }
+    paths
 }
 
 /// The words of a command or of a makefile's line that could be the names of files.

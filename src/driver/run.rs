@@ -31,9 +31,7 @@ pub struct RunOutcome {
 
 /// Calls `work` while no other build can use the build folder.
 pub fn with_lock<T>(request: &BuildRequest, work: impl FnOnce(&Lock) -> Result<T>) -> Result<T> {
-    let taken = Lock::acquire(&request.root, &request.command_line, |owner| {
-        print::remark(format_args!("waiting for {owner}, which is building in this folder"));
-    });
+    let taken = Lock::acquire(&request.root, &request.command_line, print::waiting_for);
     let lock = match taken {
         Ok(lock) => lock,
         // A job has run `sbs`, so the logs may be those of the build that it is part of.
@@ -221,7 +219,8 @@ impl<'a> BuildRun<'a> {
             end: self.clock.now(),
             exit_code: ending.exit_code(),
             errors: self.messages.errors.clone(),
-            known_warnings,
+            // A build whose output nobody saw cannot vouch for them.
+            known_warnings: known_warnings.filter(|_| !self.request.log.raw_output),
         })
     }
 
@@ -243,7 +242,8 @@ impl<'a> BuildRun<'a> {
             Ending::Failed
         });
         log.send(Event::BuildEnded { at: self.clock.now(), ending });
-        if let Err(error) = log.close() {
+        let is_interrupted = matches!(ending, Ending::Interrupted { .. });
+        if let Err(error) = if is_interrupted { log.close_after_signal() } else { log.close() } {
             self.messages.errors.push(error.to_string());
             self.amend_tree(self.unless_errors(ending));
             return Err(error);
@@ -285,11 +285,12 @@ impl<'a> BuildRun<'a> {
             self.report(&error, runner.log);
             Ending::Failed
         });
+        let has_annotation = runner.log.wait_for_annotations();
         let ending = match runner.session.interruption() {
             Some(signal) => Ending::Interrupted { signal },
-            None => self.unless_errors(built),
+            None if has_annotation => self.unless_errors(built),
+            None => Ending::Failed,
         };
-        runner.log.wait_for_annotations();
         for warning in self.write_finished_tree(ending, self.known_warnings())? {
             runner.session.warn(warning);
         }

@@ -104,6 +104,7 @@ pub fn likely_annotation(request: &BuildRequest) -> Vec<PathBuf> {
     let mut stages = BUILT_IN_STAGES.map(String::from).to_vec();
     stages.extend(stages_of_last_build(request));
     let engine = if request.engine == WMAKE { None } else { configured_engine(request) };
+    stages.extend(stages_with_annotation(request, engine.as_ref()));
     let is_unknown = request.engine != WMAKE && engine.is_none();
     let mut files = Vec::new();
     for stage in &stages {
@@ -119,6 +120,32 @@ pub fn likely_annotation(request: &BuildRequest) -> Vec<PathBuf> {
     files.sort();
     files.dedup();
     files
+}
+
+/// The stages whose annotation the user has named, and that is still there from a build in this
+/// folder. It may lie outside the checkout, and so outlast every other trace of a project's own stage.
+fn stages_with_annotation(request: &BuildRequest, engine: Option<&Engine>) -> Vec<String> {
+    const ANY_STAGE: &str = "\0";
+    let (pattern, named_by) = annotation(request, engine, ANY_STAGE);
+    let name = pattern.file_name().unwrap_or_default().to_string_lossy();
+    let (NamedBy::User, Some((before, after)), Some(folder)) =
+        (named_by, name.split_once(ANY_STAGE), pattern.parent())
+    else {
+        return Vec::new();
+    };
+    let mut stages = Vec::new();
+    for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        let Some(stage) = name.strip_prefix(before).and_then(|it| it.strip_suffix(after)) else {
+            continue;
+        };
+        let make =
+            format!("cwd=\"{}\" mode=\"gmake\" stage=\"{stage}\"", request.root.absolute(""));
+        if memchr::memmem::find(&start_of(&entry.path()), make.as_bytes()).is_some() {
+            stages.push(stage.to_owned());
+        }
+    }
+    stages
 }
 
 fn configured_engine(request: &BuildRequest) -> Option<Engine> {

@@ -35,7 +35,8 @@ pub fn parse_options(
     if !stage_files::is_built_in(engine) {
         return Ok(EngineOptions::default());
     }
-    EngineOptions::parse(&stage_files::engine_arguments(request, stage), &request.typed_in)
+    let arguments = stage_files::engine_arguments(request, stage);
+    EngineOptions::parse(&arguments, &request.typed_in, &request.root)
 }
 
 pub fn check_options(request: &BuildRequest, engine: Option<&Engine>) -> Result<()> {

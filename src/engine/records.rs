@@ -6,13 +6,15 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::context::BuildContext;
+use super::stage::StageEnd;
 use crate::exec::trace;
 use crate::graph::{FileId, JobId};
 use crate::log::event::Reason;
 use crate::schedule::{JobMap, JobRange};
+use crate::store::digest::Digest;
 use crate::store::guard::ForeignJob;
 use crate::store::stale::{self, RunConditions};
-use crate::store::state::{Record, State};
+use crate::store::state::{FileDigest, Record, State};
 use crate::store::table::{FileTable, Untouched};
 use crate::support::error::Result;
 
@@ -121,24 +123,46 @@ impl JobRecords {
         if record == *old { Ok(()) } else { self.save(job, record) }
     }
 
+    /// A job may change another's output in place, as `strip` does. That is still a build's work, and not
+    /// the user's to be kept. `record` is of the job that has just run.
+    pub fn note_changed_outputs(&mut self, record: &Record) -> Result<()> {
+        let context = self.context.clone();
+        let BuildContext { root, graph, disk, .. } = &*context;
+        for file in record.inputs.iter().filter(|it| it.digest == Digest::UNKNOWN).map(|it| it.file)
+        {
+            let Some(producer) = graph.producer(file) else { continue };
+            let digest = disk.read().output_digest(file);
+            if root.in_build(&graph.files[file]) && digest != Digest::ABSENT {
+                self.amend(producer, |made| {
+                    made.byproducts.retain(|known| known.file != file);
+                    made.byproducts.push(FileDigest { file, digest });
+                })?;
+            }
+        }
+        Ok(())
+    }
+
     /// Does `run_make`, and notes what that made of these jobs' outputs, for the clean goals.
-    pub fn watch_foreign_make<T>(
+    /// A job whose outputs it left as they were counts as up to date.
+    pub fn watch_foreign_make(
         &mut self,
         jobs: JobRange,
-        run_make: impl FnOnce(&mut Self) -> Result<T>,
-    ) -> Result<T> {
+        run_make: impl FnOnce(&mut Self) -> Result<StageEnd>,
+    ) -> Result<StageEnd> {
         let context = self.context.clone();
         let BuildContext { graph, disk, .. } = &*context;
         let before = jobs.map(|job| self.get(job).cloned());
         let watched = jobs.map(|job| ForeignJob::watch(disk, &graph[job], before[job].as_ref()));
         let result = run_make(self);
+        let mut unlisted = 0;
         for job in jobs.iter() {
+            unlisted += usize::from(watched[job].was_left_alone());
             let record = watched[job].record(graph);
-            if before[job].as_ref().is_none_or(|old| old.outputs != record.outputs) {
+            if before[job].as_ref().is_none_or(|old| !old.made().eq(record.made())) {
                 self.save(job, record)?;
             }
         }
-        result
+        result.map(|end| StageEnd { unlisted, ..end })
     }
 
     pub fn close(mut self) -> Result<()> {

@@ -15,7 +15,7 @@ use super::executor::{Executor, Observer, Outcome, Unobserved};
 use super::local::LocalExecutor;
 use crate::graph::{Pool, ToolLog};
 use crate::log::spool::Stream;
-use crate::support::paths::Root;
+use crate::support::paths::{self, Root};
 
 pub struct OpenPool {
     /// How many of its jobs may run at once.
@@ -128,7 +128,7 @@ impl AttemptLog<'_> {
         for (name, value) in &self.format.spec.env {
             command.environment.set(name, value);
         }
-        let path = format!("/proc/{}/fd/{}", std::process::id(), self.file.as_raw_fd());
+        let path = format!("{}/fd/{}", paths::own_proc_folder(), self.file.as_raw_fd());
         command.environment.set(&self.format.spec.variable, path);
     }
 

@@ -3,6 +3,7 @@
 
 use std::io::{self, Write};
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::annotation::sink::AnnotationSink;
 use super::console::sink::ConsoleSink;
@@ -13,13 +14,14 @@ use super::known_warnings::sink::WarningsSink;
 use super::makelog::sink::MakelogSink;
 use super::options::LogOptions;
 use super::raptor::sink::RaptorSink;
-use super::sink::SinkThread;
+use super::sink::{ClosingSink, SinkThread};
 use crate::support::error::Result;
 
 /// Every sink of one build, each on a thread of its own.
 pub struct Log {
     /// Those whose files the build tree is made from.
     tree_sources: Vec<SinkThread>,
+    console: Option<SinkThread>,
     others: Vec<SinkThread>,
 }
 
@@ -34,38 +36,50 @@ impl Log {
             let sink = MakelogSink::open(makelog, options, makefile_base, &files)?;
             others.push(SinkThread::start(sink)?);
         }
-        if let Some(console) = &options.console {
-            others.push(SinkThread::start(ConsoleSink::new(console, options))?);
-        }
+        let console = options.console.as_ref().map(|console| ConsoleSink::new(console, options));
+        let console = console.map(SinkThread::start).transpose()?;
         for listener in &options.events {
             others.push(SinkThread::start(EventsSink::open(listener, options, &files)?)?);
         }
         let mut tree_sources = Vec::new();
         if let Some(path) = &files.known_warnings {
-            tree_sources.push(SinkThread::start(WarningsSink::new(path.clone()))?);
+            tree_sources.push(SinkThread::start(WarningsSink::new(path.clone(), options))?);
         }
         tree_sources.push(SinkThread::start(AnnotationSink::new(options, files))?);
-        Ok(Self { tree_sources, others })
+        Ok(Self { tree_sources, console, others })
     }
 
     /// Never blocks, however far behind a sink is.
     pub fn send(&self, event: Event) {
         let event = Arc::new(event);
-        for thread in self.tree_sources.iter().chain(&self.others) {
+        for thread in self.tree_sources.iter().chain(&self.others).chain(&self.console) {
             thread.send(&event);
         }
     }
 
     /// Waits until the annotation of every make that has ended is complete on disk.
-    pub fn wait_for_annotations(&self) {
+    /// If this says that it is not, `close` gives the error.
+    pub fn wait_for_annotations(&self) -> bool {
+        let mut is_complete = true;
         for thread in &self.tree_sources {
-            thread.wait_until_written();
+            is_complete &= thread.wait_until_written();
         }
+        is_complete
+    }
+
+    /// As `close`, but a console whose reader has stalled cannot keep a signal from ending `sbs`.
+    pub fn close_after_signal(mut self) -> Result<()> {
+        const PATIENCE: Duration = Duration::from_secs(2);
+        let console = self.console.take().map(|console| console.close_within(PATIENCE));
+        let closed = self.close();
+        // There is nowhere left to tell of a failure.
+        let _ = console.map(ClosingSink::wait);
+        closed
     }
 
     /// Waits for every sink to write what it has been sent, and gives the first failure to write.
     pub fn close(self) -> Result<()> {
-        let threads = self.tree_sources.into_iter().chain(self.others);
+        let threads = self.tree_sources.into_iter().chain(self.others).chain(self.console);
         let closing: Vec<_> = threads.map(SinkThread::close).collect();
         let mut result = Ok(());
         for sink in closing {

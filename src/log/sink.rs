@@ -30,6 +30,11 @@ pub trait EventSink: Send + 'static {
     /// No more will come. The build may have been cut short anywhere.
     fn finish(&mut self) -> io::Result<()>;
 
+    /// Whether `finish` is going to fail, for a sink that goes on after an error.
+    fn has_failed(&self) -> bool {
+        false
+    }
+
     /// Set if the build does not depend on this sink: how long to wait for it at the end.
     fn grace_period(&self) -> Option<Duration> {
         None
@@ -38,8 +43,8 @@ pub trait EventSink: Send + 'static {
 
 enum Queued {
     Event(Arc<Event>),
-    /// Its sender is dropped once every event before it has been written, which wakes the receiver.
-    Marker(Sender<()>),
+    /// Answered once every event before it has been written, with whether that went well.
+    Marker(Sender<bool>),
 }
 
 pub struct SinkThread {
@@ -74,11 +79,17 @@ impl SinkThread {
         }
     }
 
-    pub fn wait_until_written(&self) {
+    /// Says whether all that has been sent could be written.
+    pub fn wait_until_written(&self) -> bool {
         let (marker, reached) = mpsc::channel();
         let _ = self.queue.send(Queued::Marker(marker));
         self.thread.unpark();
-        let _ = reached.recv();
+        reached.recv().unwrap_or(false)
+    }
+
+    /// As `close`, but the wait for it ends after this long.
+    pub fn close_within(self, grace_period: Duration) -> ClosingSink {
+        Self { grace_period: Some(grace_period), ..self }.close()
     }
 
     pub fn close(self) -> ClosingSink {
@@ -129,7 +140,10 @@ fn serve(sink: &mut impl EventSink, messages: Receiver<Queued>) -> io::Result<()
         };
         match message {
             Queued::Event(event) => sink.event(&event)?,
-            Queued::Marker(_reached) => sink.flush()?,
+            Queued::Marker(reached) => {
+                sink.flush()?;
+                let _ = reached.send(!sink.has_failed());
+            }
         }
     }
 }

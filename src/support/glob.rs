@@ -7,6 +7,9 @@ use super::error::{Error, Result};
 use super::paths::{Root, file_name};
 use super::watch::Watch;
 
+/// A wildcard follows links, and those that form a loop double the matches with each one.
+const MAX_FOLDERS: usize = 100_000;
+
 pub fn is_pattern(text: &str) -> bool {
     text.contains(['*', '?', '['])
 }
@@ -83,6 +86,14 @@ fn children(
             {
                 found.push(child(folder, &entry.name));
             }
+        }
+        if wanted == FileType::Folders && found.len() > MAX_FOLDERS {
+            let text = format!(
+                "`{part}` in a pattern matches more than the limit of {MAX_FOLDERS} folders"
+            );
+            return Err(
+                Error::new(text).help("look for a link that leads back to a folder above it")
+            );
         }
     }
     found.retain(|path| path != watch.root().build_folder());

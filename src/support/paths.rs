@@ -29,6 +29,12 @@ impl Root {
         })
     }
 
+    /// For a folder that is not there. `folder` is absolute.
+    pub fn missing(folder: &Path) -> Result<Self> {
+        let top = Self::file_system();
+        Ok(Self { path: format!("/{}", top.join("", utf8(folder)?)), ..top })
+    }
+
     /// The top of the file system.
     pub fn file_system() -> Self {
         Self { path: String::new(), build: DEFAULT_BUILD_FOLDER.into(), is_current: false }
@@ -145,6 +151,13 @@ pub fn utf8(path: &Path) -> Result<&str> {
 /// This program, for the jobs that call it.
 pub fn own_program() -> Result<String> {
     utf8(&std::env::current_exe().cannot("find", "sbs itself")?).map(String::from)
+}
+
+/// `/proc/self` under a name that other processes can use. In a container with its host's `/proc`,
+/// the number there is not the one that this process knows itself by.
+pub fn own_proc_folder() -> String {
+    let number = std::fs::read_link("/proc/self").unwrap_or(std::process::id().to_string().into());
+    format!("/proc/{}", number.display())
 }
 
 pub fn parent(path: &str) -> &str {

@@ -11,6 +11,7 @@ use super::protocol::{
     Connection, Incoming, Reply, Request, STAGE_SOCKET_VARIABLE, STAGE_TARGET_VARIABLE,
     ServerSocket,
 };
+use crate::support::paths;
 
 /// A recipe whose stand-in is waiting to hear how its job ended.
 pub struct PendingRecipe(Connection);
@@ -52,10 +53,10 @@ impl StageServer {
     pub fn makefile_lines() -> String {
         // By way of /proc, since make cannot take a shell whose path has a space in it.
         format!(
-            "override SHELL := /proc/{}/exe\n\
+            "override SHELL := {}/exe\n\
              override .SHELLFLAGS := tool ask --\n\
              export {STAGE_TARGET_VARIABLE} = $@\n",
-            std::process::id()
+            paths::own_proc_folder()
         )
     }
 }

@@ -10,6 +10,7 @@ pub mod sub_make;
 
 use std::fs;
 use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
 use std::process::ExitStatus;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -25,6 +26,7 @@ use crate::graph::{FileId, Job, JobId};
 use crate::log::event::{CommandRun, Status};
 use crate::log::spool::{Chunk, Spool, Stream};
 use crate::store::guard::{KeptFile, OutputGuard};
+use crate::store::stale;
 use crate::store::state::Record;
 use crate::support::error::{IoContext, Result};
 use crate::support::paths;
@@ -241,7 +243,16 @@ impl JobRun {
     /// A job starts as it would in a clean build, with no outputs. A make decides that for itself.
     fn guard_outputs(&self, guard: &mut OutputGuard, run_id: u64) -> Result<()> {
         let job = self.job();
+        // Another command may not write these again, and they must not then pass for sources.
+        let is_another_command =
+            self.previous.as_ref().is_some_and(|old| old.command != stale::command_digest(job));
         for file in record::byproducts(job, self.previous.as_ref()) {
+            if is_another_command
+                && !job.run_options.keeps_outputs()
+                && self.context.root.in_build(&self.context.disk.name(file))
+            {
+                guard.remove_if_made(file)?;
+            }
             guard.watch(file);
         }
         for file in self.outputs_and_depfile() {
@@ -281,9 +292,10 @@ impl JobRun {
             recorded.warnings.push(error.to_string());
             Vec::new()
         });
+        let depfile = self.job().depfile.map(|file| Path::new(&self.context.graph.files[file]));
         let mut users_files = Vec::new();
         for notice in notices {
-            if notice.is_likely_users {
+            if notice.is_likely_users && Some(notice.kept.name.as_path()) != depfile {
                 users_files.push(notice.kept);
             } else {
                 listener.say(&format!("sbs: {}\n", notice.kept));

@@ -11,6 +11,7 @@ use crate::exec::jobserver::MAX_TOKENS;
 use crate::log::event::AnnotationDetail;
 use crate::store::history::HistoryMode;
 use crate::support::error::{Error, Result};
+use crate::support::paths::Root;
 
 pub const PLACEHOLDERS: [&str; 2] = ["#MAKEFILE#", "#STAGE#"];
 
@@ -74,8 +75,8 @@ pub struct EngineOptions {
 
 impl EngineOptions {
     /// `typed_in` is the folder that relative paths start from.
-    pub fn parse(values: &[String], typed_in: &Path) -> Result<Self> {
-        let (mut options, mut variables) = (Self::default(), Variables::default());
+    pub fn parse(values: &[String], typed_in: &Path, root: &Root) -> Result<Self> {
+        let (mut options, mut variables) = (Self::default(), Variables::new(&root.absolute("")));
         let mut values = values.iter().peekable();
         while let Some(value) = values.next() {
             let (name, joined) = match value.split_once('=') {

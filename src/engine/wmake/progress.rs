@@ -139,7 +139,8 @@ impl StageProgress<'_> {
         run: FinishedJob,
     ) {
         let record = Record { variables: self.conditions.variables, ..run.record };
-        if let Err(error) = self.records.save(job, record) {
+        let noted = self.records.note_changed_outputs(&record);
+        if let Err(error) = self.records.save(job, record).and(noted) {
             self.give_up(error);
         }
         for warning in run.warnings {

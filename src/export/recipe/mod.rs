@@ -7,10 +7,9 @@ mod step;
 use std::fs::Permissions;
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
-use std::process::{Command, Stdio};
+use std::path::{Path, PathBuf};
 
-use self::step::RecipeStep;
+pub use self::step::RecipeStep;
 use crate::graph::{Graph, JobId};
 use crate::store::guard::Permit;
 use crate::support::error::{Error, IoContext, Result};
@@ -24,7 +23,7 @@ const VERSION: &str = "1";
 pub struct Recipe {
     /// The project's root, from the recipe's own folder. The steps' paths start there.
     root: String,
-    steps: Vec<RecipeStep>,
+    pub steps: Vec<RecipeStep>,
 }
 
 pub fn is_script(path: &str) -> bool {
@@ -129,28 +128,9 @@ impl Recipe {
         })
     }
 
-    /// Runs the steps of the recipe that was read from `path`, until one fails.
-    pub fn replay(&self, path: &str) -> Result<()> {
+    /// The project's root, for a recipe that was read from `path`.
+    pub fn root_folder(&self, path: &str) -> Result<PathBuf> {
         let root = Path::new(path).with_file_name("").join(&self.root);
-        let root = root.canonicalize().cannot("find the recipe's root folder,", &root)?;
-        // A recipe names no build folder, so its steps go by the default one.
-        let project = Root::file_system();
-        for step in &self.steps {
-            // A file, since a command may be longer than an argument can be.
-            let script = tempfile::NamedTempFile::new().and_then(|mut script| {
-                script.write_all(step.script(&project).as_bytes()).map(|()| script)
-            });
-            let script = script
-                .cannot("write a file in the temporary folder (TMPDIR),", std::env::temp_dir())?;
-            let mut shell = Command::new("/bin/sh");
-            shell.arg(script.path()).current_dir(&root).env_remove("CDPATH").stdin(Stdio::null());
-            let status = shell.status().cannot("run", "/bin/sh")?;
-            if !status.success() {
-                return Err(
-                    Error::new(format!("step {} failed ({status})", step.name)).at(&step.place)
-                );
-            }
-        }
-        Ok(())
+        root.canonicalize().cannot("find the recipe's root folder,", &root)
     }
 }

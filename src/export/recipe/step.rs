@@ -1,7 +1,6 @@
 //! One step of a recipe: a job's command, and what a build would do before running it.
 //! It is made from a job or read from XML, and written as XML or as shell text.
 
-use std::fmt::Write as _;
 use std::io::{self, Write};
 
 use indexmap::IndexSet;
@@ -19,7 +18,7 @@ pub struct RecipeStep {
     pub name: String,
     stage: String,
     /// Removed first, as a build would, so that `ar` and `>>` start from nothing.
-    remove: Vec<String>,
+    pub remove: Vec<String>,
     folders: Vec<String>,
     dir: String,
     command: String,
@@ -89,19 +88,25 @@ impl RecipeStep {
 
     /// Shell text that does the step, and ends the shell if it fails.
     pub fn script(&self, root: &Root) -> String {
-        let mut text =
-            format!("printf '%s\\n' {}\n", quote(&format!("{}: {}", self.stage, self.name)));
         // As in a build, a folder outside the build folder may hold the user's files, and stays.
         let (in_build, outside): (Vec<_>, Vec<_>) =
             self.remove.iter().partition(|it| root.in_build(it));
-        let mut add_line = |program: &str, paths: Vec<&String>, ending: &str| {
-            if !paths.is_empty() {
-                let _ = writeln!(text, "{program} -- {} {ending}", shell::join(paths));
-            }
-        };
-        add_line("rm -rf", in_build, "|| exit");
-        add_line("rm -f", outside, "2>/dev/null");
-        add_line("mkdir -p", self.folders.iter().collect(), "|| exit");
+        let remove_in_build = command_line("rm -rf", &in_build, "|| exit");
+        let remove_outside = command_line("rm -f", &outside, "2>/dev/null");
+        [self.title_line(), remove_in_build, remove_outside, self.run_lines()].concat()
+    }
+
+    /// As `script`, for a caller that has cleared the outputs itself.
+    pub fn script_without_removals(&self) -> String {
+        self.title_line() + &self.run_lines()
+    }
+
+    fn title_line(&self) -> String {
+        format!("printf '%s\\n' {}\n", quote(&format!("{}: {}", self.stage, self.name)))
+    }
+
+    fn run_lines(&self) -> String {
+        let make_folders = command_line("mkdir -p", &Vec::from_iter(&self.folders), "|| exit");
         let enter = if self.dir == "." {
             "".into()
         } else {
@@ -112,6 +117,14 @@ impl RecipeStep {
             Some(_) => self.command.clone(),
             None => format!("eval {}", quote(&self.command)),
         };
-        text + &format!("(\n  {enter}{command}\n) </dev/null || exit\n")
+        make_folders + &format!("(\n  {enter}{command}\n) </dev/null || exit\n")
     }
+}
+
+/// Nothing, if there are no paths.
+fn command_line(program: &str, paths: &[&String], ending: &str) -> String {
+    if paths.is_empty() {
+        return String::new();
+    }
+    format!("{program} -- {} {ending}\n", shell::join(paths))
 }

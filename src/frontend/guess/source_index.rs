@@ -81,8 +81,9 @@ fn nearest<'a>(from: &str, files: impl Iterator<Item = &'a str>) -> Option<&'a s
 }
 
 impl SourceIndex {
-    pub fn of(root: &Root) -> Result<Self> {
-        let mut files = glob::find(&Watch::new(root), "**", FileType::Files)?;
+    pub fn of(watch: &Watch) -> Result<Self> {
+        let root = watch.root();
+        let mut files = glob::find(watch, "**", FileType::Files)?;
         // CMake leaves test programs of its own about.
         files.retain(|file| root.on_disk(file).is_file() && !file.contains("CMakeFiles/"));
         let scan_file = |file: &String| {

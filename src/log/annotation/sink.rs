@@ -123,6 +123,10 @@ impl EventSink for AnnotationSink {
         Ok(())
     }
 
+    fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
     fn finish(&mut self) -> io::Result<()> {
         self.write_each(AnnotationDocument::abandon);
         self.failure.take().map_or(Ok(()), Err)

@@ -33,6 +33,7 @@ pub struct ConsoleSink {
     /// The make whose heading is the last one printed.
     last_heading: Option<MakeId>,
     failures: Vec<Arc<Event>>,
+    has_shown_an_error: bool,
     ran: usize,
     blocked: usize,
     /// In interleaved mode, how many jobs have been given a number.
@@ -63,6 +64,7 @@ impl ConsoleSink {
             makes: HashMap::default(),
             last_heading: None,
             failures: Vec::new(),
+            has_shown_an_error: false,
             ran: 0,
             blocked: 0,
             numbered: 0,
@@ -224,6 +226,10 @@ impl ConsoleSink {
             self.output.own_message(Stream::Stderr, "", TextStyle::Error, &text)?;
             self.repeat_failure(outcome)?;
         }
+        if ending == Ending::Failed && failures.is_empty() && !self.has_shown_an_error {
+            let text = "error: the build failed outside any job that sbs ran; see the output above";
+            self.output.own_message(Stream::Stderr, "", TextStyle::Error, text)?;
+        }
         if let Ending::Interrupted { signal } = ending {
             let text = format!("ERROR: interrupted by signal {signal}");
             self.output.own_message(Stream::Stderr, "", TextStyle::Error, &text)?;
@@ -303,6 +309,7 @@ impl EventSink for ConsoleSink {
             Event::MakeEnded { make, .. } => self.make_printed(*make, None),
             Event::Message { severity: Severity::Info, text, .. } => self.status(text),
             Event::Message { severity, text, .. } => {
+                self.has_shown_an_error |= *severity == Severity::Error;
                 let style = if *severity == Severity::Error {
                     TextStyle::Error
                 } else {

@@ -12,12 +12,15 @@ use super::file::{JobKey, JobWarnings, KnownWarnings, Warning, WarningsLine};
 use crate::log::diagnostics::{self, LineBuffer, MAX_PER_JOB};
 use crate::log::event::{Build, Event, JobOutcome, MakeId, Status};
 use crate::log::job_output;
+use crate::log::options::LogOptions;
 use crate::log::sink::EventSink;
 use crate::store::guard::Permit;
 use crate::support::xml::escape::text_of;
 
 pub struct WarningsSink {
     file: Permit,
+    /// Whether jobs print straight to the console, so that their warnings cannot be known.
+    is_output_raw: bool,
     build: Option<Arc<Build>>,
     dirs: HashMap<MakeId, String>,
     /// What the file held when the first job ended, and the file opened to add to.
@@ -25,8 +28,14 @@ pub struct WarningsSink {
 }
 
 impl WarningsSink {
-    pub fn new(path: PathBuf) -> Self {
-        Self { file: Permit::private(path), build: None, dirs: HashMap::default(), opened: None }
+    pub fn new(path: PathBuf, options: &LogOptions) -> Self {
+        Self {
+            file: Permit::private(path),
+            is_output_raw: options.raw_output,
+            build: None,
+            dirs: HashMap::default(),
+            opened: None,
+        }
     }
 
     fn build_started(&mut self, build: &Arc<Build>) -> io::Result<()> {
@@ -45,6 +54,10 @@ impl WarningsSink {
                 self.opened.insert((KnownWarnings::load(path), self.file.append()?))
             }
         };
+        if self.is_output_raw {
+            let had_gaps = std::mem::replace(&mut known.has_gaps, true);
+            return if had_gaps { Ok(()) } else { WarningsLine::HasGaps.write(file) };
+        }
         let job = &outcome.job;
         let has_passed = outcome.status == Status::Succeeded;
         let mut warnings = warnings_of(outcome, has_passed)?;

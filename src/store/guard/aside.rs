@@ -7,7 +7,7 @@ use std::io::{self, ErrorKind};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
-use crate::store::digest;
+use crate::store::digest::{self, Digest};
 use crate::store::folder::{self, FolderEntry};
 use crate::support::error::{IoContext, Result};
 use crate::support::paths::Root;
@@ -62,13 +62,29 @@ fn on_disk(root: &Root, name: &Path) -> PathBuf {
 
 impl<'a> SetAside<'a> {
     pub(super) fn take(root: &'a Root, entry: &FolderEntry) -> Result<Self> {
+        let file = Self::place_for(root, entry);
+        move_entry(&entry.path, &file.path).cannot("set aside", &entry.name)?;
+        Ok(file)
+    }
+
+    /// Sets a copy aside, for a file that has to stay where it is.
+    pub(super) fn copy(root: &'a Root, entry: &FolderEntry) -> Result<Self> {
+        let file = Self::place_for(root, entry);
+        let copied = create_parent(&file.path).and_then(|()| copy_entry(&entry.path, &file.path));
+        copied.cannot("keep a copy of", &entry.name).map(|()| file)
+    }
+
+    fn place_for(root: &'a Root, entry: &FolderEntry) -> Self {
         let moved = root.path().join(root.own_folder()).join(MOVED);
         let path = match entry.name.strip_prefix("/") {
             Ok(absolute) => moved.join(OUTSIDE_ROOT).join(absolute),
             Err(_) => moved.join(INSIDE_ROOT).join(&entry.name),
         };
-        move_entry(&entry.path, &path).cannot("set aside", &entry.name)?;
-        Ok(Self { root, name: entry.name.clone(), path })
+        Self { root, name: entry.name.clone(), path }
+    }
+
+    pub(super) fn discard(self) -> Result<()> {
+        fs::remove_file(&self.path).cannot("remove", &self.path)
     }
 
     /// Puts it back if its name is free, and otherwise keeps it.
@@ -83,13 +99,20 @@ impl<'a> SetAside<'a> {
     /// Keeps it for the user, unless it is empty or the file that has taken its place is the same.
     pub(super) fn keep(self) -> Result<Option<KeptFile>> {
         let Some(signature) = Signature::of_entry(&self.path) else { return Ok(None) };
-        let content = digest::of_entry(&self.path, &signature);
-        let home = on_disk(self.root, &self.name);
-        let is_same = |new: Signature| digest::of_entry(&home, &new) == content;
-        let is_reproduced = home != self.path && Signature::of_entry(&home).is_some_and(is_same);
-        if signature.size == 0 || is_reproduced {
-            return fs::remove_file(&self.path).map(|()| None).cannot("remove", &self.path);
+        if signature.size == 0 || self.is_reproduced() {
+            return self.discard().map(|()| None);
         }
+        self.keep_anyway().map(Some)
+    }
+
+    /// Whether another file with the same content now has its name.
+    pub(super) fn is_reproduced(&self) -> bool {
+        let home = on_disk(self.root, &self.name);
+        home != self.path && content_of(&home) == content_of(&self.path)
+    }
+
+    pub(super) fn keep_anyway(self) -> Result<KeptFile> {
+        let content = content_of(&self.path);
         // With the digest in the name, only a file with the same content can be replaced.
         let mut file_name = self.name.file_name().unwrap_or_default().as_bytes().to_vec();
         file_name.truncate(200);
@@ -99,8 +122,12 @@ impl<'a> SetAside<'a> {
             .join(KEPT)
             .join(inside.with_file_name(OsString::from_vec(file_name)));
         move_entry(&self.path, &on_disk(self.root, &copy)).cannot("write", &copy)?;
-        Ok(Some(KeptFile { name: self.name, copy }))
+        Ok(KeptFile { name: self.name, copy })
     }
+}
+
+fn content_of(path: &Path) -> Digest {
+    Signature::of_entry(path).map_or(Digest::ABSENT, |it| digest::of_entry(path, &it))
 }
 
 /// Moves a file out of the way for good.
@@ -138,16 +165,17 @@ pub(super) fn put_back_all(root: &Root) -> Result<Vec<KeptFile>> {
 
 /// Renames a file or a link, or across file systems copies it first. Creates the new folder too.
 fn move_entry(from: &Path, to: &Path) -> io::Result<()> {
-    if let Some(folder) = to.parent() {
-        fs::create_dir_all(folder)?;
-    }
+    create_parent(to)?;
     match fs::rename(from, to) {
         Err(error) if error.kind() == ErrorKind::CrossesDevices => {}
         renamed => return renamed,
     }
-    copy_entry(from, to).and_then(|()| fs::remove_file(from)).inspect_err(|_| {
-        let _ = fs::remove_file(to);
-    })
+    let flush = || if to.is_symlink() { Ok(()) } else { File::open(to)?.sync_all() };
+    copy_entry(from, to).and_then(|()| flush()).and_then(|()| fs::remove_file(from)).inspect_err(
+        |_| {
+            let _ = fs::remove_file(to);
+        },
+    )
 }
 
 fn copy_entry(from: &Path, to: &Path) -> io::Result<()> {
@@ -156,7 +184,9 @@ fn copy_entry(from: &Path, to: &Path) -> io::Result<()> {
         return std::os::unix::fs::symlink(fs::read_link(from)?, to);
     }
     fs::copy(from, to)?;
-    let copy = File::open(to)?;
-    copy.set_modified(from.metadata()?.modified()?)?;
-    copy.sync_all()
+    File::open(to)?.set_modified(from.metadata()?.modified()?)
+}
+
+fn create_parent(path: &Path) -> io::Result<()> {
+    path.parent().map_or(Ok(()), fs::create_dir_all)
 }

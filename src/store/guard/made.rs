@@ -1,9 +1,10 @@
 //! Tells, from a job's record, which files under its outputs a build has made and which it has not.
 //! Running a job again and cleaning both go by this.
 
-use std::fs::{self, Permissions};
-use std::io::{self, ErrorKind};
+use std::fs::{self, File, Permissions};
+use std::io::{self, ErrorKind, Read};
 use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
 
 use foldhash::HashMap;
 
@@ -57,11 +58,18 @@ pub fn inspect(
 
 fn of_whole(disk: &Disk, record: Option<&Record>, file: FileId) -> Provenance {
     let Some(record) = record else { return Provenance::Unknown };
-    let Some(made) = record.made().find(|made| made.file == file) else {
+    // An output has a second version if a later job has changed it.
+    let mut versions = record.made().filter(|made| made.file == file).peekable();
+    if versions.peek().is_none() {
         return Provenance::Unknown;
-    };
+    }
     disk.observation(file);
-    if record.is_as_made(made, &disk.read()) { Provenance::Made } else { Provenance::Edited }
+    let table = disk.read();
+    if versions.any(|made| record.is_as_made(made, &table)) {
+        Provenance::Made
+    } else {
+        Provenance::Edited
+    }
 }
 
 /// The input, if any, that links make the very same file as `output`.
@@ -134,4 +142,11 @@ pub fn remove(entry: &FolderEntry) -> Result<bool> {
 /// Whether the entry can hold anything of the user's. A device or a pipe is never moved.
 pub fn is_movable(entry: &FolderEntry) -> bool {
     entry.signature.is_file() || entry.signature.is_link()
+}
+
+/// As much of a file's start as tells its format.
+pub fn head(path: &Path) -> io::Result<Vec<u8>> {
+    let mut head = Vec::new();
+    File::open(path)?.take(1024).read_to_end(&mut head)?;
+    Ok(head)
 }

@@ -3,6 +3,7 @@
 //! write, the proof is the job's record: see `OutputGuard` and `Removals`.
 
 mod aside;
+mod backups;
 mod checksum;
 mod foreign;
 mod made;
@@ -12,7 +13,7 @@ mod requested;
 mod started;
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, BufWriter, ErrorKind, Read, Write};
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
@@ -25,9 +26,6 @@ pub use self::removal::{RemovalCause, Removals, leftovers, remove_empty_folders}
 pub use self::requested::{ProtectedFiles, is_named_like_a_source, is_regular_file};
 pub use self::started::{StartedJobs, recover};
 use crate::support::error::{Error, IoContext, Result};
-
-/// How much of a file tells its format.
-const HEAD: u64 = 1024;
 
 /// Leave to remove or replace one path.
 #[derive(Clone, Debug)]
@@ -55,7 +53,7 @@ impl Permit {
         let path = path.into();
         let is_free = match path.metadata() {
             Ok(found) if found.is_file() => {
-                let head = head(&path).cannot("read", &path)?;
+                let head = made::head(&path).cannot("read", &path)?;
                 head.is_empty() || is_ours(&head)
             }
             Ok(_) => false,
@@ -132,12 +130,6 @@ impl Permit {
     pub fn write_bytes(&self, bytes: impl AsRef<[u8]>) -> Result<()> {
         self.write(|out| out.write_all(bytes.as_ref()))
     }
-}
-
-fn head(path: &Path) -> io::Result<Vec<u8>> {
-    let mut head = Vec::new();
-    File::open(path)?.take(HEAD).read_to_end(&mut head)?;
-    Ok(head)
 }
 
 fn is_absent(error: &io::Error) -> bool {

@@ -1,11 +1,12 @@
 //! Looks after the files under a job's outputs for as long as the job runs.
 //! What a build made is removed first; anything else is set aside, and put back if the job fails.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 
-use super::aside::{KeptFile, SetAside};
+use super::aside::{self, KeptFile, SetAside};
+use super::backups::Backups;
 use super::made::{self, Provenance};
 use super::started::{StartedJob, StartedJobs};
 use crate::graph::FileId;
@@ -25,6 +26,9 @@ pub struct OutputGuard<'a> {
     set_aside: Vec<(SetAside<'a>, Provenance)>,
     /// What the job found in place, and no build is known to have made.
     foreign: HashMap<PathBuf, Signature>,
+    backups: Backups<'a>,
+    /// The digest that each watched file had, if no build is known to have made it.
+    foreign_digests: HashMap<FileId, Digest>,
 }
 
 /// A file that has been kept for the user.
@@ -49,6 +53,8 @@ impl<'a> OutputGuard<'a> {
             cleared: Vec::new(),
             set_aside: Vec::new(),
             foreign: HashMap::default(),
+            backups: Backups::default(),
+            foreign_digests: HashMap::default(),
         }
     }
 
@@ -75,6 +81,7 @@ impl<'a> OutputGuard<'a> {
                 made::make_writable(entry);
             }
         }
+        let mut users_files = Vec::new();
         for (entry, provenance) in entries.into_iter().rev() {
             let has_gone = if stays(&entry, provenance) {
                 false
@@ -85,9 +92,11 @@ impl<'a> OutputGuard<'a> {
                 true
             };
             if !has_gone && provenance != Provenance::Made {
-                self.foreign.insert(entry.name, entry.signature);
+                self.foreign.insert(entry.name.clone(), entry.signature);
+                users_files.push(entry);
             }
         }
+        self.backups.add(root, users_files);
         self.cleared.push(output);
         Ok(())
     }
@@ -97,8 +106,19 @@ impl<'a> OutputGuard<'a> {
         for (entry, provenance) in made::inspect(self.disk, self.previous, file) {
             if provenance != Provenance::Made {
                 self.foreign.insert(entry.name, entry.signature);
+                self.foreign_digests.entry(file).or_insert_with(|| self.disk.observe(file));
             }
         }
+    }
+
+    /// Removes a file that the job's last run left, if it is as that left it.
+    pub fn remove_if_made(&self, file: FileId) -> Result<()> {
+        for (entry, provenance) in made::inspect(self.disk, self.previous, file).iter().rev() {
+            if *provenance == Provenance::Made {
+                made::remove(entry)?;
+            }
+        }
+        Ok(())
     }
 
     /// Notes that the job is about to write what has been cleared. Its record will have this `run`.
@@ -118,13 +138,20 @@ impl<'a> OutputGuard<'a> {
     /// Removes what a failed attempt has left under the outputs that were cleared.
     pub fn discard_attempt(&self) -> Result<()> {
         for &output in &self.cleared {
-            let mut entries = made::list(&self.disk.root, &self.disk.name(output));
+            let (root, name) = (&self.disk.root, self.disk.name(output));
+            let mut entries = made::list(root, &name);
             entries.retain(|entry| !self.foreign.contains_key(&entry.name));
             for entry in &entries {
                 made::make_writable(entry);
             }
             for entry in entries.iter().rev() {
-                made::remove(entry)?;
+                // The user may have saved a file in the folder meanwhile.
+                let may_be_users = entry.name != Path::new(&name) && !root.in_build(&name);
+                if may_be_users && made::is_movable(entry) {
+                    aside::keep_entry(root, entry)?;
+                } else {
+                    made::remove(entry)?;
+                }
             }
         }
         Ok(())
@@ -143,10 +170,12 @@ impl<'a> OutputGuard<'a> {
         }
         let entries = made::list(&self.disk.root, &name);
         let is_folder = entries.first().is_some_and(|top| top.signature.is_dir());
-        // A job may have only added to a file that it found. That makes the file its own
-        // only where nobody would keep their own work.
-        let may_take_over = in_build || role == FileRole::Output && !is_folder;
+        // A job may have only touched, or added to, a file that it found. That makes the file its own
+        // only where nobody would keep their own work, or where nothing of the user's can be lost.
+        let has_new_content = self.foreign_digests.get(&file) != Some(&seen.digest);
+        let is_remade_output = role == FileRole::Output && !is_folder && has_new_content;
         for entry in entries {
+            let may_take_over = in_build || is_remade_output || self.backups.contains(&entry.name);
             let is_made = self.foreign.get(&entry.name).is_none_or(|before| {
                 may_take_over && !entry.signature.is_dir() && *before != entry.signature
             });
@@ -174,14 +203,22 @@ impl<'a> OutputGuard<'a> {
 
     /// After a failure, puts back what was set aside. After a success, keeps it.
     pub fn finish(self, has_succeeded: bool) -> Result<Vec<Notice>> {
-        let mut notices = Vec::new();
+        let (root, mut notices) = (&self.disk.root, Vec::new());
         for (file, provenance) in self.set_aside {
             let kept = if has_succeeded { file.keep()? } else { file.put_back()? };
             let Some(kept) = kept else { continue };
-            let in_build = self.disk.root.in_build(&kept.name.to_string_lossy());
-            let is_likely_users = provenance != Provenance::Unknown || !in_build;
-            notices.push(Notice { kept, is_likely_users });
+            let in_build = root.in_build(&kept.name.to_string_lossy());
+            let is_edited_text =
+                provenance != Provenance::Unknown && is_text(&root.path().join(&kept.copy));
+            notices.push(Notice { kept, is_likely_users: is_edited_text || !in_build });
         }
+        let replaced = self.backups.finish(root, has_succeeded)?;
+        notices.extend(replaced.into_iter().map(|kept| Notice { kept, is_likely_users: true }));
         Ok(notices)
     }
+}
+
+/// Nobody edits an object file by hand.
+fn is_text(path: &Path) -> bool {
+    made::head(path).map_or(true, |start| !start.contains(&0))
 }

@@ -46,7 +46,7 @@ pub struct Record {
     pub inputs: Vec<FileDigest>,
     /// What else it read or looked for, going by its depfile and by tracing.
     pub discovered: Vec<FileDigest>,
-    /// What else it left behind.
+    /// What else it left behind, and any of its outputs as a later job has changed it.
     pub byproducts: Vec<FileDigest>,
     /// Where an output or a byproduct is a folder, the entries that the job made there.
     /// The folder itself is one, unless it was there before.

@@ -30,6 +30,10 @@ static POSITION: LazyLock<Regex> = LazyLock::new(|| {
     regex(r"(\.[A-Za-z+]+)(?:(?::[0-9]+)+|\([0-9,]+\))|(line) [0-9]+|(\+0x)[0-9a-f]+")
 });
 
+/// An absolute path that does not end in a slash, and what ends it.
+static FOLDER_AS_WORD: LazyLock<Regex> =
+    LazyLock::new(|| regex(r#"(/[^ \t'"`(),:;]*[^ \t'"`(),:;/])([ \t'"`),:;]|$)"#));
+
 /// Serves both builds, so that a path which both use is rewritten alike.
 pub struct Normaliser {
     /// A folder with its last slash, and the way to it from the root. Longest first.
@@ -80,7 +84,9 @@ impl Normaliser {
         let message = message.replace(['‘', '’'], "'");
         let message = KIT_IN_MESSAGE.replace_all(&message, "epoc32/");
         let message = TEMPORARY_FILE.replace_all(&message, "temporary$1");
-        self.without_folders(&POSITION.replace_all(&message, "$1$2$3"))
+        let message = POSITION.replace_all(&message, "$1$2$3");
+        // With the slash that folders are known by, one of them may be the last word too.
+        self.without_folders(&FOLDER_AS_WORD.replace_all(&message, "$1/$2"))
     }
 
     fn without_folders(&self, text: &str) -> String {

@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 
 use super::side::ComparedBuild;
 use crate::log::event::Reason;
+use crate::tree::file_names::{is_absolute, last_part};
 use crate::tree::model::{Diagnostic, DiagnosticSeverity, JobIndex, JobKind, JobStatus, Name};
 
 pub struct WarningChanges {
@@ -37,11 +38,8 @@ enum Origin {
 type Warnings = IndexMap<(String, String), Vec<Occurrence>>;
 
 pub fn compare(old: &ComparedBuild, new: &ComparedBuild) -> WarningChanges {
-    let earlier = old.tree.known_warnings.iter();
-    let earlier =
-        earlier.map(|it| (it.diagnostic, Origin::Earlier { job: it.job, config: it.config }));
-    let old_warnings = group(old, printed(old).chain(earlier));
-    let new_warnings = group(new, printed(new));
+    let new_warnings = group(new, printed(new).chain(carried(new)));
+    let old_warnings = follow_moves(group(old, printed(old).chain(carried(old))), &new_warnings);
     let mut changes =
         WarningChanges { new: Vec::new(), unconfirmed: Vec::new(), fixed: Vec::new() };
 
@@ -56,9 +54,10 @@ pub fn compare(old: &ComparedBuild, new: &ComparedBuild) -> WarningChanges {
             })
         });
         for occurrence in surplus(occurrences, before) {
-            if occurrence.origins.iter().any(|&origin| old_would_show(origin, old, new)) {
+            let origins = || occurrence.origins.iter().copied();
+            if origins().any(|origin| old_would_show(origin, old, new)) {
                 changes.new.push(occurrence.diagnostic);
-            } else {
+            } else if origins().any(|origin| !matches!(origin, Origin::Earlier { .. })) {
                 changes.unconfirmed.push(occurrence.diagnostic);
             }
         }
@@ -81,6 +80,34 @@ fn printed<'a>(side: &'a ComparedBuild) -> impl Iterator<Item = (Diagnostic, Ori
     let warnings =
         side.tree.diagnostics.iter().filter(|it| it.severity == DiagnosticSeverity::Warning);
     warnings.map(|&it| (it, it.job.map_or(Origin::NoJob, Origin::Job)))
+}
+
+/// The warnings of the jobs that did not pass in this build, from when they last ran.
+fn carried<'a>(side: &'a ComparedBuild) -> impl Iterator<Item = (Diagnostic, Origin)> + 'a {
+    let known = side.tree.known_warnings.iter();
+    known.map(|it| (it.diagnostic, Origin::Earlier { job: it.job, config: it.config }))
+}
+
+/// No log says where the folders outside a build's own have moved to, as a kit or a source tree may.
+/// So a warning there that only the old build has takes the key of a new one with its file name and message.
+fn follow_moves(old: Warnings, new: &Warnings) -> Warnings {
+    let loose_key = |(file, message): &(String, String)| {
+        let is_outside = is_absolute(file) || file.starts_with("../");
+        is_outside.then(|| (last_part(file).to_owned(), message.clone()))
+    };
+    let mut only_in_new: HashMap<_, Vec<_>> = HashMap::default();
+    for key in new.keys().rev().filter(|&key| !old.contains_key(key)) {
+        if let Some(loose) = loose_key(key) {
+            only_in_new.entry(loose).or_default().push(key);
+        }
+    }
+    let mut moved = Warnings::new();
+    for (key, occurrences) in old {
+        let loose = loose_key(&key).filter(|_| !new.contains_key(&key));
+        let new_key = loose.and_then(|loose| only_in_new.get_mut(&loose)?.pop());
+        moved.insert(new_key.cloned().unwrap_or(key), occurrences);
+    }
+    moved
 }
 
 fn group(side: &ComparedBuild, all: impl Iterator<Item = (Diagnostic, Origin)>) -> Warnings {
@@ -119,7 +146,8 @@ fn configs_of<'a>(side: &ComparedBuild<'a>, occurrences: &[Occurrence]) -> HashS
     let tree = side.tree;
     let config = |origin: &Origin| match *origin {
         Origin::Job(job) => Some(&tree[tree[job].config]),
-        _ => None,
+        Origin::Earlier { config, .. } => Some(&tree[config]),
+        Origin::NoJob => None,
     };
     occurrences.iter().flat_map(|it| &it.origins).filter_map(config).collect()
 }
@@ -139,7 +167,19 @@ fn surplus<'a, 'b>(
 
 /// Whether the old build would have this origin's warning, had it been there then.
 fn old_would_show(origin: Origin, old: &ComparedBuild, new: &ComparedBuild) -> bool {
-    let Origin::Job(index) = origin else { return !old.tree.cut_short };
+    let index = match origin {
+        Origin::Job(index) if new.tree[index].kind == JobKind::Rule => index,
+        // A build between the two ran the job.
+        Origin::Earlier { config, .. } => {
+            let config = &new.tree[config];
+            return old.every_build(|build| build.knows_all_warnings)
+                && old.built_everything()
+                && !old.lacks_config(config)
+                && !new.lacks_config(config);
+        }
+        // It may come of some job that the log does not tie it to, and that need not have run then.
+        _ => return ran_every_job(old),
+    };
     let job = &new.tree[index];
     let reason = &new.tree[job.reason];
     let ran_before = shows_an_earlier_run(reason);
@@ -162,6 +202,10 @@ fn old_would_show(origin: Origin, old: &ComparedBuild, new: &ComparedBuild) -> b
             reason == Reason::NeverBuilt.to_string() && is_incremental && old.built_everything()
         }
     }
+}
+
+fn ran_every_job(build: &ComparedBuild) -> bool {
+    !build.tree.cut_short && build.every_build(|build| !build.partial)
 }
 
 /// A log holds only the words of the `Reason` that a job ran for.
@@ -216,7 +260,10 @@ impl<'a> FixEvidence<'a> {
     fn new_would_show(&self, origin: Origin) -> bool {
         let Self { old, new, .. } = *self;
         match origin {
-            Origin::NoJob => !new.tree.cut_short && !new.tree.jobs.is_empty(),
+            Origin::NoJob => ran_every_job(new) && !new.tree.jobs.is_empty(),
+            Origin::Job(index) if old.tree[index].kind != JobKind::Rule && !ran_every_job(new) => {
+                false
+            }
             Origin::Earlier { job, config } => self.passed.contains(&job_name(old, job, config)),
             Origin::Job(index) => match old.status_in(index, new) {
                 Some(status) => status == JobStatus::Passed,

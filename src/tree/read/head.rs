@@ -31,7 +31,8 @@ impl LogHead {
 
     /// Whether `sbs` itself wrote it, as the annotation of one make.
     pub fn is_stage_of_sbs(&self) -> bool {
-        self.property("FormatVersion").is_some()
+        let is_stage = self.make.as_ref().is_some_and(|make| make.get("stage").is_some());
+        is_stage && self.property("FormatVersion").is_some()
     }
 
     /// When the build began, in seconds since 1970.
