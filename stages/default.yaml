@@ -11,7 +11,7 @@ rules:
       headers: $(jobs.run)
       libraries: ["$(filter *.o *.a *.so,$(outputs.run))"]
 
-  # Object files. A program or shared library that needs them links them; a library holds them.
+  # Object files. A program or shared library that needs them links them whole; a library holds them.
   objects:
     vars:
       objects:
@@ -60,7 +60,9 @@ rules:
         release: true
     provides:
       outputs: $(outputs.archive)
-      libraries: [$(outputs.archive), "$(filter-out *.o,$(libraries))"]
+      # The objects that it needs are passed on too: the linker would leave out of the archive
+      # one that nothing refers to, such as a plug-in that registers itself.
+      libraries: [$(outputs.archive), $(libraries)]
 
   exe:
     extends: objects
@@ -80,7 +82,7 @@ rules:
         response_file: $(target.work)/link.rsp
         kind: link
         tools: $(linker)
-        run: $(linker) $(link_report) $(link_flags) -o $(outputs) $(inputs) $(all_ldlibs)
+        run: $(linker) $(link_report) $(link_flags) -o $(outputs) $(inputs) $(link-once $(all_ldlibs))
         release: true
     provides:
       outputs: $(outputs.link)

@@ -5,6 +5,7 @@ use std::cell::RefCell;
 
 use foldhash::HashMap;
 
+use super::link_line;
 use super::value::{PieceKind, Value, ValueSlice};
 use super::vars::{self, Layer};
 use crate::support::error::{Error, Result};
@@ -24,6 +25,7 @@ enum Function {
     Filter { keeps_matches: bool },
     Foreach,
     If,
+    LinkOnce,
     LinkerReports,
     Paths,
     Prefix,
@@ -39,6 +41,7 @@ impl Function {
             "filter-out" => Self::Filter { keeps_matches: false },
             "foreach" => Self::Foreach,
             "if" => Self::If,
+            "link-once" => Self::LinkOnce,
             "linker-reports" => Self::LinkerReports,
             "paths" => Self::Paths,
             "prefix" => Self::Prefix,
@@ -249,6 +252,11 @@ impl<'a> Expander<'a> {
             Function::Prefix => self.prefix(first, rest, out),
             Function::Filter { keeps_matches } => self.filter(first, rest, keeps_matches, out),
             Function::LinkerReports => self.linker_reports(first, rest, out),
+            Function::LinkOnce => {
+                let line = self.expand_separately(arguments)?;
+                out.append(link_line::without_clashing_repeats(&line).as_slice());
+                Ok(())
+            }
             Function::Paths => self.paths(arguments.trim(), out),
             Function::Quote => {
                 let start = out.end();

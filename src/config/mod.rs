@@ -2,6 +2,7 @@
 //! The built-in files come first; a project's `stages/` and `config/` add to them or replace them.
 
 pub mod expand;
+pub mod link_line;
 pub mod pool;
 pub mod rule;
 pub mod step;

@@ -7,6 +7,7 @@ pub mod intern;
 pub mod paths;
 pub mod programs;
 pub mod shell;
+pub mod shell_tokens;
 pub mod stat;
 pub mod text;
 pub mod watch;

@@ -53,9 +53,9 @@ pub fn split_if_no_shell_needed(command: &str) -> Option<Vec<&str>> {
 
 /// The word that the shell makes of this one; none if it would have to expand something.
 pub fn unquote(word: &str) -> Option<Cow<'_, str>> {
-    if is_plain_ascii(word) || word.chars().all(is_plain) {
+    if is_plain_ascii(word) || word.chars().all(|c| is_plain(c) || c == '=') {
         Some(word.into())
-    } else if word.contains(['\'', '"']) {
+    } else if word.contains(['\'', '"', '\\']) {
         shlex::split(word)?.pop().map(Cow::Owned)
     } else {
         None

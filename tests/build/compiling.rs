@@ -166,3 +166,34 @@ fn a_variable_called_notes_does_not_say_what_latex_removes() {
     space.write("a.tex", "").write("diary/today", "mine").sbs("").exits(1);
     assert_eq!(space.read("diary/today"), "mine");
 }
+
+#[test]
+fn a_precompiled_header_is_followed_though_another_header_has_its_name() {
+    let space = app("optimize: []");
+    space.write("main.c", printing("#include \"all.h\"\n#include \"sub/all.h\"", "N"));
+    space.write("all.h", "#define N 0").write("sub/all.h", "");
+    follows(&space, |number| {
+        space.write("other.h", format!("#define N {number}"));
+        space.sh("cc other.h -o all.h.gch").ok();
+    });
+}
+
+#[test]
+fn a_directive_in_a_comment_adds_no_input() {
+    let space = app("");
+    space.write("main.c", printing("/* We could use .incbin for notes.txt */", "1"));
+    space.write("notes.txt", "1").sbs("").ok();
+    space.write("notes.txt", "2");
+    assert_eq!(jobs_run(&space, &[]), 0);
+}
+
+#[test]
+fn a_compile_follows_the_profile_beside_its_object() {
+    let space = app("cflags: [-fprofile-generate]");
+    space.write("main.c", printing("", "1")).sbs("").ok();
+    space.sh("mv build/debug/bin/app train").ok();
+    space.edit("sbs.yaml", "-generate", "-use").sbs("").ok().says("main.c.gcda");
+    space.sh("./train").ok();
+    space.sbs("--explain").ok().says("main.c.gcda").never_says("not found");
+    assert_eq!(jobs_run(&space, &[]), 0);
+}

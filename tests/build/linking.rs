@@ -175,3 +175,37 @@ fn more_objects_than_a_command_line_holds_are_archived_and_linked() {
     space.sbs("CLEAN").ok();
     assert!(!space.files("build/debug").iter().any(|file| file.ends_with(".rsp")));
 }
+
+#[test]
+fn a_script_or_object_that_several_targets_list_is_linked_once() {
+    for shared in ["-Wl,--version-script=v.map", "extra.o", "extra.c"] {
+        for project in [
+            "targets:
+              a:   {rule: lib, sources: [empty.c], vars: {ldlibs: ['SHARED', -lm]}}
+              b:   {rule: lib, sources: [empty.c], vars: {ldlibs: ['SHARED', -ldl]}}
+              app: {rule: exe, sources: [main.c], needs: [a, b]}",
+            "vars: {ldlibs: ['SHARED']}\ntargets:
+              a:   {rule: lib, sources: [empty.c]}
+              app: {rule: exe, sources: [main.c], needs: [a]}",
+        ] {
+            let space = Space::project(&project.replace("SHARED", shared));
+            space.write("v.map", "{ global: main; };").write("extra.c", "int extra = 1;");
+            space.write("empty.c", "").write("main.c", printing("", "1")).sh("cc -c extra.c").ok();
+            space.sbs("").ok();
+            prints(&space, 1);
+        }
+    }
+}
+
+#[test]
+fn an_object_that_nothing_refers_to_reaches_the_program_through_a_library() {
+    let space = Space::project(
+        "targets:
+          plugin: {rule: objects, sources: [plugin.c]}
+          lib:    {rule: lib, needs: [plugin]}
+          app:    {rule: exe, sources: [main.c], needs: [lib]}",
+    );
+    space.write("plugin.c", "extern int n; __attribute__((constructor)) void add(void) { n++; }");
+    space.write("main.c", printing("int n;", "n")).sbs("").ok();
+    prints(&space, 1);
+}

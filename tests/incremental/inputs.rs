@@ -28,6 +28,38 @@ fn a_script_that_the_job_writes_itself_is_no_reason_to_run_again() {
     space.write("in", "echo 2").rebuilds("", &["o"]);
 }
 
+#[test]
+fn nor_is_one_that_another_script_writes_differently_each_time() {
+    let space = Space::project("targets: {t: {outputs: [o], run: sh autogen && sh configure > o}}");
+    space.write("autogen", "echo echo $$ > configure").write("configure", "").sbs("").ok();
+    space.rebuilds("", &["o"]);
+}
+
+#[test]
+fn a_program_that_is_saved_while_its_job_runs_is_noticed() {
+    let space = Space::project(
+        "targets: {t: {outputs: [generated], run: date; ./gen >generated; sh save}}",
+    );
+    space.script("gen", "echo old").script("new", "echo new");
+    space.write("save", "test ! -e new || mv new gen").sbs("").ok();
+    space.rebuilds("", &["generated"]);
+    assert_eq!(space.read("generated"), "new\n");
+}
+
+#[test]
+fn a_prebuilt_library_that_a_tool_loads_is_an_input() {
+    for (link, run) in [("m/libv.so", "m/gen"), ("-Lm -lv", "LD_LIBRARY_PATH=m m/gen")] {
+        let space = Space::project(&format!("targets: {{t: {{outputs: [o], run: {run} > o}}}}"));
+        for value in [1, 2] {
+            library_and_tool(&space, value);
+            space.sh("cc -shared -fPIC m/v.c -o m/libv.so").ok();
+            space.sh(&format!("test -e m/gen || cc m/gen.c {link} -o m/gen")).ok();
+            space.rebuilds("", &["o"]);
+            assert_eq!(space.read("o"), value.to_string());
+        }
+    }
+}
+
 fn library_and_tool(space: &Space, value: u32) {
     space.write("m/v.c", format!("int v(void) {{ return {value}; }}"));
     space.write(

@@ -9,12 +9,16 @@ use elf::endian::AnyEndian;
 use indexmap::IndexSet;
 
 use crate::engine::context::BuildContext;
-use crate::graph::FileId;
-use crate::support::paths;
+use crate::graph::{FileId, Job};
+use crate::support::{paths, programs};
 
 /// Of those `files` that are programs of the project, the libraries that come from the project.
 /// The files must have been observed.
-pub fn loaded_by(context: &BuildContext, files: impl Iterator<Item = FileId>) -> Vec<FileId> {
+pub fn loaded_by(
+    context: &BuildContext,
+    job: &Job,
+    files: impl Iterator<Item = FileId>,
+) -> Vec<FileId> {
     let is_own_program = |&file: &FileId| {
         let table = context.disk.read();
         let is_own = !table.files[file].starts_with('/') || context.graph.producer(file).is_some();
@@ -27,7 +31,7 @@ pub fn loaded_by(context: &BuildContext, files: impl Iterator<Item = FileId>) ->
     while let Some(&file) = found.get_index(next) {
         // A sub-make's program has no link job, and a library for `dlopen` is not in the header.
         found.extend(linked(context, file));
-        found.extend(on_run_path(context, file).unwrap_or_default());
+        found.extend(named_in_header(context, job, file).unwrap_or_default());
         next += 1;
     }
     found.into_iter().skip(programs).collect()
@@ -43,8 +47,9 @@ fn linked(context: &BuildContext, file: FileId) -> impl Iterator<Item = FileId> 
     })
 }
 
-/// The libraries that an ELF file's header names, and that its own run path leads to.
-fn on_run_path(context: &BuildContext, file: FileId) -> Option<Vec<FileId>> {
+/// The libraries that an ELF file's header names by path, or that its run path or the job's
+/// `LD_LIBRARY_PATH` leads to. Which of those the loader prefers is not asked, so each counts.
+fn named_in_header(context: &BuildContext, job: &Job, file: FileId) -> Option<Vec<FileId>> {
     let (root, name) = (&context.root, context.disk.name(file));
     let mut elf =
         ElfStream::<AnyEndian, _>::open_stream(File::open(root.on_disk(&name)).ok()?).ok()?;
@@ -58,13 +63,24 @@ fn on_run_path(context: &BuildContext, file: FileId) -> Option<Vec<FileId>> {
     };
 
     let origin = root.absolute(paths::parent(&name));
-    let folders: Vec<String> = values(&[DT_RUNPATH, DT_RPATH])
+    let mut folders: Vec<String> = values(&[DT_RUNPATH, DT_RPATH])
         .flat_map(|list| list.split(':'))
         .map(|folder| folder.replace("${ORIGIN}", &origin).replace("$ORIGIN", &origin))
         .collect();
-    let find = |library: &str| {
-        let mut places = folders.iter().map(|folder| root.join("", &format!("{folder}/{library}")));
-        places.find(|place| root.on_disk(place).is_file())
-    };
-    Some(values(&[DT_NEEDED]).filter_map(find).map(|place| context.disk.intern(&place)).collect())
+    folders.extend(programs::library_folders_in(&job.command));
+    if let Ok(list) = std::env::var("LD_LIBRARY_PATH") {
+        folders.extend(list.split(':').filter(|folder| !folder.is_empty()).map(String::from));
+    }
+
+    let mut places = Vec::new();
+    for library in values(&[DT_NEEDED]) {
+        if library.contains('/') {
+            places.push(library.to_owned());
+        } else {
+            places.extend(folders.iter().map(|folder| format!("{folder}/{library}")));
+        }
+    }
+    let places = places.iter().map(|place| root.join(&job.run_options.dir, place));
+    let found = places.filter(|place| root.on_disk(place).is_file());
+    Some(found.map(|place| context.disk.intern(&place)).collect())
 }

@@ -14,7 +14,7 @@ use crate::store::disk::JobStart;
 use crate::store::guard::{FileRole, OutputGuard};
 use crate::store::state::{FileDigest, Record, TraceStatus};
 use crate::store::{depfile, stale};
-use crate::support::paths;
+use crate::support::{paths, programs};
 
 pub struct Recorder<'a> {
     context: &'a BuildContext,
@@ -49,7 +49,7 @@ impl<'a> Recorder<'a> {
         let declared = job.inputs.iter().chain(tools).copied();
         let expected = declared.clone().chain(discovered.map(|known| known.file));
         let mut before: HashMap<_, _> = expected.map(|file| (file, disk.observe(file))).collect();
-        let libraries = libraries::loaded_by(context, declared);
+        let libraries = libraries::loaded_by(context, job, declared);
         before.extend(libraries.iter().map(|&file| (file, disk.observe(file))));
         Self { context, id, job, tools, previous, libraries, before, start: disk.job_start() }
     }
@@ -168,10 +168,27 @@ impl<'a> Recorder<'a> {
         if written.contains(name.as_str()) && is_as_before {
             return true;
         }
+        if index < self.job.inputs.len() {
+            return false;
+        }
         // A command may build a program, or write a script, and then run it.
-        let is_later_tool = index > self.job.inputs.len();
-        let is_named_twice = || self.job.command.matches(paths::file_name(&name)).count() > 1;
-        is_later_tool && (is_as_before || before == Some(Digest::ABSENT) || is_named_twice())
+        let is_first_tool = index == self.job.inputs.len();
+        let is_new_or_same = is_as_before || before == Some(Digest::ABSENT);
+        if !is_first_tool && (is_new_or_same || self.names_as_argument(&name)) {
+            return true;
+        }
+        // Or a script may write it, each time differently. Nobody else saves it during every run.
+        let last_inputs = self.previous.map_or(&[][..], |record| &record.inputs);
+        last_inputs.contains(&FileDigest { file, digest: Digest::UNKNOWN })
+    }
+
+    /// Whether the command names one of its programs more often than it runs it.
+    fn names_as_argument(&self, program: &str) -> bool {
+        let is_same = |word: &str| paths::file_name(word) == paths::file_name(program);
+        let command = &self.job.command;
+        let words = command.split(|c: char| c.is_whitespace() || "'\"`;&|<>()=".contains(c));
+        let runs = programs::named_in(command).iter().filter(|name| is_same(name)).count();
+        words.filter(|word| is_same(word)).count() > runs.max(1)
     }
 
     /// After a failure the outputs are gone, or put back as they were found.

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 
+use crate::config::link_line;
 use crate::config::value::{Value, ValueSlice};
 
 /// Units in link order. A unit that two libraries share stays only where it came last.
@@ -37,29 +38,8 @@ impl LdlibUnits {
         Self(units)
     }
 
-    /// The words for a link line. What is linked whole comes once, or its symbols would clash.
+    /// The words for a link line.
     pub fn words(&self) -> Value {
-        let mut words = Vec::new();
-        for unit in &self.0 {
-            let mut is_in_whole_archive = false;
-            for word in unit.words() {
-                words.push((word, is_linked_whole(word.text, is_in_whole_archive)));
-                if let Some(at) = word.text.rfind("-whole-archive") {
-                    is_in_whole_archive = !word.text[..at].ends_with("-no");
-                }
-            }
-        }
-        let mut seen = HashSet::default();
-        words.reverse();
-        words.retain(|&(word, is_whole)| !is_whole || seen.insert(word));
-        words.into_iter().rev().map(|(word, _)| word).collect()
+        link_line::without_clashing_repeats(&self.0.iter().map(|unit| unit.as_slice()).collect())
     }
-}
-
-fn is_linked_whole(word: &str, is_in_whole_archive: bool) -> bool {
-    let is_option = word.starts_with('-');
-    let is_library = word.starts_with("-l") || (!is_option && word.ends_with(".a"));
-    let is_object = !is_option && word.ends_with(".o");
-    let holds_a_pair = word.contains("--whole-archive") && word.contains("--no-whole-archive");
-    holds_a_pair || is_object || (is_in_whole_archive && is_library)
 }

@@ -44,6 +44,10 @@ impl Arguments {
         }
     }
 
+    pub fn words(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(String::as_str)
+    }
+
     pub fn has_any(&self, options: &[&str]) -> bool {
         self.0.iter().any(|word| options.contains(&word.as_str()))
     }

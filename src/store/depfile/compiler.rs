@@ -22,11 +22,11 @@ const FILE_OPTIONS: &[&str] = &[
     "-fprofile-instr-use",
     "-fprofile-sample-use",
     "-fprofile-list",
-    "-fprofile-use",
     "-fsanitize-blacklist",
     "-fsanitize-ignorelist",
 ];
 const INCLUDE_OPTIONS: &[&str] = &["-I", "-iquote", "-isystem", "-idirafter"];
+const INCLUDE_VARIABLES: &[&str] = &["CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"];
 
 /// The system's headers use neither directive, and are most of what a compile reads.
 const SYSTEM_FOLDERS: [&str; 2] = ["/usr/include/", "/usr/lib/"];
@@ -46,6 +46,21 @@ pub fn add_option_files(arguments: &Arguments, lookups: &mut Lookups) {
             lookups.add(path);
         }
     }
+    add_profiles(arguments, lookups);
+}
+
+/// `-fprofile-use` may name a file or a folder. Alone, it means GCC's file beside the object, or Clang's.
+fn add_profiles(arguments: &Arguments, lookups: &mut Lookups) {
+    for name in arguments.words().filter_map(|word| word.strip_prefix("-fprofile-use=")) {
+        lookups.add(lookups.path(name));
+    }
+    if arguments.has_any(&["-fprofile-use", "-fbranch-probabilities"]) {
+        for object in arguments.values(&["-o"]) {
+            let stem = object.strip_suffix(".o").unwrap_or(object);
+            lookups.add(lookups.path(&format!("{stem}.gcda")));
+        }
+        lookups.add(lookups.path("default.profdata"));
+    }
 }
 
 #[derive(Default)]
@@ -59,6 +74,9 @@ impl SourceScanner {
     pub fn add_unlisted_files(&mut self, arguments: &Arguments, lookups: &mut Lookups) {
         let mut folders = vec![lookups.dir().to_owned()];
         folders.extend(arguments.folders(INCLUDE_OPTIONS, lookups));
+        for variable in INCLUDE_VARIABLES {
+            folders.extend(lookups.folders_in_variable(variable));
+        }
         let source = lookups.declared().next();
         let is_own_code = |path: &&str| !SYSTEM_FOLDERS.iter().any(|it| path.starts_with(it));
         let listed = lookups.found().filter(|&path| Some(path) != source).filter(is_own_code);
@@ -100,6 +118,7 @@ impl SourceScanner {
                 match name.and_then(|name| lookups.search(folders, &name)) {
                     Some(path) if is_include && !texts.contains(&path) => texts.push(path),
                     Some(_) => {}
+                    None if is_in_comment(&text[..directive.get_match().start()]) => {}
                     // In C, a bare `.include` is a member of a struct.
                     None => has_hidden_name |= !is_include || is_quoted || is_assembly(&file),
                 }
@@ -107,6 +126,14 @@ impl SourceScanner {
         }
         has_hidden_name
     }
+}
+
+/// Whether what follows the text is in a comment, going by its line alone.
+fn is_in_comment(before: &[u8]) -> bool {
+    let line = before.rsplit(|&byte| byte == b'\n').next().unwrap_or_default();
+    let line = String::from_utf8_lossy(line);
+    let code = line.rsplit("*/").next().unwrap_or_default();
+    code.contains("//") || code.contains("/*") || code.trim_start().starts_with("* ")
 }
 
 fn is_assembly(path: &str) -> bool {
@@ -149,11 +176,6 @@ fn add_precompiled_headers(
         arguments.values(&["-include"]).into_iter().map(String::from).collect();
     for directive in INCLUDE_DIRECTIVE.captures_iter(&text) {
         names.push(String::from_utf8_lossy(&directive[1]).into_owned());
-    }
-    // With this option it lists the header, though still not the `.gch`.
-    if !arguments.has_any(&["-fpch-deps"]) {
-        let listed: HashSet<&str> = lookups.found().map(paths::file_name).collect();
-        names.retain(|name| !listed.contains(paths::file_name(name)));
     }
     let beside_source = paths::parent(source).to_owned();
     for name in names {

@@ -51,7 +51,8 @@ const MAX_SCRIPT_BYTES: u64 = 1 << 20;
 
 /// GNU ld escapes nothing in the list of inputs, so its names cannot be told apart there.
 /// But every linker goes on to give each name a rule of its own, on a line of its own.
-pub fn add_report(text: &str, lookups: &mut Lookups) {
+pub fn add_report(text: &str, arguments: &Arguments, lookups: &mut Lookups) {
+    let folders = arguments.folders_entered(lookups.root, lookups.dir());
     let rules = text.split_once("\n\n").map_or("", |(_, rules)| rules);
     let mut seen = HashSet::default();
     for name in rules.lines().filter_map(|line| line.strip_suffix(':')) {
@@ -60,8 +61,10 @@ pub fn add_report(text: &str, lookups: &mut Lookups) {
             continue;
         }
         // LLD does escape them. A name that fits neither way was the compiler's temporary file.
-        if !lookups.add_if_present(lookups.path(name)) {
-            lookups.add_if_present(lookups.path(&split_words(name).join(" ")));
+        for folder in &folders {
+            if !lookups.add_if_present(lookups.root.resolve(folder, name)) {
+                lookups.add_if_present(lookups.root.resolve(folder, &split_words(name).join(" ")));
+            }
         }
     }
 }
@@ -92,9 +95,7 @@ pub fn add_named_files(arguments: &Arguments, has_report: bool, lookups: &mut Lo
 
 fn library_folders(arguments: &Arguments, lookups: &Lookups) -> Vec<String> {
     let mut folders = arguments.folders(&["-L", "-library-path"], lookups);
-    if let Ok(list) = std::env::var("LIBRARY_PATH") {
-        folders.extend(list.split(':').map(|folder| lookups.path(folder)));
-    }
+    folders.extend(lookups.folders_in_variable("LIBRARY_PATH"));
     folders
 }
 

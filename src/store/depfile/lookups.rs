@@ -31,6 +31,12 @@ impl<'a> Lookups<'a> {
         self.root.resolve(self.dir(), name)
     }
 
+    /// The folders that an environment variable lists. An empty one is the command's own.
+    pub fn folders_in_variable(&self, name: &str) -> Vec<String> {
+        let Ok(list) = std::env::var(name) else { return Vec::new() };
+        list.split(':').map(|folder| self.path(folder)).collect()
+    }
+
     /// The files that the job declares as inputs. A compile's source is the first.
     pub fn declared(&self) -> impl Iterator<Item = &'a str> + use<'a> {
         let files = &self.graph.files;

@@ -95,7 +95,7 @@ impl<'a> InputFinder<'a> {
         let mut lost = Vec::new();
         let has_linker_report = job.command.contains(linker::REPORT_OPTION) && !text.is_empty();
         if has_linker_report {
-            linker::add_report(&text, &mut lookups);
+            linker::add_report(&text, &arguments, &mut lookups);
         } else {
             let depfile = Depfile::parse(&text).map_err(blame)?;
             lost = add_depfile(&depfile, &arguments, &mut lookups);
