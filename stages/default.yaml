@@ -60,9 +60,7 @@ rules:
         release: true
     provides:
       outputs: $(outputs.archive)
-      # The objects that it needs are passed on too: the linker would leave out of the archive
-      # one that nothing refers to, such as a plug-in that registers itself.
-      libraries: [$(outputs.archive), $(libraries)]
+      libraries: [$(outputs.archive), "$(filter-out *.o,$(libraries))"]
 
   exe:
     extends: objects

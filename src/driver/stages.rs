@@ -20,7 +20,7 @@ use crate::export::recipe;
 use crate::graph::Graph;
 use crate::log::Log;
 use crate::log::event::{AnnotationRequest, Ending, Event, Make, MakeId, Product, Severity};
-use crate::store::guard::Permit;
+use crate::store::guard::{self, Permit};
 use crate::store::history::{self, History};
 use crate::support::error::Result;
 use crate::support::shell;
@@ -216,7 +216,7 @@ impl StageRunner<'_, '_> {
         if stage.engine_annotates && !file.exists() {
             file = as_seen_from_root(self.request, &file).filter(|it| it.exists()).unwrap_or(file);
         }
-        if !is_overwritten {
+        if !is_overwritten || guard::is_special_file(&file) {
             return file;
         }
         self.log.wait_for_annotations();

@@ -33,12 +33,6 @@ pub fn write_output(
         }
     };
     let Some(file) = file else { return fill(&mut io::stdout().lock()) };
-    let path = file.path();
-    // A pipe or a device cannot be replaced, so it is written in place.
-    let is_special = path.symlink_metadata().is_ok() && !path.is_file();
-    if is_special || path.starts_with("/dev") {
-        return fill(&mut file.create().cannot("write", path)?);
-    }
     let mut filled = Ok(());
     let replaced = file.write(|draft| {
         filled = fill(draft);

@@ -13,6 +13,7 @@ use super::table::BANNER;
 use crate::store::depfile::{Depfile, MISSED_TARGET, spell_names};
 use crate::store::guard::Permit;
 use crate::support::error::{Error, IoContext, Place, Result};
+use crate::support::text;
 
 const HEADER_SUFFIX: &str = "_resource.h";
 
@@ -135,10 +136,11 @@ fn same_file(a: &Path, b: &Path) -> bool {
 
 /// Refuses UTF-16, which the preprocessor would take for letters with spaces between them.
 fn text_of(file: &Path) -> Result<String> {
-    let bytes = fs::read(file).cannot("read", file)?;
+    let name = file.to_string_lossy();
+    let bytes = text::bytes(fs::File::open(file).cannot("read", file)?, &name)?;
     if bytes.contains(&0) {
         return Err(Error::new("this file is UTF-16, or is not text")
-            .at(&Place::Line(file.to_string_lossy().into(), 1))
+            .at(&Place::Line(name.into(), 1))
             .help("save the file as UTF-8"));
     }
     Ok(String::from_utf8_lossy(&bytes).replace('\r', "\n"))

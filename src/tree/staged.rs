@@ -11,9 +11,9 @@ pub use super::unfinished::{StageFile, write_unfinished};
 use crate::log::annotation::attributes::Attributes;
 use crate::log::annotation::xml::{AnnotationKind, XmlSink};
 use crate::log::known_warnings::file::{FinishedBuild, KnownWarnings};
-use crate::store::guard::Permit;
+use crate::store::guard::{self, Permit};
 use crate::store::history::History;
-use crate::support::error::{IoContext, Result};
+use crate::support::error::{Error, IoContext, Result};
 
 /// One stage that was started.
 pub struct FinishedStage {
@@ -80,11 +80,10 @@ pub fn write_finished(
 }
 
 fn open_stage(stage: &FinishedStage, warnings: &mut Vec<String>) -> Branch {
-    let log =
-        stage.annotation.as_deref().map(LogSource::open).transpose().unwrap_or_else(|error| {
-            warnings.push(format!("no jobs for stage {}: {error}", stage.stage));
-            None
-        });
+    let log = stage.annotation.as_deref().map(read_back).transpose().unwrap_or_else(|error| {
+        warnings.push(format!("no jobs for stage {}: {error}", stage.stage));
+        None
+    });
     Branch {
         label: stage.stage.clone(),
         stage: Some(stage.stage.clone()),
@@ -93,6 +92,14 @@ fn open_stage(stage: &FinishedStage, warnings: &mut Vec<String>) -> Branch {
         start: stage.start,
         outcome: Some((stage.end, stage.exit_code)),
     }
+}
+
+fn read_back(annotation: &Path) -> Result<LogSource> {
+    if guard::is_special_file(annotation) {
+        let name = annotation.display();
+        return Err(Error::new(format!("{name} is a device or a pipe, and cannot be read back")));
+    }
+    LogSource::open(annotation)
 }
 
 fn describe_build<'a>(header: &'a TreeHeader, conclusion: &BuildEnd) -> FinishedBuild<'a> {

@@ -45,6 +45,7 @@ fn a_bad_count_of_jobs_or_an_endless_variable_is_refused() {
         space.sbs(jobs).exits(2).says("needs a whole number");
     }
     space.sbs("'--mo=A=$(B)' '--mo=B=$(A)'").exits(2).says("refers to itself");
+    space.sbs("'--mo=A!=date'").exits(2).says("cannot run a command");
     space.sbs("--mo=-ks").exits(2).says("-ks");
 }
 
@@ -63,7 +64,9 @@ fn keep_going_and_always_make_reach_a_sub_make() {
 
 #[test]
 fn jobs_and_sub_makes_see_a_variable_as_under_plain_make() {
-    let assignments: [&[&str]; 10] = [
+    let assignments: [&[&str]; 12] = [
+        &["V=$($(W))", "W=X", "X=computed"],
+        &["V=$(W:.c=.o) $(W:%.c=obj/%.o)", "W=a.c b.h"],
         &["V=given"],
         &["V=two  words\tand a\\ back\\slash\\"],
         &["V=-rpath,$$ORIGIN # 'quoted'"],

@@ -198,7 +198,7 @@ fn a_script_or_object_that_several_targets_list_is_linked_once() {
 }
 
 #[test]
-fn an_object_that_nothing_refers_to_reaches_the_program_through_a_library() {
+fn an_object_that_nothing_refers_to_is_linked_only_if_the_program_needs_it_itself() {
     let space = Space::project(
         "targets:
           plugin: {rule: objects, sources: [plugin.c]}
@@ -207,5 +207,7 @@ fn an_object_that_nothing_refers_to_reaches_the_program_through_a_library() {
     );
     space.write("plugin.c", "extern int n; __attribute__((constructor)) void add(void) { n++; }");
     space.write("main.c", printing("int n;", "n")).sbs("").ok();
+    prints(&space, 0);
+    space.edit("sbs.yaml", "[lib]", "[lib, plugin]").sbs("").ok();
     prints(&space, 1);
 }

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use rustix::process::Signal;
 
-use crate::common::{Background, SBS, eventually, process_state};
+use crate::common::{Background, SBS, Space, eventually, process_state};
 use crate::{BUILDS, every_way, jobs};
 
 const ENDLESS: &str = "echo $$ > pid; exec sleep 600";
@@ -110,4 +110,16 @@ fn as_process_1_it_reaps_orphans_and_exits_with_143_on_sigterm() {
         space.sh(&format!("kill $(cat /proc/{0}/task/{0}/children)", unshare.0.id())).ok();
         assert_eq!(unshare.wait().code(), Some(143), "{way}");
     }
+}
+
+#[test]
+fn a_reader_that_has_stalled_cannot_keep_a_signal_from_ending_it() {
+    let space = Space::project(&format!(
+        "targets: {{loud: {{run: seq 200000}}, last: {{needs: [loud], run: '{ENDLESS}'}}}}"
+    ));
+    let mut command = space.sbs_command("");
+    let sbs = Background(command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap());
+    space.await_line("pid");
+    sbs.signal(Signal::TERM);
+    assert_eq!(sbs.wait().signal(), Some(libc::SIGTERM));
 }

@@ -279,3 +279,63 @@ fn many_files_that_are_set_aside_share_a_warning() {
     assert_eq!(ran.all().matches("warning").count(), 11);
     assert_eq!(kept(&space), names);
 }
+
+#[test]
+fn a_users_file_that_a_job_writes_over_in_a_folder_output_is_kept_or_put_back() {
+    let space = job("site", "mkdir -p site; echo made > site/index; rm -f site/old; grep -q 1 in");
+    space.write("site/index", "mine").write("site/old", "mine too").write("in", "fail");
+    space.sbs("").exits(1);
+    assert_eq!([space.read("site/index"), space.read("site/old")], ["mine", "mine too"]);
+    space.write("in", "1").sbs("").ok().says("site/index was not as a build left it");
+    assert_eq!(space.read("site/index"), "made\n");
+    assert!(["mine", "mine too"].iter().all(|text| kept(&space).contains(&text.to_string())));
+}
+
+#[test]
+fn a_file_that_is_saved_in_a_folder_output_while_its_job_fails_is_kept() {
+    let space = job("site", "mkdir -p site; echo saved > site/notes; false");
+    space.sbs("").exits(1);
+    assert_eq!(kept(&space), ["saved\n"]);
+}
+
+#[test]
+fn a_checked_in_output_that_a_make_only_touches_is_not_cleaned() {
+    let space = Space::project("targets: {m: {rule: make, sources: [m], outputs: [m/parser.c]}}");
+    space.write("m/Makefile", "all:\n\ttouch parser.c\n").write("m/parser.c", "mine");
+    space.sbs("").ok();
+    space.sbs("CLEAN").ok();
+    assert_eq!(space.read("m/parser.c"), "mine");
+}
+
+#[test]
+fn a_byproduct_goes_with_the_command_that_wrote_it() {
+    let space = job("build/o", "touch build/o build/extra");
+    space.sbs(TRACED).ok();
+    space.edit("sbs.yaml", " build/extra", "").sbs(TRACED).ok();
+    assert!(!space.exists("build/extra"));
+}
+
+#[test]
+fn an_output_that_a_later_job_changes_in_place_is_not_taken_for_the_users() {
+    let space = Space::project(
+        "targets:
+          a: {inputs: [in], outputs: [build/a], run: cp in build/a}
+          b: {needs: [a], outputs: [build/b], run: echo stripped >> build/a; touch build/b}",
+    );
+    for round in ["1", "2", "3"] {
+        space.write("in", round).sbs("").ok().never_says("kept");
+    }
+    assert_eq!(kept(&space), [""; 0]);
+}
+
+#[test]
+fn a_replay_keeps_the_users_file_and_its_own_outputs_are_cleaned() {
+    let space = job("config.h", "grep 1 in > config.h");
+    space.write("config.h", "mine").write("in", "fail").sbs("--generate-recipe").ok();
+    space.sbs("replay recipe.xml").exits(1);
+    assert_eq!(space.read("config.h"), "mine");
+    space.write("in", "1").sbs("replay recipe.xml").ok().says("config.h was not as a build left");
+    assert_eq!(kept(&space), ["mine"]);
+    space.sbs("CLEAN").ok();
+    assert!(!space.exists("config.h"));
+}

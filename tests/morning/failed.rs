@@ -161,3 +161,48 @@ fn no_layer_keeps_an_earlier_tree_whichever_file_is_broken() {
         assert!(!space.exists("night.anno"));
     }
 }
+
+#[test]
+fn logs_outside_a_checkout_that_has_gone_show_tonights_failure() {
+    let space = Space::new();
+    space.write("p/sbs.yaml", "targets: {t: {stage: own, run: 'true'}}");
+    space.write("p/stages/own.yaml", "after: [default]");
+    let args = "-b p/sbs.yaml -f raptor.log --mo=--annofile=#STAGE#.xml";
+    space.sbs(&format!("{args} {YESTERDAY}")).ok();
+    assert!(files_holding(&space, "yesterday").contains(&"own.xml".into()));
+    space.sh("rm -r p").ok();
+    space.sbs(args).exits(1);
+    assert_eq!(files_holding(&space, "yesterday"), [""; 0]);
+    assert_eq!(summary(&space, "raptor.log")["outcome"], "failed");
+}
+
+#[test]
+fn annotation_that_cannot_be_written_fails_every_other_log() {
+    let space = Space::project("targets: {t: {run: 'true'}}");
+    // The limit stops a copy of the device, which has no end.
+    let line = "ulimit -f 10000; sbs --makelog --mo=--annofile=/dev/full";
+    space.as_typed(line).exits(1).says("No space left on device");
+    assert_eq!(summary(&space, "makelog.xml")["outcome"], "failed");
+}
+
+#[test]
+fn a_make_that_fails_outside_any_job_is_an_error_on_the_console() {
+    let space = Space::project("targets: {t: {run: 'true'}}");
+    space
+        .write("broken.mk", "$(error no)")
+        .as_typed("MAKEFILES=broken.mk sbs -e make")
+        .exits(1)
+        .says("sbs: error:");
+}
+
+#[test]
+fn a_pipe_is_neither_read_back_as_annotation_nor_replaced_by_the_tree() {
+    let space = Space::project("targets: {t: {run: 'true'}}");
+    // Held open here, so that a write need not wait and a read would never end.
+    let with_pipe = |line: &str| space.as_typed(&format!("exec 9<> pipe; timeout 20 {line}"));
+    space.sh("mkfifo pipe").ok();
+    with_pipe("sbs --mo=--annofile=pipe").ok().says("pipe, and cannot be read back");
+    space.sh("ln -sf ../pipe build/Makefile.anno").ok();
+    with_pipe("sbs").ok();
+    space.sh("test -p pipe && test -L build/Makefile.anno").ok();
+}

@@ -165,3 +165,14 @@ fn a_symbian_tree_is_spared_in_every_layer() {
         }
     }
 }
+
+#[test]
+fn a_file_that_a_command_names_in_an_option_or_after_cd_is_spared() {
+    for (run, file) in
+        [("true -Tx.ld", "x.ld"), ("cd sub && cat data", "sub/data"), ("cat 'my data'", "my data")]
+    {
+        let space = Space::project(&format!("targets: {{t: {{run: \"{run}\"}}}}"));
+        space.write(file, "mine").sbs(&format!("-f '{file}'")).exits(2).says("part of the project");
+        assert_eq!(space.read(file), "mine");
+    }
+}

@@ -178,3 +178,12 @@ fn a_document_is_built_follows_its_parts_and_cleans_up() {
     space.sbs("").ok();
     space.write("doc/parts/one.tex", "\n\\nonsense").sbs("").exits(1).says("one.tex:2");
 }
+
+#[test]
+fn auto_does_not_take_in_the_output_of_a_rule_that_has_gone() {
+    let program = "targets:\n  a: {rule: exe, sources: [a.c]}\n";
+    let space = Space::project(&format!("{program}  gen: {{outputs: [b.c], run: cp a.c b.c}}\n"));
+    space.write("a.c", "int main(void) { return 0; }\n").sbs("").ok();
+    space.write("sbs.yaml", program).sbs("--auto").ok();
+    assert_eq!((space.read("sbs.yaml"), space.exists("b.c")), (program.into(), false));
+}

@@ -144,3 +144,13 @@ fn an_image_is_refused_by_the_size_that_its_header_gives() {
     let space = Space::project("targets: {icons: {rule: bitmap, sources: [a.bmp]}}");
     confined(space.write("a.bmp", bmp), "bitmap").exits(1).says("limit of 33554432 pixels");
 }
+
+#[test]
+fn a_pattern_through_links_that_loop_is_refused() {
+    let space = Space::project(&format!(
+        "targets: {{t: {{inputs: ['d/{}x'], run: 'true'}}}}",
+        "*/".repeat(9)
+    ));
+    space.sh("mkdir d; for n in `seq 50`; do ln -s . d/$n; done").ok();
+    confined(&space, "").exits(1).says("more than the limit of 100000 folders");
+}

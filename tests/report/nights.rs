@@ -140,3 +140,37 @@ fn another_checkout_with_another_kit_has_the_same_warnings() {
     let [old, new] = ["monday", "ci/tuesday"].map(|it| format!("{it}/group/build/Makefile.anno"));
     assert_eq!(warnings(&space, &old, &new), [0, 0, 0]);
 }
+
+#[test]
+fn a_warning_that_a_build_between_two_nights_first_printed_is_new() {
+    let space = project();
+    night(&space, "first", "");
+    space.write("old.c", format!("{WARNS}static int more;\n")).sbs("").ok();
+    night(&space, "idle", "");
+    assert_eq!(warnings(&space, "first.anno", "idle.anno"), [1, 0, 0]);
+}
+
+#[test]
+fn a_night_whose_output_nobody_read_vouches_for_no_warning() {
+    let space = project();
+    night(&space, "raw", "--raw-output");
+    space.write("old.c", format!("\n{WARNS}"));
+    night(&space, "read", "");
+    assert_eq!(warnings(&space, "raw.anno", "read.anno"), [0, 1, 0]);
+}
+
+#[test]
+fn a_warning_in_a_library_that_has_moved_outside_the_checkout_is_not_new() {
+    let (space, outside) = (project(), Space::new());
+    space.write("old.c", "#include <sdk.h>\n");
+    for version in ["one", "two"] {
+        outside.write(&format!("{version}/sdk.h"), WARNS);
+        let flags = format!("cflags: [-Wall, '-I{}']", outside.path(version).display());
+        space.write(
+            "sbs.yaml",
+            format!("targets: {{o: {{rule: objects, sources: [old.c], vars: {{{flags}}}}}}}"),
+        );
+        night(&space, version, "");
+    }
+    assert_eq!(warnings(&space, "one.anno", "two.anno"), [0, 0, 0]);
+}

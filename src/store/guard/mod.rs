@@ -23,7 +23,9 @@ pub use self::foreign::ForeignJob;
 pub use self::made::input_at;
 pub use self::outputs::{FileRole, Notice, OutputGuard};
 pub use self::removal::{RemovalCause, Removals, leftovers, remove_empty_folders};
-pub use self::requested::{ProtectedFiles, is_named_like_a_source, is_regular_file};
+pub use self::requested::{
+    ProtectedFiles, is_named_like_a_source, is_regular_file, is_special_file,
+};
 pub use self::started::{StartedJobs, recover};
 use crate::support::error::{Error, IoContext, Result};
 
@@ -105,8 +107,12 @@ impl Permit {
 
     /// Writes the file so that a reader, or a crash, sees the old one or the new one and never a
     /// part. A link stays a link, and the file keeps its permissions. Creates its folder too.
+    /// A device or a pipe is written in place, as is a link that leads nowhere yet.
     pub fn write(&self, fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>) -> Result<()> {
         let attempt = || -> io::Result<()> {
+            if is_special_file(&self.0) || self.0.is_symlink() && !self.0.exists() {
+                return fill_and_flush(&self.create()?, fill);
+            }
             let real = self.0.canonicalize().or_else(|_| std::path::absolute(&self.0))?;
             let folder = real.parent().unwrap_or(&real);
             fs::create_dir_all(folder)?;
@@ -117,10 +123,7 @@ impl Permit {
             if let Ok(old) = real.metadata() {
                 draft.as_file().set_permissions(old.permissions())?;
             }
-            let mut out = BufWriter::with_capacity(64 << 10, draft.as_file());
-            fill(&mut out)?;
-            out.flush()?;
-            drop(out);
+            fill_and_flush(draft.as_file(), fill)?;
             draft.persist(&real)?;
             Ok(())
         };
@@ -130,6 +133,15 @@ impl Permit {
     pub fn write_bytes(&self, bytes: impl AsRef<[u8]>) -> Result<()> {
         self.write(|out| out.write_all(bytes.as_ref()))
     }
+}
+
+fn fill_and_flush(
+    file: &File,
+    fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut out = BufWriter::with_capacity(64 << 10, file);
+    fill(&mut out)?;
+    out.flush()
 }
 
 fn is_absent(error: &io::Error) -> bool {

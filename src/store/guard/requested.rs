@@ -68,6 +68,12 @@ pub fn is_regular_file(path: &Path) -> bool {
     path.is_file() && !STREAMS.iter().any(|stream| path.starts_with(stream))
 }
 
+/// Whether it is a device, a pipe or a stream. What is written there cannot be read back, and
+/// reading may never end. Nor may a file take its place.
+pub fn is_special_file(path: &Path) -> bool {
+    path.exists() && !path.is_dir() && !is_regular_file(path)
+}
+
 impl Permit {
     /// For a file that the user has named to hold `content`, such as "a log".
     pub fn requested(

@@ -9,14 +9,15 @@ use std::path::{Path, PathBuf};
 use super::changes::{HistoryMode, HistoryUpdate};
 use super::format::{ParsedHistory, is_history};
 use super::model::{History, today};
-use crate::store::guard::Permit;
+use crate::store::guard::{Permit, is_special_file};
 use crate::support::error::{IoContext, Result};
 
 impl History {
-    /// What the file holds, with a warning if any of it cannot be used. No file is no history.
+    /// What the file holds, with a warning if any of it cannot be used. No file is no history,
+    /// and `/dev/null` is a fair way to ask for none.
     pub fn load(path: impl AsRef<Path>) -> (Self, Option<String>) {
         let path = path.as_ref();
-        if !path.exists() || is_device(path) {
+        if !path.exists() || is_special_file(path) {
             return (Self::default(), None);
         }
         Self::read(path).unwrap_or_else(|error| {
@@ -26,7 +27,14 @@ impl History {
 
     /// As `load`, but a file that is missing or of no use is an error.
     pub fn read(path: &Path) -> Result<(Self, Option<String>)> {
-        Self::parse(&fs::read(path).cannot("read", path)?, &path.display().to_string())
+        let mut file = File::open(path).cannot("read", path)?;
+        let mut bytes = Vec::new();
+        // Any other file may be endless, and its start is enough to refuse it.
+        (&file).take(64 << 10).read_to_end(&mut bytes).cannot("read", path)?;
+        if is_history(&bytes) {
+            file.read_to_end(&mut bytes).cannot("read", path)?;
+        }
+        Self::parse(&bytes, &path.display().to_string())
     }
 }
 
@@ -47,7 +55,7 @@ pub fn update(
 ) -> Result<UpdateResult> {
     let path = path.as_ref();
     if mode == HistoryMode::Read
-        || is_device(path)
+        || is_special_file(path)
         || mode == HistoryMode::Merge && learnt.is_empty() && starts_as_history(path)
     {
         return Ok(UpdateResult::default());
@@ -114,11 +122,6 @@ pub fn edit(path: &Path, change: impl FnOnce(&mut History)) -> Result<(History, 
     Ok((history, warning))
 }
 
-/// `/dev/null` is a fair way to ask for no history, and must not be replaced by a file.
-fn is_device(path: &Path) -> bool {
-    path.metadata().is_ok_and(|meta| !meta.is_file() && !meta.is_dir())
-}
-
 fn starts_as_history(path: &Path) -> bool {
     let mut start = [0; 64];
     let read = File::open(path).and_then(|mut file| file.read(&mut start));
@@ -135,7 +138,7 @@ struct LockedHistory<'a> {
 impl<'a> LockedHistory<'a> {
     fn open(path: &'a Path) -> Result<Self> {
         let attempt = || -> io::Result<Option<File>> {
-            if is_device(path) {
+            if is_special_file(path) {
                 return Err(io::Error::other("it is not a regular file"));
             }
             path.parent().map_or(Ok(()), fs::create_dir_all)?;
