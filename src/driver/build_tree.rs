@@ -26,6 +26,7 @@ pub struct BuildTree {
     slots: usize,
     /// Whether the build was asked for only some of the project's jobs.
     is_subset: bool,
+    is_output_raw: bool,
 }
 
 /// A stage that has ended. Times are seconds on the build's clock.
@@ -56,6 +57,7 @@ impl BuildTree {
             info: request.log.info.clone(),
             slots: build.slots,
             is_subset: false,
+            is_output_raw: request.log.raw_output,
         };
         tree.update_properties();
         tree
@@ -127,7 +129,9 @@ impl BuildTree {
         let counts = [("Jobs", self.slots), ("UpToDate", self.up_to_date)];
         let counts = counts.map(|(name, count)| (name.to_owned(), count.to_string()));
         let info = self.info.iter().map(|(name, value)| (format!("info:{name}"), value.clone()));
-        let subset = self.is_subset.then(|| ("Subset".to_owned(), "1".to_owned()));
-        self.header.properties = counts.into_iter().chain(subset).chain(info).collect();
+        let flags = [("Subset", self.is_subset), ("RawOutput", self.is_output_raw)];
+        let flags = flags.into_iter().filter(|(_, is_set)| *is_set);
+        let flags = flags.map(|(name, _)| (name.to_owned(), "1".to_owned()));
+        self.header.properties = counts.into_iter().chain(flags).chain(info).collect();
     }
 }

@@ -67,6 +67,8 @@ pub struct LoggedBuild {
     pub is_subset: bool,
     /// A job that is not in [`Tree::known_warnings`] had none when it last ran.
     pub knows_all_warnings: bool,
+    /// Its jobs printed straight to the console, so its log has none of their warnings.
+    pub lacks_output: bool,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -166,7 +166,7 @@ fn no_layer_keeps_an_earlier_tree_whichever_file_is_broken() {
 fn logs_outside_a_checkout_that_has_gone_show_tonights_failure() {
     let space = Space::new();
     space.write("p/sbs.yaml", "targets: {t: {stage: own, run: 'true'}}");
-    space.write("p/stages/own.yaml", "after: [default]");
+    space.write("p/stages/own.yaml", "after: default");
     let args = "-b p/sbs.yaml -f raptor.log --mo=--annofile=#STAGE#.xml";
     space.sbs(&format!("{args} {YESTERDAY}")).ok();
     assert!(files_holding(&space, "yesterday").contains(&"own.xml".into()));

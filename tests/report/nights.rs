@@ -157,6 +157,7 @@ fn a_night_whose_output_nobody_read_vouches_for_no_warning() {
     space.write("old.c", format!("\n{WARNS}"));
     night(&space, "read", "");
     assert_eq!(warnings(&space, "raw.anno", "read.anno"), [0, 1, 0]);
+    assert_eq!(warnings(&space, "read.anno", "raw.anno"), [0, 0, 0]);
 }
 
 #[test]

@@ -10,6 +10,7 @@ mod made;
 mod outputs;
 mod removal;
 mod requested;
+mod special;
 mod started;
 
 use std::fs::{self, File, Permissions};
@@ -23,9 +24,8 @@ pub use self::foreign::ForeignJob;
 pub use self::made::input_at;
 pub use self::outputs::{FileRole, Notice, OutputGuard};
 pub use self::removal::{RemovalCause, Removals, leftovers, remove_empty_folders};
-pub use self::requested::{
-    ProtectedFiles, is_named_like_a_source, is_regular_file, is_special_file,
-};
+pub use self::requested::{ProtectedFiles, is_named_like_a_source};
+pub use self::special::{is_regular_file, is_special_file};
 pub use self::started::{StartedJobs, recover};
 use crate::support::error::{Error, IoContext, Result};
 

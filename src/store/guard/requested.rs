@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use foldhash::HashSet;
 
 use super::Permit;
+use super::special::is_regular_file;
 use crate::support::error::{Error, Result};
 
 /// These names and endings tell a project file or a source where nothing else can: before the
@@ -17,9 +18,6 @@ const SOURCE_ENDINGS: [&str; 16] = [
     "mmp", "mmh", "mk", "c", "cc", "cpp", "cxx", "cia", "s", "h", "hh", "hpp", "hxx", "hrh", "inl",
     "rss",
 ];
-
-/// Names for a stream that the process was given, which the shell may have led to a file.
-const STREAMS: [&str; 4] = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"];
 
 /// A device and an inode: what all the names of one file have in common.
 type Inode = (u64, u64);
@@ -61,17 +59,6 @@ pub fn is_named_like_a_source(path: &Path) -> bool {
         part.is_some_and(|part| known.iter().any(|known| part.eq_ignore_ascii_case(known)))
     };
     is_among(real.file_name(), &PROJECT_FILES) || is_among(real.extension(), &SOURCE_ENDINGS)
-}
-
-/// Whether writing to `path` would replace something: it is no device, pipe or stream.
-pub fn is_regular_file(path: &Path) -> bool {
-    path.is_file() && !STREAMS.iter().any(|stream| path.starts_with(stream))
-}
-
-/// Whether it is a device, a pipe or a stream. What is written there cannot be read back, and
-/// reading may never end. Nor may a file take its place.
-pub fn is_special_file(path: &Path) -> bool {
-    path.exists() && !path.is_dir() && !is_regular_file(path)
 }
 
 impl Permit {

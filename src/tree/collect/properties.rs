@@ -46,6 +46,7 @@ fn apply_to_build(tree: &mut Tree, build: usize, job: Option<JobIndex>, name: &s
             build.counts_up_to_date = true;
             build.partial |= count > 0.0;
         }
+        ("RawOutput", Some(1.0)) => build.lacks_output = true,
         ("Subset", Some(1.0)) => (build.is_subset, build.partial) = (true, true),
         ("elapsed", Some(seconds)) => match job {
             None => tree.seconds = seconds,

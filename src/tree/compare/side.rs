@@ -113,6 +113,11 @@ impl<'a> ComparedBuild<'a> {
         self.tree.builds.iter().all(holds)
     }
 
+    /// Whether a job that it ran may have printed what its log does not hold.
+    pub fn lacks_output(&self) -> bool {
+        self.tree.builds.iter().any(|build| build.lacks_output)
+    }
+
     /// Whether it succeeded, and was asked for the whole project.
     pub fn built_everything(&self) -> bool {
         self.succeeded() && self.every_build(|build| !build.is_subset)

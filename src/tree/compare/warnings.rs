@@ -62,7 +62,7 @@ pub fn compare(old: &ComparedBuild, new: &ComparedBuild) -> WarningChanges {
             }
         }
     }
-    if old_warnings.is_empty() {
+    if old_warnings.is_empty() || new.lacks_output() {
         return changes;
     }
     let evidence = FixEvidence::new(old, new);
@@ -167,6 +167,9 @@ fn surplus<'a, 'b>(
 
 /// Whether the old build would have this origin's warning, had it been there then.
 fn old_would_show(origin: Origin, old: &ComparedBuild, new: &ComparedBuild) -> bool {
+    if old.lacks_output() {
+        return false;
+    }
     let index = match origin {
         Origin::Job(index) if new.tree[index].kind == JobKind::Rule => index,
         // A build between the two ran the job.
