@@ -18,7 +18,7 @@ use crate::store::digest::Digest;
 use crate::store::lock::Lock;
 use crate::store::stale;
 use crate::store::state::{PlanStamp, Record, State};
-use crate::store::table::{FileTable, Untouched};
+use crate::store::table::{FileTable, UnchangedFiles};
 use crate::support::error::Result;
 use crate::support::paths::Root;
 use crate::support::stat::{FileSystemTime, Signature};
@@ -193,10 +193,10 @@ fn read_back(
 ) -> Result<PreparedBuild> {
     let (root, needs_files) = (&request.root, request.mode != RunMode::Makefiles);
     // Looking at files is half of an idle build, and the state knows which without the graph.
-    let (mut graph, mut untouched) = (Ok(Graph::default()), Untouched::default());
+    let (mut graph, mut unchanged) = (Ok(Graph::default()), UnchangedFiles::default());
     rayon::in_place_scope(|scope| {
         if needs_files {
-            scope.spawn(|_| untouched = untouched_files(root, &state, &table, &summary.config_ids));
+            scope.spawn(|_| unchanged = unchanged_files(root, &state, &table, &summary.config_ids));
         }
         graph = makefiles::read(request, &summary.stages, table.files.clone());
     });
@@ -206,13 +206,18 @@ fn read_back(
     let context = BuildContext::new(root.clone(), graph, disk);
     let tools = context.tools();
     if needs_files {
-        stale::refresh(&context.graph, &context.disk, &state, &tools, 0..tools.len(), &untouched);
+        stale::refresh(&context.graph, &context.disk, &state, &tools, 0..tools.len(), &unchanged);
     }
     Ok(PreparedBuild { context, state, tools, engine: summary.engine.clone() })
 }
 
-fn untouched_files(root: &Root, state: &State, table: &FileTable, config_ids: &[u64]) -> Untouched {
+fn unchanged_files(
+    root: &Root,
+    state: &State,
+    table: &FileTable,
+    config_ids: &[u64],
+) -> UnchangedFiles {
     let records = state.records().map(|(_, record)| record);
     let ours = records.filter(|record| config_ids.contains(&record.config_id));
-    table.untouched(root, ours.flat_map(Record::checked_files).map(|known| known.file))
+    table.unchanged(root, ours.flat_map(Record::checked_files).map(|known| known.file))
 }

@@ -130,6 +130,10 @@ impl StageOptions {
         } else {
             command.current_dir(&request.typed_in);
         }
-        if engine.wrap { StageEngine::Wrapped(command) } else { StageEngine::Foreign(command) }
+        if engine.wrap {
+            StageEngine::MakeWithStandIn(command)
+        } else {
+            StageEngine::MakeAlone(command)
+        }
     }
 }

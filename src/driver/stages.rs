@@ -158,7 +158,7 @@ impl StageRunner<'_, '_> {
             end,
             exit_code,
             history: self.update_history(stage, history, stage_end),
-            up_to_date: stage_end.unlisted,
+            up_to_date: stage_end.unlogged_up_to_date,
         });
         result.map(|_| exit_code)
     }

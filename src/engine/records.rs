@@ -15,7 +15,7 @@ use crate::store::digest::Digest;
 use crate::store::guard::ForeignJob;
 use crate::store::stale::{self, RunConditions};
 use crate::store::state::{FileDigest, Record, State};
-use crate::store::table::{FileTable, Untouched};
+use crate::store::table::{FileTable, UnchangedFiles};
 use crate::support::error::Result;
 
 pub struct JobRecords {
@@ -51,8 +51,8 @@ impl JobRecords {
     pub fn refresh(&self, jobs: JobRange) {
         if self.has_run_anything {
             let BuildContext { graph, disk, .. } = &*self.context;
-            let untouched = Untouched::default();
-            stale::refresh(graph, disk, &self.state, &self.tools, jobs.indices(), &untouched);
+            let unchanged = UnchangedFiles::default();
+            stale::refresh(graph, disk, &self.state, &self.tools, jobs.indices(), &unchanged);
         }
     }
 
@@ -79,7 +79,7 @@ impl JobRecords {
             return reason;
         }
         let files = stale::files_to_check(&self.context.graph[job], self.tools(job), self.get(job));
-        self.context.disk.refresh(&files.collect::<Vec<_>>(), &Untouched::default());
+        self.context.disk.refresh(&files.collect::<Vec<_>>(), &UnchangedFiles::default());
         self.verdict(job, conditions)
     }
 
@@ -154,15 +154,15 @@ impl JobRecords {
         let before = jobs.map(|job| self.get(job).cloned());
         let watched = jobs.map(|job| ForeignJob::watch(disk, &graph[job], before[job].as_ref()));
         let result = run_make(self);
-        let mut unlisted = 0;
+        let mut unlogged_up_to_date = 0;
         for job in jobs.iter() {
-            unlisted += usize::from(watched[job].was_left_alone());
+            unlogged_up_to_date += usize::from(watched[job].was_left_alone());
             let record = watched[job].record(graph);
             if before[job].as_ref().is_none_or(|old| !old.made().eq(record.made())) {
                 self.save(job, record)?;
             }
         }
-        result.map(|end| StageEnd { unlisted, ..end })
+        result.map(|end| StageEnd { unlogged_up_to_date, ..end })
     }
 
     pub fn close(mut self) -> Result<()> {

@@ -72,7 +72,7 @@ impl<'a> Session<'a> {
             runtime.block_on(run.run(engine))
         };
         let jobs = JobRange::from(context.graph.stage(stage.index));
-        let end = if matches!(engine, StageEngine::Foreign(_)) {
+        let end = if matches!(engine, StageEngine::MakeAlone(_)) {
             // It runs the jobs itself, which leaves the loop only the make to look after.
             records.watch_foreign_make(jobs, |records| run(records, JobRange::default(), engine))
         } else {

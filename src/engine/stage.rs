@@ -25,9 +25,9 @@ pub struct BuildSettings {
 pub enum StageEngine {
     Wmake,
     /// GNU make, whose every recipe asks `sbs` to run the job.
-    Wrapped(Command),
+    MakeWithStandIn(Command),
     /// A make that runs the recipes itself.
-    Foreign(Command),
+    MakeAlone(Command),
 }
 
 pub struct Stage<'a> {
@@ -52,5 +52,5 @@ pub struct StageEnd {
     pub exit_code: i32,
     pub history_update: HistoryUpdate,
     /// How many jobs were up to date, and are not in the annotation.
-    pub unlisted: usize,
+    pub unlogged_up_to_date: usize,
 }

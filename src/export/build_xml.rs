@@ -85,7 +85,7 @@ fn write_job(xml: &mut Out, job: &Job, graph: &Graph, root: &Root) -> io::Result
         .attribute("stage", &graph.stages[job.stage])
         .optional("dir", Some(&options.dir).filter(|dir| !dir.is_empty()))
         .optional("depfile", job.depfile.as_ref().map(file))
-        .optional("order", job.order.as_ref().map(file))
+        .optional("order", job.early_depfile.as_ref().map(file))
         .attribute("release", options.release)
         .optional("trace", options.untraced.then_some(false))
         .optional("submake", options.submake.then_some(true))

@@ -32,7 +32,7 @@ pub fn json(graph: &Graph, root: &Root) -> String {
             "outputs": names(job.output_files()),
             "side_effects": names(&job.side_effects),
             "depfile": job.depfile.map(|file| &graph.files[file]),
-            "order": job.order.map(|file| &graph.files[file]),
+            "order": job.early_depfile.map(|file| &graph.files[file]),
             "needs": needs.into_iter().map(|need| graph.name(need)).collect::<Value>(),
             "release": run_options.release,
             "tries": run_options.tries,

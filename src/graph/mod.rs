@@ -90,7 +90,8 @@ pub struct Job {
     /// Where the job lists the other files that it read.
     pub depfile: Option<FileId>,
     /// A depfile from an earlier stage that lists what the job is going to read.
-    pub order: Option<FileId>,
+    /// Projects and makefiles call it `order`.
+    pub early_depfile: Option<FileId>,
     pub command: String,
     /// The line of its rule in the stage's makefile, once it has been read from there.
     pub line: u32,
@@ -137,7 +138,7 @@ pub struct RunOptions {
     pub pool: Option<String>,
     /// Programs that the command uses though they do not lead it, as `gcc` in `ccache gcc`.
     pub tools: Vec<String>,
-    /// Folders in which to look for the names in `Job::order`, after the job's own.
+    /// Folders in which to look for the names in `Job::early_depfile`, after the job's own.
     pub searches: Vec<String>,
 }
 
@@ -166,12 +167,12 @@ impl Job {
     }
 
     /// Whether the job is known to leave this file, and nothing needs it.
-    pub fn is_incidental(&self, file: FileId) -> bool {
+    pub fn is_declared_byproduct(&self, file: FileId) -> bool {
         self.depfile == Some(file) || self.side_effects.contains(&file)
     }
 
     pub fn prerequisites(&self) -> impl Iterator<Item = FileId> + '_ {
-        self.inputs.iter().chain(&self.after).chain(&self.order).copied()
+        self.inputs.iter().chain(&self.after).chain(&self.early_depfile).copied()
     }
 }
 

@@ -22,8 +22,9 @@ pub enum Action {
         other: JobId,
         file: String,
     },
-    /// The file must go, so that an earlier job can run as if it had never been written.
+    /// The file must go, so that an earlier job can run as if `writer` had never written it.
     Remove {
+        writer: JobId,
         file: String,
     },
     /// `reader` used a file that it would not find in a clean build, as `writer` makes it later.
@@ -126,7 +127,7 @@ impl<'a> Healer<'a> {
         self.forget_uses(run.job);
         let mut read_when_complete = Vec::new();
         for read in reads {
-            for race in read.races_within {
+            for race in read.races_in_folder {
                 self.resolve_read(schedule, race);
             }
             let mut is_complete = read.has_declared_writer || !read.races.is_empty();
@@ -212,7 +213,7 @@ impl<'a> Healer<'a> {
         }
         if race.read_after_creation && schedule.state(writer).has_result() {
             self.actions.extend([
-                Action::Remove { file: file.clone() },
+                Action::Remove { writer, file: file.clone() },
                 Action::Rerun { job: reader, other: writer, file: file.clone() },
                 Action::Rerun { job: writer, other: reader, file: file.clone() },
             ]);

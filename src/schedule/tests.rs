@@ -184,7 +184,7 @@ fn a_file_that_an_earlier_job_should_not_have_seen_is_removed_and_both_run_again
     let mut schedule = independent(3);
     let expected = [
         Action::ReportLaterWriter { reader: A, writer: B, file: "x".into() },
-        Action::Remove { file: "x".into() },
+        Action::Remove { writer: B, file: "x".into() },
         rerun(A, B),
         rerun(B, A),
     ];

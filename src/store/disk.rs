@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::changes::{self, Measures};
 use super::digest::{self, Digest, FoundFile, Links};
-use super::table::{BATCH, FileTable, Generation, Observation, Untouched};
+use super::table::{BATCH, FileTable, Generation, Observation, UnchangedFiles};
 use crate::graph::{ChangeMeasure, ChangePolicy, FileId};
 use crate::support::error::Result;
 use crate::support::paths::{self, Root};
@@ -73,11 +73,11 @@ impl Disk {
     }
 
     /// Observes many files, in parallel.
-    pub fn refresh(&self, files: &[FileId], untouched: &Untouched) {
+    pub fn refresh(&self, files: &[FileId], unchanged: &UnchangedFiles) {
         let (table, now) = (self.read(), FileSystemTime::now(&self.clock));
         let is_current = |file: FileId| {
             let measure = || self.measures.of(&self.root, &table.files[file]).1;
-            untouched.contains(file)
+            unchanged.contains(file)
                 && table.observation(file).is_some_and(|old| old.measure == measure())
         };
         let files: Vec<FileId> = files.iter().copied().filter(|&file| !is_current(file)).collect();

@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 use super::digest::Digest;
 use super::disk::Disk;
 use super::state::{FileDigest, Record, State, TraceStatus};
-use super::table::{FileTable, Untouched};
+use super::table::{FileTable, UnchangedFiles};
 use crate::graph::{FileId, Graph, Job};
 use crate::log::event::Reason;
 
@@ -39,7 +39,7 @@ pub fn refresh(
     state: &State,
     tools: &[Vec<FileId>],
     jobs: Range<usize>,
-    untouched: &Untouched,
+    unchanged: &UnchangedFiles,
 ) {
     let mut is_listed = vec![false; disk.read().files.count()];
     let mut files = Vec::new();
@@ -51,7 +51,7 @@ pub fn refresh(
             }
         }
     }
-    disk.refresh(&files, untouched);
+    disk.refresh(&files, unchanged);
 }
 
 /// Goes by the files as they were last observed.
@@ -89,7 +89,7 @@ pub fn verdict(table: &FileTable, job: &Job, tools: &[FileId], record: Option<&R
         };
     }
     // Other jobs may write to a byproduct too, so only its loss is held against this one.
-    let is_lost = |known: &&FileDigest| !job.is_incidental(known.file) && is_absent(known);
+    let is_lost = |known: &&FileDigest| !job.is_declared_byproduct(known.file) && is_absent(known);
     record
         .byproducts
         .iter()
@@ -109,7 +109,8 @@ pub struct RunConditions {
 impl RunConditions {
     /// Why a job must run though its `verdict` is that it is up to date.
     pub fn unmet_by(self, job: &Job, record: &Record) -> Option<Reason> {
-        let ran_untraced = matches!(record.tracing, TraceStatus::Off | TraceStatus::Earlier);
+        let ran_untraced =
+            matches!(record.tracing, TraceStatus::Off | TraceStatus::OffWithTracedInputs);
         if record.variables != self.variables && record.tracing != TraceStatus::Version1 {
             Some(Reason::CommandChanged)
         } else if self.is_traced && ran_untraced && !job.run_options.untraced {

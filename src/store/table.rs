@@ -41,9 +41,9 @@ pub struct Generation(u32);
 
 /// The files that have been looked at since the last job ran, and found as they were.
 #[derive(Default)]
-pub struct Untouched(Vec<bool>);
+pub struct UnchangedFiles(Vec<bool>);
 
-impl Untouched {
+impl UnchangedFiles {
     pub fn contains(&self, file: FileId) -> bool {
         self.0.get(file.index()) == Some(&true)
     }
@@ -113,7 +113,7 @@ impl FileTable {
 
     /// Those of `files` that still have the signature under which their digests hold.
     /// This needs no graph, so it can be done while the makefiles are read.
-    pub fn untouched(&self, root: &Root, files: impl Iterator<Item = FileId>) -> Untouched {
+    pub fn unchanged(&self, root: &Root, files: impl Iterator<Item = FileId>) -> UnchangedFiles {
         let mut is_asked_for = vec![false; self.files.count()];
         for file in files {
             is_asked_for[file.index()] = true;
@@ -125,7 +125,7 @@ impl FileTable {
             digest::find(root, &self.files[file]).is_some_and(|now| now.signature == old.signature)
         };
         let candidates = is_asked_for.into_par_iter().enumerate().with_max_len(BATCH);
-        Untouched(
+        UnchangedFiles(
             candidates.map(|(index, is_asked)| is_asked && holds(FileId(index as u32))).collect(),
         )
     }

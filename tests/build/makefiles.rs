@@ -155,7 +155,8 @@ fn gnu_make_takes_any_name_that_is_accepted() {
         let mut expected = Vec::new();
         for id in graph.ids() {
             let job = &mut graph[id];
-            (job.stage, job.depfile, job.order, job.run_options) = (0, None, None, Arc::default());
+            (job.stage, job.depfile, job.early_depfile, job.run_options) =
+                (0, None, None, Arc::default());
             let (job, files) = (&graph[id], &graph.files);
             job.prerequisites().for_each(|file| _ = space.write(&files[file], ""));
             expected.extend(job.outputs.iter().map(|&file| files[file].to_owned()));

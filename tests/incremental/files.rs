@@ -339,3 +339,25 @@ fn a_replay_keeps_the_users_file_and_its_own_outputs_are_cleaned() {
     space.sbs("CLEAN").ok();
     assert!(!space.exists("config.h"));
 }
+
+#[test]
+fn a_users_file_that_a_traced_job_rewrites_or_packs_is_not_removed_by_healing_or_cleaning() {
+    for (rewrite, read_back) in [
+        ("mv notes old; cat old > notes; rm old", "cat notes"),
+        ("cp notes new; rm notes; cp new notes", "cat notes"),
+        ("sed -i s/x/y/ notes", "cat notes"),
+        ("gzip notes", "zcat notes.gz"),
+    ] {
+        // The earlier job reads the file only once the later one has written it.
+        let space = Space::project(&format!(
+            "targets:
+              early: {{outputs: [build/early], run: 'until test -e $DONE; do sleep 0.02; done; cat notes* > build/early'}}
+              late: {{outputs: [build/late], run: '{rewrite}; touch build/late $DONE'}}"
+        ));
+        let outside = Space::new();
+        space.edit("sbs.yaml", "$DONE", &outside.path("done").to_string_lossy());
+        space.write("notes", "mine").sbs(&format!("-j2 {TRACED}")).ok();
+        space.sbs("CLEAN").ok();
+        assert_eq!(space.sh(read_back).ok().stdout, "mine", "{rewrite}");
+    }
+}

@@ -1,8 +1,11 @@
 //! What one traced access says of a job's inputs and outputs.
 //! The tracer only reports calls; this is what a build makes of them.
 
+use foldhash::HashSet;
+use indexmap::IndexSet;
+
 use crate::exec::trace::TimedAccess;
-use crate::log::event::FileOp;
+use crate::log::event::{FileAccess, FileOp};
 use crate::support::paths::Root;
 
 impl TimedAccess {
@@ -28,13 +31,42 @@ impl TimedAccess {
             _ => None,
         }
     }
+}
 
-    /// The file that the job brought into being. A rename does not tell: it may have replaced a source.
-    pub fn created_in(&self, root: &Root) -> Option<&str> {
-        self.changed().filter(|path| match self.access.op {
-            FileOp::Write => !self.access.found,
-            FileOp::Rename(_) => root.in_build(path),
-            _ => false,
-        })
+/// The files that a job brought into being, and which are therefore the build's to remove.
+/// Outside the build folder, that leaves out any that may hold what the user wrote.
+pub fn created_files<'a>(accesses: &'a [TimedAccess], root: &Root) -> IndexSet<&'a str> {
+    let (mut created, mut found_there) = (IndexSet::new(), HashSet::default());
+    // The names that the job has used already, so that what it finds there may be its own.
+    let mut written = HashSet::default();
+    for traced in accesses.iter().filter(|traced| !traced.is_dir) {
+        let FileAccess { op, file, found } = &traced.access;
+        let is_users = *found && !root.in_build(file) && !written.contains(file.as_str());
+        if is_users {
+            found_there.insert(file.as_str());
+        }
+        match op {
+            // `mv notes notes.old; sed s/a/b/ notes.old > notes` only edits the file.
+            FileOp::Write if !found && !found_there.contains(file.as_str()) => {
+                created.insert(file.as_str());
+            }
+            // A rename does not tell whether it has replaced a source.
+            FileOp::Rename(new) if root.in_build(new) => {
+                created.insert(new.as_str());
+            }
+            _ => {}
+        }
+        written.extend(traced.changed());
     }
+    // After `gzip notes`, the new file is the only copy.
+    let has_gone = |file: &str| root.on_disk(file).symlink_metadata().is_err();
+    let was_consumed = |traced: &TimedAccess| {
+        let file = traced.access.file.as_str();
+        let was_read = traced.access.op == FileOp::Read;
+        was_read && found_there.contains(file) && written.contains(file) && has_gone(file)
+    };
+    if accesses.iter().any(was_consumed) {
+        created.retain(|file| root.in_build(file));
+    }
+    created
 }

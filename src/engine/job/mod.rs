@@ -15,6 +15,7 @@ use std::process::ExitStatus;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+pub use self::accesses::created_files;
 pub use self::process_env::ProcessEnv;
 use self::record::{RecordedAttempt, Recorder};
 use self::sub_make::{SubMake, SubMakeEnv};

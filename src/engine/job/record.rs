@@ -4,6 +4,7 @@
 use foldhash::{HashMap, HashSet};
 use indexmap::IndexSet;
 
+use super::accesses::created_files;
 use super::libraries;
 use crate::engine::context::BuildContext;
 use crate::exec::trace::TimedAccess;
@@ -204,13 +205,14 @@ impl<'a> Recorder<'a> {
     /// A run that is untraced, or fails, cannot tell what the job no longer reads.
     /// So it keeps what tracing has shown, or a change to that would go unseen.
     fn keep_traced_inputs(&self, record: &mut Record) {
-        let was_traced =
-            |old: &&Record| matches!(old.tracing, TraceStatus::On | TraceStatus::Earlier);
+        let was_traced = |old: &&Record| {
+            matches!(old.tracing, TraceStatus::On | TraceStatus::OffWithTracedInputs)
+        };
         let Some(previous) = self.previous.filter(was_traced) else { return };
         if record.tracing == TraceStatus::On && record.succeeded || self.job.run_options.untraced {
             return;
         }
-        record.tracing = TraceStatus::Earlier;
+        record.tracing = TraceStatus::OffWithTracedInputs;
         let known: HashSet<FileId> = record.checked_files().map(|known| known.file).collect();
         for old in previous.discovered.iter().filter(|old| !known.contains(&old.file)) {
             let digest = self.digest_throughout(old.file);
@@ -232,7 +234,7 @@ impl<'a> Recorder<'a> {
         if self.job.run_options.keeps_outputs() && !record.succeeded {
             files.extend(self.job.output_files());
         }
-        let created = accesses.iter().filter_map(|access| access.created_in(root));
+        let created = created_files(accesses, root).into_iter();
         files.extend(
             created.filter(|path| graph.producer_of_path(path).is_none()).map(|it| disk.intern(it)),
         );

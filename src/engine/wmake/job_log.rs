@@ -84,7 +84,7 @@ impl<'a> JobLog<'a> {
         })
     }
 
-    pub fn unlisted(&self) -> usize {
+    pub fn unlogged_up_to_date(&self) -> usize {
         self.entries.values().iter().filter(|it| matches!(it.report, ReportState::Unlisted)).count()
     }
 

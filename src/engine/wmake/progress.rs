@@ -18,7 +18,7 @@ use crate::graph::JobId;
 use crate::log::event::{JobDescription, Reason, Status};
 use crate::schedule::healing::Action;
 use crate::schedule::{JobState, Schedule, Staleness};
-use crate::store::guard::{self, KeptFile, Permit};
+use crate::store::guard::{self, KeptFile, OutputGuard};
 use crate::store::stale::RunConditions;
 use crate::store::state::Record;
 use crate::support::error::{Error, Result};
@@ -162,7 +162,7 @@ impl StageProgress<'_> {
     }
 
     fn heal(&mut self, ReviewResult { actions, to_recheck }: ReviewResult) {
-        let BuildContext { root, graph, disk, .. } = self.context;
+        let BuildContext { graph, disk, .. } = self.context;
         for action in actions {
             match action {
                 Action::Rerun { job, other, file } => {
@@ -171,9 +171,10 @@ impl StageProgress<'_> {
                         self.rerun(job);
                     }
                 }
-                Action::Remove { file } => {
+                Action::Remove { writer, file } => {
                     // If it stays, the reader sees it again, and that has been warned of.
-                    let _ = Permit::of_this_job(root.on_disk(&file)).remove();
+                    let guard = OutputGuard::new(disk, self.records.get(writer));
+                    let _ = guard.remove_if_made(disk.intern(&file));
                 }
                 Action::ReportLaterWriter { reader, writer, file } => {
                     // Or the next build would find it changed, and differ from a clean one.
@@ -262,7 +263,7 @@ impl StageProgress<'_> {
         Ok(StageEnd {
             exit_code: has_failed.into(),
             history_update: self.findings.learning.finish(),
-            unlisted: self.job_log.unlisted(),
+            unlogged_up_to_date: self.job_log.unlogged_up_to_date(),
         })
     }
 }

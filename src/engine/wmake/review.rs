@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use crate::engine::accesses;
 use crate::engine::context::BuildContext;
-use crate::engine::job::FinishedJob;
+use crate::engine::job::{FinishedJob, created_files};
 use crate::engine::records::JobRecords;
 use crate::exec::trace::TimedAccess;
 use crate::graph::{FileId, JobId};
@@ -82,8 +82,9 @@ impl<'a> Reviewer<'a> {
         context: &BuildContext,
         traced: &'run [TimedAccess],
     ) -> Vec<Access<'run>> {
+        let created = created_files(traced, &context.root);
         let convert = |access: &'run TimedAccess| {
-            let creates = access.created_in(&context.root).is_some();
+            let creates = access.changed().is_some_and(|file| created.contains(file));
             accesses::for_conflict_finder(access, creates, self.build_started)
         };
         traced.iter().filter_map(convert).collect()
@@ -129,7 +130,9 @@ fn expect_byproducts(finder: &mut ConflictFinder<JobId>, records: &JobRecords, j
     let mut later_writers = HashMap::default();
     for job in graph.ids().skip(jobs.indices().start) {
         let byproducts = records.get(job).into_iter().flat_map(|record| &record.byproducts);
-        for file in byproducts.map(|it| it.file).filter(|&file| !graph[job].is_incidental(file)) {
+        for file in
+            byproducts.map(|it| it.file).filter(|&file| !graph[job].is_declared_byproduct(file))
+        {
             if jobs.contains(job) {
                 finder.expect_write(job, &table.files[file]);
             } else {

@@ -62,7 +62,11 @@ impl<'a, 'log> StageRun<'a, 'log> {
         let has_more_to_tell = options.detail.waiting || self.settings.strict_deps;
         if matches!(engine, StageEngine::Wmake) && !has_work && !has_more_to_tell {
             let history_update = Learning::new(self.stage.history, EdgeExpiry::JobRan).finish();
-            return Ok(StageEnd { exit_code: 0, history_update, unlisted: self.jobs.count() });
+            return Ok(StageEnd {
+                exit_code: 0,
+                history_update,
+                unlogged_up_to_date: self.jobs.count(),
+            });
         }
 
         self.resources.open_pools(&context, self.jobs);
@@ -82,7 +86,7 @@ impl<'a, 'log> StageRun<'a, 'log> {
         let (sender, messages) = unbounded_channel();
         let sender = Sender(sender);
         let _bridge = match &mut engine {
-            StageEngine::Wrapped(make) => {
+            StageEngine::MakeWithStandIn(make) => {
                 Some(self.open_bridge(schedule, &may_run, make, sender.clone())?)
             }
             _ => None,
@@ -164,7 +168,8 @@ impl<'a, 'log> StageRun<'a, 'log> {
     }
 
     fn start_make(&mut self, engine: StageEngine, sender: Sender) -> Result<OutsideMake> {
-        let (StageEngine::Wrapped(command) | StageEngine::Foreign(command)) = engine else {
+        let (StageEngine::MakeWithStandIn(command) | StageEngine::MakeAlone(command)) = engine
+        else {
             return Ok(OutsideMake::default());
         };
         self.records.note_start();

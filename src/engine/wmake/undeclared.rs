@@ -53,7 +53,7 @@ fn add_predicted(
 ) -> Result<HashSet<(JobId, JobId)>> {
     let (BuildContext { root, graph, .. }, jobs) = (context, schedule.jobs());
     let (mut certain, mut likely) = (Vec::new(), Vec::new());
-    for job in jobs.iter().filter(|&job| graph[job].order.is_some()) {
+    for job in jobs.iter().filter(|&job| graph[job].early_depfile.is_some()) {
         let makers = depfile::expected_makers(root, graph, &graph[job]);
         let edge_to = |need: JobId| jobs.contains(need).then_some((job, need));
         certain.extend(makers.certain.into_iter().filter_map(edge_to));

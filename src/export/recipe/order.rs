@@ -39,7 +39,7 @@ pub fn arrange(graph: &Graph, root: &Root, jobs: &[JobId]) -> Vec<JobId> {
 fn likely_needs(graph: &Graph, root: &Root, job: &Job) -> Vec<JobId> {
     let certain = depfile::expected_makers(root, graph, job).certain;
     let mut needs = Vec::new();
-    if job.order.is_some() {
+    if job.early_depfile.is_some() {
         needs = makers_of_includes(graph, root, job);
     }
     needs.extend(certain);

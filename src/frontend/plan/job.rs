@@ -71,7 +71,7 @@ impl JobTemplate<'_> {
             after,
             side_effects,
             depfile,
-            order,
+            early_depfile: order,
             command,
             line: 0,
         };

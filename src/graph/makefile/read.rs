@@ -177,7 +177,7 @@ impl<'a, I: Iterator<Item = &'a str>> ChunkReader<'a, I> {
             after,
             side_effects,
             depfile,
-            order,
+            early_depfile: order,
             command,
             line,
         });

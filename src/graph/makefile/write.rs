@@ -58,7 +58,7 @@ pub fn write_stage(
 }
 
 fn has_discovered_inputs(job: &Job) -> bool {
-    job.depfile.is_some() || job.order.is_some() || job.run_options.kind.is_some()
+    job.depfile.is_some() || job.early_depfile.is_some() || job.run_options.kind.is_some()
 }
 
 /// Make does not know that a job which makes a folder also makes the files in it, so each such
@@ -129,11 +129,11 @@ fn write_declarations(graph: &Graph, job: &Job, out: &mut String) {
             .is_some_and(|by| graph[by].run_options.phony && graph[by].stage != job.stage)
     };
     let earlier_phonies = job.after.iter().copied().filter(is_phony_of_other_stage);
-    if job.depfile.is_some() || job.order.is_some() || !job.side_effects.is_empty() {
+    if job.depfile.is_some() || job.early_depfile.is_some() || !job.side_effects.is_empty() {
         let comment = SbsComment::new("job")
             .with_each("side", job.side_effects.iter().copied().map(name))
             .with_each("depfile", job.depfile.map(name))
-            .with_each("order", job.order.map(name));
+            .with_each("order", job.early_depfile.map(name));
         *out += &comment.line();
     }
     for phony in earlier_phonies.chain(job.run_options.phony.then(|| job.key())) {

@@ -133,8 +133,8 @@ impl<Job: Copy + Eq + Hash> ConflictFinder<Job> {
         reader: Reader<Job>,
         order: &impl BuildOrder<Job>,
     ) -> CheckedRead<'a, Job> {
-        let (races, races_within) = Default::default();
-        let mut checked = CheckedRead { path, has_declared_writer: false, races, races_within };
+        let (races, races_in_folder) = Default::default();
+        let mut checked = CheckedRead { path, has_declared_writer: false, races, races_in_folder };
         let producer = order.producer(path).map(|job| Writer { job, write: FileWrite::default() });
         let writers = match &producer {
             Some(producer) => std::slice::from_ref(producer),
@@ -155,7 +155,7 @@ impl<Job: Copy + Eq + Hash> ConflictFinder<Job> {
         }
         for (&job, (file, write)) in self.left_below.get(path).into_iter().flatten() {
             let race = self.race_within_folder(reader, Writer { job, write: *write }, file, order);
-            checked.races_within.extend(race);
+            checked.races_in_folder.extend(race);
         }
         checked
     }

@@ -10,7 +10,7 @@ pub struct CheckedRead<'a, Job> {
     /// The races on the file itself.
     pub races: Vec<ReadRace<Job>>,
     /// If the path is a folder that was not there: the races on what earlier jobs leave in it.
-    pub races_within: Vec<ReadRace<Job>>,
+    pub races_in_folder: Vec<ReadRace<Job>>,
 }
 
 #[derive(Debug, PartialEq)]

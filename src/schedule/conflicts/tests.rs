@@ -57,7 +57,7 @@ impl Build {
         self.finder.add(&run, &self.declared);
         let mut races = Vec::new();
         for read in self.finder.check_reads(&run, &self.declared) {
-            races.extend(read.races.into_iter().chain(read.races_within).map(Race::Read));
+            races.extend(read.races.into_iter().chain(read.races_in_folder).map(Race::Read));
         }
         races.extend(self.finder.check_writes(&run, &self.declared));
         races

@@ -105,7 +105,7 @@ impl<'a> Lookups<'a> {
         let Self { graph, job, found, missed, .. } = self;
         let is_foreign = |path: &String| {
             let file = graph.files.find(path);
-            !file.is_some_and(|file| job.outputs.contains(&file) || job.is_incidental(file))
+            !file.is_some_and(|file| job.outputs.contains(&file) || job.is_declared_byproduct(file))
         };
         (
             found.into_iter().filter(is_foreign).collect(),

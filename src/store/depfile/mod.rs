@@ -43,7 +43,9 @@ pub struct ExpectedMakers {
 }
 
 pub fn expected_makers(root: &Root, graph: &Graph, job: &Job) -> ExpectedMakers {
-    let Some(Ok(depfile)) = job.order.map(|file| Depfile::read_at(root, &graph.files[file])) else {
+    let Some(Ok(depfile)) =
+        job.early_depfile.map(|file| Depfile::read_at(root, &graph.files[file]))
+    else {
         return ExpectedMakers::default();
     };
     let maker_of = |name: &String| {

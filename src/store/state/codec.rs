@@ -27,7 +27,7 @@ const RECORD: u8 = 6;
 const OBSERVATION_OF_TWO_DIGESTS: u8 = 7;
 
 const TRACING: [TraceStatus; 4] =
-    [TraceStatus::Off, TraceStatus::Earlier, TraceStatus::On, TraceStatus::Version1];
+    [TraceStatus::Off, TraceStatus::OffWithTracedInputs, TraceStatus::On, TraceStatus::Version1];
 
 /// What a frame holds beside names and observations.
 pub enum JournalEntry {

@@ -19,7 +19,7 @@ pub enum TraceStatus {
     #[default]
     Off,
     /// It ran untraced, and keeps the inputs that an earlier, traced run showed.
-    Earlier,
+    OffWithTracedInputs,
     On,
     /// The record is from version 1 of the state, which does not say.
     Version1,
