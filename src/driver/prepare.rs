@@ -1,6 +1,7 @@
 //! Gets the makefiles up to date, reads them back for the engine, and looks at the jobs' files.
 //! The project is planned afresh only if something that the last plan looked at has changed.
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::goals::Goals;
@@ -100,14 +101,15 @@ fn check_request(
 
 fn lacks_a_source(BuildContext { root, graph, disk, .. }: &BuildContext) -> bool {
     let table = disk.read();
-    let is_missing = |file| {
+    let table = &*table;
+    let is_missing_source = |file| {
         table.digest(file) == Digest::ABSENT
+            && graph.producer(file).is_none()
+            && graph.producer_of_path(&graph.files[file]).is_none()
             && Signature::at(root.on_disk(&graph.files[file])).is_none()
     };
-    graph
-        .sources()
-        .into_iter()
-        .any(|file| is_missing(file) && graph.producer_of_path(&graph.files[file]).is_none())
+    let jobs = graph.jobs().par_iter().with_min_len(1024);
+    jobs.any(|job| job.prerequisites().any(is_missing_source))
 }
 
 fn plan_and_write(

@@ -3,8 +3,10 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::digest::Digest;
@@ -41,16 +43,18 @@ pub fn refresh(
     jobs: Range<usize>,
     unchanged: &UnchangedFiles,
 ) {
-    let mut is_listed = vec![false; disk.read().files.count()];
-    let mut files = Vec::new();
-    for index in jobs {
+    let is_listed: Vec<_> =
+        (0..disk.read().files.count()).map(|_| AtomicBool::new(false)).collect();
+    // Most files come up many times, and loading a flag costs far less than swapping it.
+    let is_first_mention = |file: &FileId| {
+        let flag = &is_listed[file.index()];
+        !flag.load(Relaxed) && !flag.swap(true, Relaxed)
+    };
+    let files_of = |index: usize| {
         let job = &graph.jobs()[index];
-        for file in files_to_check(job, &tools[index], state.record(job.key())) {
-            if !std::mem::replace(&mut is_listed[file.index()], true) {
-                files.push(file);
-            }
-        }
-    }
+        files_to_check(job, &tools[index], state.record(job.key())).filter(is_first_mention)
+    };
+    let files: Vec<_> = jobs.into_par_iter().with_min_len(1024).flat_map_iter(files_of).collect();
     disk.refresh(&files, unchanged);
 }
 

@@ -37,6 +37,7 @@ impl Interner {
         self.find_hashed(text, self.hasher.hash_one(text) as u32)
     }
 
+    #[inline]
     pub fn intern(&mut self, text: &str) -> u32 {
         let hash = self.hasher.hash_one(text) as u32;
         self.find_hashed(text, hash).unwrap_or_else(|| {
@@ -48,8 +49,13 @@ impl Interner {
         })
     }
 
+    #[inline]
     fn find_hashed(&self, text: &str, hash: u32) -> Option<u32> {
-        let is_it = |&(number, known): &(u32, u32)| known == hash && self.get(number) == text;
+        let is_it = |&(number, known): &(u32, u32)| {
+            // As bytes, which spares the checks that a range of a string is given.
+            let (start, end) = (self.bounds[number as usize], self.bounds[number as usize + 1]);
+            known == hash && self.text.as_bytes()[start..end] == *text.as_bytes()
+        };
         self.table.find(widen(hash), is_it).map(|&(number, _)| number)
     }
 }

@@ -53,8 +53,8 @@ pub struct CommentFields<'a>(pub &'a str);
 
 impl<'a> CommentFields<'a> {
     pub fn all(self, key: &str) -> impl Iterator<Item = Cow<'a, str>> {
-        let values =
-            self.0.split(' ').filter_map(move |field| field.strip_prefix(key)?.strip_prefix('='));
+        let fields = self.0.split_ascii_whitespace();
+        let values = fields.filter_map(move |field| field.strip_prefix(key)?.strip_prefix('='));
         values.map(|value| percent_decode_str(value).decode_utf8_lossy())
     }
 

@@ -86,11 +86,15 @@ pub fn spell(path: &str, part: RulePart, out: &mut String) {
 }
 
 /// Splits the first name off `text`, which starts with one. It ends at a bare space or colon.
+#[inline]
 pub fn split_first(text: &str) -> (Cow<'_, str>, &str) {
     let text = text.strip_prefix("./").unwrap_or(text);
     let stop =
         text.bytes().position(|b| matches!(b, b' ' | b':' | b'\\' | b'$')).unwrap_or(text.len());
     let (head, mut rest) = text.split_at(stop);
+    if !rest.starts_with(['\\', '$']) {
+        return (head.into(), rest);
+    }
     let mut name = Cow::Borrowed(head);
     while let Some(first) = rest.chars().next().filter(|c| !matches!(c, ' ' | ':')) {
         let variables = [("$$", '$'), ("$(EQUALS)", '='), (r"\$(SEMICOLON)", ';')];
