@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use super::project::{ProjectLoader, ProjectOptions, ProjectSource};
 use super::query::{self, Releases};
 use super::request::{BuildRequest, RunMode, default_base};
-use super::symbian::ReadOptions;
+use super::symbian::{self, ReadOptions};
 use super::{init, layers, print, run};
 use crate::engine::session::BuildSettings;
 use crate::exec::jobserver::{self, ParentMode};
@@ -17,6 +17,7 @@ use crate::log::event::Ending;
 use crate::log::{Destination, LogOptions};
 use crate::support::error::{Error, Result};
 use crate::support::shell;
+use crate::tree::staged;
 
 pub struct BuildOptions {
     /// The whole command line, with command files read in.
@@ -74,6 +75,9 @@ pub fn run(mut options: BuildOptions) -> Result<ExitCode> {
 
     let request = request(&project, &options)?;
     if let Some(error) = fault {
+        if let Some(in_kit) = request_in_kit(&project, &options) {
+            return Err(run::fail_before_start(&in_kit, error));
+        }
         return Err(run::fail_before_start(&request, error));
     }
     if project.symbian().is_some_and(|tree| tree.builds_in_layers()) {
@@ -117,6 +121,19 @@ fn find_project(options: &BuildOptions) -> Result<(ProjectLoader, Option<Error>)
     };
     let found = if options.auto { init::auto(&mut project) } else { project.require_project() };
     Ok((project, found.err()))
+}
+
+/// With its `bld.inf` gone, nothing says that a command means a Symbian tree, whose build tree is
+/// in the kit. That tree says so, if it is of the very same command.
+fn request_in_kit<'a>(
+    project: &'a ProjectLoader,
+    options: &BuildOptions,
+) -> Option<BuildRequest<'a>> {
+    let root = symbian::kit_root(&project.typed_in)?;
+    let base = default_base(&root);
+    let in_kit = BuildRequest { root, base, ..request(project, options).ok()? };
+    let is_same_command = staged::command_line_of(&in_kit.tree_path())? == in_kit.command_line;
+    (is_same_command && !in_kit.base_is_named).then_some(in_kit)
 }
 
 fn apply_symbian_goals(project: &mut ProjectLoader, options: &mut BuildOptions) {
@@ -176,6 +193,7 @@ fn request<'a>(project: &'a ProjectLoader, options: &BuildOptions) -> Result<Bui
         engine_options: options.engine_options.clone(),
         settings: options.settings.clone(),
         log,
+        shared_logs: None,
         default_names,
     })
 }

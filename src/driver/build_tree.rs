@@ -4,9 +4,11 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use indexmap::IndexSet;
 use tempfile::TempPath;
 
 use super::request::BuildRequest;
+use crate::graph::Graph;
 use crate::log::event::Build;
 use crate::store::guard::Permit;
 use crate::store::history::History;
@@ -27,6 +29,8 @@ pub struct BuildTree {
     /// Whether the build was asked for only some of the project's jobs.
     is_subset: bool,
     is_output_raw: bool,
+    /// Those that the build has jobs for, between spaces.
+    configurations: String,
 }
 
 /// A stage that has ended. Times are seconds on the build's clock.
@@ -57,6 +61,7 @@ impl BuildTree {
             info: request.log.info.clone(),
             slots: build.slots,
             is_subset: false,
+            configurations: String::new(),
             is_output_raw: request.log.raw_output,
         };
         tree.update_properties();
@@ -69,6 +74,13 @@ impl BuildTree {
 
     pub fn set_slots(&mut self, slots: usize) {
         self.slots = slots;
+        self.update_properties();
+    }
+
+    pub fn set_configurations(&mut self, graph: &Graph) {
+        let names: IndexSet<&str, foldhash::fast::RandomState> =
+            graph.jobs().iter().map(|job| &*job.owner.config).collect();
+        self.configurations = Vec::from_iter(names).join(" ");
         self.update_properties();
     }
 
@@ -132,6 +144,9 @@ impl BuildTree {
         let flags = [("Subset", self.is_subset), ("RawOutput", self.is_output_raw)];
         let flags = flags.into_iter().filter(|(_, is_set)| *is_set);
         let flags = flags.map(|(name, _)| (name.to_owned(), "1".to_owned()));
-        self.header.properties = counts.into_iter().chain(flags).chain(info).collect();
+        let configurations = Some(self.configurations.clone()).filter(|names| !names.is_empty());
+        let configurations = configurations.map(|names| ("Configurations".to_owned(), names));
+        self.header.properties =
+            counts.into_iter().chain(flags).chain(configurations).chain(info).collect();
     }
 }

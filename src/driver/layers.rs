@@ -1,8 +1,7 @@
 //! `-o`: a whole build for each layer of a system definition, under one lock.
-//! Each has makefiles and a build tree of its own, and all share Raptor's log.
+//! Each has makefiles and a build tree of its own, and all share the logs that options ask for.
 
 use std::fs;
-use std::path::Path;
 
 use memchr::memmem;
 
@@ -10,12 +9,11 @@ use super::goals::Goals;
 use super::project::{ProjectLoader, ProjectSource};
 use super::request::BuildRequest;
 use super::requested_files::{FileContent, RequestedFiles, remove_if_earlier};
-use super::{protected, run, stage_files};
+use super::{logs, protected, run, stage_files};
+use crate::log::Destination;
 use crate::log::event::Ending;
-use crate::log::{self, Destination};
-use crate::store::guard::{self, Permit};
 use crate::store::lock::Lock;
-use crate::support::error::{IoContext, Result};
+use crate::support::error::Result;
 use crate::support::{paths, shell};
 
 /// The hidden option that a layer's logs show on its command line.
@@ -28,27 +26,36 @@ pub fn build(
 ) -> Result<Ending> {
     run::with_lock(whole, |lock| {
         let layers = start(whole)?;
-        let mut shared_log = Vec::new();
-        let mut ending = Ending::Succeeded;
-        for layer in layers {
-            let project = project_of(whole, &layer);
-            let built = build_layer(whole, &project, &layer, lock);
-            if let Some(Destination::File(file)) = &whole.log.raptor {
-                extend_shared_log(&mut shared_log, file)?;
-            }
-            let layer_ending = built?;
-            if matches!(layer_ending, Ending::Interrupted { .. }) {
-                return Ok(layer_ending);
-            }
-            if !after_each(&project)? || layer_ending != Ending::Succeeded {
-                ending = Ending::Failed;
-                if !whole.settings.keep_going {
-                    break;
-                }
+        let shared = logs::create_requested(&whole.log).map_err(|error| run::fail(whole, error))?;
+        let sharing = BuildRequest { shared_logs: Some(shared.clone()), ..whole.clone() };
+        let ending = build_each(&sharing, &layers, lock, after_each);
+        drop(sharing);
+        let closed = shared.release();
+        ending.and_then(|ending| closed.map(|()| ending))
+    })
+}
+
+fn build_each(
+    whole: &BuildRequest,
+    layers: &[String],
+    lock: &Lock,
+    after_each: impl Fn(&ProjectLoader) -> Result<bool>,
+) -> Result<Ending> {
+    let mut ending = Ending::Succeeded;
+    for layer in layers {
+        let project = project_of(whole, layer);
+        let layer_ending = build_layer(whole, &project, layer, lock)?;
+        if matches!(layer_ending, Ending::Interrupted { .. }) {
+            return Ok(layer_ending);
+        }
+        if !after_each(&project)? || layer_ending != Ending::Succeeded {
+            ending = Ending::Failed;
+            if !whole.settings.keep_going {
+                break;
             }
         }
-        Ok(ending)
-    })
+    }
+    Ok(ending)
 }
 
 /// Removes what earlier builds left for every layer, as tonight's may never reach some,
@@ -154,30 +161,4 @@ fn build_layer(
     }
     request.command_line = format!("{} {}", whole.command_line, shell::join(&more));
     Ok(run::run(&request, lock)?.ending)
-}
-
-/// Each layer's build starts the file afresh. This puts the earlier layers' part back before it.
-fn extend_shared_log(earlier: &mut Vec<u8>, file: &Path) -> Result<()> {
-    if !guard::is_regular_file(file) {
-        return Ok(());
-    }
-    let latest = fs::read(file).cannot("read", file)?;
-    let end = memmem::rfind(earlier, b"</buildlog>");
-    match end.zip(start_of_body(&latest)) {
-        Some((end, start)) => {
-            earlier.truncate(end);
-            earlier.extend(&latest[start..]);
-            Permit::for_log(file, log::is_log)?.write_bytes(earlier)
-        }
-        None => {
-            *earlier = latest;
-            Ok(())
-        }
-    }
-}
-
-/// Where the start tag of a Raptor log's root element ends.
-fn start_of_body(log: &[u8]) -> Option<usize> {
-    let tag = memmem::find(log, b"<buildlog ")?;
-    Some(tag + memchr::memchr(b'>', &log[tag..])? + 1)
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::messages::PendingMessages;
 use super::requested_files::{FileContent, RequestedFiles};
 use crate::log::event::{Build, Ending, Event};
-use crate::log::{Destination, EventListener, Log, LogFiles, LogOptions};
+use crate::log::{Destination, EventListener, Log, LogFiles, LogOptions, RequestedLogs};
 use crate::store::guard::{self, Permit};
 use crate::support::error::Result;
 
@@ -15,23 +15,33 @@ use crate::support::error::Result;
 pub fn describe_build(
     started: jiff::Timestamp,
     command_line: String,
+    makefile_base: String,
     root: PathBuf,
     slots: usize,
 ) -> Arc<Build> {
     let host = rustix::system::uname().nodename().to_string_lossy().into();
-    Arc::new(Build { started, command_line, root, host, slots })
+    Arc::new(Build { started, command_line, makefile_base, root, host, slots })
 }
 
-/// Creates the files, and starts the build in them. `RequestedFiles` must have checked them.
+/// Creates the files that the options name. `RequestedFiles` must have checked them.
+pub fn create_requested(options: &LogOptions) -> Result<Arc<RequestedLogs>> {
+    RequestedLogs::create(options, &log_files(None))
+}
+
+fn log_files(known_warnings: Option<PathBuf>) -> LogFiles {
+    let permit = |path: &Path| Permit::for_log(path, |start| FileContent::Annotation.is_in(start));
+    LogFiles { permit: Arc::new(permit), known_warnings }
+}
+
+/// Starts the build in the logs. They are created, unless it is a layer's and has `shared` ones.
 pub fn open(
     options: &LogOptions,
-    makefile_base: &str,
+    shared: Option<Arc<RequestedLogs>>,
     build: &Arc<Build>,
     known_warnings: Option<PathBuf>,
 ) -> Result<Log> {
-    let permit = |path: &Path| Permit::for_log(path, |start| FileContent::Annotation.is_in(start));
-    let files = LogFiles { permit: Arc::new(permit), known_warnings };
-    let log = Log::create(options, makefile_base, files)?;
+    let requested = shared.map_or_else(|| create_requested(options), Ok)?;
+    let log = Log::create(options, log_files(known_warnings), requested)?;
     log.send(Event::BuildStarted(build.clone()));
     Ok(log)
 }
@@ -39,7 +49,8 @@ pub fn open(
 /// A run that has failed with its logs not open.
 pub struct EarlyFailure<'a> {
     pub build: &'a Arc<Build>,
-    pub makefile_base: &'a str,
+    /// As in `open`.
+    pub shared: Option<Arc<RequestedLogs>>,
     pub messages: &'a PendingMessages,
     /// Seconds on the build's clock.
     pub at: f64,
@@ -57,6 +68,9 @@ impl EarlyFailure<'_> {
     /// Writes it to each log by itself, since one of them may be what is wrong.
     /// The console is left out: `cli` prints the error, with its lines quoted.
     pub fn write(&self, options: &LogOptions, files: &RequestedFiles) {
+        if self.shared.is_some() {
+            return self.write_to(LogOptions::default());
+        }
         let only_files = self.failed_at == FailedAt::OpeningLogs;
         let may_write = |destination: &Destination| match destination {
             Destination::File(path) => {
@@ -87,7 +101,7 @@ impl EarlyFailure<'_> {
 
     /// A log that cannot be written matters less than the error that the user is about to get.
     fn write_to(&self, options: LogOptions) {
-        let Ok(log) = open(&options, self.makefile_base, self.build, None) else { return };
+        let Ok(log) = open(&options, self.shared.clone(), self.build, None) else { return };
         self.messages.send(&log, self.at);
         log.send(Event::BuildEnded { at: self.at, ending: Ending::Failed });
         let _ = log.close();

@@ -47,8 +47,8 @@ pub fn run(options: MakeOptions) -> Result<ExitCode> {
     let arguments = MakeArguments::read(&options.arguments);
     let started = Instant::now();
     let command_line = gnumake::command_line(&std::env::args_os().collect::<Vec<_>>());
-    let build =
-        logs::describe_build(jiff::Timestamp::now(), command_line, root.clone(), arguments.slots());
+    let (now, slots) = (jiff::Timestamp::now(), arguments.slots());
+    let build = logs::describe_build(now, command_line, MAKEFILE.into(), root.clone(), slots);
 
     let mut files = requested_files(&options);
     let makefiles = || protected::of_makefiles(&root.join(&arguments.dir), &options.arguments);
@@ -56,13 +56,13 @@ pub fn run(options: MakeOptions) -> Result<ExitCode> {
     let fail = |error: Error, failed_at| {
         let messages = PendingMessages { errors: vec![error.to_string()], ..Default::default() };
         let at = started.elapsed().as_secs_f64();
-        EarlyFailure { build: &build, makefile_base: MAKEFILE, messages: &messages, at, failed_at }
+        EarlyFailure { build: &build, shared: None, messages: &messages, at, failed_at }
             .write(&options.log, &files);
         error
     };
     let spool = checked.map_err(|error| fail(error, FailedAt::BeforeLogs))?;
     signals::catch_ending();
-    let log = logs::open(&options.log, MAKEFILE, &build, None)
+    let log = logs::open(&options.log, None, &build, None)
         .map_err(|error| fail(error, FailedAt::OpeningLogs))?;
 
     let status = run_make(&options, &root, &log, spool, started);

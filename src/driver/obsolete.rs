@@ -46,7 +46,21 @@ fn records_of<'a>(
     state: &'a State,
     config_ids: &'a HashSet<u64>,
 ) -> impl Iterator<Item = (FileId, &'a Record)> {
-    state.records().filter(|(_, record)| config_ids.contains(&record.config_id))
+    state.records().filter(|(_, record)| record.config_ids().any(|id| config_ids.contains(&id)))
+}
+
+/// Notes in the records of this graph's jobs that its configurations have them too. A job that is
+/// up to date keeps the record of whichever ran it, and must not outlast its rule for that.
+pub fn note_shared_jobs(graph: &Graph, disk: &Disk, state: &mut State) -> Result<()> {
+    for job in graph.jobs() {
+        let Some(record) = state.record(job.key()) else { continue };
+        let ours = state::config_id(&graph.project, &job.owner.config);
+        if record.config_ids().all(|known| known != ours) {
+            let shared_with = record.shared_with.iter().copied().chain([ours]).collect();
+            state.save(&mut disk.write(), job.key(), Record { shared_with, ..record.clone() })?;
+        }
+    }
+    Ok(())
 }
 
 /// Hides from patterns the outputs that lie among the sources. Those that a rule still makes are
@@ -150,7 +164,7 @@ impl ObsoleteOutputs {
                     continue;
                 }
                 let inputs: Vec<FileId> = record.inputs.iter().map(|input| input.file).collect();
-                if guard::input_at(disk, file, &inputs).is_some() {
+                if guard::input_at(disk, file, &inputs).is_some() || leads_to_sources(root, &name) {
                     continue;
                 }
                 let is_output = record.outputs.iter().any(|output| output.file == file);
@@ -180,6 +194,17 @@ impl ObsoleteOutputs {
         let mut sources = self.sources.iter().map(String::as_str);
         sources.find(|source| *source == name || paths::below(name, source).is_some())
     }
+}
+
+/// Whether a link takes a name in the build folder out of it, and to the project's own files.
+fn leads_to_sources(root: &Root, name: &str) -> bool {
+    let real = |name: &str| root.path().join(name).canonicalize().ok();
+    let (Some(folder), Some(project), Some(build)) =
+        (real(paths::parent(name)), real(""), real(root.build_folder()))
+    else {
+        return false;
+    };
+    root.in_build(name) && folder.starts_with(project) && !folder.starts_with(build)
 }
 
 pub fn report(root: &Root, removals: Removals, messages: &mut PendingMessages) {

@@ -164,6 +164,7 @@ fn plan_and_write(
         return Ok((summary, disk.into_table()));
     }
     obsolete.remove(&plan.graph, &disk, state, messages)?;
+    obsolete::note_shared_jobs(&plan.graph, &disk, state)?;
     let mut table = disk.into_table();
     if let Some(seen) = watch.finish().into_reusable(root, start) {
         state.set_stamp(&mut table, stamp(request, &summary, seen, written))?;

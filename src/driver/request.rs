@@ -2,10 +2,11 @@
 //! `build` makes it, and every later step only reads it.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::project::ProjectLoader;
 use crate::engine::session::BuildSettings;
-use crate::log::LogOptions;
+use crate::log::{LogOptions, RequestedLogs};
 use crate::support::paths::Root;
 use crate::support::stat::Signature;
 
@@ -40,6 +41,8 @@ pub struct BuildRequest<'a> {
     pub engine_options: Vec<String>,
     pub settings: BuildSettings,
     pub log: LogOptions,
+    /// For one layer of several: the files of `log`, which are open already.
+    pub shared_logs: Option<Arc<RequestedLogs>>,
     /// Of the logs and the recipe, those whose names `sbs` chose; absolute.
     pub default_names: Vec<PathBuf>,
 }

@@ -71,7 +71,7 @@ pub fn run(request: &BuildRequest, lock: &Lock) -> Result<RunOutcome> {
         Ok(prepared) => prepared,
         Err(error) => return Err(run.fail(error, FailedAt::BeforeLogs)),
     };
-    match logs::open(&request.log, &request.typed_base, &run.build, run.known_warnings()) {
+    match logs::open(&request.log, request.shared_logs.clone(), &run.build, run.known_warnings()) {
         Ok(log) => run.finish(prepared, lock, log),
         Err(error) => Err(run.fail(error, FailedAt::OpeningLogs)),
     }
@@ -88,14 +88,21 @@ struct BuildRun<'a> {
     /// Whether the tree's file is this build's by now, and so must hear how it ends.
     has_written_tree: bool,
     has_work: bool,
+    /// As in `BuildEnd`.
+    has_other_results: bool,
 }
 
 impl<'a> BuildRun<'a> {
     fn new(request: &'a BuildRequest<'a>) -> Self {
         let clock = Arc::new(Clock::start());
-        let command_line = request.command_line.clone();
-        let build =
-            logs::describe_build(clock.started, command_line, request.root.path(), slots(request));
+        let (command_line, base) = (request.command_line.clone(), request.typed_base.clone());
+        let build = logs::describe_build(
+            clock.started,
+            command_line,
+            base,
+            request.root.path(),
+            slots(request),
+        );
         let goals = Goals::parse(&request.goals);
         Self {
             request,
@@ -107,6 +114,7 @@ impl<'a> BuildRun<'a> {
             files: RequestedFiles::default(),
             messages: PendingMessages::default(),
             has_written_tree: false,
+            has_other_results: false,
         }
     }
 
@@ -125,7 +133,9 @@ impl<'a> BuildRun<'a> {
     /// Leaves no log that shows an earlier build, before anything is done that can fail or be killed.
     fn start(&mut self) -> Result<()> {
         let request = self.request;
-        self.files.add_logs(&request.log, &request.default_names);
+        if request.shared_logs.is_none() {
+            self.files.add_logs(&request.log, &request.default_names);
+        }
         if self.runs_stages() {
             self.start_tree()?;
         }
@@ -197,7 +207,7 @@ impl<'a> BuildRun<'a> {
         self.messages.errors.push(error.to_string());
         let failure = EarlyFailure {
             build: &self.build,
-            makefile_base: &self.request.typed_base,
+            shared: self.request.shared_logs.clone(),
             messages: &self.messages,
             at: self.clock.now(),
             failed_at,
@@ -221,6 +231,7 @@ impl<'a> BuildRun<'a> {
             errors: self.messages.errors.clone(),
             // A build whose output nobody saw cannot vouch for them.
             known_warnings: known_warnings.filter(|_| !self.request.log.raw_output),
+            has_other_results: self.has_other_results,
         })
     }
 
@@ -262,6 +273,9 @@ impl<'a> BuildRun<'a> {
         let (is_raw, colour) = (request.log.raw_output, request.log.wants_colour());
         let clock = self.clock.clone();
         let process_env = ProcessEnv::new(&request.root, lock_file, clock.clone(), is_raw, colour)?;
+        self.has_other_results =
+            state.records().any(|(key, _)| context.graph.producer(key).is_none());
+        self.tree.set_configurations(&context.graph);
         let records = JobRecords::new(context, state, tools);
         let mut session = Session::new(records, process_env, request.settings.clone(), log)?;
         let engine = engine.as_ref();

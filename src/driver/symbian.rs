@@ -74,7 +74,7 @@ impl SymbianTree {
             return Err(Error::usage("beside a bld.inf or -s, each -b must name a bld.inf"));
         }
         let epocroot = epocroot(kit, search.typed_in)?;
-        let root = Root::new(Path::new(&path::join(&epocroot, "epoc32")))?;
+        let root = root_in(&epocroot)?;
         let request = MetadataRequest {
             cwd: paths::utf8(search.typed_in)?.into(),
             epocroot,
@@ -238,6 +238,15 @@ fn find_metadata(
 
 pub(super) fn kit_variable() -> Option<String> {
     std::env::var("EPOCROOT").ok().filter(|value| !value.is_empty())
+}
+
+/// The root that a Symbian build typed in this folder would have, if there is a kit.
+pub(super) fn kit_root(typed_in: &Path) -> Option<Root> {
+    root_in(&epocroot(kit_variable(), typed_in).ok()?).ok()
+}
+
+fn root_in(epocroot: &str) -> Result<Root> {
+    Root::new(Path::new(&path::join(epocroot, "epoc32")))
 }
 
 /// `EPOCROOT`, or else the nearest folder above that holds a kit.

@@ -1,5 +1,5 @@
 //! Opens the sinks that a build asks for, and hands each event to all of them.
-//! A new log format is an `EventSink` and a line in `Log::create`.
+//! A new log format is an `EventSink` and a line in `RequestedLogs::create`.
 
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -17,42 +17,69 @@ use super::raptor::sink::RaptorSink;
 use super::sink::{ClosingSink, SinkThread};
 use crate::support::error::Result;
 
+/// The logs that options ask for. The builds of several layers may write to them in turn.
+pub struct RequestedLogs(Vec<SinkThread>);
+
+impl RequestedLogs {
+    /// Creates the files, so that a bad name is an error before anything is built.
+    pub fn create(options: &LogOptions, files: &LogFiles) -> Result<Arc<Self>> {
+        let mut sinks = Vec::new();
+        if let Some(to) = &options.raptor {
+            sinks.push(SinkThread::start(RaptorSink::open(to, options, files)?)?);
+        }
+        if let Some(makelog) = &options.makelog {
+            sinks.push(SinkThread::start(MakelogSink::open(makelog, options, files)?)?);
+        }
+        for listener in &options.events {
+            sinks.push(SinkThread::start(EventsSink::open(listener, options, files)?)?);
+        }
+        Ok(Arc::new(Self(sinks)))
+    }
+
+    /// Ends the logs, unless they have another holder. Then it only waits for them to catch up.
+    pub fn release(self: Arc<Self>) -> Result<()> {
+        close_all(self.into_sinks_to_close())
+    }
+
+    fn into_sinks_to_close(self: Arc<Self>) -> Vec<SinkThread> {
+        Arc::try_unwrap(self).map(|logs| logs.0).unwrap_or_else(|shared| {
+            for sink in shared.0.iter().filter(|sink| !sink.is_optional()) {
+                // A failure is told when the sink is closed.
+                sink.wait_until_written();
+            }
+            Vec::new()
+        })
+    }
+}
+
 /// Every sink of one build, each on a thread of its own.
 pub struct Log {
     /// Those whose files the build tree is made from.
     tree_sources: Vec<SinkThread>,
     console: Option<SinkThread>,
-    others: Vec<SinkThread>,
+    requested: Arc<RequestedLogs>,
 }
 
 impl Log {
-    /// Creates the log files, so that a bad name is an error before anything is built.
-    pub fn create(options: &LogOptions, makefile_base: &str, files: LogFiles) -> Result<Self> {
-        let mut others = Vec::new();
-        if let Some(to) = &options.raptor {
-            others.push(SinkThread::start(RaptorSink::open(to, options, makefile_base, &files)?)?);
-        }
-        if let Some(makelog) = &options.makelog {
-            let sink = MakelogSink::open(makelog, options, makefile_base, &files)?;
-            others.push(SinkThread::start(sink)?);
-        }
+    pub fn create(
+        options: &LogOptions,
+        files: LogFiles,
+        requested: Arc<RequestedLogs>,
+    ) -> Result<Self> {
         let console = options.console.as_ref().map(|console| ConsoleSink::new(console, options));
         let console = console.map(SinkThread::start).transpose()?;
-        for listener in &options.events {
-            others.push(SinkThread::start(EventsSink::open(listener, options, &files)?)?);
-        }
         let mut tree_sources = Vec::new();
         if let Some(path) = &files.known_warnings {
             tree_sources.push(SinkThread::start(WarningsSink::new(path.clone(), options))?);
         }
         tree_sources.push(SinkThread::start(AnnotationSink::new(options, files))?);
-        Ok(Self { tree_sources, console, others })
+        Ok(Self { tree_sources, console, requested })
     }
 
     /// Never blocks, however far behind a sink is.
     pub fn send(&self, event: Event) {
         let event = Arc::new(event);
-        for thread in self.tree_sources.iter().chain(&self.others).chain(&self.console) {
+        for thread in self.tree_sources.iter().chain(&self.requested.0).chain(&self.console) {
             thread.send(&event);
         }
     }
@@ -79,17 +106,21 @@ impl Log {
 
     /// Waits for every sink to write what it has been sent, and gives the first failure to write.
     pub fn close(self) -> Result<()> {
-        let threads = self.tree_sources.into_iter().chain(self.others).chain(self.console);
-        let closing: Vec<_> = threads.map(SinkThread::close).collect();
-        let mut result = Ok(());
-        for sink in closing {
-            let is_optional = sink.is_optional();
-            match sink.wait() {
-                // The console has closed, and with stderr gone there is nobody left to tell.
-                Err(error) if is_optional => drop(writeln!(io::stderr(), "sbs: warning: {error}")),
-                outcome => result = result.and(outcome),
-            }
-        }
-        result
+        let requested = self.requested.into_sinks_to_close();
+        close_all(self.tree_sources.into_iter().chain(requested).chain(self.console))
     }
+}
+
+fn close_all(threads: impl IntoIterator<Item = SinkThread>) -> Result<()> {
+    let closing: Vec<_> = threads.into_iter().map(SinkThread::close).collect();
+    let mut result = Ok(());
+    for sink in closing {
+        let is_optional = sink.is_optional();
+        match sink.wait() {
+            // The console has closed, and with stderr gone there is nobody left to tell.
+            Err(error) if is_optional => drop(writeln!(io::stderr(), "sbs: warning: {error}")),
+            outcome => result = result.and(outcome),
+        }
+    }
+    result
 }

@@ -19,7 +19,7 @@ pub struct JobSerial(pub u32);
 
 #[derive(Debug)]
 pub enum Event {
-    /// Always the first event.
+    /// Always the first event. Logs that layers share get one for each layer, and a `BuildEnded`.
     BuildStarted(Arc<Build>),
     MakeStarted(Arc<Make>),
     /// What the current make has left to run, as far as the engine can tell yet.
@@ -68,6 +68,8 @@ pub enum Event {
 pub struct Build {
     pub started: jiff::Timestamp,
     pub command_line: String,
+    /// What the makefiles' names start with, as it was typed.
+    pub makefile_base: String,
     /// The project's root, absolute.
     pub root: PathBuf,
     pub host: String,
@@ -180,6 +182,8 @@ pub struct JobDescription {
     pub owner: Arc<JobOwner>,
     /// The first input, if any.
     pub source: Option<String>,
+    /// The folder in which its command starts, from the root. None if that is its make's.
+    pub dir: Option<String>,
     /// The line of its rule in the makefile.
     pub line: u32,
     /// The first command that it runs; empty for a job that does not run.

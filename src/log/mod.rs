@@ -21,6 +21,6 @@ mod sink;
 pub mod spool;
 
 pub use self::destination::{Destination, EventListener};
-pub use self::dispatch::Log;
+pub use self::dispatch::{Log, RequestedLogs};
 pub use self::files::{LogFiles, is_log};
 pub use self::options::{ConsoleMode, ConsoleOptions, LogOptions};

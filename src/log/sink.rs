@@ -87,6 +87,11 @@ impl SinkThread {
         reached.recv().unwrap_or(false)
     }
 
+    /// Whether the build does not depend on this sink, and so must not wait for it.
+    pub fn is_optional(&self) -> bool {
+        self.grace_period.is_some()
+    }
+
     /// As `close`, but the wait for it ends after this long.
     pub fn close_within(self, grace_period: Duration) -> ClosingSink {
         Self { grace_period: Some(grace_period), ..self }.close()

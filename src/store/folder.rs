@@ -8,6 +8,7 @@ use crate::support::paths::Root;
 use crate::support::stat::Signature;
 
 /// A file, link or folder.
+#[derive(Clone)]
 pub struct FolderEntry {
     /// Spelled from the root. It need not be UTF-8.
     pub name: PathBuf,

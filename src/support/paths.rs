@@ -148,6 +148,21 @@ pub fn utf8(path: &Path) -> Result<&str> {
     path.to_str().ok_or_else(|| Error::new(format!("the name {path:?} is not valid UTF-8")))
 }
 
+/// Joins the parts of a path, without each `.`, and without each `..` that can undo a part.
+pub fn join_parts<'a>(parts: impl Iterator<Item = &'a str>) -> String {
+    let mut kept: Vec<&str> = Vec::new();
+    for part in parts {
+        match part {
+            "." => {}
+            ".." if kept.last().is_some_and(|&last| last != "..") => {
+                kept.pop();
+            }
+            _ => kept.push(part),
+        }
+    }
+    kept.join("/")
+}
+
 /// This program, for the jobs that call it.
 pub fn own_program() -> Result<String> {
     utf8(&std::env::current_exe().cannot("find", "sbs itself")?).map(String::from)

@@ -42,6 +42,11 @@ pub struct Signature {
 }
 
 impl Signature {
+    /// Whether the file has not been written between the two. Its mode or its links may have changed.
+    pub fn is_same_version(&self, other: &Self) -> bool {
+        (self.modified, self.size, self.inode) == (other.modified, other.size, other.inode)
+    }
+
     /// Of what `path` leads to, or else of a link that leads nowhere.
     pub fn at(path: impl AsRef<Path>) -> Option<Self> {
         let path = path.as_ref();

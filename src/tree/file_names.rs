@@ -15,18 +15,3 @@ pub fn is_same_file(path: &str, tail: &str) -> bool {
     !tail.is_empty()
         && folder.is_some_and(|folder| folder.is_empty() || folder.ends_with(['/', '\\']))
 }
-
-/// Joins the parts of a path, without each `.`, and without each `..` that can undo a part.
-pub fn join_parts<'a>(parts: impl Iterator<Item = &'a str>) -> String {
-    let mut kept: Vec<&str> = Vec::new();
-    for part in parts {
-        match part {
-            "." => {}
-            ".." if kept.last().is_some_and(|&last| last != "..") => {
-                kept.pop();
-            }
-            _ => kept.push(part),
-        }
-    }
-    kept.join("/")
-}

@@ -67,6 +67,8 @@ pub struct LoggedBuild {
     pub is_subset: bool,
     /// A job that is not in [`Tree::known_warnings`] had none when it last ran.
     pub knows_all_warnings: bool,
+    /// The configurations that it was asked for, if its log says.
+    pub configurations: Vec<String>,
     /// Its jobs printed straight to the console, so its log has none of their warnings.
     pub lacks_output: bool,
 }
@@ -166,6 +168,8 @@ pub struct LoggedJob {
     pub config: Name,
     /// Its first input.
     pub source: Name,
+    /// The folder that its command started in, from the build's, if the log says.
+    pub dir: Name,
     /// The agent, host or slot that ran it.
     pub node: Name,
     /// Why it ran, in words, and the file that those words are about.

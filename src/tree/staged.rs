@@ -37,6 +37,8 @@ pub struct BuildEnd {
     pub errors: Vec<String>,
     /// As in `LogFiles`.
     pub known_warnings: Option<PathBuf>,
+    /// Whether the build folder has results of jobs that are no part of this build.
+    pub has_other_results: bool,
 }
 
 /// Returns warnings; the only error is that `out` cannot be written. `out` needs no buffer.
@@ -79,6 +81,11 @@ pub fn write_finished(
     Ok(warnings)
 }
 
+/// The command that an earlier build's tree came of.
+pub fn command_line_of(tree: &Path) -> Option<String> {
+    read_back(tree).ok()?.head.property("CommandLine").map(String::from)
+}
+
 fn open_stage(stage: &FinishedStage, warnings: &mut Vec<String>) -> Branch {
     let log = stage.annotation.as_deref().map(read_back).transpose().unwrap_or_else(|error| {
         warnings.push(format!("no jobs for stage {}: {error}", stage.stage));
@@ -108,7 +115,7 @@ fn describe_build<'a>(header: &'a TreeHeader, conclusion: &BuildEnd) -> Finished
     FinishedBuild {
         root: Path::new(&header.cwd),
         start: header.start,
-        found_jobs_up_to_date: is_set("UpToDate"),
+        has_earlier_results: is_set("UpToDate") || conclusion.has_other_results,
         built_everything: conclusion.exit_code == 0 && !is_set("Subset"),
     }
 }

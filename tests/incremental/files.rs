@@ -361,3 +361,107 @@ fn a_users_file_that_a_traced_job_rewrites_or_packs_is_not_removed_by_healing_or
         assert_eq!(space.sh(read_back).ok().stdout, "mine", "{rewrite}");
     }
 }
+
+#[test]
+fn what_a_job_adds_to_the_users_repository_is_not_cleaned() {
+    let space = job("build/o", "mkdir -p .git/objects; touch .git/objects/new scratch build/o");
+    space.sbs(TRACED).ok();
+    space.sbs("CLEAN").ok();
+    assert!(space.exists(".git/objects/new") && !space.exists("scratch"));
+}
+
+#[test]
+fn a_users_file_in_a_folder_output_stays_though_the_job_touches_it_or_sets_its_mode() {
+    for touch in ["chmod -R a+rX site", "chmod -R 755 site", "touch -d @1 site/*"] {
+        let space = job("site", &format!("cp in site/index; {touch}"));
+        space.write("site/CNAME", "mine");
+        for round in ["1", "2"] {
+            space.write("in", round).sbs("").ok();
+        }
+        space.sbs("CLEAN").ok();
+        assert_eq!(space.files("site"), ["CNAME"], "{touch}");
+        assert_eq!(kept(&space), [""; 0]);
+    }
+}
+
+#[test]
+fn a_users_file_that_a_make_only_touches_is_never_lost() {
+    for (file, policy) in [("build/config", ""), ("m/config", "changes: timestamp\n")] {
+        let space = Space::project(&format!(
+            "{policy}targets: {{m: {{rule: make, sources: [m], outputs: [{file}]}}}}"
+        ));
+        space.write("m/Makefile", format!("all:\n\ttouch -d @1 ../{file}\n"));
+        space.write(file, "mine").sbs("").ok();
+        space.sbs("CLEAN").ok();
+        assert!(space.exists(file) || kept(&space) == ["mine"], "{file}");
+    }
+}
+
+#[test]
+fn a_byproduct_that_the_user_saves_during_a_run_that_does_not_write_it_is_not_cleaned() {
+    let wait = "echo > build/started; until test -e build/go; do sleep 0.02; done";
+    let space =
+        job("build/o", &format!("test -e local || echo made > local; {wait}; touch build/o"));
+    space.write("build/go", "").sbs(TRACED).ok();
+    space.sh("rm build/go build/started").ok();
+    let build = space.write("in", "2").start(TRACED, "build/log");
+    space.await_line("build/started");
+    space.write("local", "mine").write("build/go", "");
+    assert!(build.wait().success());
+    space.sbs("CLEAN").ok();
+    assert_eq!(space.read("local"), "mine");
+}
+
+#[test]
+fn a_users_file_that_a_job_has_moved_into_the_build_folder_is_not_removed() {
+    let space = job("build/o", "mv local build/saved; false");
+    space.write("local", "mine").sbs(TRACED).exits(1);
+    space.edit("sbs.yaml", "false", "exit 1").sbs(TRACED).exits(1);
+    space.sbs("CLEAN").ok();
+    assert_eq!(space.read("build/saved"), "mine");
+}
+
+#[test]
+fn an_old_export_whose_name_now_leads_to_a_source_is_not_removed() {
+    let space = Space::project("exports: [inc/a.h]\ntargets: {t: {run: 'true'}}");
+    space.write("inc/a.h", "mine").sbs("").ok();
+    space.sh("mv inc api; rm -r build/debug/include; ln -s ../../api build/debug/include").ok();
+    space.edit("sbs.yaml", "exports: [inc/a.h]", "").sbs("").ok();
+    assert_eq!(space.read("api/a.h"), "mine");
+}
+
+#[test]
+fn a_failed_job_puts_back_a_file_that_is_an_output_within_a_folder_output() {
+    let space = job("site, site/index", "false");
+    space.write("site/index", "mine").sbs("").exits(1);
+    assert_eq!(space.read("site/index"), "mine");
+}
+
+#[test]
+fn an_output_that_configurations_share_goes_with_its_rule_whichever_is_built() {
+    for config in ["debug", "release"] {
+        let list = "targets:\n  list: {inputs: ['*.txt'], outputs: [$(build)/list], run: echo $(inputs) > $(outputs)}\n";
+        let space =
+            Space::project(&format!("{list}  gen: {{outputs: [gen.txt], run: touch gen.txt}}"));
+        space.write("mine.txt", "").sbs("-c debug").ok();
+        space.sbs("-c release").ok();
+        space.write("sbs.yaml", list).sbs(&format!("-c {config}")).ok();
+        assert_eq!(space.read(&format!("build/{config}/list")), "mine.txt\n");
+    }
+}
+
+#[test]
+fn a_job_that_writes_a_header_for_itself_comes_to_rest() {
+    let space = Space::project(
+        "targets:
+          t:
+            outputs: [build/a.o]
+            depfile: build/a.d
+            run: echo 'int x;' > build/t.h; cc -MD -c a.c -o build/a.o; echo ran >> count",
+    );
+    space.write("a.c", "#include \"build/t.h\"\n");
+    for _ in 0..4 {
+        space.sbs("").ok();
+    }
+    assert_eq!(space.read("count"), "ran\nran\n");
+}

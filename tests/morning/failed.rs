@@ -206,3 +206,44 @@ fn a_pipe_is_neither_read_back_as_annotation_nor_replaced_by_the_tree() {
     with_pipe("sbs").ok();
     space.sh("test -p pipe && test -L build/Makefile.anno").ok();
 }
+
+#[test]
+fn a_layer_that_fails_shows_in_every_log_though_a_later_one_passes_or_is_killed() {
+    let space = two_layers();
+    for (layer, command) in [("os", "false"), ("app", "echo > started; sleep $(DELAY)")] {
+        space.write(&format!("{layer}/bld.inf"), "PRJ_MMPFILES\ngnumakefile own.mk\n");
+        let rules = format!("MAKMAKE:\n\t{command}\nRESOURCE LIB BLD FINAL:\n");
+        space.write(&format!("{layer}/own.mk"), format!("DELAY = 0\n{rules}"));
+    }
+    let args = "-s d.xml -c armv5_urel -o -k -f raptor.log --makelog --events events";
+    space.sbs(args).exits(1);
+    for log in ["raptor.log", "makelog.xml"] {
+        assert_eq!(summary(&space, log)["outcome"], "failed", "{log}");
+        roxmltree::Document::parse(&space.read(log)).unwrap();
+    }
+    let events = space.read("events");
+    let ends: Vec<_> = events.lines().filter(|line| line.contains("build_ended")).collect();
+    assert!(ends.len() == 2 && ends[0].contains("failed") && ends[1].contains("succeeded"));
+
+    space.remove("app/started");
+    let build = space.edit("app/own.mk", "DELAY = 0", "DELAY = 60").start(args, "log");
+    space.await_line("app/started");
+    build.signal(rustix::process::Signal::KILL);
+    build.wait();
+    for log in ["raptor.log", "makelog.xml"] {
+        let summary = summary(&space, log);
+        assert!(summary["failed"] != 0 && summary["outcome"] != "succeeded", "{log}: {summary}");
+    }
+}
+
+#[test]
+fn the_kits_tree_shows_that_a_component_has_gone_but_not_a_slip_in_another_command() {
+    for (command, removal) in [("sbs -b os", "rm -r os"), ("cd os && sbs", "rm os/bld.inf")] {
+        let (space, tree) = (two_layers(), "epoc32/build/Makefile.anno");
+        space.as_typed(command).ok();
+        space.sbs("-b mistyped").exits(1);
+        assert_eq!(summary(&space, tree)["outcome"], "succeeded");
+        space.as_typed(&format!("{removal}; {command}")).exits(1);
+        assert_eq!(summary(&space, tree)["outcome"], "failed");
+    }
+}

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::common::{ENGINES, Space};
+use crate::common::{ENGINES, Space, TRACED, eventually};
 
 const WARNS: &str = "int old(void) { int unused; return 0; }\n";
 const CLEAN: &str = "int old(void) { return 0; }\n";
@@ -174,4 +174,76 @@ fn a_warning_in_a_library_that_has_moved_outside_the_checkout_is_not_new() {
         night(&space, version, "");
     }
     assert_eq!(warnings(&space, "one.anno", "two.anno"), [0, 0, 0]);
+}
+
+#[test]
+fn what_another_configuration_printed_long_ago_neither_hides_a_warning_nor_makes_one_new() {
+    let space = project();
+    night(&space, "release", "-c release");
+    night(&space, "first", "");
+    space.write("old.c", format!("\n{WARNS}"));
+    night(&space, "moved", "");
+    assert_eq!(warnings(&space, "first.anno", "moved.anno"), [0, 0, 0]);
+    space.write("old.c", CLEAN);
+    night(&space, "fixed", "");
+    assert_eq!(warnings(&space, "moved.anno", "fixed.anno"), [0, 0, 1]);
+    space.write("old.c", WARNS);
+    night(&space, "back", "");
+    assert_eq!(warnings(&space, "fixed.anno", "back.anno"), [1, 0, 0]);
+}
+
+#[test]
+fn a_whole_build_of_one_configuration_does_not_vouch_for_another() {
+    let space = project();
+    night(&space, "raw", "--raw-output");
+    night(&space, "release", "-c release");
+    night(&space, "idle", "");
+    space.write("old.c", format!("\n{WARNS}"));
+    night(&space, "moved", "");
+    assert_eq!(warnings(&space, "idle.anno", "moved.anno"), [0, 1, 0]);
+}
+
+#[test]
+fn a_warning_is_placed_by_the_folder_that_its_job_ran_in() {
+    let space = Space::project("vars: {cflags: [-Wall]}\ncomponents: [a, b]");
+    for name in ["a", "b"] {
+        let targets = format!("targets: {{{name}: {{rule: objects, sources: [old.c]}}}}");
+        space.write(&format!("{name}/sbs.yaml"), format!("name: lib_{name}\n{targets}"));
+    }
+    space.write("a/old.c", WARNS).write("b/old.c", CLEAN);
+    night(&space, "first", "");
+    space.write("b/old.c", WARNS);
+    night(&space, "second", "");
+    let changes = changes(&space, "first.anno", "second.anno");
+    assert_eq!(changes["new_warnings"][0]["file"], "b/old.c", "{changes}");
+}
+
+#[test]
+fn a_sub_makes_warning_outlasts_its_intermediate_file_and_a_move_of_the_checkout() {
+    let space = Space::new();
+    space.write("p/sbs.yaml", "targets: {m: {rule: make, sources: [m]}}").write("p/m/old.c", WARNS);
+    let rules = "all: old.a\n%.a: %.o\n\tcp $< $@\n%.o: %.c\n\tcc -Wall -c $(CURDIR)/$<\n";
+    space.write("p/m/Makefile", rules).sbs("-b p").ok();
+    space.as_typed("mv p q && sbs -b q && cp q/build/Makefile.anno idle.anno").ok();
+    space.as_typed("rm q/m/old.a && sbs -b q").ok().says("unused");
+    assert_eq!(warnings(&space, "idle.anno", "q/build/Makefile.anno"), [0, 0, 0]);
+}
+
+#[test]
+fn a_warning_that_a_killed_traced_night_first_printed_is_new() {
+    let space = Space::project(
+        "targets:
+          slow: {inputs: [delay], outputs: [build/slow], run: 'sleep `cat delay`; touch build/slow'}
+          app: {rule: objects, sources: [old.c], vars: {cflags: [-Wall]}}",
+    );
+    let args = format!("-j2 {TRACED}");
+    night(space.write("delay", "0").write("old.c", CLEAN), "first", &args);
+    let killed = space.write("delay", "60").write("old.c", WARNS).start(&args, "log");
+    eventually("the warning to be noted", || {
+        space.read("build/.sbs/warnings-1").contains("unused")
+    });
+    killed.signal(rustix::process::Signal::KILL);
+    killed.wait();
+    night(space.write("delay", "0.0"), "third", &args);
+    assert_eq!(warnings(&space, "first.anno", "third.anno"), [1, 0, 0]);
 }

@@ -47,6 +47,7 @@ impl OpenJob {
             rule: "recipe".into(),
             owner: Arc::new(owner),
             source: Some(line.source.clone()).filter(|source| !source.is_empty()),
+            dir: None,
             line: 0,
             command: line.command.clone(),
             reason: reason_to_run(make, line),

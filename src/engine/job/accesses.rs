@@ -50,8 +50,8 @@ pub fn created_files<'a>(accesses: &'a [TimedAccess], root: &Root) -> IndexSet<&
             FileOp::Write if !found && !found_there.contains(file.as_str()) => {
                 created.insert(file.as_str());
             }
-            // A rename does not tell whether it has replaced a source.
-            FileOp::Rename(new) if root.in_build(new) => {
+            // Elsewhere, a rename does not tell whether it has replaced a source.
+            FileOp::Rename(new) if root.in_build(new) && !is_users => {
                 created.insert(new.as_str());
             }
             _ => {}

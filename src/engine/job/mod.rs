@@ -8,6 +8,7 @@ mod process_env;
 mod record;
 pub mod sub_make;
 
+use std::cmp::Reverse;
 use std::fs;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
@@ -256,7 +257,10 @@ impl JobRun {
             }
             guard.watch(file);
         }
-        for file in self.outputs_and_depfile() {
+        // A file goes before a folder that holds it, which would otherwise only copy it.
+        let mut outputs: Vec<FileId> = self.outputs_and_depfile().collect();
+        outputs.sort_by_key(|&file| Reverse(self.context.graph.files[file].len()));
+        for file in outputs {
             if job.run_options.keeps_outputs() {
                 guard.watch(file);
             } else {

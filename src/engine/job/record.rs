@@ -68,6 +68,8 @@ impl<'a> Recorder<'a> {
             tracing: if accesses.is_some() { TraceStatus::On } else { TraceStatus::Off },
             ..Record::of(&self.context.graph, self.job)
         };
+        let earlier_ids = self.previous.into_iter().flat_map(Record::config_ids);
+        record.shared_with = earlier_ids.filter(|&id| id != record.config_id).collect();
         let (accesses, mut warnings) = (accesses.unwrap_or_default(), Vec::new());
         if status == Status::Succeeded {
             let mut filled = record.clone();
@@ -138,6 +140,7 @@ impl<'a> Recorder<'a> {
             let digest = match self.digest_throughout(file) {
                 // It was there to be read, and has gone since.
                 Digest::ABSENT if !missed.contains(path) => Digest::UNKNOWN,
+                Digest::UNKNOWN if self.is_rewritten_by_every_run(file) => disk.observe(file),
                 digest => digest,
             };
             record.discovered.push(FileDigest { file, digest });
@@ -181,6 +184,14 @@ impl<'a> Recorder<'a> {
         // Or a script may write it, each time differently. Nobody else saves it during every run.
         let last_inputs = self.previous.map_or(&[][..], |record| &record.inputs);
         last_inputs.contains(&FileDigest { file, digest: Digest::UNKNOWN })
+    }
+
+    /// Whether a discovered input has been written with the same content during this run, having
+    /// changed during the last one too. So does a header that an untraced job writes for itself.
+    fn is_rewritten_by_every_run(&self, file: FileId) -> bool {
+        let last_inputs = self.previous.map_or(&[][..], |record| &record.discovered);
+        last_inputs.contains(&FileDigest { file, digest: Digest::UNKNOWN })
+            && self.before.get(&file) == Some(&self.context.disk.observe(file))
     }
 
     /// Whether the command names one of its programs more often than it runs it.
@@ -238,10 +249,19 @@ impl<'a> Recorder<'a> {
         files.extend(
             created.filter(|path| graph.producer_of_path(path).is_none()).map(|it| disk.intern(it)),
         );
+        let written: HashSet<&str> = accesses.iter().filter_map(TimedAccess::changed).collect();
         for file in files {
             let is_output = self.job.outputs.contains(&file);
             let role = if is_output { FileRole::Output } else { FileRole::Byproduct };
-            let digest = guard.record(file, role, record);
+            let is_undeclared = !is_output && !self.job.is_declared_byproduct(file);
+            // If it has changed all the same, the user has saved it meanwhile.
+            let is_unwritten = is_undeclared
+                && record.tracing == TraceStatus::On
+                && !written.contains(disk.name(file).as_str());
+            let digest = match guard.record(file, role, record) {
+                digest if is_unwritten && digest != Digest::ABSENT => guard.previous_digest(file),
+                digest => digest,
+            };
             if digest != Digest::ABSENT {
                 record.byproducts.push(FileDigest { file, digest });
             }

@@ -121,6 +121,7 @@ impl<'a> JobLog<'a> {
             rule: job.run_options.step.clone(),
             owner: job.owner.clone(),
             source: job.inputs.first().map(|&file| graph.files[file].into()),
+            dir: Some(job.run_options.dir.clone()),
             line: job.line,
             command,
             reason,

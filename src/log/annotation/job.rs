@@ -158,6 +158,7 @@ fn open_job(out: &mut FileWriter, job: &JobDescription, status: &str, makefile: 
         .nonempty("target", &job.owner.target)
         .nonempty("component", &job.owner.component)
         .nonempty("config", &job.owner.config)
+        .optional("dir", job.dir.as_deref().map(|dir| if dir.is_empty() { "." } else { dir }))
         .open();
 }
 

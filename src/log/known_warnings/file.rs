@@ -21,8 +21,8 @@ pub struct JobKey {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct JobWarnings {
     pub key: JobKey,
-    pub component: String,
-    pub source: String,
+    /// Whether a sub-make ran it.
+    pub is_recipe: bool,
     /// The start of the build in which it last ran, in seconds since 1970, if it passed then.
     pub passed_in: Option<f64>,
     pub warnings: Vec<Warning>,
@@ -30,6 +30,7 @@ pub struct JobWarnings {
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Warning {
+    /// From the root if it is below that, so that it holds when the checkout moves.
     pub file: String,
     pub line: u32,
     pub column: u32,
@@ -59,7 +60,9 @@ pub struct FinishedBuild<'a> {
     pub root: &'a Path,
     /// Seconds since 1970.
     pub start: f64,
-    pub found_jobs_up_to_date: bool,
+    /// Whether the build folder has results that it did not make: of jobs that were up to date, or
+    /// of another configuration.
+    pub has_earlier_results: bool,
     /// It succeeded, and left out no part of the project.
     pub built_everything: bool,
 }
@@ -92,7 +95,7 @@ impl KnownWarnings {
         let is_this_build = |start: f64| (start - build.start).abs() < 0.001;
         let passed_now = |job: &JobWarnings| job.passed_in.is_some_and(is_this_build);
         let (had_gaps, count) = (self.has_gaps, self.jobs.len());
-        if build.found_jobs_up_to_date {
+        if build.has_earlier_results {
             self.has_gaps |= is_this_build(self.created);
         } else if build.built_everything && self.has_gaps {
             self.has_gaps = false;
@@ -101,7 +104,11 @@ impl KnownWarnings {
         if build.built_everything {
             // A job is named after its output, so one that neither ran nor has a file is gone.
             let has_output = |key: &JobKey| build.root.join(&key.dir).join(&key.name).exists();
-            self.jobs.retain(|key, job| passed_now(job) || has_output(key));
+            // But make removes its intermediate files.
+            let has_source = |job: &JobWarnings| {
+                job.is_recipe && job.warnings.iter().any(|it| build.root.join(&it.file).exists())
+            };
+            self.jobs.retain(|key, job| passed_now(job) || has_output(key) || has_source(job));
         }
         let has_changed = self.has_gaps != had_gaps || self.jobs.len() != count;
         let written = if has_changed || self.needs_rewrite { self.rewrite(file) } else { Ok(()) };

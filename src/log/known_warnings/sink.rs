@@ -3,18 +3,19 @@
 
 use std::fs::File;
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::file::{JobKey, JobWarnings, KnownWarnings, Warning, WarningsLine};
 use crate::log::diagnostics::{self, LineBuffer, MAX_PER_JOB};
-use crate::log::event::{Build, Event, JobOutcome, MakeId, Status};
+use crate::log::event::{Build, Event, JobOutcome, JobSerial, MakeId, Status};
 use crate::log::job_output;
 use crate::log::options::LogOptions;
 use crate::log::sink::EventSink;
 use crate::store::guard::Permit;
+use crate::support::paths;
 use crate::support::xml::escape::text_of;
 
 pub struct WarningsSink {
@@ -23,6 +24,8 @@ pub struct WarningsSink {
     is_output_raw: bool,
     build: Option<Arc<Build>>,
     dirs: HashMap<MakeId, String>,
+    /// The jobs that have been noted as they exited, and whose `JobEnded` is yet to come.
+    exited: HashSet<JobSerial>,
     /// What the file held when the first job ended, and the file opened to add to.
     opened: Option<(KnownWarnings, File)>,
 }
@@ -34,6 +37,7 @@ impl WarningsSink {
             is_output_raw: options.raw_output,
             build: None,
             dirs: HashMap::default(),
+            exited: HashSet::default(),
             opened: None,
         }
     }
@@ -60,15 +64,16 @@ impl WarningsSink {
         }
         let job = &outcome.job;
         let has_passed = outcome.status == Status::Succeeded;
+        let make_dir = self.dirs.get(&job.make).cloned().unwrap_or_default();
         let mut warnings = warnings_of(outcome, has_passed)?;
+        for warning in &mut warnings {
+            locate(warning, &build.root, job.dir.as_ref().unwrap_or(&make_dir));
+        }
         if warnings.is_empty() && known.jobs.is_empty() {
             return Ok(());
         }
-        let key = JobKey {
-            dir: self.dirs.get(&job.make).cloned().unwrap_or_default(),
-            name: job.name.clone(),
-            config: job.owner.config.clone(),
-        };
+        let key =
+            JobKey { dir: make_dir, name: job.name.clone(), config: job.owner.config.clone() };
         match known.jobs.get(&key) {
             None if warnings.is_empty() => return Ok(()),
             // A compiler that meets an error may stop before it has given every warning.
@@ -77,8 +82,7 @@ impl WarningsSink {
         }
         let entry = JobWarnings {
             key: key.clone(),
-            component: job.owner.component.clone(),
-            source: job.source.clone().unwrap_or_default(),
+            is_recipe: job.dir.is_none(),
             passed_in: has_passed.then(|| start_of(build)),
             warnings,
         };
@@ -99,7 +103,12 @@ impl EventSink for WarningsSink {
                 let dir = make.dir.strip_prefix(&build.root).unwrap_or(&make.dir);
                 self.dirs.insert(make.id, dir.to_string_lossy().into_owned());
             }
-            (Event::JobEnded(outcome), Some(build)) => {
+            (Event::JobEnded(outcome), _) if self.exited.remove(&outcome.job.serial) => {}
+            // The job's record is saved by now, so after a kill it would not run again.
+            (Event::JobExited(outcome) | Event::JobEnded(outcome), Some(build)) => {
+                if matches!(**event, Event::JobExited(_)) {
+                    self.exited.insert(outcome.job.serial);
+                }
                 let counts = matches!(outcome.status, Status::Succeeded | Status::Failed { .. });
                 if counts && !outcome.runs.is_empty() {
                     self.job_ended(&build, outcome)?;
@@ -150,9 +159,20 @@ fn warnings_of(outcome: &JobOutcome, has_passed: bool) -> io::Result<Vec<Warning
     Ok(warnings)
 }
 
+/// Names the file from the root, rather than from `dir`, where the tool ran.
+fn locate(warning: &mut Warning, root: &Path, dir: &str) {
+    let file = Path::new(&warning.file);
+    if let Ok(below_root) = file.strip_prefix(root) {
+        warning.file = below_root.to_string_lossy().into_owned();
+    // Without a line, the name is as likely to be the tool's own.
+    } else if file.is_relative() && warning.line > 0 && !dir.is_empty() {
+        warning.file = paths::join_parts(dir.split('/').chain(warning.file.split('/')));
+    }
+}
+
 /// Adds the earlier warnings whose file and message are not among `warnings`.
 fn add_unseen(warnings: &mut Vec<Warning>, earlier: &[Warning]) {
-    let seen: foldhash::HashSet<_> = warnings.iter().map(|it| (&it.file, &it.message)).collect();
+    let seen: HashSet<_> = warnings.iter().map(|it| (&it.file, &it.message)).collect();
     let unseen = earlier.iter().filter(|it| !seen.contains(&(&it.file, &it.message)));
     let unseen: Vec<_> = unseen.cloned().collect();
     warnings.extend(unseen);

@@ -23,7 +23,6 @@ use crate::support::xml::escape::text_of;
 pub struct MakelogDocument {
     out: MakelogWriter<LogOutput>,
     format: MakelogFormat,
-    makefile_base: String,
     info: Vec<(String, String)>,
     strip_colour: bool,
     build: Option<Arc<Build>>,
@@ -50,16 +49,10 @@ struct TargetInfo<'a> {
 }
 
 impl MakelogDocument {
-    pub fn new(
-        output: LogOutput,
-        format: &MakelogFormat,
-        options: &LogOptions,
-        makefile_base: &str,
-    ) -> Self {
+    pub fn new(output: LogOutput, format: &MakelogFormat, options: &LogOptions) -> Self {
         Self {
             out: MakelogWriter::new(output, TimeZone::system()),
             format: format.clone(),
-            makefile_base: makefile_base.into(),
             info: options.info.clone(),
             strip_colour: options.strips_colour(),
             build: None,
@@ -96,7 +89,12 @@ impl MakelogDocument {
     }
 
     pub fn open_build(&mut self, build: &Arc<Build>) -> io::Result<()> {
-        self.build = Some(build.clone());
+        // A later layer goes on in the same document, and numbers its jobs afresh.
+        if self.build.replace(build.clone()).is_some() {
+            self.user_values.clear();
+            self.clock = 0.0;
+            return Ok(());
+        }
         let arguments = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
         let info = self.info.iter().map(|(name, value)| (name, value));
         self.out.open_build(build.started, info, Some(arguments.collect()))
@@ -119,12 +117,13 @@ impl MakelogDocument {
     /// Opens the `makelog` of a make, or that of the build.
     pub fn open_make(&mut self, make: Option<&Make>) -> io::Result<()> {
         let dir = self.dir_of(make);
+        let base = self.build.as_ref().map(|it| it.makefile_base.clone()).unwrap_or_default();
         let info = MakeInfo {
             start: Some(self.timestamp(make.map_or(0.0, |make| make.at))),
             end: None,
             system: if self.has_open_make() { Vec::new() } else { self.describe_system(make) },
             dir: &dir.to_string_lossy(),
-            makefile: Some(make.map_or(&self.makefile_base, |make| &make.makefile)),
+            makefile: Some(make.map_or(&base, |make| &make.makefile)),
             level: self.open_makes.len(),
         };
         self.open_makes.push(Default::default());

@@ -31,16 +31,11 @@ pub struct MakelogSink {
 }
 
 impl MakelogSink {
-    pub fn open(
-        makelog: &MakelogOptions,
-        options: &LogOptions,
-        base: &str,
-        files: &LogFiles,
-    ) -> Result<Self> {
+    pub fn open(makelog: &MakelogOptions, options: &LogOptions, files: &LogFiles) -> Result<Self> {
         let output = LogOutput::open(&makelog.to, files)?;
         Ok(Self {
             name: makelog.to.name(),
-            document: MakelogDocument::new(output, &makelog.format, options, base),
+            document: MakelogDocument::new(output, &makelog.format, options),
             held: HeldMakes::default(),
             top_make: None,
             stage: None,
@@ -125,7 +120,11 @@ impl EventSink for MakelogSink {
             }
             Event::BuildEnded { at, ending } => {
                 self.document.clock = *at;
-                self.document.exit_code.get_or_insert(ending.exit_code());
+                // The first layer that fails decides.
+                let has_failed = self.document.exit_code.is_some_and(|code| code != 0);
+                if !has_failed && (self.top_make.is_none() || self.document.exit_code.is_none()) {
+                    self.document.exit_code = Some(ending.exit_code());
+                }
             }
             _ => {}
         }

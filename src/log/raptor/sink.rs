@@ -22,7 +22,6 @@ use crate::support::xml::escape::text_of;
 pub struct RaptorSink {
     out: RaptorWriter,
     name: String,
-    makefile_base: String,
     info: Vec<(String, String)>,
     build: Option<Arc<Build>>,
     makes: HashMap<MakeId, Arc<Make>>,
@@ -32,17 +31,11 @@ pub struct RaptorSink {
 }
 
 impl RaptorSink {
-    pub fn open(
-        to: &Destination,
-        options: &LogOptions,
-        base: &str,
-        files: &LogFiles,
-    ) -> Result<Self> {
+    pub fn open(to: &Destination, options: &LogOptions, files: &LogFiles) -> Result<Self> {
         let xml = XmlWriter::new(LogOutput::open(to, files)?);
         Ok(Self {
             out: RaptorWriter { xml, strip_colour: options.strips_colour() },
             name: to.name(),
-            makefile_base: base.into(),
             info: options.info.clone(),
             build: None,
             makes: HashMap::default(),
@@ -52,7 +45,6 @@ impl RaptorSink {
     }
 
     fn build_started(&mut self, build: &Build) -> io::Result<()> {
-        self.out.open_log()?;
         let arguments = build.command_line.split_once(' ').map_or("", |(_, rest)| rest);
         self.out.message("info", &format!("Command-line-arguments {arguments}"))?;
         self.out.message("info", &format!("Current working directory {}", build.root.display()))?;
@@ -60,14 +52,14 @@ impl RaptorSink {
             self.out.named_info(name, value)?;
         }
         self.out.discovery("layers")?;
-        self.out.progress(build, "progress:start", "layer", &self.makefile_base, 0.0)
+        self.out.progress(build, "progress:start", "layer", &build.makefile_base, 0.0)
     }
 
     fn build_ended(&mut self, build: &Build, at: f64, ending: Ending) -> io::Result<()> {
         if let Ending::Interrupted { signal } = ending {
             self.out.message("error", &format!("Interrupted by signal {signal}."))?;
         }
-        self.out.progress(build, "progress:end", "layer", &self.makefile_base, at)?;
+        self.out.progress(build, "progress:end", "layer", &build.makefile_base, at)?;
         self.out.message("info", &format!("Run time {at:.0} seconds"))
     }
 
@@ -130,8 +122,10 @@ impl EventSink for RaptorSink {
     }
 
     fn event(&mut self, event: &Arc<Event>) -> io::Result<()> {
-        if let Event::BuildStarted(build) = &**event {
-            self.build = Some(build.clone());
+        if let Event::BuildStarted(build) = &**event
+            && self.build.replace(build.clone()).is_none()
+        {
+            self.out.open_log()?;
         }
         let Some(build) = &self.build.clone() else { return Ok(()) };
         match &**event {

@@ -102,7 +102,7 @@ impl<'a> SetAside<'a> {
         if signature.size == 0 || self.is_reproduced() {
             return self.discard().map(|()| None);
         }
-        self.keep_anyway().map(Some)
+        self.move_to_kept().map(Some)
     }
 
     /// Whether another file with the same content now has its name.
@@ -111,7 +111,7 @@ impl<'a> SetAside<'a> {
         home != self.path && content_of(&home) == content_of(&self.path)
     }
 
-    pub(super) fn keep_anyway(self) -> Result<KeptFile> {
+    fn move_to_kept(self) -> Result<KeptFile> {
         let content = content_of(&self.path);
         // With the digest in the name, only a file with the same content can be replaced.
         let mut file_name = self.name.file_name().unwrap_or_default().as_bytes().to_vec();

@@ -21,15 +21,15 @@ pub struct Backups<'a>(IndexMap<PathBuf, (FolderEntry, SetAside<'a>)>);
 
 impl<'a> Backups<'a> {
     /// Copies all of one folder's files, or none if they are too large.
-    pub fn add(&mut self, root: &'a Root, mut files: Vec<FolderEntry>) {
-        files.retain(made::is_movable);
+    pub fn add(&mut self, root: &'a Root, files: &[FolderEntry]) {
+        let files: Vec<_> = files.iter().filter(|file| made::is_movable(file)).collect();
         if files.iter().map(|file| file.signature.size).sum::<u64>() > MAX_BYTES {
             return;
         }
         for file in files {
             // One that cannot be read is no reason to fail the job. It then stays the user's.
-            if let Ok(copy) = SetAside::copy(root, &file) {
-                self.0.insert(file.name.clone(), (file, copy));
+            if let Ok(copy) = SetAside::copy(root, file) {
+                self.0.insert(file.name.clone(), (file.clone(), copy));
             }
         }
     }
@@ -38,22 +38,20 @@ impl<'a> Backups<'a> {
         self.0.contains_key(name)
     }
 
-    /// Keeps the copy of each file that the job has written or removed, or after a failure puts it back.
+    /// Keeps the copy of each file that the job has changed or removed, or after a failure puts it back.
     /// Gives those that the user should be told of.
     pub fn finish(self, root: &Root, has_succeeded: bool) -> Result<Vec<KeptFile>> {
         let mut kept = Vec::new();
         for (before, copy) in self.0.into_values() {
             let now = Signature::of_entry(&before.path);
-            if now == Some(before.signature) {
+            if now.is_some_and(|now| now.is_same_version(&before.signature)) || copy.is_reproduced()
+            {
                 copy.discard()?;
             } else if !has_succeeded {
                 if now.is_some_and(|now| !now.is_dir()) {
                     aside::keep_entry(root, &before)?;
                 }
                 kept.extend(copy.put_back()?);
-            } else if copy.is_reproduced() {
-                // The file counts as the job's from now on, though the job may only have touched it.
-                copy.keep_anyway()?;
             } else {
                 kept.extend(copy.keep()?);
             }

@@ -24,6 +24,7 @@ pub enum Provenance {
     /// A build made it, and somebody has changed it.
     Edited,
     /// It lies in a folder output outside the build folder, and no job put it there.
+    /// Or it is in a version control system's own folder.
     Users,
     /// Nothing tells. It may be the user's, or be left by plain make, or by a build whose state is lost.
     Unknown,
@@ -48,12 +49,24 @@ pub fn inspect(
 ) -> Vec<(FolderEntry, Provenance)> {
     let entries = list(&disk.root, &disk.name(file));
     let Some(top) = entries.first() else { return Vec::new() };
-    let provenance = if top.signature.is_dir() {
+    let provenance = if is_kept_by_version_control(disk, record, file) {
+        vec![Provenance::Users; entries.len()]
+    } else if top.signature.is_dir() {
         of_folder(disk, record, file, &entries)
     } else {
         vec![of_whole(disk, record, file)]
     };
     entries.into_iter().zip(provenance).collect()
+}
+
+/// What a job adds to the user's repository, as `git stash create` does, later commits may rest on.
+fn is_kept_by_version_control(disk: &Disk, record: Option<&Record>, file: FileId) -> bool {
+    const FOLDERS: [&str; 6] = [".git", ".hg", ".svn", ".bzr", ".jj", ".repo"];
+    let is_byproduct = record.is_some_and(|it| it.byproducts.iter().any(|made| made.file == file));
+    is_byproduct && {
+        let name = disk.name(file);
+        !disk.root.in_build(&name) && name.split('/').any(|part| FOLDERS.contains(&part))
+    }
 }
 
 fn of_whole(disk: &Disk, record: Option<&Record>, file: FileId) -> Provenance {

@@ -25,10 +25,29 @@ pub struct OutputGuard<'a> {
     cleared: Vec<FileId>,
     set_aside: Vec<(SetAside<'a>, Provenance)>,
     /// What the job found in place, and no build is known to have made.
-    foreign: HashMap<PathBuf, Signature>,
+    foreign: HashMap<PathBuf, ForeignFile>,
     backups: Backups<'a>,
-    /// The digest that each watched file had, if no build is known to have made it.
-    foreign_digests: HashMap<FileId, Digest>,
+}
+
+/// A file as the job found it.
+struct ForeignFile {
+    signature: Signature,
+    /// None if the file can never become the job's.
+    digest: Option<Digest>,
+}
+
+impl ForeignFile {
+    fn of(entry: &FolderEntry, may_become_the_jobs: bool) -> Self {
+        let needs_digest = may_become_the_jobs && made::is_movable(entry);
+        let digest = needs_digest.then(|| digest::of_entry(&entry.path, &entry.signature));
+        Self { signature: entry.signature, digest }
+    }
+
+    /// Whether it has other content now. `touch` and `chmod` do not make a file the job's.
+    fn is_rewritten(&self, now: &FolderEntry) -> bool {
+        !self.signature.is_same_version(&now.signature)
+            && self.digest.is_some_and(|old| old != digest::of_entry(&now.path, &now.signature))
+    }
 }
 
 /// A file that has been kept for the user.
@@ -54,7 +73,6 @@ impl<'a> OutputGuard<'a> {
             set_aside: Vec::new(),
             foreign: HashMap::default(),
             backups: Backups::default(),
-            foreign_digests: HashMap::default(),
         }
     }
 
@@ -92,11 +110,14 @@ impl<'a> OutputGuard<'a> {
                 true
             };
             if !has_gone && provenance != Provenance::Made {
-                self.foreign.insert(entry.name.clone(), entry.signature);
                 users_files.push(entry);
             }
         }
-        self.backups.add(root, users_files);
+        self.backups.add(root, &users_files);
+        for entry in users_files {
+            let found = ForeignFile::of(&entry, self.backups.contains(&entry.name));
+            self.foreign.insert(entry.name, found);
+        }
         self.cleared.push(output);
         Ok(())
     }
@@ -105,8 +126,11 @@ impl<'a> OutputGuard<'a> {
     pub fn watch(&mut self, file: FileId) {
         for (entry, provenance) in made::inspect(self.disk, self.previous, file) {
             if provenance != Provenance::Made {
-                self.foreign.insert(entry.name, entry.signature);
-                self.foreign_digests.entry(file).or_insert_with(|| self.disk.observe(file));
+                let name = self.disk.name(file);
+                let may_become_the_jobs =
+                    self.disk.root.in_build(&name) || entry.name == Path::new(&name);
+                let found = ForeignFile::of(&entry, may_become_the_jobs);
+                self.foreign.insert(entry.name, found);
             }
         }
     }
@@ -170,15 +194,13 @@ impl<'a> OutputGuard<'a> {
         }
         let entries = made::list(&self.disk.root, &name);
         let is_folder = entries.first().is_some_and(|top| top.signature.is_dir());
-        // A job may have only touched, or added to, a file that it found. That makes the file its own
-        // only where nobody would keep their own work, or where nothing of the user's can be lost.
-        let has_new_content = self.foreign_digests.get(&file) != Some(&seen.digest);
-        let is_remade_output = role == FileRole::Output && !is_folder && has_new_content;
+        // A job may have only added to a file that it found. That makes the file its own only
+        // where nobody would keep their own work, or where nothing of the user's can be lost.
+        let is_whole_output = role == FileRole::Output && !is_folder;
         for entry in entries {
-            let may_take_over = in_build || is_remade_output || self.backups.contains(&entry.name);
-            let is_made = self.foreign.get(&entry.name).is_none_or(|before| {
-                may_take_over && !entry.signature.is_dir() && *before != entry.signature
-            });
+            let may_take_over = in_build || is_whole_output || self.backups.contains(&entry.name);
+            let before = self.foreign.get(&entry.name);
+            let is_made = before.is_none_or(|before| may_take_over && before.is_rewritten(&entry));
             if is_made {
                 record.modified = record.modified.max(entry.signature.modified);
             }
@@ -196,7 +218,7 @@ impl<'a> OutputGuard<'a> {
     }
 
     /// What the job last made of a file that somebody else has written since.
-    fn previous_digest(&self, file: FileId) -> Digest {
+    pub fn previous_digest(&self, file: FileId) -> Digest {
         let made = self.previous.and_then(|record| record.made().find(|made| made.file == file));
         made.map_or(Digest::UNKNOWN, |made| made.digest)
     }

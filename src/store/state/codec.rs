@@ -100,6 +100,10 @@ impl Frame {
         self.u64(record.variables);
         self.u64(record.modified as u64);
         self.list(folder_entries);
+        self.u32(record.shared_with.len() as u32);
+        for &config_id in &record.shared_with {
+            self.u64(config_id);
+        }
     }
 
     fn list(&mut self, list: &[FileDigest]) {
@@ -235,6 +239,7 @@ impl<'a> FrameReader<'a> {
         record.variables = self.u64()?;
         record.modified = self.u64()? as i64;
         record.folder_entries = self.list()?;
+        record.shared_with = (0..self.u32()?).map(|_| self.u64()).collect::<Option<_>>()?;
         Some(record)
     }
 

@@ -30,6 +30,8 @@ pub enum TraceStatus {
 pub struct Record {
     /// The project and configuration that it ran for: see the function `config_id`.
     pub config_id: u64,
+    /// The other configurations that have been found to have the very same job.
+    pub shared_with: Box<[u64]>,
     pub is_export: bool,
     /// Whether the outputs are what the command makes of the inputs.
     pub succeeded: bool,
@@ -58,6 +60,11 @@ impl Record {
     pub fn of(graph: &Graph, job: &Job) -> Self {
         let config_id = config_id(&graph.project, &job.owner.config);
         Self { config_id, is_export: graph.is_export(job), ..Self::default() }
+    }
+
+    /// Every configuration that is known to have the job.
+    pub fn config_ids(&self) -> impl Iterator<Item = u64> {
+        std::iter::once(self.config_id).chain(self.shared_with.iter().copied())
     }
 
     /// The outputs and the byproducts.

@@ -3,7 +3,8 @@
 
 use foldhash::HashMap;
 
-use crate::tree::file_names::{is_absolute, join_parts, last_part};
+use crate::support::paths::join_parts;
+use crate::tree::file_names::{is_absolute, last_part};
 use crate::tree::model::{
     Diagnostic, DiagnosticSeverity, JobKind, JobStatus, LoggedJob, LoggedMake, Name, Tree,
 };
@@ -107,7 +108,7 @@ pub fn name_rules(tree: &mut Tree) {
 }
 
 /// The folder that a job's tools ran in, from the build's: its make's, or else its component's.
-pub fn tool_folder<'a>(make_folder: &'a str, component: &'a str, source: &str) -> &'a str {
+fn guess_folder<'a>(make_folder: &'a str, component: &'a str, source: &str) -> &'a str {
     let holds_source = source.strip_prefix(component).is_some_and(|rest| rest.starts_with('/'));
     match make_folder {
         "" if holds_source => component,
@@ -117,7 +118,7 @@ pub fn tool_folder<'a>(make_folder: &'a str, component: &'a str, source: &str) -
 }
 
 /// A file that a tool in `folder` has named, from the build's folder. None if that is the same.
-pub fn locate(folder: &str, file: &str, line: u32) -> Option<String> {
+fn locate(folder: &str, file: &str, line: u32) -> Option<String> {
     // Without a line, the name is as likely to be the tool's own.
     if folder.is_empty() || folder.len() > MAX_FOLDER_BYTES || line == 0 || is_absolute(file) {
         return None;
@@ -132,11 +133,11 @@ pub fn locate_diagnostics(tree: &mut Tree) {
             continue;
         };
         let job = &tree[job];
-        let folder = tool_folder(
-            folder_of(tree, tree.make_of(job)),
-            &tree[job.component],
-            &tree[job.source],
-        );
+        let folder = match (folder_of(tree, tree.make_of(job)), &tree[job.dir]) {
+            ("", ".") => "",
+            ("", dir) if !dir.is_empty() => dir,
+            (make_folder, _) => guess_folder(make_folder, &tree[job.component], &tree[job.source]),
+        };
         if let Some(path) = locate(folder, &tree[file], line) {
             tree.diagnostics[index].file = tree.names.add(&path);
         }

@@ -62,6 +62,7 @@ impl JobCollector {
                 ("component", _) => job.component = names.add(value),
                 ("config", _) => job.config = names.add(value),
                 ("source", _) => job.source = names.add(value),
+                ("dir", _) => job.dir = names.add(value),
                 ("type", "parse") => job.kind = JobKind::Parse,
                 ("type", "remake" | "end") => job.kind = JobKind::Barrier,
                 ("status", "conflict") => job.status = JobStatus::Conflict,

@@ -213,13 +213,10 @@ impl Collector {
     fn close_known_warning(&mut self) {
         let (job, warning, names) = (&self.printed_by, &self.leaf_attributes, &mut self.tree.names);
         let number = |name| warning.number(name).unwrap_or(0.0) as u32;
-        let folder =
-            derive::tool_folder(job.text("dir"), job.text("component"), job.text("source"));
-        let file = derive::locate(folder, warning.text("file"), number("line"));
         let diagnostic = Diagnostic {
             job: None,
             severity: DiagnosticSeverity::Warning,
-            file: names.add(file.as_deref().unwrap_or(warning.text("file"))),
+            file: names.add(warning.text("file")),
             line: number("line"),
             column: number("column"),
             message: names.add(&self.leaf_text.take(Keep::BRIEF.bytes)),

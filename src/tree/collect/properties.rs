@@ -46,6 +46,9 @@ fn apply_to_build(tree: &mut Tree, build: usize, job: Option<JobIndex>, name: &s
             build.counts_up_to_date = true;
             build.partial |= count > 0.0;
         }
+        ("Configurations", _) => {
+            build.configurations = value.split_whitespace().map(String::from).collect();
+        }
         ("RawOutput", Some(1.0)) => build.lacks_output = true,
         ("Subset", Some(1.0)) => (build.is_subset, build.partial) = (true, true),
         ("elapsed", Some(seconds)) => match job {

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use crate::tree::file_names::join_parts;
+use crate::support::paths::join_parts;
 use crate::tree::model::Tree;
 
 fn regex(pattern: &str) -> Regex {

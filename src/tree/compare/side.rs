@@ -61,6 +61,8 @@ impl<'a> ComparedBuild<'a> {
             declared_outputs: declared_outputs.collect(),
             configs: configs.into_iter().filter(|it| !it.is_empty()).map(|it| &tree[it]).collect(),
         };
+        let asked_for = tree.builds.iter().flat_map(|build| &build.configurations);
+        side.configs.extend(asked_for.map(String::as_str));
         side.add_jobs();
         if tree.jobs.is_empty() {
             for &(name, seconds) in &tree.usual_durations {

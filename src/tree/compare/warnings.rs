@@ -38,8 +38,9 @@ enum Origin {
 type Warnings = IndexMap<(String, String), Vec<Occurrence>>;
 
 pub fn compare(old: &ComparedBuild, new: &ComparedBuild) -> WarningChanges {
-    let new_warnings = group(new, printed(new).chain(carried(new)));
-    let old_warnings = follow_moves(group(old, printed(old).chain(carried(old))), &new_warnings);
+    let new_warnings = group(new, printed(new).chain(carried(new, new)));
+    let old_warnings =
+        follow_moves(group(old, printed(old).chain(carried(old, new))), &new_warnings);
     let mut changes =
         WarningChanges { new: Vec::new(), unconfirmed: Vec::new(), fixed: Vec::new() };
 
@@ -83,8 +84,13 @@ fn printed<'a>(side: &'a ComparedBuild) -> impl Iterator<Item = (Diagnostic, Ori
 }
 
 /// The warnings of the jobs that did not pass in this build, from when they last ran.
-fn carried<'a>(side: &'a ComparedBuild) -> impl Iterator<Item = (Diagnostic, Origin)> + 'a {
+/// A configuration that the new build leaves out may not have been built for a long time.
+fn carried<'a>(
+    side: &'a ComparedBuild,
+    new: &'a ComparedBuild,
+) -> impl Iterator<Item = (Diagnostic, Origin)> + 'a {
     let known = side.tree.known_warnings.iter();
+    let known = known.filter(|it| !new.lacks_config(&side.tree[it.config]));
     known.map(|it| (it.diagnostic, Origin::Earlier { job: it.job, config: it.config }))
 }
 

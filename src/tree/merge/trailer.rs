@@ -157,8 +157,6 @@ fn write_known_warnings(known: &KnownWarnings, out: &mut AnnotationWriter<impl E
             .with("name", &job.key.name)
             .nonempty("dir", &job.key.dir)
             .nonempty("config", &job.key.config)
-            .nonempty("component", &job.component)
-            .nonempty("source", &job.source)
             .open();
         for warning in &job.warnings {
             let element = out.element("warning").with("file", &warning.file);
