@@ -1,7 +1,7 @@
 //! Opens the files named on a command line, and makes one tree of them, on disk or in memory.
 //! Logs of different stages are one build; any others are builds side by side.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::collect::{Collector, Keep};
@@ -10,7 +10,7 @@ use super::model::Tree;
 use super::read::source::{LogSource, OpenedFile};
 use super::unfinished;
 use crate::log::annotation::elements::ElementSink;
-use crate::log::annotation::xml::{AnnotationKind, XmlSink};
+use crate::log::annotation::xml::XmlSink;
 use crate::store::history::History;
 use crate::support::error::Result;
 
@@ -62,8 +62,7 @@ impl Inputs {
 
     /// Streams the merged tree to `out`. Returns warnings, or else what stopped the writing.
     pub fn write(self, out: &mut dyn Write) -> Result<io::Result<Vec<String>>> {
-        let mut writer =
-            XmlSink::new(BufWriter::with_capacity(64 << 10, out), AnnotationKind::Tree);
+        let mut writer = XmlSink::for_tree(out);
         let warnings = self.stream(&mut writer)?;
         Ok(writer.finish().map(|_| warnings))
     }

@@ -1,7 +1,7 @@
 //! Makes the merged tree of one build from its stages' annotation and history files.
 //! It runs after every build, however that ended, so no fault in one of those can stop it.
 
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 pub use super::merge::TreeHeader;
@@ -9,7 +9,7 @@ use super::merge::{self, Branch, OnLimit, TreeExtras};
 use super::read::source::LogSource;
 pub use super::unfinished::{StageFile, write_unfinished};
 use crate::log::annotation::attributes::Attributes;
-use crate::log::annotation::xml::{AnnotationKind, XmlSink};
+use crate::log::annotation::xml::XmlSink;
 use crate::log::known_warnings::file::{FinishedBuild, KnownWarnings};
 use crate::store::guard::{self, Permit};
 use crate::store::history::History;
@@ -75,7 +75,7 @@ pub fn write_finished(
         }
         extras.known_warnings = Some(known);
     }
-    let mut xml = XmlSink::new(BufWriter::with_capacity(64 << 10, out), AnnotationKind::Tree);
+    let mut xml = XmlSink::for_tree(out);
     warnings.extend(merge::merge(header, branches, &extras, OnLimit::Warn, &mut xml)?);
     xml.finish().cannot("write", "the build tree")?;
     Ok(warnings)

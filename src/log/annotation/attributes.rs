@@ -55,7 +55,9 @@ impl Attributes {
         if self.get(name).is_some() {
             return;
         }
-        self.text.extend([" ", name, "=\""]);
+        self.text.push(' ');
+        self.text.push_str(name);
+        self.text.push_str("=\"");
         let start = self.text.len();
         append(&mut self.text);
         let value = &self.text.as_bytes()[start..];
@@ -85,7 +87,10 @@ impl Attributes {
             self.ends.push((name_end, value_end));
             at = value_end + 1;
         }
-        self.text.push_str(str::from_utf8(&bytes[..at]).ok()?);
+        debug_assert!(bytes[..at].is_ascii());
+        // SAFETY: each byte has been found to be a space, `=`, a quote, or plain ASCII.
+        // Checking them again would cost a twentieth of a merge.
+        self.text.push_str(unsafe { str::from_utf8_unchecked(&bytes[..at]) });
         Some(at)
     }
 

@@ -1,7 +1,7 @@
 //! Turns a stream of annotation into XML in emake's layout: no indentation, an element to a line.
 //! A sink cannot fail, so the first error is kept until it is asked for.
 
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 
 use super::attributes::Attributes;
 use super::elements::ElementSink;
@@ -25,6 +25,14 @@ pub struct XmlSink<W> {
     /// The last start tag, until the next call shows whether its element is empty.
     pending_tag: String,
     error: Option<io::Error>,
+}
+
+impl<W: Write> XmlSink<BufWriter<W>> {
+    /// Begins a build tree. Its buffer is larger than any that `out` has, so those pass each chunk
+    /// on without copying it.
+    pub fn for_tree(out: W) -> Self {
+        Self::new(BufWriter::with_capacity(128 << 10, out), AnnotationKind::Tree)
+    }
 }
 
 impl<W: Write> XmlSink<W> {
