@@ -114,7 +114,7 @@ fn random_graph(rng: &mut Rng) -> Graph {
             after,
             side_effects,
             depfile: others.pop(),
-            order: others.pop(),
+            early_depfile: others.pop(),
             command: makefile::check_command(&command).unwrap().into(),
             line: 0,
         });
