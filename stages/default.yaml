@@ -52,7 +52,7 @@ rules:
       archive:
         inputs: [$(objects), "$(filter *.o,$(libraries))"]
         outputs: $(build)/lib/lib$(target.name).a
-        response_file: $(target.work)/archive.rsp
+        response_file: $(job.prefix).rsp
         tools: $(ar)
         # `ar` adds to an archive that is there, so an object that was dropped would stay.
         # Given `s`, GNU ar compares every pair of names. It writes the index without being told to.
@@ -76,8 +76,8 @@ rules:
         # An archive may hold one of these objects too, and must come too late to supply it.
         inputs: [$(objects), "$(filter *.o,$(libraries))", "$(filter-out *.o,$(libraries))"]
         outputs: $(build)/bin/$(target.name)
-        depfile: $(target.work)/link.d
-        response_file: $(target.work)/link.rsp
+        depfile: $(job.prefix).d
+        response_file: $(job.prefix).rsp
         kind: link
         tools: $(linker)
         run: $(linker) $(link_report) $(link_flags) -o $(outputs) $(inputs) $(link-once $(all_ldlibs))

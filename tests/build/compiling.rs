@@ -197,3 +197,24 @@ fn a_compile_follows_the_profile_beside_its_object() {
     space.sbs("--explain").ok().says("main.c.gcda").never_says("not found");
     assert_eq!(jobs_run(&space, &[]), 0);
 }
+
+#[test]
+fn jobs_that_share_a_depfile_each_follow_their_own_list() {
+    for (engine, depfile, pool) in
+        [(ENGINES[0], "all.d", ""), (ENGINES[1], "$(build)/all.d", ""), ("", "all.d", "pool: two,")]
+    {
+        let space = Space::project(&format!(
+            "pools: {{two: 2}}\ntargets: {{t: {{each: ['*.in'], {pool}
+               outputs: [$(stem).out], depfile: {depfile},
+               run: 'echo o: $(stem).h > {depfile}; cp $(stem).h $(outputs); sleep 0.2'}}}}"
+        ));
+        space.sh("touch a.in b.in a.h b.h").ok();
+        let first = space.sbs(&format!("{engine} -j2")).ok();
+        first.says("2 jobs have the depfile").says("one at a time");
+        for name in ["a", "b"] {
+            space.write(&format!("{name}.h"), "new");
+            assert_eq!(jobs_run(&space, &[]), 1);
+            assert_eq!(space.read(&format!("{name}.out")), "new");
+        }
+    }
+}

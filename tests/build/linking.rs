@@ -211,3 +211,35 @@ fn an_object_that_nothing_refers_to_is_linked_only_if_the_program_needs_it_itsel
     space.edit("sbs.yaml", "[lib]", "[lib, plugin]").sbs("").ok();
     prints(&space, 1);
 }
+
+#[test]
+fn each_link_of_one_step_has_its_own_report() {
+    let space =
+        Space::project("targets: {all: {rule: programs, sources: ['t*.c'], vars: {cc: ./sdk-cc}}}");
+    space.write(
+        "stages/default.yaml",
+        "rules:
+          programs:
+            extends: exe
+            steps:
+              link: {each: $(outputs.compile), inputs: [$(source)], outputs: $(build)/bin/$(stem)}",
+    );
+    // Only its report tells which library a link has read, and both have ended before either is read.
+    space.script(
+        "sdk-cc",
+        r#"case "$*" in *t1.c.o) n=1 ;; *t2.c.o) n=2 ;; *) exec cc "$@" ;; esac
+        case " $* " in *" -c "*) exec cc "$@" ;; esac
+        cc "$@" lib$n.a && touch linked$n
+        for try in `seq 600`; do test -e linked1 -a -e linked2 && exit; sleep 0.05; done; exit 1"#,
+    );
+    for name in ["1", "2"] {
+        space.write(&format!("t{name}.c"), printing("int value(void);", "value()"));
+        archive(&space, &format!("lib{name}.a"), 0);
+    }
+    space.sbs("-j2").ok().never_says("warning");
+    for name in ["1", "2"] {
+        archive(&space, &format!("lib{name}.a"), 7);
+        assert_eq!(jobs_run(&space, &[]), 1);
+        assert_eq!(space.sh(&format!("build/debug/bin/t{name}.c")).ok().stdout, "7");
+    }
+}

@@ -7,6 +7,7 @@ use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::builder::GraphBuilder;
+use super::depfiles;
 use crate::frontend::links::would_replace;
 use crate::graph::{FileId, Graph, Job, JobId, dependencies_first};
 use crate::support::error::{Error, Result, nearest};
@@ -23,7 +24,9 @@ pub fn finish(builder: &mut GraphBuilder, watch: &Watch) -> Result<()> {
     order_after_folders(&mut builder.graph);
     check_stages(builder)?;
     add_pools(builder)?;
-    sort_jobs(builder)
+    sort_jobs(builder)?;
+    depfiles::keep_sharers_apart(builder);
+    Ok(())
 }
 
 /// Drops the inputs that are neither on disk nor made by a job. If one appears, the plan is redone.

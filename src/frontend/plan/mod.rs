@@ -5,6 +5,7 @@ mod builder;
 mod check;
 mod checked;
 mod context;
+mod depfiles;
 mod fallback;
 mod job;
 mod ldlibs;

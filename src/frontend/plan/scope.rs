@@ -41,6 +41,8 @@ pub struct TargetScope<'a> {
     /// The `ldlibs` of the needed targets, merged.
     pub ldlibs: LdlibUnits,
     pub steps: IndexMap<&'a str, StepOutputs>,
+    /// The step in hand.
+    pub step: &'a str,
     /// The file that the job in hand is for.
     pub source: Option<String>,
     // Each of these has a value once it has been worked out.
@@ -64,6 +66,7 @@ const PER_TARGET: &[&str] = &[
     "linked.ldlibs",
 ];
 const PER_FILE: &[&str] = &["source", "stem", "source.dir", "source.name", "source.path"];
+const JOB_PREFIX: &str = "job.prefix";
 
 impl<'a> TargetScope<'a> {
     pub fn new(
@@ -82,6 +85,7 @@ impl<'a> TargetScope<'a> {
             needs: Vec::new(),
             ldlibs: LdlibUnits::default(),
             steps: IndexMap::new(),
+            step: "",
             source: None,
             sources: None,
             inputs: None,
@@ -110,6 +114,24 @@ impl<'a> TargetScope<'a> {
         let mut parts = vec![self.root.build_folder(), self.config, "work", dir, self.target];
         parts.retain(|part| !part.is_empty());
         parts.join("/").replace("../", "__/") + ".dir"
+    }
+
+    /// The start of a name in the work folder that no other job has.
+    fn job_prefix(&self) -> String {
+        match &self.source {
+            Some(source) => {
+                format!("{}/{}.{}", self.work_folder(), self.unique_path(source), self.step)
+            }
+            None => format!("{}/{}", self.work_folder(), self.step),
+        }
+    }
+
+    /// Unique among the target's sources, and never absolute or with `..`.
+    fn unique_path(&self, source: &str) -> String {
+        match paths::below(&self.component.dir, source) {
+            Some(inside) => inside.into(),
+            None => format!("__/{}", source.trim_start_matches('/')),
+        }
     }
 
     /// What the needed targets, the earlier steps and the job itself have come to.
@@ -147,11 +169,7 @@ impl<'a> TargetScope<'a> {
             "source.dir" => Value::path(paths::parent(source)),
             "stem" => Value::literal(paths::stem(source)),
             "source.name" => Value::literal(paths::file_name(source)),
-            // `source.path`: unique among the target's sources, and never absolute or with `..`.
-            _ => match paths::below(&self.component.dir, source) {
-                Some(inside) => Value::literal(inside),
-                None => Value::literal(&format!("__/{}", source.trim_start_matches('/'))),
-            },
+            _ => Value::literal(&self.unique_path(source)),
         })
     }
 }
@@ -171,6 +189,7 @@ impl BuiltInNames for TargetScope<'_> {
             "target.name" => Value::literal(target),
             "linked.ldlibs" => self.ldlibs.words(),
             "target.work" => Value::path(self.work_folder()),
+            JOB_PREFIX => Value::path(self.job_prefix()),
             _ if PER_FILE.contains(&name) => self.source_value(name)?,
             _ => return Ok(self.planned_value(name)),
         }))
@@ -178,7 +197,7 @@ impl BuiltInNames for TargetScope<'_> {
 
     fn names(&self) -> Vec<String> {
         let mut names: Vec<String> =
-            PER_TARGET.iter().chain(PER_FILE).map(|&it| it.into()).collect();
+            PER_TARGET.iter().chain(PER_FILE).chain([&JOB_PREFIX]).map(|&it| it.into()).collect();
         for (name, value) in self.file_lists() {
             if value.is_some() {
                 names.push(name.into());

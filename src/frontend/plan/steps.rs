@@ -133,6 +133,7 @@ fn plan_step<'a>(
     step: &Step,
     needed_jobs: Option<&[FileId]>,
 ) -> Result<Vec<FileId>> {
+    context.scope.step = name;
     context.scope.start_job(None);
     let sources = job_sources(context, step)?;
     if sources.is_empty() {
