@@ -243,3 +243,18 @@ fn each_link_of_one_step_has_its_own_report() {
         assert_eq!(space.sh(&format!("build/debug/bin/t{name}.c")).ok().stdout, "7");
     }
 }
+
+#[test]
+fn archives_that_need_each_other_may_follow_a_pushed_and_popped_state() {
+    let space = app(
+        "ldlibs: [-L., '-Wl,--push-state,--whole-archive', -lw, '-Wl,--pop-state', -la, -lb, -la]",
+    );
+    space.write("w.c", "").write("main.c", printing("int first(void);", "first()"));
+    space.write("first.c", "int second(void); int first(void) { return second(); }");
+    space.write("second.c", "int third(void); int second(void) { return third(); }");
+    space.write("third.c", "int third(void) { return 3; }");
+    space.sh("cc -c w.c first.c second.c third.c").ok();
+    space.sh("ar qc libw.a w.o; ar qc liba.a first.o third.o; ar qc libb.a second.o").ok();
+    space.sbs("").ok();
+    prints(&space, 3);
+}
