@@ -1,8 +1,11 @@
 //! Gets the makefiles up to date, reads them back for the engine, and looks at the jobs' files.
 //! The project is planned afresh only if something that the last plan looked at has changed.
 
+use std::hash::BuildHasher;
+
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::Xxh3DefaultBuilder;
 
 use super::goals::Goals;
 use super::messages::PendingMessages;
@@ -11,6 +14,7 @@ use super::request::{BuildRequest, RunMode};
 use super::{makefiles, stage_options};
 use crate::config::Engine;
 use crate::engine::context::BuildContext;
+use crate::engine::tools;
 use crate::exec::memory;
 use crate::export::recipe;
 use crate::frontend::plan;
@@ -82,10 +86,19 @@ pub fn prepare(
 fn reusable_plan(request: &BuildRequest, state: &State) -> Option<PlanSummary> {
     let stamp = state.stamp()?;
     // Only planning can tell whether a recipe's name is that of a job's file.
-    let holds = request.recipe.is_none()
-        && stamp.request == request.fingerprint()
+    if request.recipe.is_some() {
+        return None;
+    }
+    let summary: PlanSummary = serde_json::from_str(&stamp.summary).ok()?;
+    let holds = stamp.request == request_digest(request, &summary.stages)
         && stamp.seen.is_unchanged(&request.root);
-    if holds { serde_json::from_str(&stamp.summary).ok() } else { None }
+    holds.then_some(summary)
+}
+
+/// The jobs' environment counts too, since planning asks the linker in it.
+fn request_digest(request: &BuildRequest, stages: &[String]) -> u64 {
+    let environments = stage_options::environments(request, stages);
+    Xxh3DefaultBuilder.hash_one((request.fingerprint(), environments))
 }
 
 /// Finds what is wrong with the command line before anything is written.
@@ -129,7 +142,8 @@ fn plan_and_write(
 
     let config_ids = obsolete::config_ids(&loaded);
     table = obsolete::hide_outputs(&watch, state, table, &config_ids, lock)?;
-    let mut plan = plan::plan(&loaded, root, &watch, &table.files)?;
+    let environments = stage_options::environments(request, &loaded.library.stages.names);
+    let mut plan = plan::plan_in(&environments, &loaded, root, &watch, &table.files)?;
     drop(loaded);
     if plan.graph.jobs().len() > MANY_JOBS {
         memory::return_freed_memory();
@@ -183,7 +197,7 @@ fn stamp(
         seen.paths.insert(path, signature);
     }
     let extra = serde_json::to_string(summary).unwrap_or_default();
-    PlanStamp { request: request.fingerprint(), seen, summary: extra }
+    PlanStamp { request: request_digest(request, &summary.stages), seen, summary: extra }
 }
 
 fn read_back(
@@ -205,8 +219,9 @@ fn read_back(
     let graph = graph?;
     table.files = graph.files.clone();
     let disk = open_disk(root, table, lock, &graph.policies)?;
-    let context = BuildContext::new(root.clone(), graph, disk);
-    let tools = context.tools();
+    let environments = stage_options::environments(request, &graph.stages);
+    let context = BuildContext::new(root.clone(), graph, disk, environments);
+    let tools = tools::of_each_job(&context);
     if needs_files {
         stale::refresh(&context.graph, &context.disk, &state, &tools, 0..tools.len(), &unchanged);
     }

@@ -12,6 +12,7 @@ use crate::engine::options::EngineOptions;
 use crate::engine::session::StageEngine;
 use crate::frontend::project::LoadedProjects;
 use crate::graph::makefile;
+use crate::support::environment::{EnvironmentOverlay, StageEnvironments};
 use crate::support::error::{Error, Result};
 
 /// None for `wmake`.
@@ -37,6 +38,15 @@ pub fn parse_options(
     }
     let arguments = stage_files::engine_arguments(request, stage);
     EngineOptions::parse(&arguments, &request.typed_in, &request.root)
+}
+
+/// What `--mo` adds to the environment of each stage's jobs. A site's make exports the same.
+/// A bad value is reported elsewhere: by `check_options`, or by that make.
+pub fn environments(request: &BuildRequest, stages: &[String]) -> StageEnvironments {
+    let of_stage = |stage: &String| {
+        EnvironmentOverlay::new(parse_options(request, None, stage).unwrap_or_default().variables)
+    };
+    StageEnvironments(stages.iter().map(of_stage).collect())
 }
 
 pub fn check_options(request: &BuildRequest, engine: Option<&Engine>) -> Result<()> {

@@ -13,4 +13,5 @@ mod reporter;
 mod resources;
 pub mod session;
 mod stage;
+pub mod tools;
 pub mod wmake;

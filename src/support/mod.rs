@@ -1,6 +1,7 @@
 //! Paths, text, shell words, YAML, XML and errors: what every other folder uses.
 //! Nothing here knows about builds.
 
+pub mod environment;
 pub mod error;
 pub mod glob;
 pub mod intern;

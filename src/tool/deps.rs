@@ -8,6 +8,7 @@ use crate::graph::makefile::{self, RulePart, spell};
 use crate::graph::{Graph, Job};
 use crate::store::depfile::{self, InputFinder};
 use crate::store::guard::Permit;
+use crate::support::environment::EnvironmentOverlay;
 use crate::support::error::{IoContext, Result};
 use crate::support::paths::Root;
 
@@ -24,7 +25,7 @@ pub fn write(makefile_list: &str) -> Result<String> {
     let mut text = format!(".PHONY: {GONE}\n");
     let mut finder = InputFinder::new(&root, &graph);
     for job in graph.jobs() {
-        let reported = finder.find(job).unwrap_or_default();
+        let reported = finder.find(job, &EnvironmentOverlay::default()).unwrap_or_default();
         let listed = reported.inputs.iter().chain(&reported.lost);
         for input in listed.filter(|path| makefile::check_name(path).is_ok()) {
             let is_gone = reported.lost.contains(input) && graph.producer_of_path(input).is_none();

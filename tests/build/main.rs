@@ -8,6 +8,7 @@ mod compiling;
 mod config;
 mod engines;
 mod errors;
+mod job_environment;
 mod linking;
 mod makefiles;
 mod nightly;

@@ -68,8 +68,9 @@ fn named_in_header(context: &BuildContext, job: &Job, file: FileId) -> Option<Ve
         .map(|folder| folder.replace("${ORIGIN}", &origin).replace("$ORIGIN", &origin))
         .collect();
     folders.extend(programs::library_folders_in(&job.command));
-    if let Ok(list) = std::env::var("LD_LIBRARY_PATH") {
-        folders.extend(list.split(':').filter(|folder| !folder.is_empty()).map(String::from));
+    let environment = context.environment(job);
+    if environment.get("LD_LIBRARY_PATH").is_some_and(|list| !list.is_empty()) {
+        folders.extend(environment.folders("LD_LIBRARY_PATH"));
     }
 
     let mut places = Vec::new();

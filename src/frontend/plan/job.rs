@@ -42,6 +42,8 @@ impl JobTemplate<'_> {
         let (step, target) = (self.step, context.target);
         let source_path = source.map(|file| context.path(file).to_owned());
         context.scope.start_job(source_path);
+        let stage = target.stage.as_ref().or(step.stage.as_ref()).unwrap_or(&target.name);
+        context.scope.stage = context.builder.loaded.library.stages.index(stage)?;
 
         let prerequisites = self.prerequisites(context)?;
         context.scope.inputs = Some(context.value_of(&prerequisites.listed));
@@ -61,9 +63,8 @@ impl JobTemplate<'_> {
             None => self.command(context)?,
         };
         let (inputs, after) = self.inputs_and_after(source, prerequisites);
-        let stage = target.stage.as_ref().or(step.stage.as_ref()).unwrap_or(&target.name);
         let mut job = Job {
-            stage: context.builder.loaded.library.stages.index(stage)?,
+            stage: context.scope.stage,
             owner: context.owner.clone(),
             run_options: self.options_for(context, &command),
             outputs: outputs.into_iter().collect(),

@@ -27,6 +27,7 @@ use self::patterns::PatternMatcher;
 use self::toolchain::Toolchain;
 use super::project::LoadedProjects;
 use crate::graph::FileNames;
+use crate::support::environment::StageEnvironments;
 use crate::support::error::Result;
 use crate::support::paths::Root;
 use crate::support::watch::Watch;
@@ -38,7 +39,18 @@ pub fn plan(
     watch: &Watch,
     files: &FileNames,
 ) -> Result<Plan> {
-    let toolchain = Toolchain::new(watch);
+    plan_in(&StageEnvironments::default(), loaded, root, watch, files)
+}
+
+/// As `plan`, for jobs that will not get this process's environment as it is.
+pub fn plan_in(
+    environments: &StageEnvironments,
+    loaded: &LoadedProjects,
+    root: &Root,
+    watch: &Watch,
+    files: &FileNames,
+) -> Result<Plan> {
+    let toolchain = Toolchain::new(watch, environments);
     // A pattern must match the same files whether or not an earlier build has left its outputs
     // among the sources. Which files those are is known only afterwards, so planning may repeat.
     let mut generated = HashSet::default();

@@ -41,8 +41,9 @@ pub struct TargetScope<'a> {
     /// The `ldlibs` of the needed targets, merged.
     pub ldlibs: LdlibUnits,
     pub steps: IndexMap<&'a str, StepOutputs>,
-    /// The step in hand.
+    /// The step in hand, and the index of its stage.
     pub step: &'a str,
+    pub stage: usize,
     /// The file that the job in hand is for.
     pub source: Option<String>,
     // Each of these has a value once it has been worked out.
@@ -86,6 +87,7 @@ impl<'a> TargetScope<'a> {
             ldlibs: LdlibUnits::default(),
             steps: IndexMap::new(),
             step: "",
+            stage: 0,
             source: None,
             sources: None,
             inputs: None,
@@ -213,7 +215,12 @@ impl BuiltInNames for TargetScope<'_> {
 
     fn linker_reports(&self, compiler: &Value, flags: &Value) -> bool {
         let (root, dir) = (self.root, &self.component.dir);
-        self.toolchain.linker_reports(dir, &compiler.command(root, dir), &flags.command(root, dir))
+        self.toolchain.linker_reports(
+            self.stage,
+            dir,
+            &compiler.command(root, dir),
+            &flags.command(root, dir),
+        )
     }
 }
 

@@ -8,6 +8,7 @@ use foldhash::HashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::graph::StepKind;
+use crate::support::environment::{EnvironmentOverlay, StageEnvironments};
 use crate::support::watch::Watch;
 use crate::support::{paths, programs, shell};
 
@@ -43,17 +44,19 @@ const PROBE: &str = "-Xlinker --dependency-file=/dev/null -Xlinker --version";
 
 pub struct Toolchain<'a> {
     watch: &'a Watch,
+    environments: &'a StageEnvironments,
     /// Digests of the variables that are set; 0 if none is.
     compile_environment: u64,
     link_environment: u64,
-    /// By folder and command, whether the probe succeeded.
-    probed: RefCell<HashMap<(String, String), bool>>,
+    /// By stage, folder and command, whether the probe succeeded.
+    probed: RefCell<HashMap<(usize, String, String), bool>>,
 }
 
 impl<'a> Toolchain<'a> {
-    pub fn new(watch: &'a Watch) -> Self {
+    pub fn new(watch: &'a Watch, environments: &'a StageEnvironments) -> Self {
         Self {
             watch,
+            environments,
             compile_environment: environment_digest(COMPILE_VARIABLES, watch),
             link_environment: environment_digest(LINK_VARIABLES, watch),
             probed: RefCell::default(),
@@ -76,21 +79,24 @@ impl<'a> Toolchain<'a> {
     }
 
     /// Whether the linker that `driver` starts, in `dir` and with `flags`, can list what it reads.
-    pub fn linker_reports(&self, dir: &str, driver: &str, flags: &str) -> bool {
+    pub fn linker_reports(&self, stage: usize, dir: &str, driver: &str, flags: &str) -> bool {
+        let environment = self.environments.of_stage(stage);
         let driver_words = shlex::split(driver).unwrap_or_default();
         let options = self.linker_options(dir, flags);
         // Most projects have one linker, which need be asked only once.
         let is_relative = |word: &String| word.contains('/') && !word.starts_with('/');
         let has_folder = options.iter().any(|option| option.starts_with("-B"));
         let depends_on_dir = has_folder || driver_words.iter().chain(&options).any(is_relative);
-        let dir = if depends_on_dir { dir } else { "" };
+        let has_relative_path =
+            || environment.folders("PATH").iter().any(|it| !it.starts_with('/'));
+        let dir = if depends_on_dir || has_relative_path() { dir } else { "" };
 
-        let key = (dir.to_owned(), format!("{driver} {} {PROBE}", shell::join(&options)));
+        let key = (stage, dir.to_owned(), format!("{driver} {} {PROBE}", shell::join(&options)));
         if let Some(&answer) = self.probed.borrow().get(&key) {
             return answer;
         }
-        let answer =
-            self.watch_programs(dir, &driver_words, &options) && self.succeeds(dir, &key.1);
+        let answer = self.watch_programs(environment, dir, &driver_words, &options)
+            && self.succeeds(environment, dir, &key.2);
         self.probed.borrow_mut().insert(key, answer);
         answer
     }
@@ -128,7 +134,13 @@ impl<'a> Toolchain<'a> {
 
     /// Makes the plan depend on the programs that give the answer. Returns false if the build
     /// makes one of them, since a clean build and a later one must plan the same command.
-    fn watch_programs(&self, dir: &str, driver: &[String], options: &[String]) -> bool {
+    fn watch_programs(
+        &self,
+        environment: &EnvironmentOverlay,
+        dir: &str,
+        driver: &[String],
+        options: &[String],
+    ) -> bool {
         let root = self.watch.root();
         let chosen = options.iter().rev().find_map(|option| option.strip_prefix("-fuse-ld="));
         let linker = chosen.map_or("ld".into(), |name| format!("ld.{name}"));
@@ -137,7 +149,7 @@ impl<'a> Toolchain<'a> {
             if word.contains('/') {
                 programs.push(root.join(dir, word));
             } else {
-                self.watch_on_path(word);
+                self.watch_on_path(environment, dir, word);
             }
         }
         for (index, option) in options.iter().enumerate() {
@@ -157,19 +169,21 @@ impl<'a> Toolchain<'a> {
         true
     }
 
-    fn watch_on_path(&self, program: &str) {
-        for folder in self.watch.variable("PATH").unwrap_or_default().split(':') {
+    fn watch_on_path(&self, environment: &EnvironmentOverlay, dir: &str, program: &str) {
+        self.watch.variable("PATH");
+        for folder in environment.folders("PATH") {
             let root = self.watch.root();
-            let path = root.join(&root.join("", folder), program);
+            let path = root.join(&root.join(dir, &folder), program);
             if self.watch.stat(&path).is_some() {
                 return;
             }
         }
     }
 
-    fn succeeds(&self, dir: &str, command: &str) -> bool {
+    fn succeeds(&self, environment: &EnvironmentOverlay, dir: &str, command: &str) -> bool {
         Command::new("/bin/sh")
             .args(["-c", "--", command])
+            .envs(environment.variables())
             .current_dir(self.watch.root().on_disk(dir))
             .stdin(Stdio::null())
             .stdout(Stdio::null())

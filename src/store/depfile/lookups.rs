@@ -4,6 +4,7 @@
 use indexmap::IndexSet;
 
 use crate::graph::{Graph, Job};
+use crate::support::environment::EnvironmentOverlay;
 use crate::support::paths::Root;
 
 type PathSet = IndexSet<String, foldhash::fast::RandomState>;
@@ -12,13 +13,26 @@ pub struct Lookups<'a> {
     pub root: &'a Root,
     graph: &'a Graph,
     job: &'a Job,
+    environment: &'a EnvironmentOverlay,
     found: PathSet,
     missed: PathSet,
 }
 
 impl<'a> Lookups<'a> {
-    pub fn new(root: &'a Root, graph: &'a Graph, job: &'a Job) -> Self {
-        Self { root, graph, job, found: PathSet::default(), missed: PathSet::default() }
+    pub fn new(
+        root: &'a Root,
+        graph: &'a Graph,
+        job: &'a Job,
+        environment: &'a EnvironmentOverlay,
+    ) -> Self {
+        Self {
+            root,
+            graph,
+            job,
+            environment,
+            found: PathSet::default(),
+            missed: PathSet::default(),
+        }
     }
 
     /// The folder in which the command starts.
@@ -33,8 +47,7 @@ impl<'a> Lookups<'a> {
 
     /// The folders that an environment variable lists. An empty one is the command's own.
     pub fn folders_in_variable(&self, name: &str) -> Vec<String> {
-        let Ok(list) = std::env::var(name) else { return Vec::new() };
-        list.split(':').map(|folder| self.path(folder)).collect()
+        self.environment.folders(name).iter().map(|folder| self.path(folder)).collect()
     }
 
     /// The files that the job declares as inputs. A compile's source is the first.

@@ -13,6 +13,7 @@ use self::compiler::SourceScanner;
 use self::lookups::Lookups;
 pub use self::syntax::{Depfile, MISSED_TARGET, spell_names};
 use crate::graph::{Graph, Job, JobId, StepKind};
+use crate::support::environment::EnvironmentOverlay;
 use crate::support::paths::Root;
 
 /// How many names that lead nowhere one warning gives.
@@ -31,8 +32,13 @@ pub struct Reported {
 }
 
 /// The error says why the job must count as failed.
-pub fn reported(root: &Root, graph: &Graph, job: &Job) -> Result<Reported, String> {
-    InputFinder::new(root, graph).find(job)
+pub fn reported(
+    root: &Root,
+    graph: &Graph,
+    job: &Job,
+    environment: &EnvironmentOverlay,
+) -> Result<Reported, String> {
+    InputFinder::new(root, graph).find(job, environment)
 }
 
 /// The jobs that make what an earlier stage has found that a job is going to read.
@@ -75,7 +81,11 @@ impl<'a> InputFinder<'a> {
         Self { root, graph, scanner: SourceScanner::default() }
     }
 
-    pub fn find(&mut self, job: &Job) -> Result<Reported, String> {
+    pub fn find(
+        &mut self,
+        job: &Job,
+        environment: &EnvironmentOverlay,
+    ) -> Result<Reported, String> {
         let kind = job.run_options.kind;
         if job.depfile.is_none() && kind.is_none() {
             return Ok(Reported::default());
@@ -87,7 +97,7 @@ impl<'a> InputFinder<'a> {
             None => String::new(),
         };
 
-        let mut lookups = Lookups::new(self.root, self.graph, job);
+        let mut lookups = Lookups::new(self.root, self.graph, job, environment);
         let mut arguments = Arguments::split(&job.command);
         // Any other command may well write the files that its options name.
         if kind.is_some() {
