@@ -114,7 +114,8 @@ impl<'a> Recorder<'a> {
             record.inputs.push(FileDigest { file, digest });
         }
 
-        let reported = depfile::reported(root, graph, self.job)?;
+        let reported =
+            depfile::reported(root, graph, self.job, self.context.environment(self.job))?;
         let mut missed: HashSet<&str> = accesses.iter().filter_map(TimedAccess::missed).collect();
         let own_folder = root.own_folder();
         let is_input = |path: &&str| {
