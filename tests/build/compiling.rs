@@ -218,3 +218,32 @@ fn jobs_that_share_a_depfile_each_follow_their_own_list() {
         }
     }
 }
+
+#[test]
+fn a_compile_follows_the_links_that_lead_to_a_system_header() {
+    // GCC lists the real path only where that is shorter, so the links have long names.
+    for (option, name, link, target) in [
+        ("-isystem", "n.h", "long-include", "vN"),
+        ("-idirafter", "n.h", "long-include", "vN"),
+        ("-isystem", "other.h", "long-include/other.h", "../vN/n.h"),
+        ("-isystem", "lib/outer.h", "long-include/lib", "../vN"),
+    ] {
+        let space = app("");
+        let flags = format!("{{cflags: [{option}, {}]}}", space.path("long-include").display());
+        space.edit("sbs.yaml", "{}", &flags);
+        space.write("main.c", printing(&format!("#include <{name}>"), "N"));
+        for number in [1, 2] {
+            space.write(&format!("v{number}/n.h"), format!("#define N {number}"));
+            space.write(&format!("v{number}/outer.h"), "#include \"n.h\"");
+        }
+        for number in [1, 2] {
+            let target = target.replace('N', &number.to_string());
+            space
+                .sh(&format!("mkdir -p `dirname {link}`; ln -sfn {target} {link}; sleep 0.02"))
+                .ok();
+            space.sbs("").ok();
+            prints(&space, number);
+        }
+        assert_eq!(jobs_run(&space, &[]), 0);
+    }
+}

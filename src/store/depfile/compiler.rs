@@ -9,6 +9,7 @@ use regex::bytes::Regex;
 
 use super::arguments::{Arguments, possible_names};
 use super::lookups::Lookups;
+use super::{includes, system_headers};
 use crate::support::paths;
 
 /// Options whose value is a file that the compiler reads.
@@ -25,8 +26,6 @@ const FILE_OPTIONS: &[&str] = &[
     "-fsanitize-blacklist",
     "-fsanitize-ignorelist",
 ];
-const INCLUDE_OPTIONS: &[&str] = &["-I", "-iquote", "-isystem", "-idirafter"];
-const INCLUDE_VARIABLES: &[&str] = &["CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"];
 
 /// The system's headers use neither directive, and are most of what a compile reads.
 const SYSTEM_FOLDERS: [&str; 2] = ["/usr/include/", "/usr/lib/"];
@@ -35,8 +34,6 @@ const SYSTEM_FOLDERS: [&str; 2] = ["/usr/include/", "/usr/lib/"];
 static ASSEMBLER_DIRECTIVE: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r#"(?i-u)\.(incbin|include)\b(?:[ \t]|\\t)*([\\"])?"?(?:([^"\\\n]+)\\?")?"#).unwrap()
 });
-static INCLUDE_DIRECTIVE: LazyLock<Regex> =
-    LazyLock::new(|| Regex::new(r#"(?-u)#[ \t]*include[ \t]*[<"]([^">\n]+)"#).unwrap());
 
 pub fn add_option_files(arguments: &Arguments, lookups: &mut Lookups) {
     let mut folders = vec![lookups.dir().to_owned()];
@@ -72,16 +69,13 @@ pub struct SourceScanner {
 impl SourceScanner {
     /// `lookups` holds what the depfile lists.
     pub fn add_unlisted_files(&mut self, arguments: &Arguments, lookups: &mut Lookups) {
-        let mut folders = vec![lookups.dir().to_owned()];
-        folders.extend(arguments.folders(INCLUDE_OPTIONS, lookups));
-        for variable in INCLUDE_VARIABLES {
-            folders.extend(lookups.folders_in_variable(variable));
-        }
+        let folders = includes::folders(arguments, lookups);
         let source = lookups.declared().next();
         let is_own_code = |path: &&str| !SYSTEM_FOLDERS.iter().any(|it| path.starts_with(it));
         let listed = lookups.found().filter(|&path| Some(path) != source).filter(is_own_code);
         let mut texts: Vec<String> = source.into_iter().chain(listed).map(String::from).collect();
 
+        system_headers::add_paths_through_links(&texts, arguments, lookups);
         if let Some(source) = source {
             add_precompiled_headers(source, &folders, arguments, lookups);
         }
@@ -172,13 +166,8 @@ fn add_precompiled_headers(
     lookups: &mut Lookups,
 ) {
     let text = lookups.read(source);
-    let mut names: Vec<String> =
-        arguments.values(&["-include"]).into_iter().map(String::from).collect();
-    for directive in INCLUDE_DIRECTIVE.captures_iter(&text) {
-        names.push(String::from_utf8_lossy(&directive[1]).into_owned());
-    }
     let beside_source = paths::parent(source).to_owned();
-    for name in names {
+    for name in includes::forced(arguments).chain(includes::named_in(&text)) {
         for folder in std::iter::once(&beside_source).chain(folders) {
             let header = lookups.root.resolve(folder, &name);
             if lookups.add_if_present(format!("{header}.gch")) {

@@ -3,10 +3,12 @@
 
 mod arguments;
 mod compiler;
+mod includes;
 mod linker;
 mod lookups;
 mod modules;
 mod syntax;
+mod system_headers;
 
 use self::arguments::Arguments;
 use self::compiler::SourceScanner;
