@@ -10,6 +10,7 @@ use std::path::Path;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::folder::{self, FolderEntry};
+use super::reachable;
 use crate::support::paths::Root;
 use crate::support::stat::Signature;
 
@@ -42,31 +43,21 @@ pub struct FoundFile {
 pub fn find(root: &Root, name: &str) -> Option<FoundFile> {
     let path = root.on_disk(name);
     let own = Signature::of_entry(&path)?;
-    let mut found = FoundFile { signature: followed(&path, own), has_links: own.is_link() };
+    let signature = if own.is_link() { reachable::through_link(&path, own) } else { own };
+    let mut found = FoundFile { signature, has_links: own.is_link() };
     if found.signature.is_dir() {
+        let below = reachable::below(root, FolderEntry::at(root, name)?);
         let mut hasher = Xxh3::new();
-        for entry in folder::contents(root, &FolderEntry::at(root, name)?) {
-            let Signature { modified, changed, size, inode, .. } =
-                followed(&entry.path, entry.signature);
+        for entry in below.entries {
+            let Signature { modified, changed, size, inode, .. } = entry.signature;
             (modified, changed, size, inode).hash(&mut hasher);
             found.signature.modified = found.signature.modified.max(modified);
             found.signature.changed = found.signature.changed.max(changed);
-            found.has_links |= entry.signature.is_link();
         }
         found.signature.size = hasher.finish();
+        found.has_links |= below.has_links;
     }
     Some(found)
-}
-
-/// The signature of what a link leads to, mixed with the link's own, so that pointing it elsewhere
-/// shows even if it is pointed back. Anything else keeps its signature.
-fn followed(path: &Path, own: Signature) -> Signature {
-    if !own.is_link() {
-        return own;
-    }
-    let Ok(target) = path.metadata().map(Signature::from) else { return own };
-    let link = own.inode.rotate_left(32) ^ own.modified as u64;
-    Signature { changed: target.changed.max(own.changed), inode: target.inode ^ link, ..target }
 }
 
 /// Whether a digest is of what links lead to, or of the links themselves.
@@ -88,13 +79,13 @@ pub fn of_content(root: &Root, name: &str, signature: &Signature, links: Links) 
     if signature.is_dir()
         && let Some(top) = FolderEntry::at(root, name)
     {
-        for entry in folder::contents(root, &top) {
-            let signature = match links {
-                Links::Followed => followed(&entry.path, entry.signature),
-                Links::AsText => entry.signature,
-            };
+        let entries = match links {
+            Links::Followed => reachable::below(root, top).entries,
+            Links::AsText => folder::contents(root, &top),
+        };
+        for entry in entries {
             hasher.update(entry.name.as_os_str().as_bytes());
-            feed(&mut hasher, &entry.path, &signature);
+            feed(&mut hasher, &entry.path, &entry.signature);
         }
     }
     Digest::from_hash(hasher.digest())

@@ -1,5 +1,5 @@
-//! Lists all that lies below a folder, for the digest of a folder and for removing one.
-//! Links are listed, and never entered.
+//! Lists all that lies below a folder, for the digest that its maker goes by and for removing it.
+//! Links are listed, and never entered. `reachable` is the same for a folder's readers.
 
 use std::fs;
 use std::path::PathBuf;

@@ -6,6 +6,7 @@ mod faults;
 mod files;
 mod inputs;
 mod limits;
+mod links;
 mod model;
 mod product_model;
 mod stale;
