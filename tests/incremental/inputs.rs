@@ -60,6 +60,25 @@ fn a_prebuilt_library_that_a_tool_loads_is_an_input() {
     }
 }
 
+#[test]
+fn origin_is_the_folder_of_the_real_program() {
+    for (link, run) in
+        [("../m/bin/gen tools/gen", "tools/gen"), ("../m/bin tools/bin", "tools/bin/gen")]
+    {
+        let space = Space::project(&format!("targets: {{t: {{outputs: [o], run: {run} > o}}}}"));
+        space.sh(&format!("mkdir -p tools m/bin; ln -s {link}")).ok();
+        for value in [1, 2] {
+            library_and_tool(&space, value);
+            space.sh("cc -shared -fPIC m/v.c -o m/libv.so").ok();
+            space
+                .sh("test -e m/bin/gen || cc m/gen.c -Lm -lv -Wl,-rpath,'$ORIGIN/..' -o m/bin/gen")
+                .ok();
+            space.rebuilds("", &["o"]);
+            assert_eq!(space.read("o"), value.to_string());
+        }
+    }
+}
+
 fn library_and_tool(space: &Space, value: u32) {
     space.write("m/v.c", format!("int v(void) {{ return {value}; }}"));
     space.write(

@@ -2,6 +2,7 @@
 //! A program stays the same, byte for byte, when a library that it links changes.
 
 use std::fs::File;
+use std::path::Path;
 
 use elf::ElfStream;
 use elf::abi::{DT_NEEDED, DT_RPATH, DT_RUNPATH, SHT_DYNAMIC};
@@ -10,7 +11,8 @@ use indexmap::IndexSet;
 
 use crate::engine::context::BuildContext;
 use crate::graph::{FileId, Job};
-use crate::support::{paths, programs};
+use crate::support::paths::{self, Root};
+use crate::support::programs;
 
 /// Of those `files` that are programs of the project, the libraries that come from the project.
 /// The files must have been observed.
@@ -62,11 +64,10 @@ fn named_in_header(context: &BuildContext, job: &Job, file: FileId) -> Option<Ve
         tagged.filter_map(|entry| strings.get(entry.d_val() as usize).ok())
     };
 
-    let origin = root.absolute(paths::parent(&name));
-    let mut folders: Vec<String> = values(&[DT_RUNPATH, DT_RPATH])
-        .flat_map(|list| list.split(':'))
-        .map(|folder| folder.replace("${ORIGIN}", &origin).replace("$ORIGIN", &origin))
-        .collect();
+    let origins = origins(root, &name);
+    let with_each_origin = |path| origins.iter().map(move |origin| expand_origin(path, origin));
+    let run_path = values(&[DT_RUNPATH, DT_RPATH]).flat_map(|list| list.split(':'));
+    let mut folders: Vec<String> = run_path.flat_map(with_each_origin).collect();
     folders.extend(programs::library_folders_in(&job.command));
     let environment = context.environment(job);
     if environment.get("LD_LIBRARY_PATH").is_some_and(|list| !list.is_empty()) {
@@ -76,12 +77,28 @@ fn named_in_header(context: &BuildContext, job: &Job, file: FileId) -> Option<Ve
     let mut places = Vec::new();
     for library in values(&[DT_NEEDED]) {
         if library.contains('/') {
-            places.push(library.to_owned());
+            places.extend(with_each_origin(library));
         } else {
             places.extend(folders.iter().map(|folder| format!("{folder}/{library}")));
         }
     }
-    let places = places.iter().map(|place| root.join(&job.run_options.dir, place));
+    // The real file is the one that is loaded. A path that keeps its links shows their re-pointing.
+    let dir = &job.run_options.dir;
+    let places = places.iter().flat_map(|place| [root.resolve(dir, place), root.join(dir, place)]);
     let found = places.filter(|place| root.on_disk(place).is_file());
     Some(found.map(|place| context.disk.intern(&place)).collect())
+}
+
+/// The folders that `$ORIGIN` may mean: for a program that of the real file, and for a library
+/// the one in which it was found.
+fn origins(root: &Root, file: &str) -> Vec<String> {
+    let mut origins = vec![root.absolute(paths::parent(file))];
+    let real = root.on_disk(file).canonicalize().ok();
+    origins.extend(real.as_deref().and_then(Path::to_str).map(|it| paths::parent(it).to_owned()));
+    origins.dedup();
+    origins
+}
+
+fn expand_origin(path: &str, origin: &str) -> String {
+    path.replace("${ORIGIN}", origin).replace("$ORIGIN", origin)
 }
