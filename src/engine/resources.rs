@@ -7,6 +7,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use super::context::BuildContext;
+use super::gnumake::DescriptorBudget;
 use super::job::ProcessEnv;
 use super::job::sub_make::IdCounters;
 use super::reporter::Reporter;
@@ -28,6 +29,8 @@ pub struct Resources<'a> {
     pub signals: Signals,
     /// Numbers a job that runs again, and the recipes of sub-makes.
     pub ids: Arc<IdCounters>,
+    /// The descriptors that the jobs of the present stage leave for those recipes.
+    pub recipe_budget: Arc<DescriptorBudget>,
     /// By their index in the graph.
     pools: HashMap<usize, Arc<OpenPool>>,
     /// The folders to trace, or none where this system cannot.
@@ -68,6 +71,7 @@ impl<'a> Resources<'a> {
             process_env: Arc::new(process_env),
             jobserver,
             signals,
+            recipe_budget: Arc::new(DescriptorBudget::new(0)),
             pools: HashMap::default(),
             scope: OnceCell::new(),
             has_warned_of_open_files: false,
@@ -92,10 +96,11 @@ impl<'a> Resources<'a> {
         self.pools.get(&graph.pool_of(job)?).cloned()
     }
 
-    /// The limits as they stand now.
-    pub fn limits(
-        &self,
+    /// Gives the limits for a stage's jobs as they stand now, and sets that for their recipes.
+    pub fn set_limits(
+        &mut self,
         graph: &Graph,
+        jobs: JobRange,
         slots: usize,
         settings: &BuildSettings,
         is_traced: bool,
@@ -106,12 +111,14 @@ impl<'a> Resources<'a> {
             Some(pool) => PoolLimit { size: pool.size, is_remote: pool.is_remote },
             None => closed,
         };
-        let sub_makes = graph.jobs().iter().filter(|job| job.run_options.submake).count();
+        let sub_makes = jobs.iter().filter(|&job| graph[job].run_options.submake).count();
+        let shares = descriptors::share_out(is_traced, jobs.count(), sub_makes);
+        self.recipe_budget = Arc::new(DescriptorBudget::new(shares.for_recipes));
         Limits {
             slots,
             pools: (0..graph.pools.len()).map(limit).collect(),
             memory: settings.memory.or_else(memory::available).unwrap_or(u64::MAX),
-            max_started: descriptors::max_jobs(is_traced, sub_makes),
+            max_started: shares.max_jobs,
         }
     }
 

@@ -53,12 +53,23 @@ pub fn available() -> usize {
     })
 }
 
-/// How many jobs can have started and not yet ended, if up to `sub_makes` of them are makes.
-pub fn max_jobs(is_traced: bool, sub_makes: usize) -> usize {
+/// How a stage's jobs, and the recipes of those that are makes, divide what is `available`.
+pub struct DescriptorShares {
+    /// How many jobs can have started and not yet ended.
+    pub max_jobs: usize,
+    /// What those leave for all recipes together, beyond the first of each make.
+    pub for_recipes: usize,
+}
+
+/// `sub_makes` of the `jobs` are makes.
+pub fn share_out(is_traced: bool, jobs: usize, sub_makes: usize) -> DescriptorShares {
     let per_job = if is_traced { PER_JOB + PER_TRACE } else { PER_JOB };
-    let if_all_are_makes = available() / (per_job + PER_SUB_MAKE);
-    let beside_every_make = available().saturating_sub(sub_makes * PER_SUB_MAKE) / per_job;
-    if_all_are_makes.max(beside_every_make).max(1)
+    let for_jobs = if sub_makes == 0 { available() } else { available() / 4 * 3 };
+    let if_all_are_makes = for_jobs / (per_job + PER_SUB_MAKE);
+    let beside_every_make = for_jobs.saturating_sub(sub_makes * PER_SUB_MAKE) / per_job;
+    let max_jobs = if_all_are_makes.max(beside_every_make).max(1);
+    let taken = max_jobs.min(jobs) * per_job + max_jobs.min(sub_makes) * PER_SUB_MAKE;
+    DescriptorShares { max_jobs, for_recipes: available().saturating_sub(taken) }
 }
 
 /// The warning for a build that runs fewer jobs at once than it was asked to.

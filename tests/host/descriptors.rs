@@ -63,3 +63,21 @@ fn closed_standard_streams_lose_no_job_and_spoil_no_file() {
         assert_eq!([space.read("done1"), space.read("done2")], ["whole\n", "whole\n"], "{way}");
     }
 }
+
+#[test]
+fn recipes_of_several_makes_and_ordinary_jobs_share_one_limit() {
+    for way in BUILDS {
+        let space = jobs(40, "sleep 0.3; touch done$1");
+        let mut makes = String::from("targets:\n");
+        for name in ["a", "b"] {
+            let makefile =
+                format!("all: $(shell seq 40)\n$(shell seq 40):\n\t@cd ..; sh job.sh {name}$@\n");
+            space.write(&format!("{name}/Makefile"), makefile);
+            makes += &format!("  {name}: {{rule: make, sources: [{name}]}}\n");
+        }
+        space.edit("sbs.yaml", "targets:\n", &makes);
+        let ran = space.as_typed(&format!("ulimit -n 256; sbs {way} -j120")).ok();
+        ran.never_says("not logged").never_says("Too many");
+        assert_eq!(finished(&space), 120, "{way}");
+    }
+}

@@ -8,6 +8,7 @@ use foldhash::HashMap;
 use crate::exec::sync::lock;
 use crate::log::event::MakeId;
 
+/// One for all the runs of make that go on at once, since they are in one process.
 pub struct DescriptorBudget {
     total: usize,
     usage: Mutex<Usage>,
@@ -17,6 +18,23 @@ pub struct DescriptorBudget {
 struct Usage {
     descriptors: usize,
     running_lines: HashMap<MakeId, usize>,
+    /// By its top make, each run that holds descriptors.
+    runs: HashMap<MakeId, RunUsage>,
+}
+
+#[derive(Default)]
+struct RunUsage {
+    reservations: usize,
+    /// As of its last request.
+    sub_makes: usize,
+}
+
+pub struct LineRequest {
+    pub top_make: MakeId,
+    pub make: MakeId,
+    pub descriptors: usize,
+    /// How many of the run's lines may be waiting for lines of their own.
+    pub sub_makes: usize,
 }
 
 pub enum Admission<'a> {
@@ -31,6 +49,7 @@ pub enum Admission<'a> {
 pub struct Reservation<'a> {
     budget: &'a DescriptorBudget,
     descriptors: usize,
+    top_make: MakeId,
     /// None once the line has ended.
     make: Option<MakeId>,
 }
@@ -40,18 +59,25 @@ impl DescriptorBudget {
         Self { total, usage: Mutex::default() }
     }
 
-    /// `sub_makes` says how many of the running lines may be waiting for lines of their own.
-    pub fn admit(&self, make: MakeId, descriptors: usize, sub_makes: usize) -> Admission<'_> {
-        let mut usage = lock(&self.usage);
+    pub fn admit(&self, request: LineRequest) -> Admission<'_> {
+        let LineRequest { top_make, make, descriptors, sub_makes } = request;
+        let usage = &mut *lock(&self.usage);
+        let run = usage.runs.entry(top_make).or_default();
+        run.sub_makes = sub_makes;
         let make_is_busy = usage.running_lines.contains_key(&make);
         // A quarter is kept for makes with no line running: until they get one, the lines that
         // started them cannot end.
         let allowed = if make_is_busy { self.total / 4 * 3 } else { self.total };
-        if usage.descriptors + descriptors <= allowed || usage.descriptors == 0 {
+        // Room for a run's first line is set aside as the run starts.
+        if usage.descriptors + descriptors <= allowed || run.reservations == 0 {
+            run.reservations += 1;
             usage.descriptors += descriptors;
             *usage.running_lines.entry(make).or_default() += 1;
-            Admission::Granted(Reservation { budget: self, descriptors, make: Some(make) })
-        } else if make_is_busy || usage.running_lines.values().sum::<usize>() > sub_makes {
+            let make = Some(make);
+            return Admission::Granted(Reservation { budget: self, descriptors, top_make, make });
+        }
+        let may_be_waiting: usize = usage.runs.values().map(|run| run.sub_makes).sum();
+        if make_is_busy || usage.running_lines.values().sum::<usize>() > may_be_waiting {
             Admission::Later
         } else {
             Admission::Refused
@@ -81,5 +107,10 @@ impl Drop for Reservation<'_> {
     fn drop(&mut self) {
         self.line_ended();
         self.give_back(self.descriptors);
+        let runs = &mut lock(&self.budget.usage).runs;
+        match runs.get_mut(&self.top_make) {
+            Some(run) if run.reservations > 1 => run.reservations -= 1,
+            _ => drop(runs.remove(&self.top_make)),
+        }
     }
 }

@@ -20,6 +20,7 @@ mod stage;
 mod stand_in;
 mod tracker;
 
+pub use self::budget::DescriptorBudget;
 pub use self::invocation::{MakeArguments, command_line};
 pub use self::run::MakeHooks;
 pub use self::settings::{MakeContext, MakeRun, OutputMode};

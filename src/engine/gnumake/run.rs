@@ -10,6 +10,7 @@ use std::{io, thread};
 use rustix::fs::fstat;
 use rustix::process::Pid;
 
+use super::budget::DescriptorBudget;
 use super::capture::{Inode, OutputDestination, OutputSource};
 use super::folder::{self, MakeFolder};
 use super::history::{HistoryOptions, MakeHistory};
@@ -24,7 +25,9 @@ use super::settings::{MakeContext, MakeRun, OutputMode};
 use super::tracker::MakeJobTracker;
 use crate::exec::sync::lock;
 use crate::exec::trace::{self, TraceScope};
-use crate::exec::{Control, Executor, JobCommand, LocalExecutor, Observer, Streams, signals, temp};
+use crate::exec::{
+    Control, Executor, JobCommand, LocalExecutor, Observer, Streams, descriptors, signals, temp,
+};
 use crate::log::event::Make;
 use crate::support::error::{IoContext, Result};
 
@@ -61,7 +64,8 @@ impl MakeRun {
         let executor = LocalExecutor::without_groups();
         let tracing = self.scope(context).map(|scope| LineTracing { executor: &executor, scope });
         let child = OnceLock::new();
-        self.supervise(context, tracing.as_ref(), &child, |hooks| {
+        let budget = DescriptorBudget::new(descriptors::available());
+        self.supervise(context, &budget, tracing.as_ref(), &child, |hooks| {
             let mut command = JobCommand::new(&self.argv, &self.dir);
             command.streams = Streams::Terminal;
             hooks.attach(&mut command);
@@ -75,15 +79,17 @@ impl MakeRun {
     pub fn run_with(
         &self,
         context: &MakeContext,
+        budget: &DescriptorBudget,
         run_make: impl FnOnce(MakeHooks) -> io::Result<ExitStatus>,
     ) -> Result<ExitStatus> {
-        self.supervise(context, None, &OnceLock::new(), run_make)
+        self.supervise(context, budget, None, &OnceLock::new(), run_make)
     }
 
     /// Serves the stand-ins for as long as `run_make` takes, and then concludes the history.
     fn supervise(
         &self,
         context: &MakeContext,
+        budget: &DescriptorBudget,
         tracing: Option<&LineTracing>,
         child: &OnceLock<ProcessHandle>,
         run_make: impl FnOnce(MakeHooks) -> io::Result<ExitStatus>,
@@ -101,8 +107,12 @@ impl MakeRun {
         let history = self.open_history(context, &folder);
         let router = &OutputRouter::new(tracker, folder.stand_in_prefix(), stop);
         let is_raw = self.output == OutputMode::Raw;
-        let server =
-            &Server::new(context, &history, LineServer { tracker, router, tracing, is_raw });
+        let server = &Server::new(
+            context,
+            &history,
+            LineServer { tracker, router, tracing, is_raw },
+            budget,
+        );
 
         let status = thread::scope(|threads| {
             // Dropping this, however the closure ends, is what stops the threads.

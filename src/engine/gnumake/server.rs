@@ -5,7 +5,7 @@ use std::os::fd::{BorrowedFd, OwnedFd};
 use std::sync::{Mutex, Once};
 use std::thread::{self, Scope};
 
-use super::budget::{Admission, DescriptorBudget, Reservation};
+use super::budget::{Admission, DescriptorBudget, LineRequest, Reservation};
 use super::history::MakeHistory;
 use super::invocation::{Invocation, MakeArguments, command_line};
 use super::line::LineServer;
@@ -24,7 +24,7 @@ pub struct Server<'a> {
     router: &'a OutputRouter<'a>,
     history: &'a MakeHistory<'a>,
     lines: LineServer<'a>,
-    budget: DescriptorBudget,
+    budget: &'a DescriptorBudget,
     warned_of_waiting: Once,
     warned_of_refusal: Once,
     warned_of_untraced_make: Once,
@@ -35,6 +35,7 @@ impl<'a> Server<'a> {
         context: &'a MakeContext<'a>,
         history: &'a MakeHistory<'a>,
         lines: LineServer<'a>,
+        budget: &'a DescriptorBudget,
     ) -> Self {
         Self {
             context,
@@ -42,7 +43,7 @@ impl<'a> Server<'a> {
             router: lines.router,
             history,
             lines,
-            budget: DescriptorBudget::new(descriptors::available()),
+            budget,
             warned_of_waiting: Once::new(),
             warned_of_refusal: Once::new(),
             warned_of_untraced_make: Once::new(),
@@ -77,8 +78,16 @@ impl<'a> Server<'a> {
     }
 
     fn admit(&self, stand_in: &Connection, line: &RecipeLine) -> Option<Reservation<'_>> {
-        let sub_makes = lock(self.tracker).open_makes().len().saturating_sub(1);
-        match self.budget.admit(MakeId(line.make), self.lines.descriptors_per_line(), sub_makes) {
+        let request = {
+            let tracker = lock(self.tracker);
+            LineRequest {
+                top_make: tracker.top,
+                make: MakeId(line.make),
+                descriptors: self.lines.descriptors_per_line(),
+                sub_makes: tracker.open_makes().len().saturating_sub(1),
+            }
+        };
+        match self.budget.admit(request) {
             Admission::Granted(reservation) => return Some(reservation),
             Admission::Later => {
                 self.warned_of_waiting.call_once(|| {

@@ -7,7 +7,7 @@ use std::process::ExitStatus;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use crate::engine::gnumake::{MakeContext, MakeHooks, MakeRun, OutputMode};
+use crate::engine::gnumake::{DescriptorBudget, MakeContext, MakeHooks, MakeRun, OutputMode};
 use crate::exec::clock::Clock;
 use crate::exec::{Control, Outcome, Streams};
 use crate::graph::{Graph, Job};
@@ -41,6 +41,7 @@ impl IdCounters {
 pub struct SubMake {
     pub parent: JobSerial,
     pub numbers: Arc<IdCounters>,
+    pub recipe_budget: Arc<DescriptorBudget>,
     pub send: Box<dyn Fn(Event) + Send + Sync>,
 }
 
@@ -92,7 +93,7 @@ impl SubMake {
             owner: (*job.owner).clone(),
         };
         let mut outcome = Err(Error::new("the make was not started"));
-        make.run_with(&context, |hooks| {
+        make.run_with(&context, &self.recipe_budget, |hooks| {
             outcome = run_command(hooks);
             let exit_code = outcome.as_ref().map_or(126, |outcome| outcome.exit_code);
             Ok(ExitStatus::from_raw(exit_code << 8))

@@ -73,8 +73,13 @@ impl<'a, 'log> StageRun<'a, 'log> {
         self.resources.jobserver.reset(self.slots);
         let scope =
             if wants_tracing && has_work { self.resources.trace_scope(&context) } else { None };
-        let limits =
-            self.resources.limits(&context.graph, self.slots, self.settings, scope.is_some());
+        let limits = self.resources.set_limits(
+            &context.graph,
+            self.jobs,
+            self.slots,
+            self.settings,
+            scope.is_some(),
+        );
         let mut order = InitialOrder::new(self.records, self.stage.history, self.jobs, limits)?;
         let schedule = &mut order.schedule;
         let may_run = self.mark_staleness(schedule, stale);

@@ -64,7 +64,12 @@ impl Workers {
         let sub_make = options.submake.then(|| {
             let sender = self.sender.clone();
             let send = Box::new(move |event| sender.send(Message::Log(event)));
-            SubMake { parent: description.serial, numbers: resources.ids.clone(), send }
+            SubMake {
+                parent: description.serial,
+                numbers: resources.ids.clone(),
+                recipe_budget: resources.recipe_budget.clone(),
+                send,
+            }
         });
         let worker = Worker { description, control: control.clone(), slot, held_for: Vec::new() };
         self.by_job.insert(job, worker);
