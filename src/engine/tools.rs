@@ -23,12 +23,13 @@ struct ToolFinder<'a> {
     path: Vec<String>,
     has_relative_path: bool,
     on_path: HashMap<String, Option<FileId>>,
+    is_folder: HashMap<FileId, bool>,
 }
 
 impl<'a> ToolFinder<'a> {
     fn new(context: &'a BuildContext) -> Self {
-        let (path, on_path) = Default::default();
-        Self { context, place: None, path, has_relative_path: false, on_path }
+        let (path, on_path, is_folder) = Default::default();
+        Self { context, place: None, path, has_relative_path: false, on_path, is_folder }
     }
 
     fn tools_of(&mut self, job: &'a Job) -> Vec<FileId> {
@@ -41,12 +42,24 @@ impl<'a> ToolFinder<'a> {
             tools.extend(tool.filter(is_new));
         };
         for name in programs::named_in(&job.command) {
-            add(self.find(job, &name));
+            let tool = self.find(job, &name);
+            // No shell runs a folder, so the name was misread, and the folder may be huge.
+            add(tool.filter(|&tool| !name.contains('/') || !self.is_folder(tool)));
         }
         for name in &job.run_options.tools {
             add(self.find(job, name));
         }
         tools
+    }
+
+    /// Most tools were files in the last build too, and need no look at the disk.
+    fn is_folder(&mut self, tool: FileId) -> bool {
+        let BuildContext { root, disk, .. } = self.context;
+        *self.is_folder.entry(tool).or_insert_with(|| {
+            let table = disk.read();
+            let was_file = table.observation(tool).is_some_and(|it| it.signature.is_file());
+            !was_file && root.on_disk(&table.files[tool]).is_dir()
+        })
     }
 
     fn use_path_of(&mut self, job: &'a Job) {

@@ -11,6 +11,8 @@ pub enum Token<'a> {
     Input(&'a str),
     /// `;`, `&`, `|` or a line's end.
     Separator,
+    /// `;;` or `;&`, which end a branch of a `case`.
+    CaseEnd,
     OpenSubshell,
     CloseSubshell,
 }
@@ -38,6 +40,10 @@ impl<'a, V: FnMut(Token<'a>)> Lexer<'a, V> {
                 b'<' | b'>' => self.redirection(),
                 b'(' => self.operator(Token::OpenSubshell),
                 b')' => self.operator(Token::CloseSubshell),
+                b';' if matches!(self.peek(1), Some(b';' | b'&')) => {
+                    self.at += 1;
+                    self.operator(Token::CaseEnd);
+                }
                 b';' | b'&' | b'|' => self.operator(Token::Separator),
                 b'\n' => {
                     self.operator(Token::Separator);

@@ -21,6 +21,44 @@ fn an_interpreters_script_is_an_input() {
 }
 
 #[test]
+fn a_script_is_an_input_however_its_command_names_it() {
+    let commands = [
+        "awk -fgen.awk",
+        "cd sub; cd - >/dev/null; sh gen.sh",
+        "bash -O extglob +x gen.sh",
+        "env -C sub sh inner.sh",
+        "perl -Mstrict -Ipre gen.pl",
+    ];
+    let names = ["a", "b", "c", "d", "e"];
+    let mut project = String::from("targets:\n");
+    for (name, command) in names.iter().zip(commands) {
+        project += &format!("  {name}: {{outputs: [{name}], run: '{command} > {name}'}}\n");
+    }
+    let space = Space::project(&project);
+    for round in ["1", "2"] {
+        space.write("gen.sh", format!("printf {round}")).write("gen.pl", format!("print {round}"));
+        space.write("sub/inner.sh", format!("printf {round}"));
+        space.write("gen.awk", format!("BEGIN {{ printf {round} }}")).rebuilds("", &names);
+        assert_eq!(names.map(|name| space.read(name)), [round; 5]);
+    }
+}
+
+#[test]
+fn a_folder_is_never_taken_for_a_program() {
+    for command in [
+        "case x in ./data) ;; *) ;; esac",
+        "env -C ./data true",
+        "bash -c 'folders=(./data ./other)'",
+    ] {
+        let space = Space::project(&format!(
+            "targets: {{t: {{outputs: [o], run: \"{command}; touch o\"}}}}"
+        ));
+        space.write("data/a", "1").rebuilds("", &["o"]);
+        space.write("data/a", "2").rebuilds("", &[]);
+    }
+}
+
+#[test]
 fn a_script_that_the_job_writes_itself_is_no_reason_to_run_again() {
     let space =
         Space::project("targets: {t: {inputs: [in], outputs: [o], run: cp in t.sh; sh t.sh > o}}");
