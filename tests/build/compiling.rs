@@ -247,3 +247,29 @@ fn a_compile_follows_the_links_that_lead_to_a_system_header() {
         assert_eq!(jobs_run(&space, &[]), 0);
     }
 }
+
+#[test]
+fn a_compile_follows_its_profile_in_a_folder_of_profiles() {
+    for prefix in ["", "-fprofile-prefix-path=$$PWD"] {
+        let space = app(&format!("cflags: [-fprofile-generate, -fprofile-dir=data, {prefix}]"));
+        space.write("main.c", printing("", "1")).sbs("").ok();
+        space.sh("mv build/debug/bin/app train").ok();
+        space.edit("sbs.yaml", "-generate", "-use").sbs("").ok().says("not found");
+        space.sh("./train").ok();
+        space.sbs("--explain").ok().says("main.c.gcda").never_says("not found");
+        assert_eq!(jobs_run(&space, &[]), 0);
+    }
+}
+
+#[test]
+fn a_compile_that_writes_no_depfile_says_so_and_follows_its_includes() {
+    let space = app("includes: [inc], cflags: ['-Wp,-MMD,other.d']");
+    space.write("main.c", printing("#include <lib/outer.h>", "N"));
+    space.write("inc/lib/outer.h", "#include \"n.h\"");
+    for number in [1, 2] {
+        space.write("inc/lib/n.h", format!("#define N {number}"));
+        space.sbs("").ok().says("the compile of main.c did not write its depfile");
+        prints(&space, number);
+    }
+    assert_eq!(jobs_run(&space, &[]), 0);
+}

@@ -258,3 +258,40 @@ fn archives_that_need_each_other_may_follow_a_pushed_and_popped_state() {
     space.sbs("").ok();
     prints(&space, 3);
 }
+
+#[test]
+fn a_prebuilt_object_is_followed_though_it_is_named_like_a_temporary_one() {
+    for (ldlibs, object) in [("app.lto.o", "app.lto.o"), ("list.ld", "x.ltrans0.o")] {
+        let space = app(&format!("ldlibs: [{ldlibs}]"));
+        space.write("main.c", printing("int value(void);", "value()"));
+        space.write("list.ld", format!("INPUT({object})"));
+        follows(&space, |number| {
+            archive(&space, "unused.a", number);
+            space.sh(&format!("mv value.o {object}")).ok();
+        });
+    }
+}
+
+#[test]
+fn the_temporary_files_that_a_link_keeps_are_not_inputs() {
+    let space = app("cflags: [-flto], ldflags: [-save-temps]");
+    space.write("main.c", printing("", "1"));
+    assert_eq!([jobs_run(&space, &[]), jobs_run(&space, &[])], [2, 0]);
+}
+
+#[test]
+fn a_link_that_optimises_follows_what_its_assembler_includes() {
+    // With a fixed seed, the object and the archive are the same whatever the blob holds.
+    let space = Space::project(
+        "vars: {cflags: [-flto, -frandom-seed=1], ar: gcc-ar}\ntargets:
+          blob: {rule: lib, sources: [blob.c]}
+          app:  {rule: exe, sources: [main.c], needs: [blob]}",
+    );
+    space.write("blob.h", r#"__asm__(".data\nblob: .incbin \"blob.bin\"\n.text");"#);
+    space.write(
+        "blob.c",
+        "#include \"blob.h\"\nextern char blob[]; int value(void) { return *blob; }",
+    );
+    space.write("main.c", printing("int value(void);", "value()"));
+    follows(&space, |number| _ = space.write("blob.bin", [number as u8]));
+}

@@ -9,7 +9,7 @@ use regex::bytes::Regex;
 
 use super::arguments::{Arguments, possible_names};
 use super::lookups::Lookups;
-use super::{includes, system_headers};
+use super::{includes, profiles, system_headers};
 use crate::support::paths;
 
 /// Options whose value is a file that the compiler reads.
@@ -43,21 +43,7 @@ pub fn add_option_files(arguments: &Arguments, lookups: &mut Lookups) {
             lookups.add(path);
         }
     }
-    add_profiles(arguments, lookups);
-}
-
-/// `-fprofile-use` may name a file or a folder. Alone, it means GCC's file beside the object, or Clang's.
-fn add_profiles(arguments: &Arguments, lookups: &mut Lookups) {
-    for name in arguments.words().filter_map(|word| word.strip_prefix("-fprofile-use=")) {
-        lookups.add(lookups.path(name));
-    }
-    if arguments.has_any(&["-fprofile-use", "-fbranch-probabilities"]) {
-        for object in arguments.values(&["-o"]) {
-            let stem = object.strip_suffix(".o").unwrap_or(object);
-            lookups.add(lookups.path(&format!("{stem}.gcda")));
-        }
-        lookups.add(lookups.path("default.profdata"));
-    }
+    profiles::add(arguments, lookups);
 }
 
 #[derive(Default)]
@@ -71,22 +57,43 @@ impl SourceScanner {
     pub fn add_unlisted_files(&mut self, arguments: &Arguments, lookups: &mut Lookups) {
         let folders = includes::folders(arguments, lookups);
         let source = lookups.declared().next();
-        let is_own_code = |path: &&str| !SYSTEM_FOLDERS.iter().any(|it| path.starts_with(it));
-        let listed = lookups.found().filter(|&path| Some(path) != source).filter(is_own_code);
-        let mut texts: Vec<String> = source.into_iter().chain(listed).map(String::from).collect();
-
+        let texts = own_code(lookups);
         system_headers::add_paths_through_links(&texts, arguments, lookups);
         if let Some(source) = source {
             add_precompiled_headers(source, &folders, arguments, lookups);
         }
-        if self.add_assembler_files(&mut texts, &folders, lookups) {
-            add_every_named_file(&texts, &folders, arguments, lookups);
+        self.add_assembler_files(texts, &folders, arguments, lookups);
+    }
+
+    /// Under link-time optimisation it is the link that runs the assembler, and the object stays the
+    /// same when the assembler's files change. `compile` holds what the compile's depfile lists.
+    pub fn add_files_assembled_at_link(
+        &mut self,
+        compile: &Lookups,
+        compile_arguments: &Arguments,
+        link_arguments: &Arguments,
+        link: &mut Lookups,
+    ) {
+        let mut folders = includes::folders(link_arguments, link);
+        folders.extend(includes::folders(compile_arguments, compile));
+        self.add_assembler_files(own_code(compile), &folders, compile_arguments, link);
+    }
+
+    fn add_assembler_files(
+        &mut self,
+        mut texts: Vec<String>,
+        folders: &[String],
+        arguments: &Arguments,
+        lookups: &mut Lookups,
+    ) {
+        if self.follow_directives(&mut texts, folders, lookups) {
+            add_every_named_file(&texts, folders, arguments, lookups);
         }
     }
 
     /// Follows the directives in `texts`, which grows by the files that they include.
     /// Returns whether some directive has its name from a macro.
-    fn add_assembler_files(
+    fn follow_directives(
         &mut self,
         texts: &mut Vec<String>,
         folders: &[String],
@@ -120,6 +127,14 @@ impl SourceScanner {
         }
         has_hidden_name
     }
+}
+
+/// A compile's source, and the headers that it has read, less the system's.
+fn own_code(lookups: &Lookups) -> Vec<String> {
+    let source = lookups.declared().next();
+    let is_own_code = |path: &&str| !SYSTEM_FOLDERS.iter().any(|it| path.starts_with(it));
+    let listed = lookups.found().filter(|&path| Some(path) != source).filter(is_own_code);
+    source.into_iter().chain(listed).map(String::from).collect()
 }
 
 /// Whether what follows the text is in a comment, going by its line alone.

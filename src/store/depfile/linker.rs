@@ -56,8 +56,7 @@ pub fn add_report(text: &str, arguments: &Arguments, lookups: &mut Lookups) {
     let rules = text.split_once("\n\n").map_or("", |(_, rules)| rules);
     let mut seen = HashSet::default();
     for name in rules.lines().filter_map(|line| line.strip_suffix(':')) {
-        let is_temporary = TEMPORARY_MARKS.iter().any(|it| paths::file_name(name).contains(it));
-        if is_temporary || !seen.insert(name) {
+        if !seen.insert(name) || is_kept_temporary(name, arguments) {
             continue;
         }
         // LLD does escape them. A name that fits neither way was the compiler's temporary file.
@@ -67,6 +66,21 @@ pub fn add_report(text: &str, arguments: &Arguments, lookups: &mut Lookups) {
             }
         }
     }
+}
+
+/// Whether the link has made this object itself, and may have left it there.
+fn is_kept_temporary(path: &str, arguments: &Arguments) -> bool {
+    let name = paths::file_name(path);
+    if !name.ends_with(".o") || !TEMPORARY_MARKS.iter().any(|mark| name.contains(mark)) {
+        return false;
+    }
+    let is_given = arguments.words().any(|word| word.rsplit(['/', ':']).next() == Some(name));
+    // A wrapper may ask to keep them. They are then named after the output.
+    let is_named_after =
+        |output: &&str| name.starts_with(&format!("{}.", paths::file_name(output)));
+    let may_be_kept = arguments.words().any(|word| word.contains("save-temps"))
+        || arguments.values(&["-o"]).iter().any(is_named_after);
+    may_be_kept && !is_given
 }
 
 pub fn add_named_files(arguments: &Arguments, has_report: bool, lookups: &mut Lookups) {

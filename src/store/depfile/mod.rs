@@ -7,14 +7,17 @@ mod includes;
 mod linker;
 mod lookups;
 mod modules;
+mod profiles;
 mod syntax;
 mod system_headers;
+
+use indexmap::IndexSet;
 
 use self::arguments::Arguments;
 use self::compiler::SourceScanner;
 use self::lookups::Lookups;
 pub use self::syntax::{Depfile, MISSED_TARGET, spell_names};
-use crate::graph::{Graph, Job, JobId, StepKind};
+use crate::graph::{FileId, Graph, Job, JobId, StepKind};
 use crate::support::environment::EnvironmentOverlay;
 use crate::support::paths::Root;
 
@@ -106,7 +109,7 @@ impl<'a> InputFinder<'a> {
             arguments.read_response_files(&mut lookups);
             compiler::add_option_files(&arguments, &mut lookups);
         }
-        let mut lost = Vec::new();
+        let (mut lost, mut warnings) = (Vec::new(), Vec::new());
         let has_linker_report = job.command.contains(linker::REPORT_OPTION) && !text.is_empty();
         if has_linker_report {
             linker::add_report(&text, &arguments, &mut lookups);
@@ -115,16 +118,77 @@ impl<'a> InputFinder<'a> {
             lost = add_depfile(&depfile, &arguments, &mut lookups);
             modules::add_imports(job, &depfile.modules, self.graph, &mut lookups);
         }
+        let is_compile = kind == Some(StepKind::Compile) || arguments.has_any(&["-MD", "-MMD"]);
+        if let Some(path) = path.filter(|_| text.is_empty())
+            && (is_compile || kind.is_none() && arguments.has_any(&["-c"]))
+            && let Some(source) = self.preprocessed_source(job)
+        {
+            includes::add_all_named(source, &arguments, &mut lookups);
+            warnings.push(warn_of_no_depfile(path, source));
+        }
         if kind == Some(StepKind::Link) {
             linker::add_named_files(&arguments, has_linker_report, &mut lookups);
-        } else if kind == Some(StepKind::Compile) || arguments.has_any(&["-MD", "-MMD"]) {
+            self.add_files_assembled_at_link(job, environment, &arguments, &mut lookups);
+        } else if is_compile {
             self.scanner.add_unlisted_files(&arguments, &mut lookups);
         }
 
-        let warnings = Vec::from_iter(path.and_then(|path| warn_of_lost(path, &lost)));
+        warnings.extend(path.and_then(|path| warn_of_lost(path, &lost)));
         let (inputs, missed) = lookups.finish();
         Ok(Reported { inputs, missed, lost, warnings })
     }
+
+    /// The job's source, if it has been compiled, and is of a kind that gives a depfile.
+    fn preprocessed_source(&self, job: &Job) -> Option<&'a str> {
+        let files = &self.graph.files;
+        let source = &files[*job.inputs.first()?];
+        let has_run = self.root.on_disk(&files[job.key()]).exists();
+        (has_run && includes::is_preprocessed(source)).then_some(source)
+    }
+
+    fn add_files_assembled_at_link(
+        &mut self,
+        link: &Job,
+        environment: &EnvironmentOverlay,
+        link_arguments: &Arguments,
+        lookups: &mut Lookups,
+    ) {
+        let (root, graph) = (self.root, self.graph);
+        let may_defer = |job: &&Job| job.command.contains("-flto") || job.command.contains('@');
+        for compile in compiles_linked_by(link, graph).filter(may_defer) {
+            let mut read = Lookups::new(root, graph, compile, environment);
+            let mut arguments = Arguments::split(&compile.command);
+            arguments.read_response_files(&mut read);
+            if !arguments.words().any(|word| word.starts_with("-flto")) {
+                continue;
+            }
+            if let Some(Ok(depfile)) =
+                compile.depfile.map(|file| Depfile::read_at(root, &graph.files[file]))
+            {
+                add_depfile(&depfile, &arguments, &mut read);
+            }
+            self.scanner.add_files_assembled_at_link(&read, &arguments, link_arguments, lookups);
+        }
+    }
+}
+
+/// The jobs that make a link's objects, and those in its archives.
+fn compiles_linked_by<'a>(link: &Job, graph: &'a Graph) -> impl Iterator<Item = &'a Job> + use<'a> {
+    let is_compile = |job: &&Job| job.run_options.kind == Some(StepKind::Compile);
+    let add_makers = |job: &Job, makers: &mut IndexSet<JobId>| {
+        let is_code =
+            |&file: &FileId| [".o", ".a"].iter().any(|it| graph.files[file].ends_with(it));
+        makers
+            .extend(job.inputs.iter().copied().filter(is_code).filter_map(|it| graph.producer(it)));
+    };
+    let mut makers = IndexSet::new();
+    add_makers(link, &mut makers);
+    let mut next = 0;
+    while let Some(&maker) = makers.get_index(next) {
+        add_makers(&graph[maker], &mut makers);
+        next += 1;
+    }
+    makers.into_iter().map(|job| &graph[job]).filter(is_compile)
 }
 
 /// Returns the files that it lists as read, and that are not there.
@@ -147,6 +211,13 @@ fn add_depfile(depfile: &Depfile, arguments: &Arguments, lookups: &mut Lookups) 
         lookups.add(lookups.path(name));
     }
     lost
+}
+
+fn warn_of_no_depfile(depfile: &str, source: &str) -> String {
+    format!(
+        "the compile of {source} did not write its depfile {depfile}, so only the headers that \
+         `#include` lines name are followed (an option such as -MF or -Wp,-MD may send it elsewhere)"
+    )
 }
 
 fn warn_of_lost(depfile: &str, lost: &[String]) -> Option<String> {
