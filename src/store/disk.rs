@@ -2,6 +2,7 @@
 //! Every thread of a build shares one `Disk`.
 
 use std::fs::File;
+use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use rayon::prelude::*;
@@ -11,8 +12,8 @@ use super::digest::{self, Digest, FoundFile, Links};
 use super::table::{BATCH, FileTable, Generation, Observation, UnchangedFiles};
 use crate::graph::{ChangeMeasure, ChangePolicy, FileId};
 use crate::support::error::Result;
-use crate::support::paths::{self, Root};
-use crate::support::stat::{FileSystemTime, Signature};
+use crate::support::paths::Root;
+use crate::support::stat::{self, FileSystemTime, Signature};
 
 /// The instant at which a job started, in the two forms that files can be held against.
 #[derive(Clone, Copy)]
@@ -130,13 +131,9 @@ impl Disk {
     /// This is all that can be asked of a file that nobody knew the job would read.
     pub fn is_older_than(&self, file: FileId, now: &Observation, start: JobStart) -> bool {
         let name = self.name(file);
-        let is_newer_link = |folder: &str| {
-            let path = self.root.on_disk(folder);
-            Signature::of_entry(&path)
-                .is_some_and(|entry| entry.is_link() && !start.moment.is_after(&path, &entry))
-        };
+        let is_older = |(path, link): &(PathBuf, Signature)| start.moment.is_after(path, link);
         start.moment.is_after(&self.root.on_disk(&name), &now.signature)
-            && !paths::ancestors(&name).any(is_newer_link)
+            && stat::links_on_the_way(self.root.path(), Path::new(&name)).iter().all(is_older)
     }
 
     fn look(

@@ -3,7 +3,7 @@
 
 use std::fs::{File, Metadata};
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use rustix::fs::{StatFs, Timespec, Timestamps, UTIME_NOW};
 
@@ -11,6 +11,9 @@ const SECOND: i64 = 1_000_000_000;
 
 /// How far another machine's clock is assumed to be behind ours, at most.
 const MAX_CLOCK_SKEW: i64 = 600 * SECOND;
+
+/// Linux follows no more links than this in one path.
+const MAX_LINKS: usize = 40;
 
 /// The file systems whose times may be another machine's, by the type that `statfs` gives.
 const REMOTE_FILE_SYSTEMS: &[u32] = &[
@@ -79,6 +82,35 @@ impl From<Metadata> for Signature {
             size: found.size(),
             inode: found.ino(),
             mode: found.mode(),
+        }
+    }
+}
+
+/// Each link that the system follows to find `path` from `start`, those in other links' text too.
+/// `start` must be free of links.
+pub fn links_on_the_way(start: PathBuf, path: &Path) -> Vec<(PathBuf, Signature)> {
+    let (mut place, mut links) = (start, Vec::new());
+    walk(&mut place, path, &mut links);
+    links
+}
+
+fn walk(place: &mut PathBuf, path: &Path, links: &mut Vec<(PathBuf, Signature)>) {
+    for part in path.components() {
+        match part {
+            Component::CurDir => {}
+            Component::ParentDir => _ = place.pop(),
+            Component::RootDir | Component::Prefix(_) => place.push(part),
+            Component::Normal(name) => {
+                place.push(name);
+                if links.len() < MAX_LINKS
+                    && let Some(link) = Signature::of_entry(&*place).filter(Signature::is_link)
+                {
+                    let text = place.read_link().unwrap_or_default();
+                    links.push((place.clone(), link));
+                    place.pop();
+                    walk(place, &text, links);
+                }
+            }
         }
     }
 }

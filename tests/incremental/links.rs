@@ -48,3 +48,19 @@ fn a_link_to_the_project_stands_for_all_but_the_build_folder() {
     space.write("a", "2").rebuilds("", &["o"]);
     assert_eq!(space.read("build/debug/o"), "2");
 }
+
+#[test]
+fn a_link_that_another_leads_through_shows_if_it_is_pointed_elsewhere_during_a_job() {
+    for file in ["folder/h", "file"] {
+        let space = Space::project(&format!(
+            "targets: {{t: {{outputs: [o], depfile: d, run: 'cp {file} o; echo o: {file} > d;
+               test -e once || ln -sfn two sdk/current; touch once'}}}}"
+        ));
+        space.write("sdk/one/h", "1").write("sdk/two/h", "2");
+        space.sh("ln -s one sdk/current; ln -s sdk/current folder; ln -s folder/h file").ok();
+        space.sh("sleep 0.02").ok();
+        space.sbs("").ok();
+        space.rebuilds("", &["o"]);
+        assert_eq!(space.read("o"), "2", "{file}");
+    }
+}
