@@ -46,7 +46,9 @@ impl<'a> ToolFinder<'a> {
             // No shell runs a folder, so the name was misread, and the folder may be huge.
             add(tool.filter(|&tool| !name.contains('/') || !self.is_folder(tool)));
         }
-        for name in &job.run_options.tools {
+        let shell =
+            self.context.environment(job).chosen_shell(&self.context.root, &job.run_options.dir);
+        for name in job.run_options.tools.iter().chain(shell.iter().flat_map(|it| it.first())) {
             add(self.find(job, name));
         }
         tools

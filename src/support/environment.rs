@@ -1,6 +1,11 @@
 //! The environment that a command will get: this process's own, with some variables set anew.
 //! Whatever is looked up on a command's behalf must be looked up here, to find what it will find.
 
+use super::paths::Root;
+
+/// Make's variable for the options that come between the shell and a command.
+pub const SHELL_FLAGS: &str = ".SHELLFLAGS";
+
 #[derive(Clone, Debug, Default, Hash)]
 pub struct EnvironmentOverlay(Vec<(String, String)>);
 
@@ -28,6 +33,24 @@ impl EnvironmentOverlay {
     pub fn folders(&self, name: &str) -> Vec<String> {
         let Some(list) = self.get(name) else { return Vec::new() };
         list.split(':').map(|folder| if folder.is_empty() { "." } else { folder }.into()).collect()
+    }
+
+    /// The words that go before a command that starts in `dir`, if a shell or its options are set
+    /// anew. As for make, an inherited `SHELL` does not count, and a path starts at the root.
+    pub fn chosen_shell(&self, root: &Root, dir: &str) -> Option<Vec<String>> {
+        let (shell, flags) =
+            (self.own("SHELL").filter(|it| !it.trim().is_empty()), self.own(SHELL_FLAGS));
+        if shell.is_none() && flags.is_none() {
+            return None;
+        }
+        let text = format!("{} {}", shell.unwrap_or("/bin/sh"), flags.unwrap_or("-c"));
+        let mut words = shlex::split(&text).unwrap_or_else(|| vec![text]);
+        let program = words.first_mut()?;
+        if program.contains('/') && !program.starts_with('/') {
+            let path = root.relative(dir, &root.join("", program));
+            *program = if path.contains('/') { path } else { format!("./{path}") };
+        }
+        Some(words)
     }
 }
 

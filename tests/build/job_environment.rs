@@ -69,3 +69,36 @@ fn a_library_that_appears_earlier_on_the_jobs_path_is_linked() {
         prints(&space, number);
     }
 }
+
+#[test]
+fn the_shell_and_its_options_are_chosen_as_for_make() {
+    for engine in ENGINES {
+        let space =
+            Space::project("targets: {t: {outputs: [out], run: 'false; echo {1,2} > out'}}");
+        space.sbs(&format!("{engine} --mo=SHELL=bash")).ok();
+        assert_eq!(space.read("out"), "1 2\n");
+        space.sbs(&format!("{engine} --mo=SHELL=bash --mo=.SHELLFLAGS=-ec")).exits(1);
+        space.sbs(&format!("{engine} --mo=SHELL=/no/such/shell")).exits(1).says("/no/such/shell");
+    }
+}
+
+#[test]
+fn a_chosen_shell_is_an_input_and_runs_plain_and_long_commands_and_recipes() {
+    let long = "x".repeat(150 << 10);
+    let space = Space::project("components: [sub]");
+    space.write(
+        "sub/sbs.yaml",
+        format!("targets: {{a: {{outputs: [a], run: touch a}}, b: {{outputs: [b], run: 'touch b #{long}'}}}}"),
+    );
+    for round in ["1", "2"] {
+        space.script("my-shell", &format!("printf {round} >> used; exec sh \"$@\""));
+        space.sbs("--mo=SHELL=./my-shell").ok();
+    }
+    assert_eq!(space.read("sub/used"), "1122");
+    space
+        .edit("sub/sbs.yaml", &long, "")
+        .sbs("--mo=-B --mo=SHELL=./my-shell --generate-recipe=all.sh")
+        .ok();
+    space.sh("sh all.sh").ok();
+    assert_eq!(space.read("sub/used"), "112222");
+}

@@ -3,11 +3,11 @@
 
 use std::io::Write;
 
+use crate::engine::context::BuildContext;
 use crate::exec::{Control, Executor, JobCommand, Observer, Outcome, ProcessEnd};
 use crate::graph::Job;
 use crate::log::event::Status;
 use crate::support::error::{IoContext, Result};
-use crate::support::paths::Root;
 use crate::support::shell;
 
 /// Linux refuses an argument of 128 KiB, so a longer command goes to the shell in a file.
@@ -18,18 +18,31 @@ const SHELL: &str = "/bin/sh";
 /// `command` has all but its `argv`.
 pub fn execute(
     executor: &dyn Executor,
-    root: &Root,
+    context: &BuildContext,
     job: &Job,
     mut command: JobCommand,
     control: &Control,
     observer: &mut dyn Observer,
 ) -> Result<Outcome> {
+    let root = &context.root;
+    let chosen_shell = context.environment(job).chosen_shell(root, &job.run_options.dir);
+    let mut script = None;
     if job.command.len() > LONGEST_ARGUMENT {
         let folder = root.own_folder();
-        let script = tempfile::NamedTempFile::new_in(root.absolute(&folder));
-        let mut script = script.cannot("write in", &folder)?;
-        script.write_all(job.command.as_bytes()).cannot("write in", &folder)?;
-        command.argv = vec![SHELL.into(), script.path().into()];
+        let file = tempfile::NamedTempFile::new_in(root.absolute(&folder));
+        let file = script.insert(file.cannot("write in", &folder)?);
+        file.write_all(job.command.as_bytes()).cannot("write in", &folder)?;
+    }
+    if let Some(words) = chosen_shell {
+        let text = match &script {
+            Some(file) => format!(". {}", shell::quote(&file.path().to_string_lossy())),
+            None => job.command.clone(),
+        };
+        command.argv = words.iter().chain([&text]).map(Into::into).collect();
+        return executor.run(&command, control, observer).cannot("start", &words[0]);
+    }
+    if let Some(file) = &script {
+        command.argv = vec![SHELL.into(), file.path().into()];
         return executor.run(&command, control, observer).cannot("start", SHELL);
     }
     // A tracer cannot hold the start of the command's own program, which the build may make.

@@ -3,6 +3,7 @@
 
 use indexmap::IndexMap;
 
+use crate::support::environment::SHELL_FLAGS;
 use crate::support::error::{Error, Result};
 
 /// Linux refuses to start a program with a longer variable.
@@ -62,10 +63,11 @@ impl Variables {
     }
 
     /// What make would export: the variables whose names a shell can take, expanded.
+    /// The shell's options are among them too, since they bear on every job as much.
     pub fn environment(&self) -> Result<Vec<(String, String)>> {
         let mut environment = Vec::new();
         for (name, variable) in &self.assigned {
-            if name.chars().all(|c| c.is_alphanumeric() || c == '_') {
+            if name == SHELL_FLAGS || name.chars().all(|c| c.is_alphanumeric() || c == '_') {
                 let value = self.expand_now(name, &variable.text)?.replace("$$", "$");
                 environment.push((name.clone(), value));
             }

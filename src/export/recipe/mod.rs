@@ -60,7 +60,7 @@ pub fn write<'a>(
     jobs: &[JobId],
     variables: impl Fn(usize) -> &'a [(String, String)],
 ) -> Result<()> {
-    let step = |&id: &JobId| RecipeStep::of_job(graph, id, variables(graph[id].stage));
+    let step = |&id: &JobId| RecipeStep::of_job(graph, root, id, variables(graph[id].stage));
     let recipe = Recipe {
         root: root.relative(paths::parent(path), ""),
         steps: order::arrange(graph, root, jobs).iter().map(step).collect(),

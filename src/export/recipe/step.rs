@@ -7,6 +7,7 @@ use indexmap::IndexSet;
 
 use crate::export::command::printable;
 use crate::graph::{Graph, JobId};
+use crate::support::environment::{EnvironmentOverlay, SHELL_FLAGS};
 use crate::support::error::{Error, Place, Result};
 use crate::support::paths::{self, Root};
 use crate::support::shell::{self, quote};
@@ -27,21 +28,27 @@ pub struct RecipeStep {
 
 impl RecipeStep {
     /// `variables` are added to the job's environment.
-    pub fn of_job(graph: &Graph, id: JobId, variables: &[(String, String)]) -> Self {
+    pub fn of_job(graph: &Graph, root: &Root, id: JobId, variables: &[(String, String)]) -> Self {
         let job = &graph[id];
         let made = job.output_files().iter().chain(&job.depfile).map(|&file| &graph.files[file]);
         let folders: IndexSet<_> =
             made.clone().map(paths::parent).filter(|it| !it.is_empty()).collect();
-        let exports =
-            variables.iter().map(|(name, value)| format!("export {name}={}; ", quote(value)));
+        let exports = variables
+            .iter()
+            .filter(|(name, _)| name != SHELL_FLAGS)
+            .map(|(name, value)| format!("export {name}={}; ", quote(value)));
         let dir = &job.run_options.dir;
+        let command = match EnvironmentOverlay::new(variables.to_vec()).chosen_shell(root, dir) {
+            Some(words) => shell::join(words.iter().chain([&job.command])),
+            None => job.command.clone(),
+        };
         Self {
             name: graph.name(id).into(),
             stage: graph.stages[job.stage].clone(),
             remove: made.filter(|_| !job.run_options.submake).map(String::from).collect(),
             folders: folders.into_iter().map(String::from).collect(),
             dir: if dir.is_empty() { ".".into() } else { dir.clone() },
-            command: exports.collect::<String>() + &job.command,
+            command: exports.collect::<String>() + &command,
             place: Place::Nowhere,
         }
     }
