@@ -227,13 +227,20 @@ impl JobRun {
         }
         let control = &*self.control;
         let Some(sub_make) = &self.sub_make else {
-            return command::execute(&*env.executor, root, job, command, control, listener);
+            return command::execute(
+                &*env.executor,
+                &self.context,
+                job,
+                command,
+                control,
+                listener,
+            );
         };
         let shared =
             SubMakeEnv { clock: &env.clock, spool: &env.spool, streams: env.streams(), control };
         sub_make.run(root, job, shared, |hooks| {
             hooks.attach(&mut command);
-            command::execute(&*env.local, root, job, command, control, listener)
+            command::execute(&*env.local, &self.context, job, command, control, listener)
         })
     }
 
