@@ -12,7 +12,7 @@ use super::job::ProcessEnv;
 use super::job::sub_make::IdCounters;
 use super::reporter::Reporter;
 use super::stage::{BuildSettings, Stage};
-use crate::exec::jobserver::Jobserver;
+use crate::exec::jobserver::{self, Jobserver};
 use crate::exec::pool::OpenPool;
 use crate::exec::signals::Signals;
 use crate::exec::trace::{self, TraceScope};
@@ -161,7 +161,9 @@ impl<'a> Resources<'a> {
         if stage.keeps_going(settings) {
             flags.letters.push('k');
         }
-        flags.assignments = stage.options.assignments.clone();
+        // Of two assignments to one name, the later wins.
+        flags.assignments = jobserver::parent_assignments();
+        flags.assignments.extend(stage.options.assignments.iter().cloned());
         environment.push(("MAKEFLAGS".into(), flags.text()));
         environment.push((lock::OWNERS.into(), lock::owners()));
         environment

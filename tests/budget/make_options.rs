@@ -116,3 +116,13 @@ fn a_job_runs_again_when_a_variable_is_added_changed_or_dropped() {
         assert_eq!(space.read("out.all"), "<>\n<1>\n<2>\n<>\n", "{engine}");
     }
 }
+
+#[test]
+fn a_parent_makes_variables_reach_a_sub_make_unless_they_are_set_again() {
+    for engine in ENGINES {
+        let space = with_sub_make("A = own\nB = own\nall:\n\t@true $(file >seen,$(A)|$(B))\n");
+        space.write("top.mk", format!("all:\n\t+sbs {engine} --mo=B=given\n"));
+        space.as_typed("make -f top.mk 'A=two  words $$x' B:=outer").ok();
+        assert_eq!(space.read("sub/seen"), "two  words $x|given\n", "{engine}");
+    }
+}

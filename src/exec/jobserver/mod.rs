@@ -15,7 +15,7 @@ use tempfile::TempDir;
 use tokio::net::unix::pipe::Receiver;
 
 pub use self::makeflags::MakeFlags;
-pub use self::parent::{ParentMode, parent_make_mode};
+pub use self::parent::{ParentMode, parent_assignments, parent_make_mode};
 use crate::support::error::{IoContext, Result};
 
 /// A pipe holds at least this many tokens.

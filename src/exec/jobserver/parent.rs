@@ -33,6 +33,11 @@ pub fn parent_make_mode() -> Option<ParentMode> {
     (env::var_os("MAKELEVEL").is_some() && has_make_above()).then_some(mode)
 }
 
+/// The variables from its command line, which are to reach every make below it.
+pub fn parent_assignments() -> Vec<String> {
+    flags_in("MAKEFLAGS").map(|flags| flags.assignments).unwrap_or_default()
+}
+
 fn has_make_above() -> bool {
     let mut process = std::os::unix::process::parent_id();
     while let Some((name, parent)) = name_and_parent(process) {
