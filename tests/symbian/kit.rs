@@ -23,6 +23,7 @@ before=
 for word; do
   case $tool:$before:$word in
     g++:-o:*) file=$word ;;
+    g++:-MF:*) echo 'object:' > "$word"; file= ;;
     g++:*:-Wl,-Map=* | elf2e32:*:--output=* | elf2e32:*:--dso=* | elf2e32:*:--defoutput=*) file=${word#*=} ;;
     rcomp:*:-o*) grep -v '^#' "$text" > "${word#-o}"; file= ;;
     rcomp:*:-h*) echo "#define $(basename -- "$word" .rsg | tr a-z A-Z)_ID 7" > "${word#-h}"; file= ;;
