@@ -197,3 +197,79 @@ fn a_compile_follows_the_profile_beside_its_object() {
     space.sbs("--explain").ok().says("main.c.gcda").never_says("not found");
     assert_eq!(jobs_run(&space, &[]), 0);
 }
+
+#[test]
+fn jobs_that_share_a_depfile_each_follow_their_own_list() {
+    for (engine, depfile, pool) in
+        [(ENGINES[0], "all.d", ""), (ENGINES[1], "$(build)/all.d", ""), ("", "all.d", "pool: two,")]
+    {
+        let space = Space::project(&format!(
+            "pools: {{two: 2}}\ntargets: {{t: {{each: ['*.in'], {pool}
+               outputs: [$(stem).out], depfile: {depfile},
+               run: 'echo o: $(stem).h > {depfile}; cp $(stem).h $(outputs); sleep 0.2'}}}}"
+        ));
+        space.sh("touch a.in b.in a.h b.h").ok();
+        let first = space.sbs(&format!("{engine} -j2")).ok();
+        first.says("2 jobs have the depfile").says("one at a time");
+        for name in ["a", "b"] {
+            space.write(&format!("{name}.h"), "new");
+            assert_eq!(jobs_run(&space, &[]), 1);
+            assert_eq!(space.read(&format!("{name}.out")), "new");
+        }
+    }
+}
+
+#[test]
+fn a_compile_follows_the_links_that_lead_to_a_system_header() {
+    // GCC lists the real path only where that is shorter, so the links have long names.
+    for (option, name, link, target) in [
+        ("-isystem", "n.h", "long-include", "vN"),
+        ("-idirafter", "n.h", "long-include", "vN"),
+        ("-isystem", "other.h", "long-include/other.h", "../vN/n.h"),
+        ("-isystem", "lib/outer.h", "long-include/lib", "../vN"),
+    ] {
+        let space = app("");
+        let flags = format!("{{cflags: [{option}, {}]}}", space.path("long-include").display());
+        space.edit("sbs.yaml", "{}", &flags);
+        space.write("main.c", printing(&format!("#include <{name}>"), "N"));
+        for number in [1, 2] {
+            space.write(&format!("v{number}/n.h"), format!("#define N {number}"));
+            space.write(&format!("v{number}/outer.h"), "#include \"n.h\"");
+        }
+        for number in [1, 2] {
+            let target = target.replace('N', &number.to_string());
+            space
+                .sh(&format!("mkdir -p `dirname {link}`; ln -sfn {target} {link}; sleep 0.02"))
+                .ok();
+            space.sbs("").ok();
+            prints(&space, number);
+        }
+        assert_eq!(jobs_run(&space, &[]), 0);
+    }
+}
+
+#[test]
+fn a_compile_follows_its_profile_in_a_folder_of_profiles() {
+    for prefix in ["", "-fprofile-prefix-path=$$PWD"] {
+        let space = app(&format!("cflags: [-fprofile-generate, -fprofile-dir=data, {prefix}]"));
+        space.write("main.c", printing("", "1")).sbs("").ok();
+        space.sh("mv build/debug/bin/app train").ok();
+        space.edit("sbs.yaml", "-generate", "-use").sbs("").ok().says("not found");
+        space.sh("./train").ok();
+        space.sbs("--explain").ok().says("main.c.gcda").never_says("not found");
+        assert_eq!(jobs_run(&space, &[]), 0);
+    }
+}
+
+#[test]
+fn a_compile_that_writes_no_depfile_says_so_and_follows_its_includes() {
+    let space = app("includes: [inc], cflags: ['-Wp,-MMD,other.d']");
+    space.write("main.c", printing("#include <lib/outer.h>", "N"));
+    space.write("inc/lib/outer.h", "#include \"n.h\"");
+    for number in [1, 2] {
+        space.write("inc/lib/n.h", format!("#define N {number}"));
+        space.sbs("").ok().says("the compile of main.c did not write its depfile");
+        prints(&space, number);
+    }
+    assert_eq!(jobs_run(&space, &[]), 0);
+}

@@ -211,3 +211,87 @@ fn an_object_that_nothing_refers_to_is_linked_only_if_the_program_needs_it_itsel
     space.edit("sbs.yaml", "[lib]", "[lib, plugin]").sbs("").ok();
     prints(&space, 1);
 }
+
+#[test]
+fn each_link_of_one_step_has_its_own_report() {
+    let space =
+        Space::project("targets: {all: {rule: programs, sources: ['t*.c'], vars: {cc: ./sdk-cc}}}");
+    space.write(
+        "stages/default.yaml",
+        "rules:
+          programs:
+            extends: exe
+            steps:
+              link: {each: $(outputs.compile), inputs: [$(source)], outputs: $(build)/bin/$(stem)}",
+    );
+    // Only its report tells which library a link has read, and both have ended before either is read.
+    space.script(
+        "sdk-cc",
+        r#"case "$*" in *t1.c.o) n=1 ;; *t2.c.o) n=2 ;; *) exec cc "$@" ;; esac
+        case " $* " in *" -c "*) exec cc "$@" ;; esac
+        cc "$@" lib$n.a && touch linked$n
+        for try in `seq 600`; do test -e linked1 -a -e linked2 && exit; sleep 0.05; done; exit 1"#,
+    );
+    for name in ["1", "2"] {
+        space.write(&format!("t{name}.c"), printing("int value(void);", "value()"));
+        archive(&space, &format!("lib{name}.a"), 0);
+    }
+    space.sbs("-j2").ok().never_says("warning");
+    for name in ["1", "2"] {
+        archive(&space, &format!("lib{name}.a"), 7);
+        assert_eq!(jobs_run(&space, &[]), 1);
+        assert_eq!(space.sh(&format!("build/debug/bin/t{name}.c")).ok().stdout, "7");
+    }
+}
+
+#[test]
+fn archives_that_need_each_other_may_follow_a_pushed_and_popped_state() {
+    let space = app(
+        "ldlibs: [-L., '-Wl,--push-state,--whole-archive', -lw, '-Wl,--pop-state', -la, -lb, -la]",
+    );
+    space.write("w.c", "").write("main.c", printing("int first(void);", "first()"));
+    space.write("first.c", "int second(void); int first(void) { return second(); }");
+    space.write("second.c", "int third(void); int second(void) { return third(); }");
+    space.write("third.c", "int third(void) { return 3; }");
+    space.sh("cc -c w.c first.c second.c third.c").ok();
+    space.sh("ar qc libw.a w.o; ar qc liba.a first.o third.o; ar qc libb.a second.o").ok();
+    space.sbs("").ok();
+    prints(&space, 3);
+}
+
+#[test]
+fn a_prebuilt_object_is_followed_though_it_is_named_like_a_temporary_one() {
+    for (ldlibs, object) in [("app.lto.o", "app.lto.o"), ("list.ld", "x.ltrans0.o")] {
+        let space = app(&format!("ldlibs: [{ldlibs}]"));
+        space.write("main.c", printing("int value(void);", "value()"));
+        space.write("list.ld", format!("INPUT({object})"));
+        follows(&space, |number| {
+            archive(&space, "unused.a", number);
+            space.sh(&format!("mv value.o {object}")).ok();
+        });
+    }
+}
+
+#[test]
+fn the_temporary_files_that_a_link_keeps_are_not_inputs() {
+    let space = app("cflags: [-flto], ldflags: [-save-temps]");
+    space.write("main.c", printing("", "1"));
+    assert_eq!([jobs_run(&space, &[]), jobs_run(&space, &[])], [2, 0]);
+}
+
+#[test]
+fn a_link_that_optimises_follows_what_its_assembler_includes() {
+    // With a fixed seed, the object and the archive are the same whatever the blob holds.
+    let space = Space::project(
+        "vars: {cflags: [-flto, -frandom-seed=1], ar: gcc-ar}\ntargets:
+          blob: {rule: lib, sources: [blob.c]}
+          app:  {rule: exe, sources: [main.c], needs: [blob]}",
+    );
+    space.write("blob.h", r#"__asm__(".data\nblob: .incbin \"blob.bin\"\n.text");"#);
+    space.write(
+        "blob.c",
+        "#include \"blob.h\"\nextern char blob[]; int value(void) { return *blob; }",
+    );
+    space.write("main.c", printing("int value(void);", "value()"));
+    follows(&space, |number| _ = space.write("blob.bin", [number as u8]));
+}

@@ -9,6 +9,7 @@ use regex::bytes::Regex;
 
 use super::arguments::{Arguments, possible_names};
 use super::lookups::Lookups;
+use super::{includes, profiles, system_headers};
 use crate::support::paths;
 
 /// Options whose value is a file that the compiler reads.
@@ -25,8 +26,6 @@ const FILE_OPTIONS: &[&str] = &[
     "-fsanitize-blacklist",
     "-fsanitize-ignorelist",
 ];
-const INCLUDE_OPTIONS: &[&str] = &["-I", "-iquote", "-isystem", "-idirafter"];
-const INCLUDE_VARIABLES: &[&str] = &["CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"];
 
 /// The system's headers use neither directive, and are most of what a compile reads.
 const SYSTEM_FOLDERS: [&str; 2] = ["/usr/include/", "/usr/lib/"];
@@ -35,8 +34,6 @@ const SYSTEM_FOLDERS: [&str; 2] = ["/usr/include/", "/usr/lib/"];
 static ASSEMBLER_DIRECTIVE: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r#"(?i-u)\.(incbin|include)\b(?:[ \t]|\\t)*([\\"])?"?(?:([^"\\\n]+)\\?")?"#).unwrap()
 });
-static INCLUDE_DIRECTIVE: LazyLock<Regex> =
-    LazyLock::new(|| Regex::new(r#"(?-u)#[ \t]*include[ \t]*[<"]([^">\n]+)"#).unwrap());
 
 pub fn add_option_files(arguments: &Arguments, lookups: &mut Lookups) {
     let mut folders = vec![lookups.dir().to_owned()];
@@ -46,21 +43,7 @@ pub fn add_option_files(arguments: &Arguments, lookups: &mut Lookups) {
             lookups.add(path);
         }
     }
-    add_profiles(arguments, lookups);
-}
-
-/// `-fprofile-use` may name a file or a folder. Alone, it means GCC's file beside the object, or Clang's.
-fn add_profiles(arguments: &Arguments, lookups: &mut Lookups) {
-    for name in arguments.words().filter_map(|word| word.strip_prefix("-fprofile-use=")) {
-        lookups.add(lookups.path(name));
-    }
-    if arguments.has_any(&["-fprofile-use", "-fbranch-probabilities"]) {
-        for object in arguments.values(&["-o"]) {
-            let stem = object.strip_suffix(".o").unwrap_or(object);
-            lookups.add(lookups.path(&format!("{stem}.gcda")));
-        }
-        lookups.add(lookups.path("default.profdata"));
-    }
+    profiles::add(arguments, lookups);
 }
 
 #[derive(Default)]
@@ -72,27 +55,45 @@ pub struct SourceScanner {
 impl SourceScanner {
     /// `lookups` holds what the depfile lists.
     pub fn add_unlisted_files(&mut self, arguments: &Arguments, lookups: &mut Lookups) {
-        let mut folders = vec![lookups.dir().to_owned()];
-        folders.extend(arguments.folders(INCLUDE_OPTIONS, lookups));
-        for variable in INCLUDE_VARIABLES {
-            folders.extend(lookups.folders_in_variable(variable));
-        }
+        let folders = includes::folders(arguments, lookups);
         let source = lookups.declared().next();
-        let is_own_code = |path: &&str| !SYSTEM_FOLDERS.iter().any(|it| path.starts_with(it));
-        let listed = lookups.found().filter(|&path| Some(path) != source).filter(is_own_code);
-        let mut texts: Vec<String> = source.into_iter().chain(listed).map(String::from).collect();
-
+        let texts = own_code(lookups);
+        system_headers::add_paths_through_links(&texts, arguments, lookups);
         if let Some(source) = source {
             add_precompiled_headers(source, &folders, arguments, lookups);
         }
-        if self.add_assembler_files(&mut texts, &folders, lookups) {
-            add_every_named_file(&texts, &folders, arguments, lookups);
+        self.add_assembler_files(texts, &folders, arguments, lookups);
+    }
+
+    /// Under link-time optimisation it is the link that runs the assembler, and the object stays the
+    /// same when the assembler's files change. `compile` holds what the compile's depfile lists.
+    pub fn add_files_assembled_at_link(
+        &mut self,
+        compile: &Lookups,
+        compile_arguments: &Arguments,
+        link_arguments: &Arguments,
+        link: &mut Lookups,
+    ) {
+        let mut folders = includes::folders(link_arguments, link);
+        folders.extend(includes::folders(compile_arguments, compile));
+        self.add_assembler_files(own_code(compile), &folders, compile_arguments, link);
+    }
+
+    fn add_assembler_files(
+        &mut self,
+        mut texts: Vec<String>,
+        folders: &[String],
+        arguments: &Arguments,
+        lookups: &mut Lookups,
+    ) {
+        if self.follow_directives(&mut texts, folders, lookups) {
+            add_every_named_file(&texts, folders, arguments, lookups);
         }
     }
 
     /// Follows the directives in `texts`, which grows by the files that they include.
     /// Returns whether some directive has its name from a macro.
-    fn add_assembler_files(
+    fn follow_directives(
         &mut self,
         texts: &mut Vec<String>,
         folders: &[String],
@@ -126,6 +127,14 @@ impl SourceScanner {
         }
         has_hidden_name
     }
+}
+
+/// A compile's source, and the headers that it has read, less the system's.
+fn own_code(lookups: &Lookups) -> Vec<String> {
+    let source = lookups.declared().next();
+    let is_own_code = |path: &&str| !SYSTEM_FOLDERS.iter().any(|it| path.starts_with(it));
+    let listed = lookups.found().filter(|&path| Some(path) != source).filter(is_own_code);
+    source.into_iter().chain(listed).map(String::from).collect()
 }
 
 /// Whether what follows the text is in a comment, going by its line alone.
@@ -172,13 +181,8 @@ fn add_precompiled_headers(
     lookups: &mut Lookups,
 ) {
     let text = lookups.read(source);
-    let mut names: Vec<String> =
-        arguments.values(&["-include"]).into_iter().map(String::from).collect();
-    for directive in INCLUDE_DIRECTIVE.captures_iter(&text) {
-        names.push(String::from_utf8_lossy(&directive[1]).into_owned());
-    }
     let beside_source = paths::parent(source).to_owned();
-    for name in names {
+    for name in includes::forced(arguments).chain(includes::named_in(&text)) {
         for folder in std::iter::once(&beside_source).chain(folders) {
             let header = lookups.root.resolve(folder, &name);
             if lookups.add_if_present(format!("{header}.gch")) {
