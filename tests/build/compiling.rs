@@ -104,11 +104,11 @@ fn a_depfile_name_that_leads_nowhere_gives_a_warning() {
 fn an_importer_follows_its_modules_source() {
     let space = app("cxxflags: [-std=c++20, -fmodules-ts]");
     space.edit("sbs.yaml", "main.c", "part.cc, main.cc");
-    space.write("main.cc", "import part;\nint main() { return value; }\n");
+    space.write("main.cc", "import part;\nint main() { return value(); }\n");
     for value in [1, 2] {
         space.write(
             "part.cc",
-            format!("export module part;\nexport constexpr int value = {value};\n"),
+            format!("export module part;\nexport consteval int value() {{ return {value}; }}\n"),
         );
         space.sbs("-j1").ok().never_says("warning");
         space.sh("build/debug/bin/app").exits(value);
