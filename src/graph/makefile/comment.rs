@@ -54,8 +54,18 @@ pub struct CommentFields<'a>(pub &'a str);
 impl<'a> CommentFields<'a> {
     pub fn all(self, key: &str) -> impl Iterator<Item = Cow<'a, str>> {
         let fields = self.0.split_ascii_whitespace();
-        let values = fields.filter_map(move |field| field.strip_prefix(key)?.strip_prefix('='));
-        values.map(|value| percent_decode_str(value).decode_utf8_lossy())
+        fields.filter_map(move |field| field.strip_prefix(key)?.strip_prefix('=')).map(decode)
+    }
+
+    /// The first value of each key, or an empty one. It takes one pass, for a comment that every job has.
+    pub fn values<const N: usize>(self, keys: [&str; N]) -> [Cow<'a, str>; N] {
+        let mut values = [None; N];
+        for field in self.0.split_ascii_whitespace() {
+            for (key, value) in keys.iter().zip(&mut values).filter(|(_, value)| value.is_none()) {
+                *value = field.strip_prefix(key).and_then(|rest| rest.strip_prefix('='));
+            }
+        }
+        values.map(|value| decode(value.unwrap_or_default()))
     }
 
     pub fn get(self, key: &str) -> Option<Cow<'a, str>> {
@@ -67,9 +77,14 @@ impl<'a> CommentFields<'a> {
     }
 
     pub fn number<T: FromStr>(self, key: &str) -> Result<Option<T>> {
-        let parse = |value: Cow<str>| {
-            value.parse().map_err(|_| Error::new(format!("`{key}` is not a number")))
-        };
-        self.get(key).map(parse).transpose()
+        self.get(key).map(|value| parse_number(key, &value)).transpose()
     }
+}
+
+pub fn parse_number<T: FromStr>(key: &str, value: &str) -> Result<T> {
+    value.parse().map_err(|_| Error::new(format!("`{key}` is not a number")))
+}
+
+fn decode(value: &str) -> Cow<'_, str> {
+    if value.contains('%') { percent_decode_str(value).decode_utf8_lossy() } else { value.into() }
 }

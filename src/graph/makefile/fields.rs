@@ -1,7 +1,7 @@
 //! The fields of the comments that describe pools, policies, targets and steps.
 //! Each one's writer stands next to its reader, since a new field goes in both.
 
-use super::comment::{CommentFields, SbsComment};
+use super::comment::{CommentFields, SbsComment, parse_number};
 use crate::graph::{ChangeMeasure, ChangePolicy, JobOwner, Pool, RunOptions, StepKind, ToolLog};
 use crate::support::error::Result;
 
@@ -69,12 +69,14 @@ pub fn target_comment(owner: &JobOwner) -> String {
 }
 
 pub fn read_owner(fields: CommentFields) -> Result<JobOwner> {
+    let [name, component, config, file, line] =
+        fields.values(["name", "component", "config", "file", "line"]);
     Ok(JobOwner {
-        target: fields.text("name"),
-        component: fields.text("component"),
-        config: fields.text("config"),
-        file: fields.text("file"),
-        line: fields.number("line")?.unwrap_or(0),
+        target: name.into(),
+        component: component.into(),
+        config: config.into(),
+        file: file.into(),
+        line: if line.is_empty() { 0 } else { parse_number("line", &line)? },
     })
 }
 
