@@ -116,7 +116,7 @@ impl BuildTree {
             outcome: Some((part.end, part.exit_code)),
         });
         let stages: Vec<StageFile> = ended.chain(starting).collect();
-        self.permit()?.write(|out| {
+        self.permit()?.write_transient(|out| {
             staged::write_unfinished(&self.header, &stages, &self.path, out)
                 .map_err(io::Error::other)
         })

@@ -18,6 +18,9 @@ use std::io::{self, BufWriter, ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+use rustix::fs::{CWD, RenameFlags, renameat_with};
+use tempfile::NamedTempFile;
+
 pub use self::aside::{KeptFile, describe_kept, keep};
 pub use self::checksum::{shows_an_edit, write as write_with_checksum};
 pub use self::foreign::ForeignJob;
@@ -109,6 +112,27 @@ impl Permit {
     /// part. A link stays a link, and the file keeps its permissions. Creates its folder too.
     /// A device or a pipe is written in place, as is a link that leads nowhere yet.
     pub fn write(&self, fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>) -> Result<()> {
+        self.write_draft(fill, rename_over)
+    }
+
+    /// As `write`, for a file that is soon replaced again, and that a power cut may leave empty.
+    /// On ext4 a rename over a file starts writing to the disk, which takes a millisecond or two.
+    pub fn write_transient(
+        &self,
+        fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
+    ) -> Result<()> {
+        self.write_draft(fill, |draft, real| {
+            let exchange = || renameat_with(CWD, draft.path(), CWD, real, RenameFlags::EXCHANGE);
+            // The old file then has the draft's name, and is removed as the draft would be.
+            if real.is_file() && exchange().is_ok() { Ok(()) } else { rename_over(draft, real) }
+        })
+    }
+
+    fn write_draft(
+        &self,
+        fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
+        put_in_place: impl FnOnce(NamedTempFile, &Path) -> io::Result<()>,
+    ) -> Result<()> {
         let attempt = || -> io::Result<()> {
             if is_special_file(&self.0) || self.0.is_symlink() && !self.0.exists() {
                 return fill_and_flush(&self.create()?, fill);
@@ -124,8 +148,7 @@ impl Permit {
                 draft.as_file().set_permissions(old.permissions())?;
             }
             fill_and_flush(draft.as_file(), fill)?;
-            draft.persist(&real)?;
-            Ok(())
+            put_in_place(draft, &real)
         };
         attempt().cannot("write", &self.0)
     }
@@ -133,6 +156,10 @@ impl Permit {
     pub fn write_bytes(&self, bytes: impl AsRef<[u8]>) -> Result<()> {
         self.write(|out| out.write_all(bytes.as_ref()))
     }
+}
+
+fn rename_over(draft: NamedTempFile, path: &Path) -> io::Result<()> {
+    Ok(draft.persist(path).map(drop)?)
 }
 
 fn fill_and_flush(
