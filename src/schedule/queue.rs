@@ -76,7 +76,10 @@ impl ReadyQueue {
             JobState::Held { .. } => self.held -= 1,
             _ => {}
         }
-        self.pool_of(&job).candidates.remove(&job);
+        // No other job is a candidate, and the search is costly when a report simulates millions.
+        if matches!(state, JobState::Queued | JobState::Held { .. }) {
+            self.pool_of(&job).candidates.remove(&job);
+        }
     }
 
     pub fn running(&self) -> usize {

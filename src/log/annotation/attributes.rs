@@ -52,9 +52,14 @@ impl Attributes {
 
     /// Adds the value that `append` writes.
     pub fn set_with(&mut self, name: &str, append: impl FnOnce(&mut String)) {
-        if self.get(name).is_some() {
-            return;
+        if self.get(name).is_none() {
+            self.push_with(name, append);
         }
+    }
+
+    /// As `set_with`, for a name that is known not to be taken.
+    #[inline]
+    pub fn push_with(&mut self, name: &str, append: impl FnOnce(&mut String)) {
         self.text.push(' ');
         self.text.push_str(name);
         self.text.push_str("=\"");

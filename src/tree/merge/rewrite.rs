@@ -1,6 +1,8 @@
 //! Fits one log into the merged tree: rewrites its ids and times, and sends each of its elements
 //! to the place that the tree has for it.
 
+use std::fmt::Write;
+
 use super::trailer::Trailer;
 use crate::log::annotation::attributes::{Attributes, parse_number};
 use crate::log::annotation::elements::ElementSink;
@@ -114,7 +116,7 @@ impl<'a, 'b> LogRewriter<'a, 'b> {
         for (name, value) in attributes.iter() {
             match name {
                 "id" | "neededby" | "partof" | "writejob" | "rerunby" | "idList" | "job" => {
-                    self.attributes.set_with(name, |text| {
+                    self.attributes.push_with(name, |text| {
                         for (index, id) in value.split_ascii_whitespace().enumerate() {
                             if index > 0 {
                                 text.push(' ');
@@ -127,14 +129,15 @@ impl<'a, 'b> LogRewriter<'a, 'b> {
                 "invoked" | "completed" | "time" => {
                     if let Some(time) = parse_number(value) {
                         self.trailer.extend_to(time + self.time_offset);
-                        self.attributes.set(name, Seconds(time + self.time_offset));
+                        let seconds = Seconds(time + self.time_offset);
+                        self.attributes.push_with(name, |text| _ = write!(text, "{seconds}"));
                     }
                 }
                 "level" if element == "make" => {
                     let above = self.routes.iter().filter(|&&route| route != Route::Root).count();
                     self.attributes.set(name, above + 1);
                 }
-                _ => self.attributes.set_with(name, |text| text.push_str(value)),
+                _ => self.attributes.push_with(name, |text| text.push_str(value)),
             }
         }
     }
