@@ -135,14 +135,14 @@ impl<'a> ChildProcess<'a> {
 
         let launch = Launch::new(command, files, group.as_ref().map(|group| group.id))?;
         let (pid, tracer) = match &command.trace {
-            Some(scope) => match trace::start(scope, || launch.spawn())? {
+            Some(scope) => match trace::start(scope, |listeners| launch.spawn(listeners))? {
                 (Ok(pid), tracer) => (pid, Some(tracer)),
                 (Err(error), tracer) => {
                     observer.failed_to_start(tracer.finish());
                     return Err(error);
                 }
             },
-            None => (launch.spawn()?, None),
+            None => (launch.spawn(&[])?, None),
         };
         Ok(Self {
             pid,

@@ -37,6 +37,7 @@ pub struct Launch<'a> {
 /// What the child reads and writes while its parent waits.
 struct SharedWithChild<'a> {
     launch: &'a Launch<'a>,
+    to_close: &'a [RawFd],
     argv: Vec<*const c_char>,
     environment: Vec<*const c_char>,
     /// Room for a copy of each descriptor.
@@ -66,12 +67,13 @@ impl<'a> Launch<'a> {
         })
     }
 
-    /// Returns once the program has started, or has failed to.
-    pub fn spawn(&self) -> io::Result<Pid> {
+    /// Returns once the program has started, or has failed to. The child closes `to_close` before all else.
+    pub fn spawn(&self, to_close: &[RawFd]) -> io::Result<Pid> {
         let pointers =
             |strings: &[CString]| strings.iter().map(|it| it.as_ptr()).chain([null()]).collect();
         let mut shared = SharedWithChild {
             launch: self,
+            to_close,
             argv: pointers(&self.argv),
             environment: pointers(&self.environment),
             copies: vec![0; self.descriptors.len()],
@@ -136,6 +138,10 @@ extern "C" fn run_child(shared: *mut c_void) -> c_int {
 impl SharedWithChild<'_> {
     fn set_up_and_exec(&mut self) -> io::Result<Infallible> {
         let launch = self.launch;
+        for &number in self.to_close {
+            // SAFETY: it changes only the child's own table.
+            unsafe { libc::close(number) };
+        }
         self.set_signal_actions();
         let group = match launch.attributes {
             Some(attributes) => Pid::from_raw(attributes.process_group.max(0)),

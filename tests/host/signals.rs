@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use rustix::process::Signal;
 
-use crate::common::{Background, SBS, Space, eventually, process_state};
+use crate::common::{Background, SBS, Space, TRACED, eventually, process_state};
 use crate::{BUILDS, every_way, jobs};
 
 const ENDLESS: &str = "echo $$ > pid; exec sleep 600";
@@ -122,4 +122,19 @@ fn a_reader_that_has_stalled_cannot_keep_a_signal_from_ending_it() {
     space.await_line("pid");
     sbs.signal(Signal::TERM);
     assert_eq!(sbs.wait().signal(), Some(libc::SIGTERM));
+}
+
+#[test]
+fn a_kill_while_traced_jobs_are_being_started_leaves_the_lock_free() {
+    let targets: String =
+        (0..300).map(|n| format!("  t{n}: {{run: cat sbs.yaml.{n}}}\n")).collect();
+    let space = Space::project(&format!("targets:\n{targets}"));
+    for round in 0..10 {
+        let log = format!("log{round}");
+        let sbs = space.start(&format!("-k -j16 {TRACED}"), &log);
+        eventually("jobs run", || space.exists(&log) && space.read(&log).contains("failed"));
+        sbs.signal(Signal::KILL);
+        sbs.wait();
+        space.as_typed("timeout 30 sbs -n").ok();
+    }
 }

@@ -2,9 +2,9 @@
 //! A short-lived thread takes the filter and hands it down, so the rest of `sbs` stays untraced.
 
 use std::io;
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, OwnedFd, RawFd};
 use std::sync::mpsc::sync_channel;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
@@ -15,14 +15,21 @@ use super::listener::{self, SeccompListener};
 use super::scope::TraceScope;
 use super::tracer::{SuspendedCall, Tracer};
 
+/// The listeners of the processes that are being started.
+static STARTING: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
+
 /// Calls `spawn`, and traces the process that it starts and all of that one's children. They make
 /// no progress unless the tracer is served. If `spawn` fails, the tracer has still seen it try.
 ///
 /// The process's own program is recorded but cannot be held, since `spawn` returns only once it has
 /// started: run it through a shell if it may be one that the build makes.
+///
+/// The new process must first close the descriptors that `spawn` is given. Until its `exec` it has
+/// a copy of all ours, so if `sbs` were killed then, it would wait for ever on a listener that it
+/// or another such process held open, and would keep the build folder's lock.
 pub fn start(
     scope: &Arc<TraceScope>,
-    spawn: impl FnOnce() -> io::Result<Pid> + Send,
+    spawn: impl FnOnce(&[RawFd]) -> io::Result<Pid> + Send,
 ) -> io::Result<(io::Result<Pid>, Tracer)> {
     static FILTER: LazyLock<Vec<libc::sock_filter>> = LazyLock::new(listener::filter);
     let filter = &*FILTER;
@@ -32,9 +39,9 @@ pub fn start(
         let spawner = thread::Builder::new().spawn_scoped(threads, move || {
             let _notify = NotifyOnDrop(spawned);
             let listener = SeccompListener::install(filter);
-            let is_installed = listener.is_ok();
+            let number = listener.as_ref().ok().map(|it| it.as_fd().as_raw_fd());
             let _ = sender.send(listener.map(|listener| (listener, rustix::thread::gettid())));
-            is_installed.then(spawn)
+            number.map(|number| while_starting(number, spawn))
         })?;
         let (listener, thread) = receiver.recv().map_err(io::Error::other)??;
         let mut tracer = Tracer::new(listener, scope);
@@ -44,6 +51,15 @@ pub fn start(
             _ => Err(io::Error::other("the thread that starts traced jobs failed")),
         }
     })
+}
+
+fn while_starting<T>(listener: RawFd, spawn: impl FnOnce(&[RawFd]) -> T) -> T {
+    let starting = || STARTING.lock().unwrap_or_else(PoisonError::into_inner);
+    starting().push(listener);
+    let listeners = starting().clone();
+    let spawned = spawn(&listeners);
+    starting().retain(|&other| other != listener);
+    spawned
 }
 
 /// Makes an eventfd readable, even if the thread panics.
