@@ -2,7 +2,7 @@
 //! There is no project, no lock and no build folder.
 
 use std::ffi::OsString;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{ExitCode, ExitStatus};
@@ -13,7 +13,7 @@ use std::time::Instant;
 use super::logs::{self, EarlyFailure, FailedAt};
 use super::messages::PendingMessages;
 use super::requested_files::{FileContent, NamedBy, RequestedFiles};
-use super::{print, project, protected};
+use super::{print, project, protected, stage_files};
 use crate::engine::gnumake::{self, MakeArguments, MakeContext, MakeRun, OutputMode};
 use crate::exec::{signals, temp};
 use crate::log::event::{
@@ -167,13 +167,8 @@ fn ending(status: &Result<ExitStatus>) -> Ending {
 fn refuse_log_over_makefile(options: &LogOptions) -> Result<()> {
     const XML: &[u8] = b"<?xml";
     let Some(Destination::File(file)) = &options.raptor else { return Ok(()) };
-    let mut start = Vec::new();
-    if file.is_file()
-        && let Ok(file) = std::fs::File::open(file)
-    {
-        let _ = file.take(XML.len() as u64).read_to_end(&mut start);
-    }
-    if start.is_empty() || start == XML {
+    let start = stage_files::start_of(file);
+    if start.is_empty() || start.starts_with(XML) {
         return Ok(());
     }
     Err(Error::usage(format!("-f would write a log over {}", file.display()))

@@ -3,14 +3,13 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, Metadata};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use foldhash::HashSet;
 
 use super::folder::FolderEntry;
 use crate::support::paths::Root;
-use crate::support::stat::Signature;
+use crate::support::stat::{Inode, Signature, inode_at, inode_of};
 
 /// What these hold is the kernel's, and never the same twice.
 const KERNEL_FOLDERS: [&str; 3] = ["/dev", "/proc", "/sys"];
@@ -25,12 +24,11 @@ pub struct Reachable {
 }
 
 pub fn below(root: &Root, folder: FolderEntry) -> Reachable {
-    let identity_of = |path: &Path| path.metadata().ok().map(|found| identity(&found));
     let mut walk = Walk {
         root,
-        build_folder: identity_of(&root.on_disk(root.build_folder())),
+        build_folder: inode_at(&root.on_disk(root.build_folder())),
         has_skipped_build: false,
-        entered: identity_of(&folder.path).into_iter().collect(),
+        entered: inode_at(&folder.path).into_iter().collect(),
         links: BTreeMap::new(),
         found: Reachable::default(),
     };
@@ -63,18 +61,11 @@ fn is_system(folder: &Path) -> bool {
     folder.parent().is_none() || is_kernels && !folder.starts_with(SHARED_MEMORY)
 }
 
-/// The device and the inode.
-type FolderIdentity = (u64, u64);
-
-fn identity(folder: &Metadata) -> FolderIdentity {
-    (folder.dev(), folder.ino())
-}
-
 struct Walk<'a> {
     root: &'a Root,
-    build_folder: Option<FolderIdentity>,
+    build_folder: Option<Inode>,
     has_skipped_build: bool,
-    entered: HashSet<FolderIdentity>,
+    entered: HashSet<Inode>,
     /// Those that are yet to be followed, by name.
     links: BTreeMap<PathBuf, FolderEntry>,
     found: Reachable,
@@ -92,7 +83,7 @@ impl Walk<'_> {
                     continue;
                 }
                 let (name, path) = (folder_name.join(entry.file_name()), entry.path());
-                if found.is_dir() && self.entered.insert(identity(&found)) {
+                if found.is_dir() && self.entered.insert(inode_of(&found)) {
                     pending.push((name.clone(), path.clone()));
                 }
                 let entry = FolderEntry { name, path, signature: found.into() };
@@ -114,7 +105,7 @@ impl Walk<'_> {
             }
             Ok(target) if target.is_dir() => {
                 if let Some(real) = link.path.canonicalize().ok().filter(|it| self.may_enter(it))
-                    && self.entered.insert(identity(&target))
+                    && self.entered.insert(inode_of(&target))
                 {
                     link.signature = mixed(link.signature, target.into());
                     self.enter(link.name.clone(), real);
@@ -127,7 +118,7 @@ impl Walk<'_> {
     }
 
     fn is_build_folder(&self, found: &Metadata) -> bool {
-        found.is_dir() && Some(identity(found)) == self.build_folder
+        found.is_dir() && Some(inode_of(found)) == self.build_folder
     }
 
     /// `folder` is free of links. One above the project holds all that lies around it too.

@@ -91,6 +91,18 @@ impl From<Metadata> for Signature {
     }
 }
 
+/// A device and an inode: what all the names of one file or folder have in common.
+pub type Inode = (u64, u64);
+
+pub fn inode_of(found: &Metadata) -> Inode {
+    (found.dev(), found.ino())
+}
+
+/// Of what `path` leads to.
+pub fn inode_at(path: &Path) -> Option<Inode> {
+    path.metadata().ok().as_ref().map(inode_of)
+}
+
 /// Each link that the system follows to find `path` from `start`, those in other links' text too.
 /// `start` must be free of links.
 pub fn links_on_the_way(start: PathBuf, path: &Path) -> Vec<(PathBuf, Signature)> {

@@ -71,11 +71,12 @@ impl<'a> Recorder<'a> {
         let earlier_ids = self.previous.into_iter().flat_map(Record::config_ids);
         record.shared_with = earlier_ids.filter(|&id| id != record.config_id).collect();
         let (accesses, mut warnings) = (accesses.unwrap_or_default(), Vec::new());
+        let written: HashSet<&str> = accesses.iter().filter_map(TimedAccess::changed).collect();
         if status == Status::Succeeded {
             let mut filled = record.clone();
             let outcome = self
                 .record_outputs(guard, &mut filled)
-                .and_then(|()| self.record_inputs(accesses, &mut filled));
+                .and_then(|()| self.record_inputs(accesses, &written, &mut filled));
             match outcome {
                 Ok(more) => (record, warnings) = (Record { succeeded: true, ..filled }, more),
                 Err(cause) => status = Status::Failed { exit_code: 1, cause },
@@ -85,7 +86,7 @@ impl<'a> Recorder<'a> {
             self.keep_proof_of_outputs(&mut record);
         }
         self.keep_traced_inputs(&mut record);
-        self.record_byproducts(guard, accesses, &mut record);
+        self.record_byproducts(guard, accesses, &written, &mut record);
         RecordedAttempt { status, record, warnings }
     }
 
@@ -104,13 +105,13 @@ impl<'a> Recorder<'a> {
     fn record_inputs(
         &self,
         accesses: &[TimedAccess],
+        written: &HashSet<&str>,
         record: &mut Record,
     ) -> Result<Vec<String>, String> {
         let BuildContext { root, graph, disk, .. } = self.context;
-        let written: HashSet<&str> = accesses.iter().filter_map(TimedAccess::changed).collect();
         for (index, &file) in self.job.inputs.iter().chain(self.tools).enumerate() {
             let digest = match self.digest_throughout(file) {
-                Digest::UNKNOWN if self.is_own_change(file, index, &written) => disk.observe(file),
+                Digest::UNKNOWN if self.is_own_change(file, index, written) => disk.observe(file),
                 digest => digest,
             };
             record.inputs.push(FileDigest { file, digest });
@@ -237,6 +238,7 @@ impl<'a> Recorder<'a> {
         &self,
         guard: &OutputGuard,
         accesses: &[TimedAccess],
+        written: &HashSet<&str>,
         record: &mut Record,
     ) {
         let BuildContext { root, graph, disk, .. } = self.context;
@@ -250,7 +252,6 @@ impl<'a> Recorder<'a> {
         files.extend(
             created.filter(|path| graph.producer_of_path(path).is_none()).map(|it| disk.intern(it)),
         );
-        let written: HashSet<&str> = accesses.iter().filter_map(TimedAccess::changed).collect();
         for file in files {
             let is_output = self.job.outputs.contains(&file);
             let role = if is_output { FileRole::Output } else { FileRole::Byproduct };

@@ -102,16 +102,6 @@ impl<'a> SetAside<'a> {
         if signature.size == 0 || self.is_reproduced() {
             return self.discard().map(|()| None);
         }
-        self.move_to_kept().map(Some)
-    }
-
-    /// Whether another file with the same content now has its name.
-    pub(super) fn is_reproduced(&self) -> bool {
-        let home = on_disk(self.root, &self.name);
-        home != self.path && content_of(&home) == content_of(&self.path)
-    }
-
-    fn move_to_kept(self) -> Result<KeptFile> {
         let content = content_of(&self.path);
         // With the digest in the name, only a file with the same content can be replaced.
         let mut file_name = self.name.file_name().unwrap_or_default().as_bytes().to_vec();
@@ -122,7 +112,13 @@ impl<'a> SetAside<'a> {
             .join(KEPT)
             .join(inside.with_file_name(OsString::from_vec(file_name)));
         move_entry(&self.path, &on_disk(self.root, &copy)).cannot("write", &copy)?;
-        Ok(KeptFile { name: self.name, copy })
+        Ok(Some(KeptFile { name: self.name, copy }))
+    }
+
+    /// Whether another file with the same content now has its name.
+    pub(super) fn is_reproduced(&self) -> bool {
+        let home = on_disk(self.root, &self.name);
+        home != self.path && content_of(&home) == content_of(&self.path)
     }
 }
 

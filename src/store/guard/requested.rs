@@ -1,7 +1,6 @@
 //! Files that the user names for a log or a report. Naming one is leave to replace it,
 //! unless it is part of the project: that is a slip, as `sbs -f sbs.yaml` is.
 
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use foldhash::HashSet;
@@ -9,6 +8,7 @@ use foldhash::HashSet;
 use super::Permit;
 use super::special::is_regular_file;
 use crate::support::error::{Error, Result};
+use crate::support::stat::{Inode, inode_at};
 
 /// These names and endings tell a project file or a source where nothing else can: before the
 /// first build, in a project that does not load, and under someone else's Makefile.
@@ -19,13 +19,6 @@ const SOURCE_ENDINGS: [&str; 16] = [
     "rss",
 ];
 
-/// A device and an inode: what all the names of one file have in common.
-type Inode = (u64, u64);
-
-fn inode(path: &Path) -> Option<Inode> {
-    path.metadata().ok().map(|found| (found.dev(), found.ino()))
-}
-
 /// The files that no log or report may replace.
 #[derive(Default)]
 pub struct ProtectedFiles {
@@ -35,20 +28,20 @@ pub struct ProtectedFiles {
 
 impl ProtectedFiles {
     pub fn add(&mut self, path: impl AsRef<Path>) {
-        self.files.extend(inode(path.as_ref()));
+        self.files.extend(inode_at(path.as_ref()));
     }
 
     /// As `add`, but if it is a folder, all that is in it too.
     pub fn add_with_contents(&mut self, path: impl AsRef<Path>) {
-        let found = inode(path.as_ref());
+        let found = inode_at(path.as_ref());
         self.files.extend(found);
         self.folders.extend(found);
     }
 
     pub fn contains(&self, path: &Path) -> bool {
-        let (Some(file), Ok(real)) = (inode(path), path.canonicalize()) else { return false };
+        let (Some(file), Ok(real)) = (inode_at(path), path.canonicalize()) else { return false };
         self.files.contains(&file)
-            || real.ancestors().filter_map(inode).any(|folder| self.folders.contains(&folder))
+            || real.ancestors().filter_map(inode_at).any(|folder| self.folders.contains(&folder))
     }
 }
 
