@@ -34,6 +34,9 @@ pub enum Event {
     },
     /// Text as a job prints it, cut anywhere. The job's `JobOutcome` holds it again.
     JobOutput(Arc<JobDescription>, Chunk),
+    /// It waits for another job's output, and has lent its slot.
+    JobHeld(JobSerial),
+    JobResumed(JobSerial),
     /// Its process is gone, but under tracing an earlier job may yet show it to be in conflict.
     /// This is its outcome so far, without its accesses. `JobEnded` follows with the final one.
     JobExited(JobOutcome),

@@ -163,7 +163,9 @@ impl EventSink for EventsSink {
                     "files": released(products),
                 }),
             ),
-            Event::JobExited(_) | Event::Edges(_) => return Ok(()),
+            Event::JobHeld(_) | Event::JobResumed(_) | Event::JobExited(_) | Event::Edges(_) => {
+                return Ok(());
+            }
             Event::Removed(files) => ("removed", json!({"files": files})),
             Event::BuildEnded { at, ending } => {
                 let (status, signal) = match ending {

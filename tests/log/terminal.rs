@@ -58,6 +58,36 @@ fn progress_shows_the_stage_what_runs_and_the_time_left() {
 }
 
 #[test]
+fn a_job_whose_outcome_is_kept_back_is_done_until_it_turns_out_to_be_in_conflict() {
+    let space = project(&[
+        ("writer", "", "until test -e go; do sleep 0.01; done; touch side"),
+        ("reader", "", "if test -e side; then until test -e end; do sleep 0.01; done; fi"),
+    ]);
+    let mut terminal = Terminal::running(&space, "--heal -j2");
+    terminal.shows(r"\] 1/2, [^\r]*\r\n +[\d.]+s  run build/debug/writer\s*\x1b");
+    space.write("go", "");
+    terminal.shows(r"(?s)will run again.*\] 1/2, [^\r]*\r\n +[\d.]+s  run build/debug/reader");
+    space.write("end", "");
+    terminal.shows("total build time");
+    assert!(terminal.sbs.wait().unwrap().success());
+}
+
+#[test]
+fn a_held_job_is_counted_as_waiting_and_listed_once_it_goes_on() {
+    let space = project(&[
+        ("user", "", "cat build/debug/maker; until test -e end; do sleep 0.01; done"),
+        ("maker", "", "until test -e go; do sleep 0.01; done"),
+    ]);
+    let mut terminal = Terminal::running(&space, "--heal -j1");
+    terminal.shows(r"\] 0/2, 1 waiting, [^\r]*\r\n +[\d.]+s  run build/debug/maker\s*\x1b");
+    space.write("go", "");
+    terminal.shows(r"\] 1/2, \d[^\r]*\r\n +[\d.]+s  run build/debug/user");
+    space.write("end", "");
+    terminal.shows("total build time");
+    assert!(terminal.sbs.wait().unwrap().success());
+}
+
+#[test]
 fn colours_reach_the_terminal_and_its_summary_but_not_the_logs() {
     for engine in ENGINES {
         let space = project(&[("a", "", &format!("{COLOURS}; exit 1"))]);

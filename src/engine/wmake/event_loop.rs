@@ -16,6 +16,7 @@ use crate::engine::stage::StageEnd;
 use crate::exec::Control;
 use crate::graph::JobId;
 use crate::log::event::Event;
+use crate::schedule::JobState;
 use crate::support::error::{IoContext, Result};
 
 /// How often the time that is left is worked out again.
@@ -100,6 +101,7 @@ impl EventLoop<'_, '_> {
             }
             if schedule.state(job).is_started() {
                 self.progress.schedule.start(job);
+                self.progress.reporter.send(Event::JobResumed(self.progress.job_log.serial(job)));
                 self.workers.release_calls(&self.progress.schedule);
             } else if let Err(error) = self.launch(job) {
                 self.progress.give_up(error);
@@ -147,6 +149,9 @@ impl EventLoop<'_, '_> {
             Message::Log(event) => progress.reporter.send(event),
             Message::Hold { job, need, file } => {
                 progress.schedule.hold(job, need);
+                if matches!(progress.schedule.state(job), JobState::Held { .. }) {
+                    progress.reporter.send(Event::JobHeld(progress.job_log.serial(job)));
+                }
                 self.workers.note_held_call(job, need, file);
                 // Breaking a cycle may have freed another job's call, if not this one's.
                 self.workers.release_calls(&progress.schedule);

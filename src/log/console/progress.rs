@@ -24,6 +24,8 @@ pub struct ProgressDisplay {
     stage_make: Option<MakeId>,
     /// Each with its start.
     running: IndexMap<JobSerial, (Arc<JobDescription>, f64)>,
+    /// Those of them that only wait for another job's output.
+    held: HashSet<JobSerial>,
     /// Jobs that are done, but which the engine's forecast still has, as their outcome is not in.
     awaiting_outcome: HashSet<JobSerial>,
     done: usize,
@@ -43,6 +45,7 @@ impl ProgressDisplay {
             stage_started: 0.0,
             stage_make: None,
             running: IndexMap::new(),
+            held: HashSet::default(),
             awaiting_outcome: HashSet::default(),
             done: 0,
             left: None,
@@ -71,6 +74,12 @@ impl ProgressDisplay {
                 self.awaiting_outcome.remove(&job.serial);
                 self.running.insert(job.serial, (job.clone(), *at));
             }
+            Event::JobHeld(serial) => {
+                self.held.insert(*serial);
+            }
+            Event::JobResumed(serial) => {
+                self.held.remove(serial);
+            }
             Event::JobExited(outcome) => {
                 self.awaiting_outcome.insert(outcome.job.serial);
                 self.remove_running(&outcome.job);
@@ -81,14 +90,26 @@ impl ProgressDisplay {
                 }
                 self.awaiting_outcome.remove(&outcome.job.serial);
                 self.remove_running(&outcome.job);
+                if matches!(outcome.status, Status::Conflict { .. })
+                    && self.is_in_forecast(&outcome.job)
+                    && self.done > 0
+                {
+                    // The run that was counted is void, so the job is still to do.
+                    self.done -= 1;
+                    self.left = self.left.map(|left| left + 1);
+                }
             }
             _ => {}
         }
     }
 
+    fn is_in_forecast(&self, job: &JobDescription) -> bool {
+        self.stage_make.is_none_or(|make| make == job.make)
+    }
+
     fn remove_running(&mut self, job: &JobDescription) {
-        let is_in_forecast = self.stage_make.is_none_or(|make| make == job.make);
-        if self.running.shift_remove(&job.serial).is_some() && is_in_forecast {
+        self.held.remove(&job.serial);
+        if self.running.shift_remove(&job.serial).is_some() && self.is_in_forecast(job) {
             self.done += 1;
             self.left = self.left.map(|left| left.saturating_sub(1));
         }
@@ -110,14 +131,16 @@ impl ProgressDisplay {
         let room = MAX_JOBS_SHOWN.min(usize::saturating_sub(rows, 4));
         let now = self.now();
         let mut lines = vec![self.bar(now)];
-        for (job, since) in self.running.values().take(room) {
+        let mut active = self.running.values().filter(|(job, _)| !self.held.contains(&job.serial));
+        for (job, since) in active.by_ref().take(room) {
             let start = format!("{:>9}  {} ", format_duration(now - since), job.rule);
             let name = job.name.replace(char::is_control, "?");
             let name = tail(&name, usize::saturating_sub(columns, start.len() + 1));
             lines.push(format!("{} {name}", start.trim_end()));
         }
-        if self.running.len() > room {
-            lines.push(format!("{:9}  and {} more", "", self.running.len() - room));
+        let more = active.count();
+        if more > 0 {
+            lines.push(format!("{:9}  and {more} more", ""));
         }
         Some(lines)
     }
@@ -133,6 +156,9 @@ impl ProgressDisplay {
             }
             None => format!("{} {} done", self.stage, self.done),
         };
+        if !self.held.is_empty() {
+            line += &format!(", {} waiting", self.held.len());
+        }
         if self.failed > 0 {
             line += &format!(", {} failed", self.failed);
         }
