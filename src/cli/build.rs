@@ -6,7 +6,8 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use super::command_files::CommandLine;
-use super::{log, project};
+use super::defaults::Defaults;
+use super::{heal, log, project};
 use crate::driver::WMAKE;
 use crate::driver::build::{self, BuildOptions, FileName};
 use crate::driver::query::{self, Releases};
@@ -64,6 +65,9 @@ pub struct Args {
     #[arg(long, value_name = "STYLE", value_parser = ["pipe", "fifo"], default_value = "pipe")]
     #[arg(help_heading = "How to run it")]
     jobserver_style: String,
+
+    #[command(flatten)]
+    healing: heal::Args,
 
     /// wmake, make, or an engine that the configuration defines
     #[arg(short, long, value_name = "NAME", default_value = WMAKE, help_heading = "Makefiles and engines")]
@@ -129,7 +133,9 @@ fn parse_kibibytes(text: &str) -> Result<u64, &'static str> {
 }
 
 impl Args {
-    pub fn run(self, command_line: CommandLine) -> Result<ExitCode> {
+    pub fn run(mut self, command_line: CommandLine, defaults: Defaults) -> Result<ExitCode> {
+        self.healing.add_defaults(defaults.heal);
+        self.log.add_defaults(defaults.log);
         if self.query.is_empty() {
             return build::run(self.into_options(command_line)?);
         }
@@ -167,6 +173,8 @@ impl Args {
             engine: self.engine,
             engine_options: self.mo,
             settings,
+            heal: self.healing.heal(),
+            trace_ignore: self.healing.trace_ignore,
             log,
             default_log_names,
             log_in_build_folder: needs_log_name
@@ -187,6 +195,7 @@ impl Args {
             } else {
                 JobserverStyle::Pipe
             },
+            ..BuildSettings::default()
         }
     }
 

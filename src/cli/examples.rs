@@ -6,10 +6,11 @@ Examples:
   sbs                               # build the project in this folder
   sbs -c release -c debug -k        # two configurations, going on after failures
   sbs -p phone --explain            # one target, saying why each job runs
-  sbs '--mo=--historyfile=#STAGE#.history'    # heal missing dependencies, and learn
+  sbs --heal                        # heal missing dependencies, and learn
   sbs CLEAN
 
 Exit status: 0 for success, 1 for a failed build or a bad project, 2 for bad usage.
+SBS_OPTIONS holds defaults for the options under Healing, Logs and Console.
 Set NO_COLOR to turn colour off.";
 
 pub const REPORT: &str = "\

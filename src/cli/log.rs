@@ -10,7 +10,7 @@ use crate::support::error::{Error, IoContext, Result};
 /// The structured log's name, unless the user gives one.
 const MAKELOG: &str = "makelog.xml";
 
-#[derive(clap::Args, Default)]
+#[derive(clap::Args, Clone, Default)]
 #[group(id = "log")]
 pub struct Args {
     /// Write Raptor's XML log to FILE, or to stdout for `-`
@@ -115,6 +115,46 @@ impl Args {
         Ok(options)
     }
 
+    /// Fills in what the command line has left unsaid.
+    pub fn add_defaults(&mut self, defaults: Self) {
+        self.logfile = self.logfile.take().or(defaults.logfile);
+        self.makelog = self.makelog.take().or(defaults.makelog);
+        // A default for what the structured log holds is no reason to ask for that log.
+        if self.makelog.is_some() {
+            self.makelog_format = self.makelog_format.take().or(defaults.makelog_format);
+            let given = [&self.attr_begin[..], &self.attr_end].concat();
+            self.attr_begin.extend(not_named_in(&given, defaults.attr_begin, '='));
+            self.attr_end.extend(not_named_in(&given, defaults.attr_end, '='));
+        }
+        if self.events.is_empty() {
+            self.events = defaults.events;
+        }
+        self.info.splice(..0, not_named_in(&self.info, defaults.info, ':'));
+        if !(self.buffered_output || self.interleaved_output || self.raw_output) {
+            self.buffered_output = defaults.buffered_output;
+            self.interleaved_output = defaults.interleaved_output;
+            self.raw_output = defaults.raw_output;
+        }
+        self.output_prefix = self.output_prefix.take().or(defaults.output_prefix);
+        self.error_prefix = self.error_prefix.take().or(defaults.error_prefix);
+        let (wants_less, wants_more) = (self.quiet, self.explain || self.verbose);
+        self.quiet |= defaults.quiet && !wants_more;
+        self.explain |= defaults.explain && !wants_less;
+        self.verbose |= defaults.verbose && !wants_less;
+    }
+
+    /// Finds a bad value while it is still known not to be the command line's.
+    pub fn check_as_defaults(&self) -> Result<()> {
+        if self.makelog.is_some() {
+            return self.clone().resolve().map(drop);
+        }
+        // What they say of the structured log is for a command that asks for one.
+        Self { makelog: Some(None), ..self.clone() }.makelog_options()?;
+        let mut others = Self::default();
+        others.add_defaults(self.clone());
+        others.resolve().map(drop)
+    }
+
     /// Turns the structured log on, under its default name unless `--makelog` gave one.
     pub fn enable_makelog(&mut self) {
         self.makelog = Some(self.makelog_name().cloned());
@@ -155,6 +195,14 @@ impl Args {
         let format = MakelogFormat::parse(format.as_deref().unwrap_or("xml:"), defined)?;
         Ok(Some(MakelogOptions { to: destination(file)?, format }))
     }
+}
+
+/// Those of `defaults` whose name, which ends at `separator`, is not that of one in `given`.
+fn not_named_in(given: &[String], mut defaults: Vec<String>, separator: char) -> Vec<String> {
+    defaults.retain(|default| {
+        given.iter().all(|it| it.split(separator).next() != default.split(separator).next())
+    });
+    defaults
 }
 
 fn check_destinations(options: &LogOptions) -> Result<()> {

@@ -5,10 +5,11 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use super::defaults::Defaults;
 use super::log::absolute;
 use crate::driver::make::{self, MakeOptions};
 use crate::log::event::AnnotationDetail;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 
 #[derive(clap::Args)]
 #[command(
@@ -27,13 +28,16 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     historyfile: Option<PathBuf>,
 
-    /// What to do to the history file: merge, create or read
-    #[arg(long, value_name = "MODE", default_value = "merge", requires = "historyfile")]
-    history: String,
+    /// What to do to the history file: merge, create or read [default: merge]
+    #[arg(long, value_name = "MODE")]
+    history: Option<String>,
 
     /// The GNU make to run
     #[arg(long, value_name = "PROGRAM", default_value = "make")]
     program: OsString,
+
+    #[command(flatten)]
+    healing: super::heal::Args,
 
     #[command(flatten)]
     log: super::log::Args,
@@ -44,11 +48,19 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(mut self) -> Result<ExitCode> {
+    pub fn run(mut self, mut defaults: Defaults) -> Result<ExitCode> {
         if self.log.makelog_format.is_none() {
             self.log.makelog_format = self.format_among_variables();
         }
-        self.log.enable_makelog();
+        // This log is always on, so its defaults always apply.
+        defaults.log.enable_makelog();
+        self.log.add_defaults(defaults.log);
+        self.healing.add_defaults(defaults.heal);
+        let heal = self.healing.heal() == Some(true);
+        if self.history.is_some() && self.historyfile.is_none() && !heal {
+            return Err(Error::usage("--history needs a history to apply to")
+                .help("add --heal, or --historyfile FILE"));
+        }
         let default_log_names = self.log.default_names()?;
         let has_console = self.log.asks_for_console();
         let mut log = self.log.resolve()?;
@@ -59,7 +71,9 @@ impl Args {
             program: self.program,
             arguments: self.args,
             historyfile: self.historyfile.map(absolute).transpose()?,
-            history_mode: self.history.parse()?,
+            history_mode: self.history.as_deref().unwrap_or("merge").parse()?,
+            heal,
+            trace_ignore: self.healing.trace_ignore,
             detail: AnnotationDetail::default().with_list(&self.annodetail)?,
             annofile: self.annofile.map(absolute).transpose()?,
             log,

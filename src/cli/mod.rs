@@ -4,9 +4,11 @@
 mod about;
 mod build;
 mod command_files;
+mod defaults;
 mod diff;
 mod examples;
 mod graph;
+mod heal;
 mod history;
 mod init;
 mod log;
@@ -24,6 +26,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::command_files::CommandLine;
+use self::defaults::Defaults;
 use crate::support::error::{ErrorKind, Result};
 
 /// A multi-stage build orchestrator for large nightly builds
@@ -108,18 +111,26 @@ fn run() -> Result<ExitCode> {
     let cli = Cli::parse();
     match cli.command {
         Some(command) => command.run(),
-        None if cli.command_files.is_empty() => cli.build.run(CommandLine::as_typed()),
+        None if cli.command_files.is_empty() => {
+            cli.build.run(CommandLine::as_typed(), take_defaults()?)
+        }
         None => {
             let command_line = CommandLine::with_files_read()?;
-            Cli::parse_from(&command_line.arguments).build.run(command_line)
+            Cli::parse_from(&command_line.arguments).build.run(command_line, take_defaults()?)
         }
     }
+}
+
+/// Jobs do not inherit the variable, since an `sbs` among them would write over this build's logs.
+fn take_defaults() -> Result<Defaults> {
+    let value = crate::exec::startup::take_variable(defaults::VARIABLE);
+    value.map_or_else(|| Ok(Defaults::default()), |value| Defaults::read(&value))
 }
 
 impl Command {
     fn run(self) -> Result<ExitCode> {
         match self {
-            Self::Make(args) => return args.run(),
+            Self::Make(args) => return args.run(take_defaults()?),
             Self::Tool(args) => return args.run(),
             Self::Report(args) => args.run()?,
             Self::Diff(args) => args.run()?,

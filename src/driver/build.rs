@@ -40,6 +40,9 @@ pub struct BuildOptions {
     pub engine: String,
     pub engine_options: Vec<String>,
     pub settings: BuildSettings,
+    /// None leaves it to the project.
+    pub heal: Option<bool>,
+    pub trace_ignore: Vec<String>,
     pub log: LogOptions,
     /// The logs whose names the user did not choose.
     pub default_log_names: Vec<PathBuf>,
@@ -192,6 +195,8 @@ fn request<'a>(project: &'a ProjectLoader, options: &BuildOptions) -> Result<Bui
         engine: options.engine.clone(),
         engine_options: options.engine_options.clone(),
         settings: options.settings.clone(),
+        heal: options.heal,
+        trace_ignore: options.trace_ignore.clone(),
         log,
         shared_logs: None,
         default_names,

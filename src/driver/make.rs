@@ -35,6 +35,9 @@ pub struct MakeOptions {
     pub detail: AnnotationDetail,
     pub historyfile: Option<PathBuf>,
     pub history_mode: HistoryMode,
+    pub heal: bool,
+    /// As typed.
+    pub trace_ignore: Vec<String>,
     /// It has no console unless one was asked for, since make speaks for itself.
     pub log: LogOptions,
     /// The logs whose names the user did not choose.

@@ -16,6 +16,7 @@ mod makefiles;
 pub mod manual;
 mod messages;
 mod obsolete;
+mod own_files;
 mod prepare;
 pub mod print;
 pub mod project;

@@ -18,6 +18,7 @@ use crate::engine::tools;
 use crate::exec::memory;
 use crate::export::recipe;
 use crate::frontend::plan;
+use crate::frontend::project::tracing::Tracing;
 use crate::graph::{FileId, Graph};
 use crate::store::digest::Digest;
 use crate::store::lock::Lock;
@@ -39,6 +40,7 @@ pub struct PreparedBuild {
     /// For each job, the programs that it names.
     pub tools: Vec<Vec<FileId>>,
     pub engine: Option<Engine>,
+    pub tracing: Tracing,
 }
 
 /// What planning gives that the makefiles do not hold.
@@ -46,6 +48,8 @@ pub struct PreparedBuild {
 struct PlanSummary {
     stages: Vec<String>,
     engine: Option<Engine>,
+    #[serde(default)]
+    tracing: Tracing,
     warnings: Vec<String>,
     /// Whose records in the state are likely to be those of the makefiles' jobs.
     config_ids: Vec<u64>,
@@ -144,6 +148,7 @@ fn plan_and_write(
     table = obsolete::hide_outputs(&watch, state, table, &config_ids, lock)?;
     let environments = stage_options::environments(request, &loaded.library.stages.names);
     let mut plan = plan::plan_in(&environments, &loaded, root, &watch, &table.files)?;
+    let tracing = loaded.builds.first().map(|(_, it)| it.tracing.clone()).unwrap_or_default();
     drop(loaded);
     if plan.graph.jobs().len() > MANY_JOBS {
         memory::return_freed_memory();
@@ -167,6 +172,7 @@ fn plan_and_write(
     let summary = PlanSummary {
         stages: plan.graph.stages.clone(),
         engine,
+        tracing,
         warnings: plan.warnings,
         config_ids: if request.targets.is_empty() {
             Vec::from_iter(config_ids)
@@ -226,7 +232,13 @@ fn read_back(
     if needs_files {
         stale::refresh(&context.graph, &context.disk, &state, &tools, 0..tools.len(), &unchanged);
     }
-    Ok(PreparedBuild { context, state, tools, engine: summary.engine.clone() })
+    Ok(PreparedBuild {
+        context,
+        state,
+        tools,
+        engine: summary.engine.clone(),
+        tracing: summary.tracing.clone(),
+    })
 }
 
 fn unchanged_files(

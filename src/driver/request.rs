@@ -39,7 +39,12 @@ pub struct BuildRequest<'a> {
     pub recipe: Option<String>,
     pub engine: String,
     pub engine_options: Vec<String>,
+    /// What depends on the project is filled in once that has been planned.
     pub settings: BuildSettings,
+    /// What the command line says of healing, which wins over the project.
+    pub heal: Option<bool>,
+    /// The patterns of `--trace-ignore`, as typed.
+    pub trace_ignore: Vec<String>,
     pub log: LogOptions,
     /// For one layer of several: the files of `log`, which are open already.
     pub shared_logs: Option<Arc<RequestedLogs>>,

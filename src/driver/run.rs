@@ -12,10 +12,11 @@ use super::prepare::{self, PreparedBuild};
 use super::request::{BuildRequest, RunMode, WMAKE};
 use super::requested_files::{FileContent, NamedBy, RequestedFiles, remove_if_earlier};
 use super::stages::StageRunner;
-use super::{clean, print, protected, stage_files, stage_options};
+use super::{clean, own_files, print, protected, stage_files, stage_options};
 use crate::engine::job::ProcessEnv;
-use crate::engine::session::{JobRecords, Session, default_slots};
+use crate::engine::session::{BuildSettings, JobRecords, Session, default_slots};
 use crate::exec::clock::Clock;
+use crate::frontend::project::tracing;
 use crate::log::Log;
 use crate::log::event::{Build, Ending, Event, Severity};
 use crate::store::lock::{self, Lock};
@@ -264,10 +265,20 @@ impl<'a> BuildRun<'a> {
 
     fn run_prepared(&mut self, prepared: PreparedBuild, lock: &Lock, log: &Log) -> Result<Ending> {
         let request = self.request;
-        let PreparedBuild { context, mut state, tools, engine } = prepared;
+        let mut settings = settings(request, &prepared);
+        let PreparedBuild { context, mut state, tools, engine, .. } = prepared;
         if request.mode == RunMode::Makefiles {
             state.close(&mut context.disk.write())?;
             return Ok(self.unless_errors(Ending::Succeeded));
+        }
+        if settings.heal && !stage_files::is_built_in(engine.as_ref()) {
+            settings.heal = false;
+            let text = format!(
+                "the engine `{}` runs the jobs itself, so sbs cannot trace or heal them; \
+                 use wmake or make for that",
+                request.engine
+            );
+            log.send(Event::Message { severity: Severity::Warning, text, at: self.clock.now() });
         }
         let lock_file = lock.file.try_clone().cannot("open", request.root.own_folder())?;
         let (is_raw, colour) = (request.log.raw_output, request.log.wants_colour());
@@ -277,7 +288,7 @@ impl<'a> BuildRun<'a> {
             state.records().any(|(key, _)| context.graph.producer(key).is_none());
         self.tree.set_configurations(&context.graph);
         let records = JobRecords::new(context, state, tools);
-        let mut session = Session::new(records, process_env, request.settings.clone(), log)?;
+        let mut session = Session::new(records, process_env, settings, log)?;
         let engine = engine.as_ref();
         let mut runner = StageRunner { request, engine, session: &mut session, log, clock: &clock };
         let ending = self.run_stages(&mut runner);
@@ -336,6 +347,18 @@ impl<'a> BuildRun<'a> {
     fn unless_errors(&self, ending: Ending) -> Ending {
         let has_errors = !self.messages.errors.is_empty();
         if ending == Ending::Succeeded && has_errors { Ending::Failed } else { ending }
+    }
+}
+
+/// The command line's settings, with what only the plan can tell.
+fn settings(request: &BuildRequest, prepared: &PreparedBuild) -> BuildSettings {
+    let patterns = prepared.tracing.ignore.iter().chain(&request.trace_ignore);
+    let stages = &prepared.context.graph.stages;
+    BuildSettings {
+        heal: request.heal.unwrap_or(prepared.tracing.heal),
+        trace_ignore: patterns.flat_map(|pattern| tracing::globs(&request.root, pattern)).collect(),
+        own_files: own_files::list(request, prepared.engine.as_ref(), stages),
+        ..request.settings.clone()
     }
 }
 

@@ -69,6 +69,11 @@ pub fn annotation(
     }
 }
 
+/// The history file that `--mo` names for a stage, absolute.
+pub fn named_history(request: &BuildRequest, stage: &str) -> Option<PathBuf> {
+    Some(request.typed_in.join(value_of("--historyfile", &engine_arguments(request, stage))?))
+}
+
 /// Where a site's engine may have put a file instead, if it took the name from the project's folder.
 pub fn as_seen_from_root(request: &BuildRequest, file: &Path) -> Option<PathBuf> {
     Some(request.root.path().join(file.strip_prefix(&request.typed_in).ok()?))
@@ -90,11 +95,10 @@ pub fn add(
             }
             continue;
         }
-        let arguments = engine_arguments(request, stage);
-        if let Some(file) = value_of("--historyfile", &arguments)
-            && value_of("--history", &arguments) != Some("read")
+        if let Some(file) = named_history(request, stage)
+            && value_of("--history", &engine_arguments(request, stage)) != Some("read")
         {
-            files.add(&request.typed_in.join(file), FileContent::History, NamedBy::User);
+            files.add(&file, FileContent::History, NamedBy::User);
         }
     }
 }

@@ -1,6 +1,7 @@
 //! What the driver gives an engine for one stage, and what it gets back.
 //! A stage is a range of the graph's jobs; nothing here needs a makefile.
 
+use std::path::PathBuf;
 use std::process::Command;
 
 use super::options::EngineOptions;
@@ -8,7 +9,7 @@ use crate::exec::jobserver::JobserverStyle;
 use crate::log::event::MakeId;
 use crate::store::history::{History, HistoryUpdate};
 
-/// What the command line asks of every stage.
+/// What the command line and the root project ask of every stage.
 #[derive(Clone, Debug, Default)]
 pub struct BuildSettings {
     pub slots: Option<usize>,
@@ -19,6 +20,13 @@ pub struct BuildSettings {
     /// In KiB.
     pub memory: Option<u64>,
     pub jobserver: JobserverStyle,
+    /// Whether to trace and heal, even in a stage that has been given no history file.
+    pub heal: bool,
+    /// What tracing takes no notice of: `globset` patterns, in which `*` stops at a slash,
+    /// for paths as they are spelled from the root.
+    pub trace_ignore: Vec<String>,
+    /// What this run itself writes outside its own folder. Absolute, with links resolved.
+    pub own_files: Vec<PathBuf>,
 }
 
 /// Who decides what starts.
@@ -43,7 +51,7 @@ impl Stage<'_> {
     }
 
     pub fn wants_tracing(&self, settings: &BuildSettings) -> bool {
-        self.options.wants_tracing() || settings.strict_deps
+        self.options.wants_tracing() || settings.strict_deps || settings.heal
     }
 }
 

@@ -60,3 +60,12 @@ fn act_as_init(child: Pid) -> ExitStatus {
         }
     }
 }
+
+/// Removes a variable from the environment, and gives its value.
+/// Must be called before there is a second thread.
+pub fn take_variable(name: &str) -> Option<std::ffi::OsString> {
+    let value = std::env::var_os(name)?;
+    // SAFETY: there is no other thread yet, so none can be reading the environment.
+    unsafe { std::env::remove_var(name) };
+    Some(value)
+}

@@ -14,13 +14,17 @@ pub fn is_pattern(text: &str) -> bool {
     text.contains(['*', '?', '['])
 }
 
+/// The pattern in the syntax of `globset`. In ours, braces and backslashes are ordinary characters.
+pub fn for_globset(pattern: &str) -> String {
+    pattern.replace('\\', r"\\").replace('{', r"\{").replace('}', r"\}")
+}
+
 #[derive(Clone, Debug)]
 pub struct Glob(GlobMatcher);
 
 impl Glob {
     pub fn new(pattern: &str) -> Result<Self> {
-        // Braces are ordinary characters here, not alternatives.
-        let escaped = pattern.replace('\\', r"\\").replace('{', r"\{").replace('}', r"\}");
+        let escaped = for_globset(pattern);
         match GlobBuilder::new(&escaped).literal_separator(true).backslash_escape(true).build() {
             Ok(glob) => Ok(Self(glob.compile_matcher())),
             Err(error) => {

@@ -118,7 +118,9 @@ impl Space {
     pub fn command(&self, program: &str, args: &[&str]) -> Command {
         let mut command = Command::new(program);
         command.args(args).current_dir(self.root()).stdin(Stdio::null());
-        for name in ["MAKEFLAGS", "MFLAGS", "MAKELEVEL", "CC", "CXX", "AR", "EPOCROOT"] {
+        for name in
+            ["MAKEFLAGS", "MFLAGS", "MAKELEVEL", "CC", "CXX", "AR", "EPOCROOT", "SBS_OPTIONS"]
+        {
             command.env_remove(name);
         }
         command.env("LC_ALL", "C");

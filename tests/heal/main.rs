@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod conflicts;
+mod flag;
 mod holds;
 mod order;
 mod random;

@@ -5,6 +5,7 @@ mod annotation;
 #[path = "../common/mod.rs"]
 mod common;
 mod console;
+mod defaults;
 mod element;
 mod events;
 mod makelog;

@@ -3,6 +3,7 @@
 
 mod loaded;
 pub mod script;
+pub mod tracing;
 pub mod xml;
 pub mod yaml;
 
@@ -11,6 +12,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::loaded::{JobFilter, LoadedProjects};
+use self::tracing::Tracing;
 use crate::config::vars::{self, Vars};
 use crate::support::error::{Error, Result};
 use crate::support::yaml::{Shorthand, Word};
@@ -35,6 +37,7 @@ pub struct Project {
     pub pools: IndexMap<Word, u32>,
     /// The commands that may change the project, each with the folder that it starts in.
     pub scripts: Vec<(Word, String)>,
+    pub tracing: Tracing,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -136,7 +136,11 @@ impl Script<'_> {
             let lacking = || self.error(format!("returned no list of `{key}`"));
             returned[key].as_array().ok_or_else(lacking)
         };
-        let mut project = Project { pools: old.pools.clone(), ..Project::default() };
+        let mut project = Project {
+            pools: old.pools.clone(),
+            tracing: old.tracing.clone(),
+            ..Project::default()
+        };
         for entry in list("components")? {
             let component = self.component(entry, old, &project, root)?;
             project.components.push(component);

@@ -6,13 +6,14 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::tracing::{self, Tracing};
 use super::{Changes, Component, Project, Target};
 use crate::config::vars::{self, Vars};
 use crate::support::error::{Error, IoContext, Result};
 use crate::support::glob::{self, FileType};
 use crate::support::paths::{self, Root};
 use crate::support::watch::Watch;
-use crate::support::yaml::{self, Shorthand, Word};
+use crate::support::yaml::{self, Flag, Shorthand, Word};
 
 pub const FILE_NAME: &str = "sbs.yaml";
 
@@ -34,9 +35,38 @@ pub struct ProjectFile {
     pools: IndexMap<Word, u32>,
     /// A program that changes the project before it is planned.
     script: Option<Word>,
+    /// Trace jobs, heal missing dependencies and remember them, as `--heal` does. For the root only.
+    #[schemars(with = "Option<bool>")]
+    heal: Option<Flag>,
+    /// Patterns for files and folders that tracing takes no notice of. For the root only.
+    trace_ignore: Vec<Word>,
     /// Files to copy in the export stage, by default to `$(build)/include`.
     exports: Vec<Shorthand<ExportEntry>>,
     targets: IndexMap<Word, Target>,
+}
+
+impl ProjectFile {
+    fn tracing(&self) -> Result<Tracing> {
+        for pattern in &self.trace_ignore {
+            tracing::check_pattern(pattern).map_err(|error| error.at(&pattern.place()))?;
+        }
+        Ok(Tracing {
+            heal: self.heal.as_ref().is_some_and(|heal| heal.is_on),
+            ignore: self.trace_ignore.iter().map(Word::to_string).collect(),
+        })
+    }
+
+    /// Fails on a key that holds for the whole build, which a component cannot speak for.
+    fn check_as_component(&self) -> Result<()> {
+        let (key, place) = match (&self.heal, self.trace_ignore.first()) {
+            (Some(heal), _) => ("heal", heal.place.clone()),
+            (None, Some(pattern)) => ("trace_ignore", pattern.place()),
+            (None, None) => return Ok(()),
+        };
+        Err(Error::new(format!("`{key}` is for the whole build, so a component cannot have it"))
+            .at(&place)
+            .help(format!("move it to the root project's {FILE_NAME}")))
+    }
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -93,6 +123,10 @@ struct YamlReader<'a> {
 impl YamlReader<'_> {
     fn add(&mut self, dir: String, parent: Option<usize>, file: ProjectFile) -> Result<()> {
         vars::check(&file.vars)?;
+        match parent {
+            None => self.project.tracing = file.tracing()?,
+            Some(_) => file.check_as_component()?,
+        }
         let index = self.project.components.len();
         if let Some(first) = file.components.first() {
             let ancestors = std::iter::successors(parent, |&it| self.project.components[it].parent);

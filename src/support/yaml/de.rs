@@ -166,6 +166,7 @@ impl<'de> Deserializer<'de> for Node {
             "false" | "no" | "off" => Some(false),
             _ => None,
         };
+        PLACE.set(self.place.clone());
         self.convert("`true` or `false`", parse, |truth| visitor.visit_bool(truth))
     }
 

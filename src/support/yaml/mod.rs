@@ -2,6 +2,7 @@
 //! `1.10`, `010` and `no` stay text, and a single value is accepted where a list is expected.
 
 mod de;
+mod flag;
 mod node;
 pub mod schema;
 mod word;
@@ -14,6 +15,7 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{DeserializeOwned, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
+pub use self::flag::Flag;
 pub use self::word::Word;
 use super::error::{Result, Source, invisible_character};
 
