@@ -93,6 +93,8 @@ impl EventLoop<'_, '_> {
 
     fn start_jobs(&mut self) -> WaitingFor {
         while let Some(job) = self.progress.schedule.next_to_start() {
+            // The job that had the slot must leave the display before this one enters it.
+            self.progress.job_log.announce_kept_back();
             let schedule = &self.progress.schedule;
             if !schedule.is_remote(job)
                 && !self.resources.jobserver.acquire_for(schedule.running_locally() + 1)
