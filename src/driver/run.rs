@@ -287,6 +287,7 @@ impl<'a> BuildRun<'a> {
         self.has_other_results =
             state.records().any(|(key, _)| context.graph.producer(key).is_none());
         self.tree.set_configurations(&context.graph);
+        context.disk.set_own_files(&settings.own_files);
         let records = JobRecords::new(context, state, tools);
         let mut session = Session::new(records, process_env, settings, log)?;
         let engine = engine.as_ref();

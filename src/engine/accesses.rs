@@ -1,34 +1,94 @@
-//! Puts what the tracer saw into the conflict finder's terms.
+//! Puts what the tracer sees into the terms of the conflict finder and of the undo log.
 //! Every engine goes through here, so that they agree on what a read or a write is.
 
 use std::time::Instant;
 
-use crate::exec::trace::TimedAccess;
-use crate::log::event::FileOp;
-use crate::schedule::conflicts::{Access, AccessKind, AccessTimes};
+use crate::exec::trace::{TimedAccess, Trace, TraceScope};
+use crate::log::event::{FileAccess, FileKind, FileOp, WriteMode};
+use crate::schedule::conflicts::{Access, AccessKind, ListingKind, folder_of};
+use crate::store::guard::{ChangeKind, UndoLog};
 
-/// None for what cannot race, such as finding a folder. `creates` says whether the call is known
-/// to have brought its file into being.
-pub fn for_conflict_finder(
-    traced: &TimedAccess,
-    creates: bool,
-    build_started: Instant,
-) -> Option<Access<'_>> {
-    let (path, found) = (traced.access.file.as_str(), traced.access.found);
-    let (path, kind) = match &traced.access.op {
-        FileOp::Read => (traced.used()?, AccessKind::Read),
-        FileOp::Lookup => (traced.used()?, AccessKind::Lookup { found }),
-        FileOp::Write if traced.is_dir => (path, AccessKind::MakeFolder),
-        FileOp::Write => (path, AccessKind::Write { creates }),
-        FileOp::Rename(_) => (traced.changed()?, AccessKind::RenameTo { creates }),
-        FileOp::Remove => (traced.changed()?, AccessKind::Remove),
-    };
-    Some(Access { path, kind, span: span(traced.first, traced.last, build_started) })
+impl Trace {
+    /// None unless the job touched `file`, or listed its folder. Then, whether it makes that folder.
+    pub fn touch_of(&self, file: &str) -> Option<bool> {
+        let touches = |access: &&FileAccess| match &access.op {
+            FileOp::List => access.file == folder_of(file),
+            FileOp::Rename { to, .. } if to == file => true,
+            _ => access.file == file,
+        };
+        let accesses = self.accesses.iter().map(|traced| &traced.access).filter(touches);
+        accesses.map(|access| access.op == FileOp::MakeFolder).max()
+    }
 }
 
-pub fn span(first: Instant, last: Instant, build_started: Instant) -> AccessTimes {
-    AccessTimes {
-        first: first.duration_since(build_started),
-        last: last.duration_since(build_started),
+/// A rename is two accesses.
+pub fn for_conflict_finder(
+    traced: &TimedAccess,
+    build_started: Instant,
+) -> impl Iterator<Item = Access<'_>> {
+    let FileAccess { op, file, found, kind } = &traced.access;
+    let access = |path, access_kind| Access {
+        path,
+        kind: access_kind,
+        first: traced.first.duration_since(build_started),
+        last: traced.last.duration_since(build_started),
+        is_folder: *kind == FileKind::Folder,
+        is_in_cache: traced.is_in_cache,
+    };
+    let (found, creates) = (*found, !found);
+    let on_file = match op {
+        FileOp::Lookup => AccessKind::Lookup { found },
+        FileOp::Read => AccessKind::Read,
+        FileOp::List => AccessKind::List(ListingKind::Names),
+        FileOp::Search => AccessKind::List(ListingKind::Search),
+        FileOp::MakeFolder => AccessKind::Ensure { creates },
+        FileOp::SetAttributes { changes } => AccessKind::SetAttributes { changes: *changes },
+        FileOp::Write(WriteMode::Exclusive) => AccessKind::CreateExclusively,
+        FileOp::Write(_) if traced.stays_empty => AccessKind::Ensure { creates },
+        FileOp::Write(WriteMode::CreateOnly) if found => AccessKind::Read,
+        FileOp::Write(_) => AccessKind::Write { creates },
+        FileOp::Remove | FileOp::Rename { .. } => AccessKind::Remove { found },
+    };
+    let on_new_name = match op {
+        FileOp::Rename { to, replaces } => {
+            Some(access(to, AccessKind::Write { creates: !replaces }))
+        }
+        _ => None,
+    };
+    [access(file, on_file)].into_iter().chain(on_new_name)
+}
+
+/// The files that a call is about to change, and how.
+pub fn changes(access: &FileAccess) -> impl Iterator<Item = (&str, ChangeKind)> {
+    let (kind, new_name) = match &access.op {
+        FileOp::Write(WriteMode::Append) | FileOp::SetAttributes { .. } => {
+            (ChangeKind::Extend, None)
+        }
+        FileOp::Remove => (ChangeKind::Remove, None),
+        FileOp::Rename { to, .. } => {
+            (ChangeKind::Remove, Some((to.as_str(), ChangeKind::Overwrite)))
+        }
+        _ => (ChangeKind::Overwrite, None),
+    };
+    let change = access.op.changes_file(access.found).then_some((access.file.as_str(), kind));
+    change.into_iter().chain(new_name)
+}
+
+/// Keeps what `run` is about to change, except for the files that `is_guarded` otherwise.
+/// Caches and lock files are shared with jobs that are not undone, and so are left as they are.
+pub fn save_for_undo(
+    log: &UndoLog,
+    scope: &TraceScope,
+    run: u32,
+    access: &FileAccess,
+    is_guarded: impl Fn(&str) -> bool,
+) {
+    if access.op == FileOp::Write(WriteMode::CreateOnly) {
+        return;
+    }
+    for (file, kind) in changes(access) {
+        if !is_guarded(file) && !scope.is_in_cache(file) {
+            log.before_change(run, file, scope.path(file), kind);
+        }
     }
 }

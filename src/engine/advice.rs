@@ -3,8 +3,10 @@
 
 use foldhash::HashSet;
 
+use crate::exec::trace::TraceGap;
 use crate::graph::{Graph, Job, JobId};
 use crate::log::event::JobDescription;
+use crate::schedule::conflicts::{RaceKind, folder_of};
 use crate::support::paths::{self, Root};
 
 pub struct Advice {
@@ -38,19 +40,19 @@ impl Advice {
     pub fn missing_in_project(
         root: &Root,
         graph: &Graph,
-        job: JobId,
-        need: JobId,
+        [job, need]: [JobId; 2],
         file: &str,
+        kind: RaceKind,
     ) -> Self {
         let (own, other) = (&graph[job].owner, &graph[need].owner);
         let (user, line) = (describe(graph, job), line_to_add(root, graph, job, need, file));
+        let what = describe_use(kind, file, &format!("target `{}`", other.target));
         Self {
             // One line in the project file mends it for all the jobs of a target.
             cause: format!("{:?}", [&own.component, &own.target, &other.component, &other.target]),
             text: format!(
-                "missing dependency: {user} uses {file}, which target `{}` writes; \
-                 add `{line}` to target `{}` at {}:{}",
-                other.target, own.target, own.file, own.line
+                "missing dependency: {user} {what}; add `{line}` to target `{}` at {}:{}",
+                own.target, own.file, own.line
             ),
         }
     }
@@ -92,13 +94,36 @@ impl Advice {
 
     pub fn two_writers(graph: &Graph, one: JobId, other: JobId, file: &str) -> Self {
         let (first, second) = (describe(graph, one.min(other)), describe(graph, one.max(other)));
-        Self::with_own_cause(format!(
-            "{first} and {second} both write {file}; give each a file of its own"
-        ))
+        let text = format!(
+            "{first} and {second} both write {file}; give each a file of its own, or put them in order with `needs`"
+        );
+        Self { cause: file.into(), text }
+    }
+
+    pub fn incomplete_trace(job: &str, gap: TraceGap) -> Self {
+        let text = format!(
+            "the trace of {job} may be incomplete, so a race or a change may go unseen: {gap}"
+        );
+        Self { cause: gap.to_string(), text }
     }
 
     fn with_own_cause(text: String) -> Self {
         Self { cause: text.clone(), text }
+    }
+}
+
+/// "uses gen.h, which WRITER writes"
+fn describe_use(kind: RaceKind, file: &str, writer: &str) -> String {
+    match kind {
+        RaceKind::UseOfFolder => format!("needs the folder {file}, which {writer} makes"),
+        RaceKind::Listing => {
+            format!(
+                "lists {}/, in which {writer} creates or removes {}",
+                folder_of(file),
+                paths::file_name(file)
+            )
+        }
+        _ => format!("uses {file}, which {writer} writes"),
     }
 }
 

@@ -1,11 +1,13 @@
-//! What the threads of a build share and none of them changes: the graph and the view of the disk.
+//! What the threads of a build share: the graph, which none of them changes, and the view of the disk.
 //! It also knows the environment that each job will get.
 
 use std::sync::OnceLock;
 
 use foldhash::HashSet;
 
-use crate::graph::{Graph, Job};
+use super::listed::ListedFolders;
+use crate::graph::{FileId, Graph, Job};
+use crate::store::digest::Digest;
 use crate::store::disk::Disk;
 use crate::support::environment::{EnvironmentOverlay, StageEnvironments};
 use crate::support::paths::{self, Root};
@@ -14,17 +16,26 @@ pub struct BuildContext {
     pub root: Root,
     pub graph: Graph,
     pub disk: Disk,
+    pub listed_folders: ListedFolders,
     environments: StageEnvironments,
     output_folders: OnceLock<HashSet<String>>,
 }
 
 impl BuildContext {
     pub fn new(root: Root, graph: Graph, disk: Disk, environments: StageEnvironments) -> Self {
-        Self { root, graph, disk, environments, output_folders: OnceLock::new() }
+        let (listed_folders, output_folders) = Default::default();
+        Self { root, graph, disk, listed_folders, environments, output_folders }
     }
 
     pub fn environment(&self, job: &Job) -> &EnvironmentOverlay {
         self.environments.of_stage(job.stage)
+    }
+
+    /// The digest by which a record is to know a list of names that is being watched.
+    pub fn digest_of_listing(&self, list: FileId) -> Digest {
+        let is_declared =
+            |path: &str| self.graph.producer_of_path(path).is_some() || self.holds_outputs(path);
+        self.listed_folders.digest_now(&self.disk, list, is_declared)
     }
 
     /// Whether this folder comes to be merely because some job has an output in it.

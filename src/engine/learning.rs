@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashSet;
 
-use crate::store::history::{History, HistoryUpdate, LearnedEdge, MeasuredRun};
+use crate::store::history::{EdgeNote, History, HistoryUpdate, LearnedEdge, MeasuredRun};
 
 /// When a run has put a remembered edge to the test, so that the edge expires unless it was seen.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -66,6 +66,12 @@ impl<'a> Learning<'a> {
         }
         self.update.seen.push(edge);
         novelty
+    }
+
+    pub fn set_note(&mut self, job: &str, needs: &str, note: Option<EdgeNote>) {
+        if self.history.note(job, needs) != note {
+            self.update.notes.push((job.into(), needs.into(), note));
+        }
     }
 
     /// For a remembered edge that would now form a cycle.

@@ -7,6 +7,7 @@ pub mod context;
 pub mod gnumake;
 pub mod job;
 mod learning;
+mod listed;
 pub mod options;
 mod records;
 mod reporter;

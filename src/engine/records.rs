@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::context::BuildContext;
@@ -13,6 +14,7 @@ use crate::log::event::Reason;
 use crate::schedule::{JobMap, JobRange};
 use crate::store::digest::Digest;
 use crate::store::guard::ForeignJob;
+use crate::store::pseudo::PseudoFile;
 use crate::store::stale::{self, RunConditions};
 use crate::store::state::{FileDigest, Record, State};
 use crate::store::table::{FileTable, UnchangedFiles};
@@ -44,7 +46,44 @@ impl JobRecords {
 
     /// Call this when a job or a make starts, since the disk may then differ from what was observed.
     pub fn note_start(&mut self) {
-        self.has_run_anything = true;
+        if !std::mem::replace(&mut self.has_run_anything, true) {
+            let BuildContext { disk, listed_folders, .. } = &*self.context;
+            for file in disk.pseudo_files() {
+                if !matches!(PseudoFile::named(&disk.name(file)), Some(PseudoFile::LinkText(_))) {
+                    listed_folders.watch(disk, file);
+                }
+            }
+        }
+    }
+
+    /// Brings the listings in these jobs' records up to date with what the build has done since.
+    /// The jobs are those that this build has run or passed, and so has found right.
+    pub fn update_listings(&mut self, jobs: impl Iterator<Item = JobId>) -> Result<()> {
+        let context = self.context.clone();
+        let lists = context.listed_folders.watched().into_iter();
+        let now: HashMap<_, _> =
+            lists.map(|list| (list, context.digest_of_listing(list))).collect();
+        if now.is_empty() {
+            return Ok(());
+        }
+        let new_digest = |used: &FileDigest| {
+            let digest =
+                *now.get(&used.file).filter(|&&it| it != used.digest && it != Digest::UNKNOWN)?;
+            context.listed_folders.has_had(used.file, used.digest).then_some(digest)
+        };
+        for job in jobs {
+            if self
+                .get(job)
+                .is_some_and(|it| it.discovered.iter().any(|used| new_digest(used).is_some()))
+            {
+                self.amend(job, |record| {
+                    for used in &mut record.discovered {
+                        used.digest = new_digest(used).unwrap_or(used.digest);
+                    }
+                })?;
+            }
+        }
+        Ok(())
     }
 
     /// Looks at these jobs' files again, if anything could have changed them.

@@ -132,7 +132,11 @@ impl<'a> Resources<'a> {
     }
 
     /// The folders to trace, or none where this system cannot, which is said once.
-    pub fn trace_scope(&self, context: &BuildContext) -> Option<Arc<TraceScope>> {
+    pub fn trace_scope(
+        &self,
+        context: &BuildContext,
+        settings: &BuildSettings,
+    ) -> Option<Arc<TraceScope>> {
         let BuildContext { root, graph, .. } = context;
         let scope = self.scope.get_or_init(|| {
             if let Err(cause) = trace::available() {
@@ -143,7 +147,10 @@ impl<'a> Resources<'a> {
             let folders = graph.jobs().iter().map(|job| job.run_options.dir.as_str());
             let outside_root = folders.filter(|folder| folder.starts_with('/'));
             let folders: HashSet<&str> = outside_root.chain([root.build_folder()]).collect();
-            Some(Arc::new(TraceScope::new(root.path(), folders)))
+            let scope = TraceScope::new(root.path(), folders).without_names(&settings.trace_ignore);
+            scope.ignore(&settings.own_files);
+            scope.ignore([root.absolute(&root.own_folder())]);
+            Some(Arc::new(scope))
         });
         scope.clone()
     }

@@ -11,6 +11,7 @@ use rustix::process::Pid;
 use super::command::JobCommand;
 use super::control::Control;
 use super::trace::Trace;
+use crate::log::event::FileAccess;
 use crate::log::spool::Stream;
 
 pub trait Executor: Send + Sync {
@@ -40,6 +41,9 @@ pub trait Observer {
     fn should_hold(&mut self, _file: &str) -> bool {
         false
     }
+
+    /// A traced call is about to list a folder or to write, and waits until this returns.
+    fn before_access(&mut self, _access: &FileAccess) {}
 }
 
 /// For a caller that wants only the outcome.

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rustix::buffer::spare_capacity;
+use rustix::event::PollFlags;
 use rustix::io::Errno;
 use rustix::process::{Pid, PidfdFlags, Signal, kill_process, pidfd_open};
 
@@ -20,7 +21,7 @@ use super::control::{Control, ControlRequest};
 use super::executor::{Executor, Observer, Outcome, ProcessEnd};
 use super::groups::{JobGroup, ProcessGroups};
 use super::pipe::OutputPipe;
-use super::poll::wait_readable;
+use super::poll::{wait_for_events, wait_readable};
 use super::spawn::{self, Launch};
 use super::trace::{self, Tracer};
 use super::{descriptors, signals};
@@ -135,13 +136,15 @@ impl<'a> ChildProcess<'a> {
 
         let launch = Launch::new(command, files, group.as_ref().map(|group| group.id))?;
         let (pid, tracer) = match &command.trace {
-            Some(scope) => match trace::start(scope, |listeners| launch.spawn(listeners))? {
-                (Ok(pid), tracer) => (pid, Some(tracer)),
-                (Err(error), tracer) => {
-                    observer.failed_to_start(tracer.finish());
-                    return Err(error);
+            Some(scope) => {
+                match trace::start(scope, &command.argv, |listeners| launch.spawn(listeners))? {
+                    (Ok(pid), tracer) => (pid, Some(tracer)),
+                    (Err(error), tracer) => {
+                        observer.failed_to_start(tracer.finish());
+                        return Err(error);
+                    }
                 }
-            },
+            }
             None => (launch.spawn(&[])?, None),
         };
         Ok(Self {
@@ -198,10 +201,11 @@ impl<'a> ChildProcess<'a> {
 
     /// Answers one traced call, and passes on one read's worth of each stream.
     fn serve(&mut self, ready: &Readiness, observer: &mut dyn Observer) {
-        if let Some(tracer) = &mut self.tracer
-            && (ready.has_call || tracer.has_queued_calls())
-        {
-            tracer.serve(|file| self.stop_reason.is_none() && observer.should_hold(file));
+        if let Some(tracer) = &mut self.tracer {
+            if ready.has_call {
+                tracer.receive();
+            }
+            tracer.serve(observer, self.stop_reason.is_none());
         }
         for (capture, has_output) in self.captures.iter_mut().zip(ready.has_output) {
             if has_output {
@@ -248,8 +252,10 @@ impl<'a> ChildProcess<'a> {
             self.captures.first().and_then(CapturedStream::reader),
             self.captures.get(1).and_then(CapturedStream::reader),
         ];
-        let [has_ended, has_requests, has_call, has_output @ ..] =
-            wait_readable(fds, timeouts.into_iter().min());
+        let events = wait_for_events(fds, timeouts.into_iter().min());
+        let [has_ended, has_requests, _, has_output @ ..] = events.map(|it| !it.is_empty());
+        // Any other event means that no process has the filter, and to ask for a call would block.
+        let has_call = events[2].contains(PollFlags::IN);
         Readiness { has_ended, has_requests, has_call, has_output }
     }
 

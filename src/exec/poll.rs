@@ -12,10 +12,18 @@ pub fn wait_readable<const N: usize>(
     fds: [Option<BorrowedFd>; N],
     timeout: Option<Duration>,
 ) -> [bool; N] {
+    wait_for_events(fds, timeout).map(|events| !events.is_empty())
+}
+
+/// As `wait_readable`, but says what has happened to each.
+pub fn wait_for_events<const N: usize>(
+    fds: [Option<BorrowedFd>; N],
+    timeout: Option<Duration>,
+) -> [PollFlags; N] {
     let mut polled: Vec<_> =
         fds.iter().flatten().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
     let timeout = timeout.and_then(|timeout| Timespec::try_from(timeout).ok());
     let _ = poll(&mut polled, timeout.as_ref());
-    let mut results = polled.iter().map(|fd| !fd.revents().is_empty());
-    fds.map(|fd| fd.is_some() && results.next() == Some(true))
+    let mut results = polled.iter().map(PollFd::revents);
+    fds.map(|fd| fd.and_then(|_| results.next()).unwrap_or(PollFlags::empty()))
 }

@@ -5,6 +5,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use super::access::{FileAccess, FileKind, FileOp, WriteMode};
 use super::spool::Chunk;
 pub use crate::graph::JobOwner;
 use crate::support::error::Error;
@@ -325,24 +326,6 @@ pub struct CommandRun {
     /// As a shell gives it: 128 and the number for a signal.
     pub exit_code: i32,
     pub output: Vec<Chunk>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct FileAccess {
-    pub op: FileOp,
-    pub file: String,
-    /// Whether the file was there.
-    pub found: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum FileOp {
-    Lookup,
-    Read,
-    Write,
-    Remove,
-    /// The file took this new name.
-    Rename(String),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

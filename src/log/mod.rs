@@ -1,6 +1,7 @@
 //! The event stream, and one writer for each log format.
 //! Engines send events; each sink turns them into one log, or into the console.
 
+mod access;
 pub mod annotation;
 mod console;
 mod destination;

@@ -1,13 +1,14 @@
 //! Decides what to do about races: which edges the schedule gains, and which jobs run again.
 //! The standard is the serial build: each job must have seen what it would have seen there.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::time::Duration;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::conflicts::{
-    BuildOrder, ConflictFinder, JobAccesses, Race, ReadRace, Relation, WriteRace, WriteTiming,
-    WriterPlace,
+    BuildOrder, ConflictFinder, Evidence, JobAccesses, Race, RaceKind, Relation, Timing,
 };
 use super::scheduler::Schedule;
 use super::state::JobState;
@@ -16,22 +17,18 @@ use crate::graph::JobId;
 /// What the engine must do, or say, about a job that has just ended and those before it.
 #[derive(Debug, PartialEq)]
 pub enum Action {
-    /// `job` is in conflict, because of what `other` did to `file`.
+    /// `job` is in conflict, because of what `other` did to `file`. It is undone, and runs again.
     Rerun {
         job: JobId,
         other: JobId,
         file: String,
     },
-    /// The file must go, so that an earlier job can run as if `writer` had never written it.
-    Remove {
-        writer: JobId,
-        file: String,
-    },
-    /// `reader` used a file that it would not find in a clean build, as `writer` makes it later.
-    ReportLaterWriter {
+    /// `reader` used a file that `writer` writes later. Unless `is_fault`, that is as it should be.
+    LaterWriter {
         reader: JobId,
         writer: JobId,
         file: String,
+        is_fault: bool,
     },
     ReportTwoWriters {
         one: JobId,
@@ -41,13 +38,14 @@ pub enum Action {
 }
 
 /// An order that nothing declares: `job` comes after `need`, because of `file`.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FoundEdge {
     pub job: JobId,
     pub need: JobId,
     pub file: String,
-    /// Whether `job` uses the file; otherwise it only must not write it first.
-    pub is_use: bool,
+    pub kind: RaceKind,
+    /// Whether the project should declare it.
+    pub is_missing: bool,
 }
 
 pub struct Review<'a> {
@@ -61,7 +59,13 @@ pub struct Healer<'a> {
     finder: &'a mut ConflictFinder<JobId>,
     /// The learned edges that an earlier stage worked out, which are no fault of the project.
     predicted: HashSet<(JobId, JobId)>,
-    edges: BTreeSet<FoundEdge>,
+    /// By job, need and file.
+    edges: BTreeMap<(JobId, JobId, String), FoundEdge>,
+    /// The edges, as job and need, for lack of which a job has failed.
+    proven: HashSet<(JobId, JobId)>,
+    has_run: HashSet<JobId>,
+    /// For each job that is running, what has been undone meanwhile: whose change, and how long it had stood.
+    undone_meanwhile: HashMap<JobId, Vec<(JobId, String, Range<Duration>)>>,
     actions: Vec<Action>,
 }
 
@@ -78,37 +82,82 @@ impl BuildOrder<JobId> for ScheduleOrder<'_> {
 
     fn relation(&self, job: JobId, other: JobId, _: &str) -> Relation {
         let jobs = self.schedule.jobs();
-        let is_declared = if jobs.contains(job) && jobs.contains(other) {
-            self.schedule.dependencies().is_declared_after(job, other)
-        } else {
-            job > other
+        let is_declared_after = |job, other| {
+            if jobs.contains(job) && jobs.contains(other) {
+                self.schedule.dependencies().is_declared_after(job, other)
+            } else {
+                job > other
+            }
         };
-        if is_declared {
+        if is_declared_after(job, other) {
             Relation::DeclaredAfter
         } else if job > other {
             Relation::After
+        } else if is_declared_after(other, job) {
+            Relation::DeclaredBefore
         } else {
             Relation::Before
         }
+    }
+
+    fn is_before(&self, job: JobId, other: JobId) -> bool {
+        job < other
     }
 }
 
 impl<'a> Healer<'a> {
     pub fn new(finder: &'a mut ConflictFinder<JobId>, predicted: HashSet<(JobId, JobId)>) -> Self {
-        Self { finder, predicted, edges: BTreeSet::new(), actions: Vec::new() }
+        let (edges, proven, has_run, undone_meanwhile, actions) = Default::default();
+        Self { finder, predicted, edges, proven, has_run, undone_meanwhile, actions }
     }
 
     pub fn has_run(&self, job: JobId) -> bool {
-        self.finder.has_run(job)
+        self.has_run.contains(&job)
     }
 
     pub fn edges(&self) -> impl Iterator<Item = &FoundEdge> {
-        self.edges.iter()
+        self.edges.values()
     }
 
     pub fn edges_of(&self, job: JobId) -> impl Iterator<Item = &FoundEdge> {
-        let first = FoundEdge { job, need: JobId(0), file: String::new(), is_use: false };
-        self.edges.range(first..).take_while(move |edge| edge.job == job)
+        let edges = self.edges.range((job, JobId(0), String::new())..).map(|(_, edge)| edge);
+        edges.take_while(move |edge| edge.job == job)
+    }
+
+    pub fn job_started(&mut self, job: JobId) {
+        self.undone_meanwhile.insert(job, Vec::new());
+    }
+
+    /// For a job whose last run no longer counts.
+    pub fn forget(&mut self, job: JobId) {
+        if self.has_run(job) {
+            self.finder.forget(job);
+        }
+    }
+
+    /// What `writer` did to `file`, which stood `during` this time, has been undone. Gives the
+    /// actions for the jobs that have ended.
+    pub fn note_undone(
+        &mut self,
+        writer: JobId,
+        file: &str,
+        during: Range<Duration>,
+    ) -> Vec<Action> {
+        let witnesses = self.finder.witnesses(file, &during).into_iter();
+        self.note_undone_for_running_jobs(writer, file, during);
+        witnesses.map(|job| Action::Rerun { job, other: writer, file: file.into() }).collect()
+    }
+
+    /// Each is checked for having seen it when it ends.
+    pub fn note_undone_for_running_jobs(
+        &mut self,
+        writer: JobId,
+        file: &str,
+        during: Range<Duration>,
+    ) {
+        for undone in self.undone_meanwhile.values_mut() {
+            undone.push((writer, file.into(), during.clone()));
+        }
     }
 
     /// Takes in a run whose end the schedule already knows of, and adds the edges that it shows.
@@ -119,138 +168,174 @@ impl<'a> Healer<'a> {
         run: &JobAccesses<'run, JobId>,
         producer: &dyn Fn(&str) -> Option<JobId>,
     ) -> Review<'run> {
-        let order = ScheduleOrder { schedule, producer };
-        self.finder.add(run, &order);
-        let reads = self.finder.check_reads(run, &order);
-        let races_of_writes = self.finder.check_writes(run, &order);
+        let job = run.job;
+        self.has_run.insert(job);
+        self.finder.add(run);
+        let races = self.finder.races(run, &ScheduleOrder { schedule, producer });
 
-        self.forget_uses(run.job);
-        let mut read_when_complete = Vec::new();
-        for read in reads {
-            for race in read.races_in_folder {
-                self.resolve_read(schedule, race);
-            }
-            let mut is_complete = read.has_declared_writer || !read.races.is_empty();
-            for race in read.races {
-                is_complete &= self.resolve_read(schedule, race);
-            }
-            if is_complete {
-                read_when_complete.push(read.path);
+        self.forget_uses(job);
+        let mut read_too_soon = HashSet::default();
+        for race in races {
+            let file = race.file.clone();
+            if !self.resolve(schedule, race) {
+                read_too_soon.insert(file);
             }
         }
-        for race in races_of_writes {
-            self.resolve_race_of_write(schedule, race);
+        for (other, file, during) in self.undone_meanwhile.remove(&job).unwrap_or_default() {
+            if self.finder.witnesses(&file, &during).contains(&job) {
+                self.actions.push(Action::Rerun { job, other, file });
+            }
         }
+        let is_complete = |path: &&str| {
+            (producer(path).is_some() || self.finder.has_writer(path))
+                && !read_too_soon.contains(*path)
+        };
+        let read_when_complete = run.reads.keys().copied().filter(is_complete).collect();
         Review { actions: std::mem::take(&mut self.actions), read_when_complete }
     }
 
     /// What a job's earlier run used says nothing of this one.
     fn forget_uses(&mut self, job: JobId) {
-        let uses: Vec<FoundEdge> = self.edges_of(job).filter(|edge| edge.is_use).cloned().collect();
-        for edge in &uses {
-            self.edges.remove(edge);
+        let uses = self.edges_of(job).filter(|edge| edge.kind.is_use());
+        let uses: Vec<_> = uses.map(|edge| (job, edge.need, edge.file.clone())).collect();
+        for key in &uses {
+            self.edges.remove(key);
         }
     }
 
-    /// A job that has no result will be reviewed when it has one, so a race with it can wait.
-    fn resolve_race_of_write(&mut self, schedule: &mut Schedule, race: Race<JobId>) {
-        let is_scheduled = |job| schedule.jobs().contains(job);
-        let has_result = |job| is_scheduled(job) && schedule.state(job).has_result();
-        match race {
-            Race::Read(race) if has_result(race.reader) || !is_scheduled(race.reader) => {
-                self.resolve_read(schedule, race);
-            }
-            Race::Write(race) if has_result(race.first) && has_result(race.second) => {
-                self.resolve_writes(schedule, race);
-            }
-            Race::ForeignOutput { producer, writer, file } => {
-                self.actions.push(Action::ReportTwoWriters { one: producer, other: writer, file });
-            }
-            Race::Read(_) | Race::Write(_) => {}
-        }
-    }
-
-    /// Says whether the reader saw the write complete.
-    fn resolve_read(&mut self, schedule: &mut Schedule, race: ReadRace<JobId>) -> bool {
-        let (reader, writer) = (race.reader, race.writer);
-        let is_one_stage = schedule.jobs().contains(reader) && schedule.jobs().contains(writer);
-        // There is no point in waiting for a job that has failed for good.
-        if is_one_stage && schedule.state(writer).is_abandoned() {
+    /// Says whether the race is a use of a file that was complete by then.
+    fn resolve(&mut self, schedule: &mut Schedule, race: Race<JobId>) -> bool {
+        let Race { first, second, kind, .. } = race;
+        let is_one_stage = schedule.jobs().contains(first) && schedule.jobs().contains(second);
+        if kind == RaceKind::ForeignOutput {
+            self.actions.push(Action::ReportTwoWriters {
+                one: first,
+                other: second,
+                file: race.file,
+            });
             return false;
         }
-        if is_one_stage && make_reader_wait(schedule, &race) {
-            return self.note_use(schedule, race);
+        if !is_one_stage {
+            self.report_later_writer(&race);
+            return false;
         }
-        self.actions.push(Action::ReportLaterWriter { reader, writer, file: race.file.clone() });
-        if is_one_stage && race.writer_place != WriterPlace::Producer {
-            self.make_writer_wait(schedule, race);
+        let is_proven = race.is_conflict() || schedule.dependencies().has_edge(second, first);
+        if race.evidence == Evidence::Weak && !is_proven {
+            return true;
+        }
+        // There is no point in waiting for a job that has failed for good.
+        if schedule.state(first).is_abandoned() || schedule.state(second).is_abandoned() {
+            return false;
+        }
+        match kind {
+            RaceKind::Writes => self.resolve_writes(schedule, race),
+            _ if kind.is_use() => return self.resolve_use(schedule, race),
+            _ => return self.resolve_later_write(schedule, race),
         }
         false
     }
 
-    /// Records that the reader needs the writer, and says whether it came late enough.
-    fn note_use(&mut self, schedule: &Schedule, race: ReadRace<JobId>) -> bool {
-        let ReadRace { reader, writer, file, .. } = race;
-        if !self.predicted.contains(&(reader, writer)) {
-            let file = file.clone();
-            self.edges.insert(FoundEdge { job: reader, need: writer, file, is_use: true });
+    fn resolve_use(&mut self, schedule: &mut Schedule, race: Race<JobId>) -> bool {
+        let (writer, reader) = (race.first, race.second);
+        let now_waits = match race.kind {
+            RaceKind::UseOfOutput => schedule.learn_edge_breaking_cycles(reader, writer),
+            _ => schedule.learn_edge(reader, writer),
+        };
+        if !now_waits {
+            self.report_later_writer(&race);
+            return false;
         }
-        let was_in_time =
-            schedule.state(writer) == JobState::Done && !race.read_before_writer_ended;
+        let was_in_time = schedule.state(writer) == JobState::Done && !race.is_conflict();
         if !was_in_time {
-            self.actions.push(Action::Rerun { job: reader, other: writer, file });
+            if matches!(schedule.state(reader), JobState::Failed { .. }) {
+                self.proven.insert((reader, writer));
+            }
+            self.rerun(reader, writer, &race);
+        }
+        if !self.predicted.contains(&(reader, writer)) {
+            self.add_edge(race);
         }
         was_in_time
     }
 
-    /// The reader should not see the file. If it may have, both run again without it.
-    fn make_writer_wait(&mut self, schedule: &mut Schedule, race: ReadRace<JobId>) {
-        let ReadRace { reader, writer, file, .. } = race;
-        if schedule.dependencies().is_declared_after(writer, reader)
-            || !schedule.learn_edge(writer, reader)
+    /// The first job should not see the second's write. If it may have, both run again without it.
+    fn resolve_later_write(&mut self, schedule: &mut Schedule, race: Race<JobId>) -> bool {
+        let (reader, writer) = (race.first, race.second);
+        // Other edges may have put the writer first already.
+        if schedule.dependencies().chain(reader, writer).is_some() {
+            let is_listing = race.kind == RaceKind::ListingBeforeWrite;
+            let kind = if is_listing { RaceKind::Listing } else { RaceKind::Use };
+            let is_in_time = race.timing == Timing::Reversed || !self.has_run(writer);
+            let timing = if is_in_time { Timing::InOrder } else { Timing::Overlapped };
+            let turned = Race { first: writer, second: reader, kind, timing, ..race };
+            return self.resolve_use(schedule, turned);
+        }
+        self.report_later_writer(&race);
+        if schedule.dependencies().is_declared_after(writer, reader) {
+            return false;
+        }
+        schedule.learn_edge(writer, reader);
+        if race.is_conflict() {
+            self.rerun(reader, writer, &race);
+            self.rerun(writer, reader, &race);
+        }
+        self.add_edge(race);
+        false
+    }
+
+    fn resolve_writes(&mut self, schedule: &mut Schedule, race: Race<JobId>) {
+        let Race { first, second, .. } = race;
+        // A write that is only expected is looked at when it is made.
+        if [first, second]
+            .iter()
+            .any(|&job| !self.has_run(job) && !schedule.state(job).has_result())
         {
             return;
         }
-        if race.read_after_creation && schedule.state(writer).has_result() {
-            self.actions.extend([
-                Action::Remove { writer, file: file.clone() },
-                Action::Rerun { job: reader, other: writer, file: file.clone() },
-                Action::Rerun { job: writer, other: reader, file: file.clone() },
-            ]);
-        }
-        self.edges.insert(FoundEdge { job: writer, need: reader, file, is_use: false });
-    }
-
-    fn resolve_writes(&mut self, schedule: &mut Schedule, race: WriteRace<JobId>) {
-        let WriteRace { first, second, file, timing } = race;
-        self.actions.push(Action::ReportTwoWriters {
-            one: first,
-            other: second,
-            file: file.clone(),
-        });
+        let file = race.file.clone();
+        self.actions.push(Action::ReportTwoWriters { one: first, other: second, file });
         if !schedule.learn_edge(second, first) {
             return;
         }
-        if timing == WriteTiming::Overlapped {
-            self.actions.push(Action::Rerun { job: first, other: second, file: file.clone() });
+        // Unless the second has not run at all, the first may have built on what it left.
+        if race.is_conflict() && self.has_run(second) {
+            self.rerun(first, second, &race);
         }
-        if timing != WriteTiming::InOrder {
-            self.actions.push(Action::Rerun { job: second, other: first, file: file.clone() });
+        if race.is_conflict() {
+            self.rerun(second, first, &race);
         }
-        self.edges.insert(FoundEdge { job: second, need: first, file, is_use: false });
+        self.add_edge(race);
     }
-}
 
-/// Says whether the reader is to come after the writer, and now does.
-fn make_reader_wait(schedule: &mut Schedule, race: &ReadRace<JobId>) -> bool {
-    let (reader, writer) = (race.reader, race.writer);
-    match race.writer_place {
-        WriterPlace::Producer => schedule.learn_edge_breaking_cycles(reader, writer),
-        WriterPlace::Earlier => schedule.learn_edge(reader, writer),
-        // Only if other edges have already put the writer first.
-        WriterPlace::Later => {
-            schedule.dependencies().chain(reader, writer).is_some()
-                && schedule.learn_edge(reader, writer)
+    /// For a read that cannot wait for its file's writer.
+    fn report_later_writer(&mut self, race: &Race<JobId>) {
+        let (reader, writer) = match race.kind {
+            RaceKind::UseOfOutput | RaceKind::Use => (race.second, race.first),
+            RaceKind::ReadBeforeWrite | RaceKind::Wait => (race.first, race.second),
+            _ => return,
+        };
+        let (file, is_fault) = (race.file.clone(), race.evidence == Evidence::Certain);
+        self.actions.push(Action::LaterWriter { reader, writer, file, is_fault });
+    }
+
+    fn rerun(&mut self, job: JobId, other: JobId, race: &Race<JobId>) {
+        self.actions.push(Action::Rerun { job, other, file: race.file.clone() });
+    }
+
+    fn add_edge(&mut self, race: Race<JobId>) {
+        let Race { first: need, second: job, file, kind, evidence, .. } = race;
+        let is_shown = evidence == Evidence::Certain || self.proven.contains(&(job, need));
+        let is_missing = kind.is_use() && is_shown;
+        let is_listing = matches!(kind, RaceKind::Listing | RaceKind::ListingBeforeWrite);
+        let mut others = self.edges.range((job, need, String::new())..).map(|(_, edge)| edge);
+        // One name is enough to show that two jobs meet in a folder.
+        let is_repeat = is_listing
+            && others.next().is_some_and(|edge| {
+                (edge.job, edge.need) == (job, need) && (edge.is_missing || !is_missing)
+            });
+        if !is_repeat {
+            let edge = FoundEdge { job, need, file: file.clone(), kind, is_missing };
+            self.edges.insert((job, need, file), edge);
         }
     }
 }

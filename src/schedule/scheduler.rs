@@ -25,6 +25,7 @@ pub struct Schedule {
     /// Only the jobs before this one may start.
     start_limit: Option<JobId>,
     is_stopped: bool,
+    is_paused: bool,
 }
 
 impl Schedule {
@@ -47,6 +48,7 @@ impl Schedule {
             settled: 0,
             start_limit: None,
             is_stopped: false,
+            is_paused: false,
         };
         schedule.set_durations(|job| specs[job].seconds);
         schedule
@@ -198,10 +200,10 @@ impl Schedule {
     }
 
     /// The next job in serial order, if it and all before it are over.
-    /// No earlier job is then left that could conflict with it.
-    pub fn next_settled(&mut self) -> Option<JobId> {
+    /// No earlier job is then left that could conflict with it, and `is_in_doubt` says if a later one is.
+    pub fn next_settled(&mut self, is_in_doubt: impl Fn(JobId) -> bool) -> Option<JobId> {
         let job = self.jobs().at(self.settled);
-        if !self.jobs().contains(job) || !self.state(job).is_over() {
+        if !self.jobs().contains(job) || !self.state(job).is_over() || is_in_doubt(job) {
             return None;
         }
         self.settled += 1;
@@ -309,6 +311,13 @@ impl Schedule {
         }
     }
 
+    /// While it is paused, nothing new starts.
+    pub fn set_paused(&mut self, is_paused: bool) {
+        if std::mem::replace(&mut self.is_paused, is_paused) != is_paused {
+            self.requeue_all();
+        }
+    }
+
     /// Nothing new starts after this.
     pub fn stop(&mut self) {
         self.is_stopped = true;
@@ -364,7 +373,9 @@ impl Schedule {
         let is_wanted = node.is_allowed && self.start_limit.is_none_or(|limit| job < limit);
         match node.state {
             JobState::Held { .. } => node.unfinished_needs == 0,
-            JobState::Queued => (node.is_prioritised || is_wanted) && !self.is_stopped,
+            JobState::Queued => {
+                (node.is_prioritised || is_wanted) && !self.is_stopped && !self.is_paused
+            }
             _ => false,
         }
     }

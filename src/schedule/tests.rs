@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use super::conflicts::{Access, AccessKind, AccessTimes, ConflictFinder, JobAccesses};
+use super::conflicts::{Access, AccessKind, ConflictFinder, JobAccesses, JobEnd};
 use super::healing::{Action, Healer};
 use super::*;
 use crate::graph::JobId;
@@ -113,7 +113,7 @@ fn a_rerun_voids_what_used_the_result() {
     schedule.succeed(A);
     start_all(&mut schedule);
     schedule.succeed(B);
-    assert_eq!([(); 3].map(|()| schedule.next_settled()), [Some(A), Some(B), None]);
+    assert_eq!([(); 3].map(|()| schedule.next_settled(|_| false)), [Some(A), Some(B), None]);
     assert!(!schedule.done_jobs().is_unfinished(B));
 
     schedule.rerun(A);
@@ -123,7 +123,7 @@ fn a_rerun_voids_what_used_the_result() {
     assert_eq!(start_all(&mut schedule), [A]);
     schedule.succeed(A);
     assert!(!schedule.has_final_inputs(C));
-    assert_eq!(schedule.next_settled(), Some(A));
+    assert_eq!(schedule.next_settled(|_| false), Some(A));
 }
 
 #[test]
@@ -158,9 +158,14 @@ fn heal(schedule: &mut Schedule, runs: [(JobId, AccessKind, u64); 2]) -> Vec<Act
     let mut actions = Vec::new();
     for (job, kind, at) in runs {
         let at = Duration::from_secs(at);
-        let access = Access { path: "x", kind, span: AccessTimes { first: at, last: at } };
+        let access =
+            Access { path: "x", kind, first: at, last: at, is_folder: false, is_in_cache: false };
         schedule.succeed(job);
-        let run = JobAccesses::new(job, Duration::from_secs(9), [access]);
+        let run = JobAccesses::new(
+            job,
+            JobEnd { at: Duration::from_secs(9), has_failed: false },
+            &[access],
+        );
         actions = healer.review(schedule, &run, &|_| None).actions;
     }
     actions
@@ -180,11 +185,10 @@ fn a_job_that_read_too_soon_runs_again_after_the_writer() {
 }
 
 #[test]
-fn a_file_that_an_earlier_job_should_not_have_seen_is_removed_and_both_run_again() {
+fn a_file_that_an_earlier_job_should_not_have_seen_is_undone_and_both_run_again() {
     let mut schedule = independent(3);
     let expected = [
-        Action::ReportLaterWriter { reader: A, writer: B, file: "x".into() },
-        Action::Remove { writer: B, file: "x".into() },
+        Action::LaterWriter { reader: A, writer: B, file: "x".into(), is_fault: true },
         rerun(A, B),
         rerun(B, A),
     ];

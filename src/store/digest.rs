@@ -14,7 +14,7 @@ use super::reachable;
 use crate::support::paths::Root;
 use crate::support::stat::Signature;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Digest(pub u64);
 
 impl Digest {

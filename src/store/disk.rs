@@ -1,14 +1,18 @@
 //! Observes files: gives each one's digest, and reads it only when its signature is new.
 //! Every thread of a build shares one `Disk`.
 
+use std::collections::BTreeSet;
+use std::ffi::OsString;
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::sync::{Mutex, OnceLock, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
+use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::changes::{self, Measures};
 use super::digest::{self, Digest, FoundFile, Links};
+use super::pseudo::{self, PseudoFile};
 use super::table::{BATCH, FileTable, Generation, Observation, UnchangedFiles};
 use crate::graph::{ChangeMeasure, ChangePolicy, FileId};
 use crate::support::error::Result;
@@ -29,6 +33,8 @@ pub struct Disk {
     clock: File,
     measures: Measures,
     warnings: Mutex<Vec<String>>,
+    /// Until these are known, no pseudo-file can be observed.
+    own_files: OnceLock<HashSet<PathBuf>>,
 }
 
 impl Disk {
@@ -44,7 +50,25 @@ impl Disk {
             clock,
             measures: Measures::new(policies)?,
             warnings: Mutex::default(),
+            own_files: OnceLock::new(),
         })
+    }
+
+    /// Says which files `sbs` writes by itself, so that no listing counts them, and observes the
+    /// pseudo-files.
+    pub fn set_own_files(&self, files: &[PathBuf]) {
+        let _ = self.own_files.set(files.iter().cloned().collect());
+        self.refresh(&self.pseudo_files(), &UnchangedFiles::default());
+    }
+
+    pub fn pseudo_files(&self) -> Vec<FileId> {
+        let table = self.read();
+        let files = (0..table.files.count()).map(|index| FileId(index as u32));
+        files.filter(|&file| table.files[file].ends_with('/')).collect()
+    }
+
+    pub fn read_pseudo_file(&self, name: &str) -> Option<BTreeSet<OsString>> {
+        PseudoFile::named(name)?.read(&self.root, self.own_files.get()?)
     }
 
     pub fn read(&self) -> RwLockReadGuard<'_, FileTable> {
@@ -142,6 +166,19 @@ impl Disk {
         old: Option<Observation>,
         now: impl FnOnce() -> FileSystemTime,
     ) -> Option<Observation> {
+        if let Some(pseudo_file) = PseudoFile::named(path) {
+            let digest = pseudo::digest(Some(&self.read_pseudo_file(path)?));
+            let signature = Signature::of_entry(self.root.on_disk(pseudo_file.path()))?;
+            // What a listing leaves out differs from build to build, so it is read every time.
+            let (measure, is_settled) = (self.measures.of(&self.root, path).1, false);
+            return Some(Observation {
+                signature,
+                measure,
+                digest,
+                output_digest: digest,
+                is_settled,
+            });
+        }
         let found = digest::find(&self.root, path)?;
         let signature = found.signature;
         let (measure, measure_id) = self.measures.of(&self.root, path);

@@ -9,6 +9,7 @@ mod folder;
 pub mod guard;
 pub mod history;
 pub mod lock;
+pub mod pseudo;
 mod reachable;
 pub mod stale;
 pub mod state;

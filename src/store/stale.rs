@@ -11,6 +11,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::digest::Digest;
 use super::disk::Disk;
+use super::pseudo::PseudoFile;
 use super::state::{FileDigest, Record, State, TraceStatus};
 use super::table::{FileTable, UnchangedFiles};
 use crate::graph::{FileId, Graph, Job};
@@ -60,7 +61,10 @@ pub fn refresh(
 
 /// Goes by the files as they were last observed.
 pub fn verdict(table: &FileTable, job: &Job, tools: &[FileId], record: Option<&Record>) -> Reason {
-    let name = |known: &FileDigest| table.files[known.file].to_owned();
+    let name = |known: &FileDigest| {
+        let name = &table.files[known.file];
+        PseudoFile::named(name).map_or_else(|| name.to_owned(), PseudoFile::for_user)
+    };
     let differs = |known: &&FileDigest| table.digest(known.file) != known.digest;
     let is_absent = |known: &FileDigest| table.digest(known.file) == Digest::ABSENT;
     let record = match record {

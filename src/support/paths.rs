@@ -8,6 +8,14 @@ use super::error::{Error, IoContext, Result};
 
 const DEFAULT_BUILD_FOLDER: &str = "build";
 
+/// How the names start of the files that `sbs` writes before it gives them their own.
+pub const DRAFT_PREFIX: &str = ".sbs-draft-";
+
+/// Where Python keeps its compiled modules.
+pub const BYTECODE_FOLDER: &str = "__pycache__";
+
+pub const VERSION_CONTROL_FOLDERS: [&str; 6] = [".git", ".hg", ".svn", ".bzr", ".jj", ".repo"];
+
 /// Where a project lies: its root folder, and its build folder.
 #[derive(Clone, Debug)]
 pub struct Root {
@@ -196,6 +204,11 @@ pub fn file_name(path: &str) -> &str {
 pub fn stem(path: &str) -> &str {
     let name = file_name(path);
     name.rfind('.').filter(|&dot| dot > 0).map_or(name, |dot| &name[..dot])
+}
+
+/// Whether an interpreter that searches a folder could take this file for a module.
+pub fn is_module(path: &str) -> bool {
+    [".py", ".pyc", ".so"].iter().any(|ending| path.ends_with(ending))
 }
 
 /// What is left of `path` below `folder`, if it lies there.

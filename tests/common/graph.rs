@@ -7,6 +7,7 @@ use std::fmt::Write;
 use fastrand::Rng;
 
 use super::Space;
+use super::folders::SharedFolder;
 
 const STAGES: [&str; 3] = ["export", "resource", "default"];
 
@@ -23,6 +24,22 @@ pub struct Node {
     /// Whether it fails, or carries on, when a file that it reads is missing.
     pub is_strict: bool,
     pub naps: bool,
+    /// What it does in the folder `shared`.
+    pub steps: Vec<String>,
+}
+
+impl Node {
+    /// One command for all its steps. Unless it is strict, it carries on after one that fails.
+    pub fn in_shared_folder(&self) -> String {
+        if self.steps.is_empty() {
+            return ":".into();
+        }
+        let steps = self.steps.iter().map(|step| format!("{{ {step}; }}"));
+        let separator = if self.is_strict { " && " } else { "; " };
+        let steps: Vec<String> =
+            ["cd shared".into()].into_iter().chain(steps).chain([":".into()]).collect();
+        format!("({})", steps.join(separator))
+    }
 }
 
 pub struct RandomProject {
@@ -46,13 +63,26 @@ impl RandomProject {
                 hides_output: rng.f64() < undeclared / 2.0,
                 is_strict: rng.bool(),
                 naps: rng.usize(..3) == 0,
+                steps: Vec::new(),
             }
         };
         let nodes = stages.into_iter().enumerate().map(node).collect();
         Self { nodes, sources: (0..4).map(|index| format!("source {index}\n")).collect() }
     }
 
+    /// Has the jobs also work in one folder, with nothing to say in which order.
+    pub fn with_shared_folder(mut self, rng: &mut Rng) -> Self {
+        let mut folder = SharedFolder::default();
+        for (index, node) in self.nodes.iter_mut().enumerate() {
+            node.steps = folder.next_job(rng, index);
+        }
+        self
+    }
+
     pub fn write(&self, space: &Space) {
+        if self.nodes.iter().any(|node| !node.steps.is_empty()) {
+            std::fs::create_dir_all(space.path("shared")).unwrap();
+        }
         for (index, text) in self.sources.iter().enumerate() {
             space.write(&format!("s{index}"), text);
         }
@@ -72,7 +102,7 @@ impl RandomProject {
             let _ = writeln!(
                 yaml,
                 "  t{index}:\n    stage: {}\n    inputs: [s{}]\n    needs: [{}]\n    outputs: [$(build)/o{index}{stamp}]\n    run: |\n      \
-                 o=$(build)/o{index}; text=`cat s{}{reads}` || {}\n      echo {} > $o; {}\n      \
+                 o=$(build)/o{index}; text=`cat s{}{reads}` || {}\n      echo {} > $o; {}; {} >> $o || exit 1\n      \
                  test ! -e fail-{index} && echo \"$text\" | cksum >> $o && {touch}",
                 STAGES[node.stage],
                 node.source,
@@ -81,6 +111,7 @@ impl RandomProject {
                 if node.is_strict { "exit 1" } else { ":" },
                 node.flag,
                 if node.naps { "sleep 0.02" } else { ":" },
+                node.in_shared_folder(),
             );
         }
         yaml
@@ -95,8 +126,10 @@ impl RandomProject {
             let reads: String = node.needs.iter().map(|(need, _)| format!(" o{need}")).collect();
             let _ = writeln!(
                 script,
-                "{{ echo {}; cat ../../s{}{reads} | cksum; }} > o{index}",
-                node.flag, node.source
+                "{{ echo {}; (cd ../..; {}); cat ../../s{}{reads} | cksum; }} > o{index}",
+                node.flag,
+                node.in_shared_folder(),
+                node.source
             );
             if node.hides_output {
                 let _ = writeln!(script, "cp o{index} o{index}.stamp");
@@ -109,5 +142,11 @@ impl RandomProject {
 
 pub fn built(space: &Space) -> BTreeMap<String, String> {
     let read = |name: String| (name.clone(), space.read(&format!("build/debug/{name}")));
-    space.files("build/debug").into_iter().map(read).collect()
+    let mut files: BTreeMap<_, _> = space.files("build/debug").into_iter().map(read).collect();
+    if space.exists("shared") {
+        let shown =
+            space.sh("find shared | sort; find shared -type f | sort | xargs -r tail -vn+1");
+        files.insert("shared".into(), shown.ok().stdout);
+    }
+    files
 }

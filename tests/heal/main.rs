@@ -1,12 +1,15 @@
 //! History that learns: missing dependencies heal, and the second night is planned by the first.
 
+mod caches;
 #[path = "../common/mod.rs"]
 mod common;
 mod conflicts;
 mod flag;
+mod folders;
 mod holds;
 mod order;
 mod random;
+mod undo;
 
 /// The option that turns tracing on.
 const TRACED: &str = "--mo=--historyfile=#STAGE#.history";

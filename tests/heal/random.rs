@@ -30,3 +30,27 @@ fn any_share_of_undeclared_edges_gives_the_serial_files_and_then_a_night_with_no
     }
     assert!(conflicts > 0, "no graph had a race to heal");
 }
+
+#[test]
+fn jobs_that_share_folders_and_append_give_the_serial_files_and_then_a_night_with_no_conflict() {
+    let mut conflicts = 0;
+    for seed in 0..seeds(8) {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let undeclared = (seed % 3) as f64 / 2.0;
+        let project = RandomProject::new(&mut rng, 20, undeclared).with_shared_folder(&mut rng);
+        let args = format!("-j8 --heal -e {}", if seed % 4 == 3 { "make" } else { "wmake" });
+        let (space, expected) = (Space::new(), project.serial_files());
+        project.write(&space);
+        let ran = space.sbs(&args);
+        let context = format!("seed {seed}\n{}{}", project.yaml(), ran.all());
+        assert!(ran.status.success(), "{context}");
+        assert_eq!(built(&space), expected, "{context}");
+        conflicts += space.conflicts();
+
+        space.sh("rm -r shared/ build/debug build/.sbs; mkdir shared").ok();
+        let ran = space.sbs(&format!("{args} --explain"));
+        let context = format!("seed {seed}, second night\n{}{}", project.yaml(), ran.all());
+        assert_eq!((built(&space), space.conflicts()), (expected, 0), "{context}");
+    }
+    assert!(conflicts > 0, "no graph had a race to heal");
+}

@@ -1,5 +1,6 @@
 //! The tracer, on real programs: what it sees, what it holds, and what it leaves working.
 
+mod calls;
 #[path = "../common/mod.rs"]
 mod common;
 
@@ -10,7 +11,7 @@ use sbs::exec::trace::{self, TimedAccess, Trace, TraceGap, TraceScope};
 use sbs::exec::{
     Control, ControlRequest, Executor, JobCommand, LocalExecutor, Observer, ProcessEnd, Unobserved,
 };
-use sbs::log::event::FileOp;
+use sbs::log::event::{FileKind, FileOp};
 
 fn traced_command(space: &Space, root: &str, extra: &[&str], script: &str) -> JobCommand {
     trace::available().unwrap();
@@ -28,12 +29,18 @@ fn run(command: &JobCommand, control: &Control, observer: &mut dyn Observer) -> 
     outcome.trace.unwrap()
 }
 
-/// Each access as a line, such as `Read a.h`, `Lookup b.h missing` or `Write out/`.
+/// Each access as a line, such as `Read a.h`, `Lookup b.h missing` or `MakeFolder out/`.
 fn lines(trace: Trace) -> Vec<String> {
-    let line = |TimedAccess { access, is_dir, .. }| {
+    let line = |TimedAccess { access, .. }| {
         let missing = if access.op == FileOp::Lookup && !access.found { " missing" } else { "" };
-        let slash = if is_dir { "/" } else { "" };
-        format!("{:?} {}{slash}{missing}", access.op, access.file)
+        let slash = if access.kind == FileKind::Folder { "/" } else { "" };
+        let op = match access.op {
+            FileOp::Write(mode) => format!("{mode:?}"),
+            FileOp::Rename { to, .. } => format!("Rename to {to}"),
+            FileOp::SetAttributes { changes } => if changes { "Chmod" } else { "Same mode" }.into(),
+            op => format!("{op:?}"),
+        };
+        format!("{op} {}{slash}{missing}", access.file)
     };
     trace.accesses.into_iter().map(line).collect()
 }
@@ -91,34 +98,8 @@ fn a_compile_shows_its_headers_its_misses_and_its_output_and_nothing_of_the_syst
         .write("two/a.h", "")
         .write("one/b.h", "");
     let seen = traced(&space, "cc -Ione -Itwo -c a.c -o a.o");
-    has(&seen, &["Read a.c", "Lookup one/a.h missing", "Read two/a.h", "Write a.o"]);
+    has(&seen, &["Read a.c", "Lookup one/a.h missing", "Read two/a.h", "Replace a.o"]);
     assert!(!seen.iter().any(|line| line.contains(" /")), "{seen:#?}");
-}
-
-#[test]
-fn a_static_program_is_seen_in_order_and_each_access_once() {
-    let space = Space::new();
-    let source = r#"
-        #include <fcntl.h>
-        #include <stdio.h>
-        #include <sys/stat.h>
-        #include <unistd.h>
-        int main(void) {
-            open("in", O_RDONLY); open("./in", O_RDONLY); open("none", O_WRONLY);
-            open((char *)1, O_RDONLY); open("no/such/out", O_WRONLY | O_CREAT, 0666);
-            mkdir("d", 0777); mkdir("d", 0777);
-            int d = open("d", O_RDONLY);
-            openat(d, "tmp", O_WRONLY | O_CREAT, 0666); renameat(d, "tmp", d, "../out");
-            link("out", "hard"); symlink("out", "soft"); unlink("soft"); open("in", O_RDWR);
-            return 0;
-        }"#;
-    space.write("p.c", source).write("in", "").sh("cc -w -static p.c -o p").ok();
-    let mut seen = traced(&space, "./p");
-    seen.drain(..seen.iter().position(|line| line == "Read p").unwrap());
-    let expected = "Read p, Read in, Lookup none missing, Lookup no/ missing, Write d/, Lookup d/, \
-        Read d/, Write d/tmp, Rename(\"out\") d/tmp, Read out, Write hard, Write soft, \
-        Remove soft, Write in";
-    assert_eq!(seen.join(", "), expected);
 }
 
 #[test]
@@ -133,7 +114,7 @@ fn a_file_has_one_name_however_it_is_reached() {
         cd root/a; cat ..//./3 /proc/self/cwd/../4";
     let seen = lines(trace_in(&space, "door", &["build"], script));
     let expected =
-        ["Read deep/", "Read a/1", "Read 2", "Read 3", "Read 4", "Read v/5", "Write build/x"];
+        ["Read deep", "Read a/1", "Read 2", "Read 3", "Read 4", "Read v/5", "Replace build/x"];
     has(&seen, &expected);
     assert!(!seen.iter().any(|line| line.contains("other")), "{seen:#?}");
 }
@@ -144,7 +125,7 @@ fn a_folder_that_is_moved_takes_its_files_along() {
     space.write("away/sub/f", "").write("root/keep", "");
     has(
         &lines(trace_in(&space, "root", &[], "mv away root/out")),
-        &["Write out/", "Write out/sub/f"],
+        &["Replace out/", "Replace out/sub/f"],
     );
 }
 
@@ -225,5 +206,6 @@ fn a_trace_says_when_it_may_be_incomplete() {
     };
     assert_eq!(gap_of(r#"open((char *)1, 0); open("", 0); openat(99, "a", 0)"#), None);
     assert_eq!(gap_of("syscall(SYS_io_uring_setup, 0, 0)"), Some(TraceGap::IoUring));
+    assert_eq!(gap_of(r#"chroot("none")"#), Some(TraceGap::OtherRoot));
     assert_eq!(gap_of("if (!fork()) sleep(2)"), Some(TraceGap::LeftRunning));
 }

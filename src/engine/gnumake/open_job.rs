@@ -138,9 +138,8 @@ impl OpenJob {
         status: Status,
         restarted_after: Option<JobSerial>,
     ) -> (JobOutcome, FinishedRecipe) {
-        let distinct: IndexSet<_> =
-            self.trace.accesses.iter().map(|timed| (&timed.access, timed.is_dir)).collect();
-        let accesses = distinct.into_iter().map(|(access, _)| access.clone()).collect();
+        let distinct: IndexSet<_> = self.trace.accesses.iter().map(|timed| &timed.access).collect();
+        let accesses = distinct.into_iter().cloned().collect();
         let recipe = FinishedRecipe {
             job: self.job.clone(),
             restarted_after,

@@ -5,15 +5,27 @@ use foldhash::HashSet;
 use indexmap::IndexSet;
 
 use crate::exec::trace::TimedAccess;
-use crate::log::event::{FileAccess, FileOp};
+use crate::log::event::{FileAccess, FileKind, FileOp};
+use crate::store::pseudo::PseudoFile;
 use crate::support::paths::Root;
 
 impl TimedAccess {
     /// The file whose content or absence the job may have gone by.
     pub fn used(&self) -> Option<&str> {
-        let is_use = matches!(self.access.op, FileOp::Read | FileOp::Lookup)
-            && !(self.is_dir && self.access.found);
-        is_use.then_some(&self.access.file)
+        let FileAccess { op, file, kind, found } = &self.access;
+        let is_use =
+            matches!(op, FileOp::Read | FileOp::Lookup) && !(*kind == FileKind::Folder && *found);
+        is_use.then_some(file)
+    }
+
+    /// The folder's names, or the link's text, that the job may have gone by.
+    pub fn used_pseudo_file(&self) -> Option<PseudoFile<'_>> {
+        match &self.access {
+            FileAccess { kind: FileKind::Link, file, .. } => {
+                self.used().map(|_| PseudoFile::LinkText(file))
+            }
+            access => listing(access),
+        }
     }
 
     /// The file that the job looked for in vain.
@@ -24,12 +36,19 @@ impl TimedAccess {
     /// The file that the job wrote or removed.
     pub fn changed(&self) -> Option<&str> {
         match &self.access.op {
-            _ if self.is_dir => None,
-            FileOp::Write => Some(&self.access.file),
-            FileOp::Remove if self.access.found => Some(&self.access.file),
-            FileOp::Rename(new) => Some(new),
-            _ => None,
+            _ if self.access.kind == FileKind::Folder => None,
+            FileOp::Rename { to, .. } => Some(to),
+            FileOp::SetAttributes { .. } => None,
+            op => op.changes_file(self.access.found).then_some(&self.access.file),
         }
+    }
+}
+
+pub fn listing(access: &FileAccess) -> Option<PseudoFile<'_>> {
+    match access.op {
+        FileOp::List => Some(PseudoFile::Names(&access.file)),
+        FileOp::Search => Some(PseudoFile::Modules(&access.file)),
+        _ => None,
     }
 }
 
@@ -39,19 +58,20 @@ pub fn created_files<'a>(accesses: &'a [TimedAccess], root: &Root) -> IndexSet<&
     let (mut created, mut found_there) = (IndexSet::new(), HashSet::default());
     // The names that the job has used already, so that what it finds there may be its own.
     let mut written = HashSet::default();
-    for traced in accesses.iter().filter(|traced| !traced.is_dir) {
-        let FileAccess { op, file, found } = &traced.access;
+    for traced in accesses.iter().filter(|it| it.access.kind != FileKind::Folder && !it.is_in_cache)
+    {
+        let FileAccess { op, file, found, .. } = &traced.access;
         let is_users = *found && !root.in_build(file) && !written.contains(file.as_str());
         if is_users {
             found_there.insert(file.as_str());
         }
         match op {
             // `mv notes notes.old; sed s/a/b/ notes.old > notes` only edits the file.
-            FileOp::Write if !found && !found_there.contains(file.as_str()) => {
+            FileOp::Write(_) if !found && !found_there.contains(file.as_str()) => {
                 created.insert(file.as_str());
             }
             // Elsewhere, a rename does not tell whether it has replaced a source.
-            FileOp::Rename(new) if root.in_build(new) && !is_users => {
+            FileOp::Rename { to: new, .. } if root.in_build(new) && !is_users => {
                 created.insert(new.as_str());
             }
             _ => {}

@@ -16,18 +16,18 @@ use std::process::ExitStatus;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub use self::accesses::created_files;
 pub use self::process_env::ProcessEnv;
 use self::record::{RecordedAttempt, Recorder};
 use self::sub_make::{SubMake, SubMakeEnv};
+use super::accesses::{changes, save_for_undo};
 use super::context::BuildContext;
 use crate::exec::pool::{AttemptLog, OpenPool};
-use crate::exec::trace::{TimedAccess, TraceScope};
+use crate::exec::trace::{Trace, TraceScope};
 use crate::exec::{Control, JobCommand, Observer, Outcome};
 use crate::graph::{FileId, Job, JobId};
-use crate::log::event::{CommandRun, Status};
-use crate::log::spool::{Chunk, Spool, Stream};
-use crate::store::guard::{KeptFile, OutputGuard};
+use crate::log::event::{CommandRun, FileAccess, Status};
+use crate::log::spool::{Chunk, Stream};
+use crate::store::guard::{KeptFile, OutputGuard, UndoLog};
 use crate::store::stale;
 use crate::store::state::Record;
 use crate::support::error::{IoContext, Result};
@@ -48,6 +48,7 @@ pub struct JobRun {
     pub slot: usize,
     pub environment: Arc<Vec<(String, String)>>,
     pub scope: Option<Arc<TraceScope>>,
+    pub undo_log: Arc<UndoLog>,
     pub control: Arc<Control>,
     pub pool: Option<Arc<OpenPool>>,
     /// Set for a job that is a make.
@@ -59,7 +60,7 @@ pub struct FinishedJob {
     pub runs: Vec<CommandRun>,
     pub record: Record,
     /// What all its attempts did to files, if it was traced.
-    pub accesses: Option<Vec<TimedAccess>>,
+    pub trace: Option<Trace>,
     pub started: Instant,
     pub ended: Instant,
     pub busy: Duration,
@@ -80,7 +81,7 @@ struct Attempt {
 
 /// Hears of a job while it runs.
 struct JobObserver<'a> {
-    spool: &'a Arc<Spool>,
+    run: &'a JobRun,
     /// What the present attempt has printed.
     printed: Vec<Chunk>,
     on_output: &'a mut dyn FnMut(Chunk),
@@ -101,11 +102,28 @@ impl JobObserver<'_> {
 
 impl Observer for JobObserver<'_> {
     fn output(&mut self, stream: Stream, bytes: &[u8]) {
-        self.print(self.spool.store(stream, bytes));
+        self.print(self.run.process_env.spool.store(stream, bytes));
     }
 
     fn should_hold(&mut self, file: &str) -> bool {
         (self.should_hold)(file)
+    }
+
+    fn before_access(&mut self, access: &FileAccess) {
+        let JobRun { context, job, scope: Some(scope), undo_log, .. } = self.run else { return };
+        let BuildContext { graph, disk, listed_folders, .. } = &**context;
+        if let Some(listing) = accesses::listing(access) {
+            return listed_folders.watch(disk, disk.intern(&listing.name()));
+        }
+        for (file, _) in changes(access) {
+            listed_folders.note_change(file);
+        }
+        let is_guarded = |file: &str| {
+            let is_cleared =
+                self.run.outputs_and_depfile().any(|output| graph.files[output] == *file);
+            is_cleared && !graph[*job].run_options.keeps_outputs()
+        };
+        save_for_undo(undo_log, scope, job.0, access, is_guarded);
     }
 }
 
@@ -118,17 +136,17 @@ impl JobRun {
     ) -> FinishedJob {
         let started = Instant::now();
         let mut listener = JobObserver {
-            spool: &self.process_env.spool,
+            run: self,
             printed: Vec::new(),
             on_output: &mut on_output,
             should_hold: &mut should_hold,
         };
         let mut guard = OutputGuard::new(&self.context.disk, self.previous.as_ref());
         let run_id = jiff::Timestamp::now().as_nanosecond() as u64;
-        let (mut runs, mut accesses) = (Vec::new(), Vec::new());
+        let (mut runs, mut trace) = (Vec::new(), Trace::default());
         let Attempt { mut run, mut recorded, busy, peak_kib } = loop {
             let number = runs.len() as u32 + 1;
-            let attempt = self.attempt(run_id, number, &mut guard, &mut accesses, &mut listener);
+            let attempt = self.attempt(run_id, number, &mut guard, &mut trace, &mut listener);
             if !matches!(attempt.recorded.status, Status::Failed { .. }) || number >= self.tries {
                 break attempt;
             }
@@ -139,12 +157,11 @@ impl JobRun {
         runs.push(run);
         let RecordedAttempt { status, mut record, warnings } = recorded;
         record.run = run_id;
-        let accesses = self.scope.is_some().then_some(accesses);
         FinishedJob {
             status,
             runs,
             record,
-            accesses,
+            trace: self.scope.is_some().then_some(trace),
             started,
             ended: Instant::now(),
             busy,
@@ -158,13 +175,13 @@ impl JobRun {
         &self.context.graph[self.job]
     }
 
-    /// Adds what the attempt does to files to `accesses`.
+    /// Adds what the attempt does to files to `trace`.
     fn attempt(
         &self,
         run_id: u64,
         number: u32,
         guard: &mut OutputGuard,
-        accesses: &mut Vec<TimedAccess>,
+        trace: &mut Trace,
         listener: &mut JobObserver,
     ) -> Attempt {
         let (job, clock) = (self.job(), &self.process_env.clock);
@@ -186,9 +203,9 @@ impl JobRun {
             listener.say(&pool_messages);
         }
         let end = clock.now();
-        accesses.extend(outcome.trace.into_iter().flat_map(|trace| trace.accesses));
+        trace.append(outcome.trace.unwrap_or_default());
 
-        let traced = self.scope.is_some().then_some(&accesses[..]);
+        let traced = self.scope.is_some().then_some(&trace.accesses[..]);
         let recorded = recorder.finish(guard, traced, command::status(job, outcome.end));
         let exit_code = match recorded.status {
             Status::Failed { exit_code, .. } => exit_code,

@@ -9,10 +9,11 @@ use super::libraries;
 use crate::engine::context::BuildContext;
 use crate::exec::trace::TimedAccess;
 use crate::graph::{FileId, Job, JobId};
-use crate::log::event::Status;
+use crate::log::event::{FileAccess, FileKind, FileOp, Status};
 use crate::store::digest::Digest;
 use crate::store::disk::JobStart;
 use crate::store::guard::{FileRole, OutputGuard};
+use crate::store::pseudo::PseudoFile;
 use crate::store::state::{FileDigest, Record, TraceStatus};
 use crate::store::{depfile, stale};
 use crate::support::{paths, programs};
@@ -120,10 +121,15 @@ impl<'a> Recorder<'a> {
         let reported =
             depfile::reported(root, graph, self.job, self.context.environment(self.job))?;
         let mut missed: HashSet<&str> = accesses.iter().filter_map(TimedAccess::missed).collect();
-        let own_folder = root.own_folder();
+        let links = files_where(accesses, |access| access.kind == FileKind::Link);
+        let folders = files_where(accesses, |access| access.op == FileOp::MakeFolder);
         let is_input = |path: &&str| {
-            let is_folder = || self.context.holds_outputs(path) || root.on_disk(path).is_dir();
-            paths::below(&own_folder, path).is_none() && !(missed.contains(path) && is_folder())
+            let is_folder = || {
+                folders.contains(path)
+                    || self.context.holds_outputs(path)
+                    || root.on_disk(path).is_dir()
+            };
+            !((missed.contains(path) || links.contains(path)) && is_folder())
         };
         let mut used: IndexSet<&str> = reported.inputs.iter().map(String::as_str).collect();
         used.extend(accesses.iter().filter_map(TimedAccess::used).filter(is_input));
@@ -147,7 +153,41 @@ impl<'a> Recorder<'a> {
             };
             record.discovered.push(FileDigest { file, digest });
         }
+        self.record_pseudo_files(accesses, written, record);
         Ok(reported.warnings)
+    }
+
+    fn record_pseudo_files(
+        &self,
+        accesses: &[TimedAccess],
+        written: &HashSet<&str>,
+        record: &mut Record,
+    ) {
+        let BuildContext { graph, disk, .. } = self.context;
+        let removed =
+            files_where(accesses, |it| matches!(it.op, FileOp::Remove | FileOp::Rename { .. }));
+        let is_own = |path: &str| {
+            let mut paths = paths::ancestors(path).chain([path]);
+            written.contains(path)
+                || removed.contains(path)
+                || paths.any(|path| graph.producer_of_path(path) == Some(self.id))
+        };
+        let mut recorded = HashSet::default();
+        for pseudo_file in accesses.iter().filter_map(TimedAccess::used_pseudo_file) {
+            if is_own(pseudo_file.path()) {
+                continue;
+            }
+            let file = disk.intern(&pseudo_file.name());
+            let digest = match pseudo_file {
+                _ if !recorded.insert(file) => continue,
+                PseudoFile::LinkText(_) => disk.observe(file),
+                _ => self.context.digest_of_listing(file),
+            };
+            // Another job has removed it, and that is a race of its own.
+            if digest != Digest::ABSENT {
+                record.discovered.push(FileDigest { file, digest });
+            }
+        }
     }
 
     /// The digest that a file had from the job's start to its end.
@@ -228,7 +268,10 @@ impl<'a> Recorder<'a> {
         record.tracing = TraceStatus::OffWithTracedInputs;
         let known: HashSet<FileId> = record.checked_files().map(|known| known.file).collect();
         for old in previous.discovered.iter().filter(|old| !known.contains(&old.file)) {
-            let digest = self.digest_throughout(old.file);
+            let digest = match PseudoFile::named(&self.context.disk.name(old.file)) {
+                Some(_) => self.context.disk.observe(old.file),
+                None => self.digest_throughout(old.file),
+            };
             record.discovered.push(FileDigest { file: old.file, digest });
         }
     }
@@ -269,6 +312,11 @@ impl<'a> Recorder<'a> {
             }
         }
     }
+}
+
+fn files_where(accesses: &[TimedAccess], wanted: impl Fn(&FileAccess) -> bool) -> HashSet<&str> {
+    let accesses = accesses.iter().map(|traced| &traced.access).filter(|access| wanted(access));
+    accesses.map(|access| access.file.as_str()).collect()
 }
 
 /// The files beside its outputs and its depfile that a job is known to write.

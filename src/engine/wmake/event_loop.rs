@@ -38,6 +38,8 @@ pub struct EventLoop<'a, 'log> {
 enum WaitingFor {
     /// One could, with a token from the jobserver.
     Token,
+    /// One could, once its last run has been undone.
+    Undo,
     Job,
 }
 
@@ -75,11 +77,18 @@ impl EventLoop<'_, '_> {
             self.on_signal(signal);
         }
         loop {
+            let undo_is_waiting = self.progress.undo_void_runs();
             self.progress.check_ready_jobs();
             self.progress.confirm_settled_jobs();
             self.forecast();
             let lacking = self.start_jobs();
-            if lacking == WaitingFor::Token || self.progress.schedule.running() > 0 {
+            if lacking == WaitingFor::Undo {
+                continue;
+            }
+            if lacking == WaitingFor::Token
+                || undo_is_waiting
+                || self.progress.schedule.running() > 0
+            {
                 return lacking;
             }
             // With nothing running and nothing to start, no failure can be cured and no held job go on.
@@ -95,6 +104,9 @@ impl EventLoop<'_, '_> {
         while let Some(job) = self.progress.schedule.next_to_start() {
             // The job that had the slot must leave the display before this one enters it.
             self.progress.job_log.announce_kept_back();
+            if !self.progress.schedule.state(job).is_started() && self.progress.needs_undoing(job) {
+                return WaitingFor::Undo;
+            }
             let schedule = &self.progress.schedule;
             if !schedule.is_remote(job)
                 && !self.resources.jobserver.acquire_for(schedule.running_locally() + 1)
@@ -128,8 +140,11 @@ impl EventLoop<'_, '_> {
 
     /// Passes on to the jobs and to make what the schedule has decided of them.
     fn align_processes(&mut self) {
-        let StageProgress { schedule, stop_cause, .. } = &self.progress;
+        let StageProgress { schedule, stop_cause, undoer, .. } = &self.progress;
         self.workers.kill_blocked(schedule);
+        for job in undoer.jobs_to_kill(schedule) {
+            self.workers.kill(job);
+        }
         if self.fail_fast && matches!(stop_cause, Some(StopCause::JobFailed)) {
             self.workers.stop_the_rest(Signal::TERM);
         }

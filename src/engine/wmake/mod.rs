@@ -13,6 +13,7 @@ mod progress;
 mod review;
 mod stage_run;
 mod undeclared;
+mod undo;
 mod workers;
 
 pub(super) use self::dry::dry_run;

@@ -2,23 +2,25 @@
 //! It starts no process. Under tracing a failure counts only once no earlier job could explain it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use foldhash::HashSet;
 
 use super::findings::Findings;
 use super::job_log::JobLog;
 use super::review::{ReviewResult, Reviewer};
+use super::undo::{UndoProgress, Undoer};
 use crate::engine::advice::Advice;
 use crate::engine::context::BuildContext;
 use crate::engine::job::FinishedJob;
 use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
 use crate::engine::stage::StageEnd;
-use crate::graph::JobId;
+use crate::graph::{FileId, JobId};
 use crate::log::event::{JobDescription, Reason, Status};
 use crate::schedule::healing::Action;
-use crate::schedule::{JobState, Schedule, Staleness};
-use crate::store::guard::{self, KeptFile, OutputGuard};
+use crate::schedule::{JobRange, JobState, Schedule, Staleness};
+use crate::store::guard::{self, KeptFile, OutputGuard, Restored};
 use crate::store::stale::RunConditions;
 use crate::store::state::Record;
 use crate::support::error::{Error, Result};
@@ -31,6 +33,7 @@ pub struct StageProgress<'a> {
     pub job_log: JobLog<'a>,
     pub records: &'a mut JobRecords,
     pub reviewer: Reviewer<'a>,
+    pub undoer: Undoer,
     pub findings: Findings<'a>,
     pub context: &'a BuildContext,
     pub reporter: &'a Reporter<'a>,
@@ -41,6 +44,8 @@ pub struct StageProgress<'a> {
     pub stop_cause: Option<StopCause>,
     /// The user's files that the stage's jobs have taken the place of.
     pub set_aside: Vec<KeptFile>,
+    /// The files that a job has read and a later one writes.
+    pub overwritten_inputs: HashSet<(JobId, FileId)>,
 }
 
 /// Why a stage has stopped itself.
@@ -90,6 +95,7 @@ impl StageProgress<'_> {
     /// Describes the run of a job that the schedule has started.
     pub fn job_starting(&mut self, job: JobId) -> Arc<JobDescription> {
         self.records.note_start();
+        self.reviewer.healer.job_started(job);
         self.job_log.begin_run(&self.schedule, job, self.reviewer.healer.has_run(job))
     }
 
@@ -100,13 +106,22 @@ impl StageProgress<'_> {
         mut run: FinishedJob,
     ) {
         let (had_final_inputs, is_traced) =
-            (self.schedule.has_final_inputs(job), run.accesses.is_some());
+            (self.schedule.has_final_inputs(job), run.trace.is_some());
+        let found_conflict = self.undoer.job_ended(job);
         match run.status {
             Status::Succeeded => {
                 self.schedule.succeed(job);
                 self.findings.job_succeeded(&self.context.graph, job, &run);
             }
-            Status::Failed { exit_code, .. } => self.schedule.fail(job, exit_code),
+            Status::Failed { exit_code, .. } => {
+                self.schedule.fail(job, exit_code);
+                let accesses = run.trace.as_ref().map_or(&[][..], |trace| &trace.accesses);
+                self.undoer.job_failed(&self.schedule, job, accesses);
+            }
+            // It was killed in order to be undone.
+            _ if found_conflict.is_some() && !self.schedule.is_stopped() => {
+                self.schedule.fail(job, 1)
+            }
             _ => {
                 // It was stopped, so what it did shows nothing.
                 self.save_and_keep_back(job, description, run);
@@ -116,7 +131,11 @@ impl StageProgress<'_> {
         }
         let reviewed = self.reviewer.review(&mut self.schedule, self.records, job, &mut run);
         self.save_and_keep_back(job, description, run);
-        self.heal(reviewed);
+        let ReviewResult { actions, to_recheck } = reviewed;
+        self.heal(actions.into_iter().chain(found_conflict));
+        for job in to_recheck {
+            self.schedule.reopen(job);
+        }
         if !had_final_inputs && self.schedule.state(job).has_result() {
             self.job_log.report_outdated(&self.schedule, job);
             self.rerun(job);
@@ -156,45 +175,90 @@ impl StageProgress<'_> {
         for edge in self.reviewer.healer.edges_of(job) {
             outcome.undeclared.push((self.job_log.serial(edge.need), edge.file.clone()));
         }
-        outcome.accesses = run.accesses.into_iter().flatten().map(|timed| timed.access).collect();
+        if let Some(trace) = run.trace {
+            if let Some(gap) = trace.gap.filter(|_| outcome.status != Status::Stopped) {
+                self.findings.incomplete_trace(&self.context.graph, job, gap);
+            }
+            outcome.accesses = trace.accesses.into_iter().map(|timed| timed.access).collect();
+        }
         outcome.runs = run.runs;
         self.job_log.keep_back(job, outcome);
     }
 
-    fn heal(&mut self, ReviewResult { actions, to_recheck }: ReviewResult) {
+    fn heal(&mut self, actions: impl IntoIterator<Item = Action>) {
         let BuildContext { graph, disk, .. } = self.context;
         for action in actions {
             match action {
                 Action::Rerun { job, other, file } => {
-                    if !self.schedule.state(job).has_run_pending() {
+                    let state = self.schedule.state(job);
+                    if !state.has_run_pending() && !state.is_abandoned() {
                         self.job_log.report_conflict(&self.schedule, job, other, &file);
                         self.rerun(job);
                     }
                 }
-                Action::Remove { writer, file } => {
-                    // If it stays, the reader sees it again, and that has been warned of.
-                    let guard = OutputGuard::new(disk, self.records.get(writer));
-                    let _ = guard.remove_if_made(disk.intern(&file));
-                }
-                Action::ReportLaterWriter { reader, writer, file } => {
-                    // Or the next build would find it changed, and differ from a clean one.
-                    let id = disk.intern(&file);
-                    self.amend(reader, |record| record.discovered.retain(|used| used.file != id));
-                    self.findings.advise(Advice::later_writer(graph, reader, writer, &file));
+                Action::LaterWriter { reader, writer, file, is_fault } => {
+                    self.overwritten_inputs.insert((reader, disk.intern(&file)));
+                    if is_fault {
+                        self.findings.advise(Advice::later_writer(graph, reader, writer, &file));
+                    }
                 }
                 Action::ReportTwoWriters { one, other, file } => {
                     self.findings.advise(Advice::two_writers(graph, one, other, &file));
                 }
             }
         }
-        for job in to_recheck {
-            self.schedule.reopen(job);
-        }
     }
 
     fn rerun(&mut self, job: JobId) {
         self.amend(job, |record| record.succeeded = false);
         self.schedule.rerun(job);
+        self.reviewer.healer.forget(job);
+        self.undoer.request(job);
+        self.remove_outputs(job);
+    }
+
+    /// An earlier job that lists their folder before this one runs again must not find them.
+    /// Those that have ended were paired with the run that made them.
+    fn remove_outputs(&mut self, job: JobId) {
+        let BuildContext { graph, disk, .. } = self.context;
+        let guard = OutputGuard::new(disk, self.records.get(job));
+        for &file in
+            graph[job].output_files().iter().filter(|_| !graph[job].run_options.keeps_outputs())
+        {
+            // If it cannot go, the job's next run says so.
+            let _ = guard.remove_if_made(file);
+            let during = Duration::ZERO..self.reviewer.build_started.elapsed();
+            self.reviewer.healer.note_undone_for_running_jobs(job, &graph.files[file], during);
+        }
+    }
+
+    /// Undoes the runs that are to be repeated. Says whether that has to wait for others to end,
+    /// in which case nothing starts.
+    pub fn undo_void_runs(&mut self) -> bool {
+        let is_waiting = loop {
+            match self.undoer.advance(&self.schedule) {
+                Ok(UndoProgress::Nothing) => break false,
+                Ok(UndoProgress::Waiting) => break true,
+                Ok(UndoProgress::Rerun(actions)) => self.heal(actions),
+                Ok(UndoProgress::Undone(files)) => {
+                    for Restored { name, run, since } in files {
+                        let started = self.reviewer.build_started;
+                        let during = since - started..started.elapsed();
+                        let actions = self.reviewer.healer.note_undone(JobId(run), &name, during);
+                        self.heal(actions);
+                    }
+                }
+                Err(error) => self.give_up(error),
+            }
+        };
+        self.schedule.set_paused(is_waiting);
+        is_waiting
+    }
+
+    /// Says whether a job that is due to start has a run in this build that must be undone first.
+    pub fn needs_undoing(&mut self, job: JobId) -> bool {
+        self.reviewer.healer.forget(job);
+        self.undoer.request(job)
     }
 
     fn amend(&mut self, job: JobId, change: impl FnOnce(&mut Record)) {
@@ -206,7 +270,9 @@ impl StageProgress<'_> {
     /// Confirms outcomes in serial order. While a failure is unconfirmed, only what a serial build
     /// would have run before it may start.
     pub fn confirm_settled_jobs(&mut self) {
-        while let Some(job) = self.schedule.next_settled() {
+        while let Some(job) =
+            self.schedule.next_settled(|job| self.undoer.may_explain_failure_of(job))
+        {
             self.confirm(job);
         }
         let limit = self.schedule.first_failed().filter(|_| !self.keeps_going);
@@ -245,7 +311,23 @@ impl StageProgress<'_> {
         self.schedule.stop();
     }
 
+    /// Keeps what later jobs have done from making earlier ones stale in the next build, which would
+    /// then differ from a clean one.
+    fn discount_later_changes(&mut self) {
+        for (reader, file) in std::mem::take(&mut self.overwritten_inputs) {
+            self.amend(reader, |record| record.discovered.retain(|used| used.file != file));
+        }
+        let (schedule, jobs) = (&self.schedule, self.schedule.jobs());
+        let earlier = JobRange::from(0..jobs.indices().start).iter();
+        let earlier = earlier.filter(|job| !self.unbuilt.contains(job));
+        let done = jobs.iter().filter(|&job| schedule.state(job) == JobState::Done);
+        if let Err(error) = self.records.update_listings(earlier.chain(done)) {
+            self.give_up(error);
+        }
+    }
+
     pub fn end(mut self) -> Result<StageEnd> {
+        self.discount_later_changes();
         self.job_log.close(&self.schedule);
         let untold = self.set_aside.get(MOST_SET_ASIDE_WARNINGS..).unwrap_or_default();
         if let Some(warning) = guard::describe_kept(&self.context.root, untold) {

@@ -4,22 +4,27 @@
 use std::time::Instant;
 
 use foldhash::{HashMap, HashSet};
+use indexmap::IndexSet;
 
 use crate::engine::accesses;
 use crate::engine::context::BuildContext;
-use crate::engine::job::{FinishedJob, created_files};
+use crate::engine::job::FinishedJob;
 use crate::engine::records::JobRecords;
-use crate::exec::trace::TimedAccess;
 use crate::graph::{FileId, JobId};
-use crate::schedule::conflicts::{Access, AccessKind, ConflictFinder, JobAccesses};
+use crate::log::event::Status;
+use crate::schedule::conflicts::{
+    Access, AccessKind, ConflictFinder, JobAccesses, JobEnd, folder_of,
+};
 use crate::schedule::healing::{Action, Healer};
 use crate::schedule::{JobRange, JobState, Schedule};
 use crate::store::digest::Digest;
+use crate::store::pseudo::PseudoFile;
 use crate::store::state::Record;
+use crate::support::paths;
 
 pub struct Reviewer<'a> {
     pub healer: Healer<'a>,
-    build_started: Instant,
+    pub build_started: Instant,
     /// For each file, the jobs whose records hold it. It is made when first needed.
     recorded_readers: Option<HashMap<FileId, Vec<JobId>>>,
 }
@@ -53,13 +58,20 @@ impl<'a> Reviewer<'a> {
         finished: &mut FinishedJob,
     ) -> ReviewResult {
         let context = &*records.context;
-        let accesses = match &finished.accesses {
-            Some(traced) => self.traced_accesses(context, traced),
+        let mut accesses: Vec<Access> = match &finished.trace {
+            Some(trace) => {
+                let convert = |traced| accesses::for_conflict_finder(traced, self.build_started);
+                trace.accesses.iter().flat_map(convert).collect()
+            }
             None => self.reads_from_depfile(context, finished),
         };
-        let ended = finished.ended.duration_since(self.build_started);
-        let mut run = JobAccesses::new(job, ended, accesses);
-        let written = observe_undeclared_writes(context, &mut run);
+        if let Some(depfile) = context.graph[job].depfile {
+            accesses.retain(|access| *access.path != context.graph.files[depfile]);
+        }
+        let at = finished.ended.duration_since(self.build_started);
+        let end = JobEnd { at, has_failed: finished.status != Status::Succeeded };
+        let run = JobAccesses::new(job, end, &accesses);
+        let written = undeclared_changes(context, &run);
 
         let review =
             self.healer.review(schedule, &run, &|path| context.graph.producer_of_path(path));
@@ -77,29 +89,23 @@ impl<'a> Reviewer<'a> {
         ReviewResult { actions: review.actions, to_recheck }
     }
 
-    fn traced_accesses<'run>(
-        &self,
-        context: &BuildContext,
-        traced: &'run [TimedAccess],
-    ) -> Vec<Access<'run>> {
-        let created = created_files(traced, &context.root);
-        let convert = |access: &'run TimedAccess| {
-            let creates = access.changed().is_some_and(|file| created.contains(file));
-            accesses::for_conflict_finder(access, creates, self.build_started)
-        };
-        traced.iter().filter_map(convert).collect()
-    }
-
     /// Of a run that was not traced, all that is known is which outputs it read at some time.
     fn reads_from_depfile<'run>(
         &self,
         context: &'run BuildContext,
         finished: &FinishedJob,
     ) -> Vec<Access<'run>> {
-        let span = accesses::span(finished.started, finished.ended, self.build_started);
+        let [first, last] = [finished.started, finished.ended].map(|at| at - self.build_started);
         let files = finished.record.discovered.iter().map(|used| used.file);
         let outputs = files.filter(|&file| context.graph.producer(file).is_some());
-        let read = |file| Access { path: &context.graph.files[file], kind: AccessKind::Read, span };
+        let read = |file| Access {
+            path: &context.graph.files[file],
+            kind: AccessKind::Read,
+            first,
+            last,
+            is_folder: false,
+            is_in_cache: false,
+        };
         outputs.map(read).collect()
     }
 
@@ -145,21 +151,29 @@ fn expect_byproducts(finder: &mut ConflictFinder<JobId>, records: &JobRecords, j
     }
 }
 
-/// Notes which of them are still there, and lists them. A job's own depfile is no such write.
-fn observe_undeclared_writes(context: &BuildContext, run: &mut JobAccesses<JobId>) -> Vec<FileId> {
+/// What a run has changed that other records may hold, and that no declared edge leads from:
+/// its undeclared files, and the lists of the folders in which it has created or removed any.
+fn undeclared_changes(context: &BuildContext, run: &JobAccesses<JobId>) -> IndexSet<FileId> {
     let BuildContext { graph, disk, .. } = context;
-    if let Some(depfile) = graph[run.job].depfile {
-        run.writes.shift_remove(&graph.files[depfile]);
+    let mut changed = IndexSet::new();
+    for (&path, write) in run.writes.iter().filter(|(_, write)| write.has_effect) {
+        let mut names = vec![PseudoFile::LinkText(path).name()];
+        if graph.producer_of_path(path).is_none() && !write.is_folder {
+            names.push(path.into());
+        }
+        if write.was_there != write.is_there {
+            names.push(PseudoFile::Names(folder_of(path)).name());
+            names.extend(
+                paths::is_module(path).then(|| PseudoFile::Modules(folder_of(path)).name()),
+            );
+        }
+        let table = disk.read();
+        changed.extend(names.iter().filter_map(|name| table.files.find(name)));
     }
-    let mut written = Vec::new();
-    for (path, write) in
-        run.writes.iter_mut().filter(|(path, _)| graph.producer_of_path(path).is_none())
-    {
-        let file = disk.intern(path);
-        write.is_left_behind = disk.observe(file) != Digest::ABSENT;
-        written.push(file);
+    for &file in &changed {
+        disk.observe(file);
     }
-    written
+    changed
 }
 
 /// These files changed after the job had started, but before it first looked at them.

@@ -18,6 +18,7 @@ use super::outside_make::OutsideMake;
 use super::progress::StageProgress;
 use super::review::Reviewer;
 use super::undeclared::InitialOrder;
+use super::undo::Undoer;
 use super::workers::{JobSettings, Workers};
 use crate::engine::context::BuildContext;
 use crate::engine::learning::{EdgeExpiry, Learning};
@@ -28,6 +29,7 @@ use crate::engine::stage::{BuildSettings, Stage, StageEnd, StageEngine};
 use crate::graph::JobId;
 use crate::schedule::conflicts::ConflictFinder;
 use crate::schedule::{JobMap, JobRange, Schedule, Staleness};
+use crate::store::guard::UndoLog;
 use crate::store::stale::RunConditions;
 use crate::support::error::Result;
 use crate::support::paths;
@@ -71,8 +73,11 @@ impl<'a, 'log> StageRun<'a, 'log> {
 
         self.resources.open_pools(&context, self.jobs);
         self.resources.jobserver.reset(self.slots);
-        let scope =
-            if wants_tracing && has_work { self.resources.trace_scope(&context) } else { None };
+        let scope = if wants_tracing && has_work {
+            self.resources.trace_scope(&context, self.settings)
+        } else {
+            None
+        };
         let limits = self.resources.set_limits(
             &context.graph,
             self.jobs,
@@ -98,10 +103,13 @@ impl<'a, 'log> StageRun<'a, 'log> {
         };
         let make = self.start_make(engine, sender.clone())?;
         let environment = Arc::new(self.resources.environment(self.stage, self.settings));
-        let workers =
-            Workers::new(JobSettings { environment, scope, tries: self.settings.tries }, sender);
+        let own_folder = context.root.absolute(&context.root.own_folder());
+        let undoer = Undoer::new(UndoLog::new(own_folder.into()), scope.clone());
+        let (undo_log, tries) = (undoer.log.clone(), self.settings.tries);
+        let workers = Workers::new(JobSettings { environment, scope, undo_log, tries }, sender);
         let fail_fast = self.settings.fail_fast;
-        let (progress, resources) = self.into_progress(&context, order, &may_run, conditions);
+        let (progress, resources) =
+            self.into_progress(&context, order, undoer, &may_run, conditions);
         let next_forecast = Instant::now();
         let event_loop = EventLoop {
             progress,
@@ -185,6 +193,7 @@ impl<'a, 'log> StageRun<'a, 'log> {
         self,
         context: &'a BuildContext,
         InitialOrder { schedule, predicted, dropped }: InitialOrder,
+        undoer: Undoer,
         may_run: &JobMap<bool>,
         conditions: RunConditions,
     ) -> (StageProgress<'a>, &'a mut Resources<'log>) {
@@ -210,6 +219,7 @@ impl<'a, 'log> StageRun<'a, 'log> {
                 predicted,
                 reporter.clock.start,
             ),
+            undoer,
             records,
             findings,
             context,
@@ -219,6 +229,7 @@ impl<'a, 'log> StageRun<'a, 'log> {
             keeps_going: stage.keeps_going(settings),
             stop_cause: None,
             set_aside: Vec::new(),
+            overwritten_inputs: HashSet::default(),
         };
         (progress, resources)
     }

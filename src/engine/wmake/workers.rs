@@ -16,6 +16,7 @@ use crate::exec::{Control, ControlRequest};
 use crate::graph::JobId;
 use crate::log::event::{Event, JobDescription};
 use crate::schedule::{JobState, Schedule};
+use crate::store::guard::UndoLog;
 
 struct Worker {
     description: Arc<JobDescription>,
@@ -30,6 +31,7 @@ struct Worker {
 pub struct JobSettings {
     pub environment: Arc<Vec<(String, String)>>,
     pub scope: Option<Arc<TraceScope>>,
+    pub undo_log: Arc<UndoLog>,
     pub tries: u32,
 }
 
@@ -83,6 +85,7 @@ impl Workers {
             slot,
             environment: self.settings.environment.clone(),
             scope: self.settings.scope.clone().filter(|_| !options.untraced),
+            undo_log: self.settings.undo_log.clone(),
             control,
             pool: resources.pool_of(graph, job),
             sub_make,
@@ -145,6 +148,12 @@ impl Workers {
             {
                 worker.control.request(ControlRequest::Stop(Signal::KILL));
             }
+        }
+    }
+
+    pub fn kill(&self, job: JobId) {
+        if let Some(worker) = self.by_job.get(&job).filter(|worker| !worker.control.is_stopped()) {
+            worker.control.request(ControlRequest::Stop(Signal::KILL));
         }
     }
 

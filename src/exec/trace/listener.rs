@@ -1,61 +1,20 @@
-//! The kernel's side of tracing: a seccomp filter that suspends file calls, and the descriptor
-//! through which they are let go on. The filter forbids nothing.
+//! The descriptor through which the kernel hands over the calls that the filter has suspended, and
+//! through which they are let go on.
 
 use std::io;
-use std::mem::offset_of;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::time::Duration;
 
-use libc::{
-    BPF_ABS, BPF_JEQ, BPF_JMP, BPF_JSET, BPF_LD, BPF_RET, BPF_W, seccomp_data, sock_filter,
-};
+use libc::sock_filter;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::retry_on_intr;
 
-use super::calls::{CALLS, COMPAT_EXIT, CallKind, NATIVE_ARCH, Notification, OLD_CALLS};
+use super::calls::CallKind;
+use super::request::Notification;
+use super::restart;
 
 /// `SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP`: caller and listener hand one CPU back and forth.
 const SYNC_WAKE_UP: libc::c_ulong = 1;
-
-/// The filter's program. Calls that it passes by number alone are cached by the kernel, and free.
-pub fn filter() -> Vec<sock_filter> {
-    // `jt` and `jf` say how many instructions a jump skips if its test is true, or false.
-    let op = |code: u32, k: u32, jt: u8, jf: u8| sock_filter { code: code as u16, jt, jf, k };
-    let load = |offset: usize| op(BPF_LD | BPF_W | BPF_ABS, offset as u32, 0, 0);
-    let argument = |index| load(offset_of!(seccomp_data, args) + index * size_of::<u64>());
-    let pass = op(BPF_RET, libc::SECCOMP_RET_ALLOW, 0, 0);
-    let notify = op(BPF_RET, libc::SECCOMP_RET_USER_NOTIF, 0, 0);
-
-    let mut program = vec![
-        load(offset_of!(seccomp_data, arch)),
-        op(BPF_JMP | BPF_JEQ, NATIVE_ARCH.unwrap_or(0), 4, 0),
-        // A 32-bit program is trapped only as it ends, so that the trace can say that it ran.
-        load(offset_of!(seccomp_data, nr)),
-        op(BPF_JMP | BPF_JEQ, COMPAT_EXIT, 0, 1),
-        notify,
-        pass,
-        load(offset_of!(seccomp_data, nr)),
-    ];
-    for &(number, call) in CALLS.iter().chain(OLD_CALLS) {
-        let verdict = match call {
-            // With an empty path this is how the C library spells `fstat`.
-            CallKind::Stat(_, flags) => vec![
-                argument(flags),
-                op(BPF_JMP | BPF_JSET, libc::AT_EMPTY_PATH as u32, 0, 1),
-                pass,
-                notify,
-            ],
-            CallKind::Sigaction => {
-                vec![argument(0), op(BPF_JMP | BPF_JEQ, libc::SIGCHLD as u32, 1, 0), pass, notify]
-            }
-            _ => vec![notify],
-        };
-        program.push(op(BPF_JMP | BPF_JEQ, number as u32, 0, verdict.len() as u8));
-        program.extend(verdict);
-    }
-    program.push(pass);
-    program
-}
 
 /// Once this is closed, every call that the filter traps fails.
 pub struct SeccompListener(pub OwnedFd);
@@ -86,7 +45,7 @@ impl SeccompListener {
                 fd => Ok(unsafe { OwnedFd::from_raw_fd(fd as _) }),
             }
         };
-        // From Linux 5.19, a signal does not make a held `open` fail with EINTR.
+        // From Linux 5.19, only death ends a call that has been taken up.
         let fd = install(libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV).or_else(|_| install(0))?;
         // SAFETY: takes a number. Before Linux 6.6 it fails, and tracing is only slower.
         unsafe { libc::ioctl(fd.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_SET_FLAGS, SYNC_WAKE_UP) };
@@ -115,7 +74,7 @@ impl SeccompListener {
     }
 
     /// Whether the caller is still waiting for its answer.
-    pub fn is_pending(&self, notification: &Notification) -> bool {
+    fn is_pending(&self, notification: &Notification) -> bool {
         let request = libc::SECCOMP_IOCTL_NOTIF_ID_VALID;
         // SAFETY: this request reads one number.
         unsafe { libc::ioctl(self.0.as_raw_fd(), request, &notification.0.id) == 0 }
@@ -133,9 +92,12 @@ impl SeccompListener {
         }
     }
 
-    /// Lets the call go on as if nothing had happened.
-    pub fn resume(&self, notification: &Notification) {
-        notification.make_shell_restart_calls();
+    /// Lets the call go on as if nothing had happened. Says whether the caller was still waiting.
+    pub fn resume(&self, notification: &Notification) -> bool {
+        if matches!(notification.kind(), Some(CallKind::Sigaction)) {
+            // If its memory is closed to us, the trace says so already.
+            let _ = restart::add_restart_flag(notification, || self.is_pending(notification));
+        }
         let flags = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32;
         let reply = libc::seccomp_notif_resp { id: notification.0.id, val: 0, error: 0, flags };
         let request = libc::SECCOMP_IOCTL_NOTIF_SEND;
@@ -144,7 +106,7 @@ impl SeccompListener {
             let result = unsafe { libc::ioctl(self.0.as_raw_fd(), request, &reply) };
             // Any failure but an interruption means that the caller is dead.
             if result == 0 || io::Error::last_os_error().kind() != io::ErrorKind::Interrupted {
-                return;
+                return result == 0;
             }
         }
     }

@@ -1,18 +1,24 @@
 //! Sees which files a job really touches, and can hold a call until its file is ready.
 //! It uses seccomp's user notification: no root, no preloaded library, and static programs too.
 
+mod caches;
 mod calls;
 mod effects;
+mod filter;
 mod listener;
 mod probe;
 mod record;
+mod request;
+mod resolve;
 mod responder;
+mod restart;
 mod scope;
+mod searches;
 mod start;
 mod tracer;
 
 pub use self::probe::available;
-pub use self::record::{TimedAccess, Trace, TraceGap};
+pub use self::record::{OutsideEffect, TimedAccess, Trace, TraceGap};
 pub use self::responder::respond;
 pub use self::scope::TraceScope;
 pub(super) use self::start::start;

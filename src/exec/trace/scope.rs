@@ -1,68 +1,44 @@
-//! Resolves a path as the kernel is about to, and names the file and its links as the build does.
-//! However a job spells a file, it comes out under one name.
+//! Which files a trace covers, and what the build calls each. One scope serves all of a build's jobs.
+//! It also remembers what no job can change, since most calls are for the system's own files.
 
-use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
-use std::sync::{PoisonError, RwLock};
+use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 
 use foldhash::HashSet;
+use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 
-use super::calls::PathArgument;
-
-/// The kernel's own limit on the links in one path.
-const MAX_LINKS: u32 = 40;
+use super::caches::{self, CacheFolders};
+use crate::support::paths::{self, DRAFT_PREFIX};
 
 /// Jobs can make temporary folders without end.
-const MAX_KNOWN_FOLDERS: usize = 10_000;
+const MAX_REMEMBERED: usize = 50_000;
 
-/// Where compiler caches and distributors keep their state: a variable, and a path from its value.
-/// Every compile writes there, in any order, and none depends on another by it.
-const TOOL_STATE: &[(&str, &str)] = &[
-    ("CCACHE_DIR", ""),
-    ("CCACHE_TEMPDIR", ""),
-    ("CCACHE_LOGFILE", ""),
-    ("CCACHE_STATSLOG", ""),
-    ("DISTCC_DIR", ""),
-    ("DISTCC_LOG", ""),
-    ("ICECC_LOGFILE", ""),
-    ("SCCACHE_DIR", ""),
-    ("XDG_CACHE_HOME", "ccache"),
-    ("XDG_CACHE_HOME", "sccache"),
-    ("HOME", ".cache/ccache"),
-    ("HOME", ".cache/sccache"),
-    ("HOME", ".ccache"),
-    ("HOME", ".distcc"),
-];
+/// What is installed here stays as it is while a build runs, unless the project lies there too.
+const SYSTEM_FOLDERS: [&str; 8] =
+    ["/usr", "/lib", "/lib32", "/lib64", "/libx32", "/bin", "/sbin", "/etc"];
+/// What the kernel shows here are not files.
+const KERNEL_FOLDERS: [&str; 3] = ["/dev", "/proc", "/sys"];
 
-/// The folders whose files are reported. One scope serves all the jobs of a build.
+type PathSet = RwLock<HashSet<Box<[u8]>>>;
+
 pub struct TraceScope {
     /// Where each really is, and what the build calls it; the innermost first.
     folders: Vec<(PathBuf, PathBuf)>,
-    /// What lies in those and is still not reported.
-    ignored: Vec<PathBuf>,
-    /// Folders elsewhere that are known not to be links. Most calls are for system headers
-    /// and libraries, and this makes each cost one `lstat`.
-    real_folders: RwLock<HashSet<Box<[u8]>>>,
+    /// Whether files elsewhere are covered too, short of the system's.
+    is_wide: bool,
+    /// The real paths of the files and folders that are not reported, wherever they lie.
+    ignored: RwLock<Vec<PathBuf>>,
+    /// The same, by their names.
+    ignored_names: GlobSet,
+    temporary_folders: Vec<PathBuf>,
+    pub(super) caches: CacheFolders,
+    /// Folders that are known not to be links.
+    real_folders: PathSet,
+    /// Paths, as jobs spell them, that are known to stay in the system's folders.
+    system_paths: PathSet,
     /// The `sbs` binary that answers for the processes that outlive a job.
     pub sbs_program: PathBuf,
-}
-
-/// Where a path leads.
-pub struct ResolvedPath {
-    /// The links in scope that it goes through, and whether each is to a folder.
-    pub links: Vec<(String, bool)>,
-    /// `None` if it ends out of scope.
-    pub name: Option<String>,
-    pub real: PathBuf,
-    pub kind: Option<fs::FileType>,
-    pub missing_folder: Option<MissingFolder>,
-}
-
-/// A folder on the way that is not there.
-pub struct MissingFolder {
-    /// `None` if it is out of scope.
-    pub name: Option<String>,
 }
 
 impl TraceScope {
@@ -73,146 +49,189 @@ impl TraceScope {
         extra_folders: impl IntoIterator<Item = impl AsRef<Path>>,
     ) -> Self {
         let root = std::path::absolute(&root).unwrap_or_else(|_| root.as_ref().to_owned());
-        let empty = Self {
-            folders: vec![],
-            ignored: vec![],
-            real_folders: RwLock::default(),
-            sbs_program: "/proc/self/exe".into(),
-        };
-        let real = |path: &Path| {
-            let given = PathArgument { base: PathBuf::new(), path: root.join(path) };
-            empty.resolve(&given, true, std::process::id()).real
-        };
-        let mut folders = vec![(real(Path::new("")), PathBuf::new())];
+        let mut folders = vec![(real_path(&root), PathBuf::new())];
         for folder in extra_folders {
             let name = folder.as_ref().strip_prefix(&root).unwrap_or(folder.as_ref());
             let name = name.components().filter(|part| *part != Component::CurDir).collect();
-            folders.push((real(folder.as_ref()), name));
+            folders.push((real_path(&root.join(folder)), name));
         }
         // A folder that holds the root must not rename the root's files.
         folders.sort_by_key(|(real, _)| std::cmp::Reverse(real.as_os_str().len()));
-        let state_path = |&(variable, rest): &(&str, &str)| {
-            let value = std::env::var_os(variable).filter(|value| !value.is_empty())?;
-            Some(real(&Path::new(&value).join(rest)))
+        let temporary = [std::env::temp_dir(), "/tmp".into(), "/var/tmp".into()];
+        let scope = Self {
+            folders,
+            is_wide: false,
+            ignored: RwLock::default(),
+            ignored_names: GlobSet::empty(),
+            temporary_folders: temporary.map(|folder| real_path(&folder)).into(),
+            caches: CacheFolders::default(),
+            real_folders: RwLock::default(),
+            system_paths: RwLock::default(),
+            sbs_program: "/proc/self/exe".into(),
         };
-        // State that holds a whole traced folder is not ignored, or nothing there would be seen.
-        let is_within = |path: &PathBuf| {
-            folders.iter().any(|(folder, _)| path.starts_with(folder))
-                && !folders.iter().any(|(folder, _)| folder.starts_with(path))
-        };
-        let ignored = TOOL_STATE.iter().filter_map(state_path).filter(is_within).collect();
-        Self { folders, ignored, real_folders: RwLock::default(), ..empty }
+        scope.ignore(caches::named_by_environment().map(|path| root.join(path)));
+        scope
     }
 
-    /// The build's name for the folder that holds a path, and the rest of the path.
+    /// Covers every file but the system's, for a build that may write anywhere.
+    pub fn widened(self) -> Self {
+        Self { is_wide: true, ..self }
+    }
+
+    /// Leaves out the files whose names match these `globset` patterns, which have been checked.
+    pub fn without_names(self, patterns: &[String]) -> Self {
+        let mut names = GlobSetBuilder::new();
+        for glob in
+            patterns.iter().flat_map(|it| GlobBuilder::new(it).literal_separator(true).build())
+        {
+            names.add(glob);
+        }
+        Self { ignored_names: names.build().unwrap_or_default(), ..self }
+    }
+
+    /// Leaves out these files and folders. One that holds a whole traced folder stays in, or
+    /// nothing there would be seen.
+    pub fn ignore(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) {
+        let paths = paths.into_iter().map(|path| real_path(path.as_ref()));
+        let paths: Vec<_> = paths.filter(|path| !self.holds_traced_folder(path)).collect();
+        self.ignored.write().unwrap_or_else(PoisonError::into_inner).extend(paths);
+    }
+
+    fn holds_traced_folder(&self, real: &Path) -> bool {
+        self.folders.iter().any(|(folder, _)| is_at_or_below(folder, real))
+    }
+
+    /// The build's name for a real path. None if it is out of scope.
+    pub fn name(&self, real: &Path) -> Option<String> {
+        let name = match self.locate(real) {
+            Some((folder, rest)) => join_name(folder, rest),
+            None if self.is_wide && real.is_absolute() && !is_system_or_kernel(real) => {
+                real.to_string_lossy().into()
+            }
+            None => return None,
+        };
+        (!self.is_ignored(real) && !self.ignored_names.is_match(&name)).then_some(name)
+    }
+
+    /// Where the file of that name is.
+    pub fn path(&self, name: &str) -> PathBuf {
+        let within = |(real, folder): &(PathBuf, PathBuf)| {
+            let rest = Path::new(if name == "." { "" } else { name }).strip_prefix(folder).ok()?;
+            Some(if rest == Path::new("") { real.clone() } else { real.join(rest) })
+        };
+        self.folders.iter().find_map(within).unwrap_or_else(|| name.into())
+    }
+
+    /// Whether the file lies in a folder that some tool keeps as its cache.
+    pub fn is_in_cache(&self, name: &str) -> bool {
+        self.caches.holds(paths::parent(name), |folder| self.path_unless_above_project(folder))
+    }
+
+    pub(super) fn add_cache(&self, folder: &str) {
+        if self.path_unless_above_project(folder).is_some() {
+            self.caches.add(folder);
+        }
+    }
+
+    fn path_unless_above_project(&self, folder: &str) -> Option<PathBuf> {
+        Some(self.path(folder)).filter(|real| !self.holds_traced_folder(real))
+    }
+
+    /// Whether the file lies directly in a folder for temporary files.
+    pub fn is_temporary(&self, name: &str) -> bool {
+        self.temporary_folders.iter().any(|folder| Path::new(paths::parent(name)) == folder)
+    }
+
+    /// The build's name for the traced folder that holds a path, and the rest of the path.
     fn locate<'a>(&'a self, real: &'a Path) -> Option<(&'a Path, &'a Path)> {
-        if self.ignored.iter().any(|ignored| real.starts_with(ignored)) {
-            return None;
+        let (folder, name) =
+            self.folders.iter().find(|(folder, _)| is_at_or_below(real, folder))?;
+        Some((name, real.strip_prefix(folder).ok()?))
+    }
+
+    pub(super) fn is_ignored(&self, real: &Path) -> bool {
+        let ignored = read(&self.ignored);
+        let is_draft = |name: &[u8]| name.starts_with(DRAFT_PREFIX.as_bytes());
+        real.file_name().is_some_and(|name| is_draft(name.as_bytes()))
+            || caches::is_bytecode(real)
+            || ignored.iter().any(|ignored| is_at_or_below(real, ignored))
+    }
+
+    /// Whether a write to this file, which is out of scope, leaves nothing that matters.
+    pub(super) fn is_disposable(&self, real: &Path) -> bool {
+        !real.is_absolute()
+            || self.locate(real).is_some()
+            || self.is_ignored(real)
+            || KERNEL_FOLDERS.iter().any(|folder| real.starts_with(folder))
+            || self.temporary_folders.iter().any(|folder| real.starts_with(folder))
+    }
+
+    pub(super) fn is_in_system_folder(&self, real: &Path) -> bool {
+        SYSTEM_FOLDERS.iter().any(|folder| is_at_or_below(real, folder.as_ref()))
+            && self.locate(real).is_none()
+    }
+
+    pub(super) fn is_known_system_path(&self, spelling: &Path) -> bool {
+        read(&self.system_paths).contains(spelling.as_os_str().as_bytes())
+    }
+
+    pub(super) fn remember_system_path(&self, spelling: &Path) {
+        // On its way to the system's folders it may have passed through one that a job can remove.
+        if SYSTEM_FOLDERS.iter().any(|folder| spelling.starts_with(folder)) {
+            remember(&self.system_paths, spelling);
         }
-        self.folders.iter().find_map(|(folder, name)| {
-            // Comparing bytes first is much quicker than comparing parts.
-            if !real.as_os_str().as_bytes().starts_with(folder.as_os_str().as_bytes()) {
-                return None;
-            }
-            Some((name.as_path(), real.strip_prefix(folder).ok()?))
-        })
     }
 
-    fn name(&self, real: &Path) -> Option<String> {
-        self.locate(real).map(|(folder, rest)| join_name(folder, rest))
+    pub(super) fn is_known_folder(&self, real: &Path) -> bool {
+        read(&self.real_folders).contains(real.as_os_str().as_bytes())
     }
 
-    /// `follow` says whether a link at the very end is followed.
-    pub(super) fn resolve(&self, given: &PathArgument, follow: bool, pid: u32) -> ResolvedPath {
-        let mut resolved = ResolvedPath {
-            links: Vec::new(),
-            name: None,
-            real: given.base.clone(),
-            kind: None,
-            missing_folder: None,
-        };
-        // A file that a folder's link leads out of scope keeps its name through the link.
-        let mut alias = None;
-        let mut path = given.path.clone();
-        for _ in 0..MAX_LINKS {
-            let Some(rest) = self.walk(&mut resolved, &path, follow) else { break };
-            let target = match resolved.real.to_str() {
-                Some("/proc/self" | "/proc/thread-self") => pid.to_string().into(),
-                _ => fs::read_link(&resolved.real).unwrap_or_default(),
-            };
-            if let Some(link) = self.name(&resolved.real) {
-                let is_plain = rest.components().all(|part| matches!(part, Component::Normal(_)));
-                alias =
-                    (is_plain && rest != Path::new("")).then(|| join_name(Path::new(&link), rest));
-                resolved.links.push((link, resolved.real.is_dir()));
-            }
-            resolved.real.pop();
-            path = target.join(rest);
-        }
-        resolved.name = self.name(&resolved.real).or(alias);
-        resolved
-    }
-
-    /// Moves `resolved` along `path`. Stops on a link that must be followed, and returns what is left.
-    fn walk<'a>(
-        &self,
-        resolved: &mut ResolvedPath,
-        path: &'a Path,
-        follow: bool,
-    ) -> Option<&'a Path> {
-        let mut parts = path.components();
-        while let Some(part) = parts.next() {
-            let is_last = parts.clone().next().is_none();
-            match part {
-                // There is no way back out of a folder that is not there.
-                Component::ParentDir if resolved.missing_folder.is_some() => break,
-                Component::ParentDir => {
-                    resolved.real.pop();
-                }
-                Component::CurDir => {}
-                _ => resolved.real.push(part),
-            }
-            if resolved.missing_folder.is_some()
-                || (!is_last && self.is_known_folder(&resolved.real))
-            {
-                continue;
-            }
-            resolved.kind = resolved.real.symlink_metadata().ok().map(|meta| meta.file_type());
-            match resolved.kind {
-                Some(kind) if kind.is_symlink() && (follow || !is_last) => {
-                    return Some(parts.as_path());
-                }
-                _ if is_last => {}
-                Some(kind) if kind.is_dir() => self.remember_folder(&resolved.real),
-                _ => {
-                    resolved.kind = None;
-                    resolved.missing_folder =
-                        Some(MissingFolder { name: self.name(&resolved.real) });
-                }
-            }
-        }
-        None
-    }
-
-    fn is_known_folder(&self, folder: &Path) -> bool {
-        let known = self.real_folders.read().unwrap_or_else(PoisonError::into_inner);
-        known.contains(folder.as_os_str().as_bytes())
-    }
-
-    /// Jobs may turn a folder in scope into a link, so those are looked at every time.
-    fn remember_folder(&self, folder: &Path) {
-        if self.locate(folder).is_none_or(|(_, rest)| rest == Path::new("")) {
-            let mut known = self.real_folders.write().unwrap_or_else(PoisonError::into_inner);
-            if known.len() >= MAX_KNOWN_FOLDERS {
-                known.clear();
-            }
-            known.insert(folder.as_os_str().as_bytes().into());
+    /// Jobs may remove any other folder, or turn it into a link, so those are looked at every time.
+    pub(super) fn remember_folder(&self, real: &Path) {
+        let is_lasting = self.holds_traced_folder(real)
+            || self.is_in_system_folder(real)
+            || self.temporary_folders.iter().any(|folder| folder == real);
+        if is_lasting {
+            remember(&self.real_folders, real);
         }
     }
 }
 
+fn read<T>(lock: &RwLock<T>) -> RwLockReadGuard<'_, T> {
+    lock.read().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn remember(set: &PathSet, path: &Path) {
+    let mut set = set.write().unwrap_or_else(PoisonError::into_inner);
+    if set.len() >= MAX_REMEMBERED {
+        set.clear();
+    }
+    set.insert(path.as_os_str().as_bytes().into());
+}
+
+/// As `Path::starts_with` for real paths. Comparing bytes is much quicker than comparing parts.
+fn is_at_or_below(path: &Path, folder: &Path) -> bool {
+    let folder = folder.as_os_str().as_bytes();
+    let rest = path.as_os_str().as_bytes().strip_prefix(folder);
+    rest.is_some_and(|rest| rest.is_empty() || rest[0] == b'/' || folder == b"/")
+}
+
+fn is_system_or_kernel(real: &Path) -> bool {
+    let mut folders = SYSTEM_FOLDERS.iter().chain(&KERNEL_FOLDERS);
+    folders.any(|folder| is_at_or_below(real, folder.as_ref()))
+}
+
+/// As `canonicalize`, but the end of the path need not exist.
+fn real_path(path: &Path) -> PathBuf {
+    match (path.canonicalize(), path.parent(), path.file_name()) {
+        (Ok(real), ..) => real,
+        (Err(_), Some(folder), Some(name)) => real_path(folder).join(name),
+        _ => path.into(),
+    }
+}
+
 /// The build's name for `rest` inside `folder`. The root itself is `.`.
-fn join_name(folder: &Path, rest: &Path) -> String {
+pub(super) fn join_name(folder: &Path, rest: &Path) -> String {
     match (&*folder.to_string_lossy(), &*rest.to_string_lossy()) {
         ("", "") => ".".to_owned(),
         (whole, "") | ("", whole) => whole.to_owned(),

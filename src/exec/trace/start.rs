@@ -1,19 +1,22 @@
 //! Starts a process under the filter.
 //! A short-lived thread takes the filter and hands it down, so the rest of `sbs` stays untraced.
 
+use std::ffi::OsString;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd, RawFd};
 use std::sync::mpsc::sync_channel;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
 use rustix::event::{EventfdFlags, PollFd, PollFlags, eventfd, poll};
 use rustix::process::Pid;
 
-use super::listener::{self, SeccompListener};
+use super::filter;
+use super::listener::SeccompListener;
 use super::scope::TraceScope;
 use super::tracer::{SuspendedCall, Tracer};
+use crate::exec::executor::Unobserved;
 
 /// The listeners of the processes that are being started.
 static STARTING: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
@@ -29,10 +32,10 @@ static STARTING: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
 /// or another such process held open, and would keep the build folder's lock.
 pub fn start(
     scope: &Arc<TraceScope>,
+    argv: &[OsString],
     spawn: impl FnOnce(&[RawFd]) -> io::Result<Pid> + Send,
 ) -> io::Result<(io::Result<Pid>, Tracer)> {
-    static FILTER: LazyLock<Vec<libc::sock_filter>> = LazyLock::new(listener::filter);
-    let filter = &*FILTER;
+    let filter = filter::for_command(argv);
     let spawned = &eventfd(0, EventfdFlags::CLOEXEC)?;
     let (sender, receiver) = sync_channel(1);
     thread::scope(|threads| {
@@ -95,7 +98,7 @@ fn serve_spawner(tracer: &mut Tracer, thread: Pid, spawned: &OwnedFd) {
             tracer.queued.push_back(SuspendedCall::new(notification));
         } else {
             has_tried_exec |= notification.is_exec();
-            tracer.handle(SuspendedCall::new(notification), |_| false);
+            tracer.handle(SuspendedCall::new(notification), &mut Unobserved, false);
         }
     }
 }

@@ -6,17 +6,22 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
 use std::time::Instant;
 
+use foldhash::HashSet;
 use indexmap::IndexMap;
 
-use super::calls::Notification;
-use super::effects;
+use super::caches::{self, CACHE_TAG};
+use super::effects::{self, Effect, Effects};
 use super::listener::{ListenerState, SeccompListener};
-use super::record::{TimedAccess, Trace, TraceGap};
+use super::record::{OutsideEffect, TimedAccess, Trace, TraceGap};
+use super::request::Notification;
 use super::responder;
 use super::scope::TraceScope;
+use super::searches::SearchDetector;
+use crate::exec::executor::Observer;
 use crate::log::event::{FileAccess, FileOp};
+use crate::support::paths;
 
-/// Call `serve` when this is readable, and while it `has_queued_calls`.
+/// Call `receive` when this is readable, and `serve` while it `has_queued_calls`.
 pub struct Tracer {
     pub(super) listener: SeccompListener,
     scope: Arc<TraceScope>,
@@ -25,7 +30,11 @@ pub struct Tracer {
     /// Calls that the kernel has handed over, and that are waiting for `serve`.
     pub(super) queued: VecDeque<SuspendedCall>,
     accesses: IndexMap<FileAccess, Occurrences, foldhash::fast::RandomState>,
+    searches: SearchDetector,
+    /// The processes that are about to become ccache.
+    starting_ccache: Vec<u32>,
     gap: Option<TraceGap>,
+    outside_effect: Option<OutsideEffect>,
 }
 
 pub(super) struct SuspendedCall {
@@ -43,7 +52,8 @@ impl SuspendedCall {
 struct Occurrences {
     first: Instant,
     last: Instant,
-    is_dir: bool,
+    process: u32,
+    had_content: bool,
 }
 
 impl Tracer {
@@ -56,7 +66,10 @@ impl Tracer {
             // holds the allocator's lock, and to allocate then would deadlock.
             queued: VecDeque::with_capacity(4),
             accesses: IndexMap::default(),
+            searches: SearchDetector::default(),
+            starting_ccache: Vec::new(),
             gap: None,
+            outside_effect: None,
         }
     }
 
@@ -68,46 +81,71 @@ impl Tracer {
         !self.held.is_empty()
     }
 
-    /// Handles one call, if there is one. `should_hold` is asked about each file that the call is
-    /// about to read, execute or look up, and `true` suspends the call until `release`.
-    pub fn serve(&mut self, should_hold: impl FnMut(&str) -> bool) {
-        let next = self.queued.pop_front();
-        if let Some(call) = next.or_else(|| self.listener.try_receive().map(SuspendedCall::new)) {
-            self.handle(call, should_hold);
+    /// Takes up the call that has made this readable.
+    pub fn receive(&mut self) {
+        self.queued.extend(self.listener.receive().map(SuspendedCall::new));
+    }
+
+    /// Handles one queued call. If `may_hold`, the observer can have it suspended until `release`.
+    pub fn serve(&mut self, observer: &mut dyn Observer, may_hold: bool) {
+        if let Some(call) = self.queued.pop_front() {
+            self.handle(call, observer, may_hold);
         }
     }
 
     pub(super) fn handle(
         &mut self,
         call: SuspendedCall,
-        mut should_hold: impl FnMut(&str) -> bool,
+        observer: &mut dyn Observer,
+        may_hold: bool,
     ) {
         // Taken before looking: a file written in between must seem to have come too late.
         let now = Instant::now();
-        let notification = call.notification;
-        let effects = match notification.decode() {
-            Ok(Some(request)) => effects::of(&request, &self.scope, notification.pid()),
-            Ok(None) => Vec::new(),
-            Err(gap) => {
-                // A process that has been killed meanwhile never makes its call.
-                if self.listener.is_pending(&notification) {
-                    self.gap.get_or_insert(gap);
-                }
-                Vec::new()
-            }
-        };
-        for effect in &effects {
-            let FileAccess { op, file, .. } = &effect.access;
-            let reads = matches!(op, FileOp::Lookup | FileOp::Read);
-            if reads && !call.released.contains(file) && should_hold(file) {
-                self.held.push((file.clone(), call));
+        let (notification, pid) = (call.notification, call.notification.pid());
+        self.ask_ccache_if_started(pid);
+        let decoded = notification.decode();
+        let mut effects = Effects::default();
+        if let Ok(Some(request)) = &decoded {
+            let is_search = self.searches.is_search(pid, request);
+            effects = effects::of(request, is_search, &self.scope, pid);
+        }
+        let is_plain_read = |it: &Effect| matches!(it.access.op, FileOp::Lookup | FileOp::Read);
+        for Effect { access, .. } in effects.accesses.iter().filter(|it| is_plain_read(it)) {
+            let is_new = !call.released.contains(&access.file);
+            if may_hold && is_new && observer.should_hold(&access.file) {
+                self.held.push((access.file.clone(), call));
                 return;
             }
         }
-        self.listener.resume(&notification);
-        for effect in effects {
-            let first_time = Occurrences { first: now, last: now, is_dir: effect.is_dir };
-            self.accesses.entry(effect.access).or_insert(first_time).last = now;
+        for Effect { access, .. } in effects.accesses.iter().filter(|it| !is_plain_read(it)) {
+            if paths::file_name(&access.file) == CACHE_TAG {
+                self.scope.add_cache(paths::parent(&access.file));
+            }
+            observer.before_access(access);
+        }
+        // If the caller has gone, its call is never made, and what was read may be another process's.
+        if self.listener.resume(&notification) {
+            self.gap = self.gap.or(decoded.err());
+            self.record(effects, pid, now);
+        }
+    }
+
+    fn record(&mut self, effects: Effects, process: u32, now: Instant) {
+        for Effect { access, had_content } in effects.accesses {
+            let first_time = Occurrences { first: now, last: now, process, had_content };
+            self.accesses.entry(access).or_insert(first_time).last = now;
+        }
+        self.outside_effect = self.outside_effect.take().or(effects.outside);
+        if effects.program.is_some_and(|program| caches::is_ccache(&program)) {
+            self.starting_ccache.push(process);
+        }
+    }
+
+    /// Its settings can be read only once it has started, which its first call shows.
+    fn ask_ccache_if_started(&mut self, pid: u32) {
+        if let Some(index) = self.starting_ccache.iter().position(|&starting| starting == pid) {
+            self.starting_ccache.swap_remove(index);
+            self.scope.caches.ask_ccache(pid, |files| self.scope.ignore(files));
         }
     }
 
@@ -125,11 +163,35 @@ impl Tracer {
         if self.listener.state() != ListenerState::Unused {
             self.gap.get_or_insert(TraceGap::LeftRunning);
         }
+        let empty_files = self.files_that_stay_empty();
         let accesses = self.accesses.drain(..).map(|(access, occurrences)| {
-            let Occurrences { first, last, is_dir } = occurrences;
-            TimedAccess { access, first, last, is_dir }
+            let Occurrences { first, last, process, .. } = occurrences;
+            let is_in_cache = self.scope.is_in_cache(&access.file);
+            let stays_empty = empty_files.contains(&access.file);
+            TimedAccess { access, first, last, process, is_in_cache, stays_empty }
         });
-        Trace { accesses: accesses.collect(), gap: self.gap }
+        Trace {
+            accesses: accesses.collect(),
+            gap: self.gap,
+            outside_effect: self.outside_effect.take(),
+        }
+    }
+
+    fn files_that_stay_empty(&self) -> HashSet<String> {
+        let (mut empty, mut filled) = (HashSet::default(), HashSet::default());
+        for (access, occurrences) in &self.accesses {
+            if !matches!(access.op, FileOp::Write(_)) {
+                continue;
+            }
+            let is_empty = |now: std::fs::Metadata| now.is_file() && now.len() == 0;
+            if occurrences.had_content {
+                filled.insert(&access.file);
+            } else if self.scope.path(&access.file).symlink_metadata().is_ok_and(is_empty) {
+                empty.insert(access.file.clone());
+            }
+        }
+        empty.retain(|file| !filled.contains(file));
+        empty
     }
 }
 

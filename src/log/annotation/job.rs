@@ -8,8 +8,8 @@ use foldhash::HashMap;
 use super::writer::{AnnotationWriter, JobLabel, PrintedBy};
 use super::xml::XmlSink;
 use crate::log::event::{
-    AnnotationDetail, CommandRun, FileAccess, FileOp, JobDescription, JobOutcome, JobSerial,
-    Reason, RecipeEdge, Status,
+    AnnotationDetail, CommandRun, FileAccess, FileKind, FileOp, JobDescription, JobOutcome,
+    JobSerial, Reason, RecipeEdge, Status, WriteMode,
 };
 use crate::log::explain;
 use crate::log::held::RunningJob;
@@ -98,8 +98,7 @@ impl JobFormat {
     fn write_accesses(&self, out: &mut FileWriter, accesses: &[FileAccess]) {
         let AnnotationDetail { file, lookup, .. } = self.detail;
         let is_wanted = |access: &&FileAccess| {
-            let is_successful_lookup = access.op == FileOp::Lookup && access.found;
-            lookup || (file && !is_successful_lookup)
+            lookup || (file && !(op_type(access) == "lookup" && access.found))
         };
         let mut accesses = accesses.iter().filter(is_wanted).peekable();
         if accesses.peek().is_none() {
@@ -107,16 +106,19 @@ impl JobFormat {
         }
         out.element("opList").open();
         for access in accesses {
-            let (kind, other) = match &access.op {
-                FileOp::Lookup => ("lookup", ""),
-                FileOp::Read => ("read", ""),
-                FileOp::Write if access.found => ("modify", ""),
-                FileOp::Write => ("create", ""),
-                FileOp::Remove => ("unlink", ""),
-                FileOp::Rename(to) => ("rename", to.as_str()),
+            let other = if let FileOp::Rename { to, .. } = &access.op { to } else { "" };
+            let file_type = match access.kind {
+                FileKind::File => "",
+                FileKind::Folder => "dir",
+                FileKind::Link => "symlink",
             };
-            let op = out.element("op").with("type", kind).with("file", &access.file);
-            op.nonempty("other", other).optional("found", (!access.found).then_some(0)).empty();
+            out.element("op")
+                .with("type", op_type(access))
+                .with("file", &access.file)
+                .nonempty("filetype", file_type)
+                .nonempty("other", other)
+                .optional("found", (!access.found).then_some(0))
+                .empty();
         }
         out.close();
     }
@@ -132,6 +134,19 @@ impl JobFormat {
             let (start, end) = (self.time(first.start), self.time(last.end));
             out.timing(start, end, Some(&format_args!("{host}-{}", first.slot)));
         }
+    }
+}
+
+fn op_type(access: &FileAccess) -> &'static str {
+    match access.op {
+        FileOp::Read | FileOp::List | FileOp::Search => "read",
+        FileOp::Remove => "unlink",
+        FileOp::Rename { .. } => "rename",
+        _ if !access.op.changes_file(access.found) => "lookup",
+        FileOp::SetAttributes { .. } => "modifyAttrs",
+        FileOp::Write(WriteMode::Append) if access.found => "append",
+        FileOp::Write(WriteMode::Update) if access.found => "modify",
+        _ => "create",
     }
 }
 

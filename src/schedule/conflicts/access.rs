@@ -1,33 +1,24 @@
-//! What one run of a job did to files, reduced to one read or one write of each.
-//! A new kind of access, such as a listing, starts here.
+//! What one run of a job did, reduced to one read or one write of each file, and its listings.
+//! A folder counts as a file: to make it is a write, and to write in it is a read.
 
 use std::time::Duration;
 
+use foldhash::HashSet;
 use indexmap::IndexMap;
 
 use crate::support::paths;
 
 type ByPath<'a, T> = IndexMap<&'a str, T, foldhash::fast::RandomState>;
 
-/// The first and the last time that something was done, since the build started.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct AccessTimes {
-    pub first: Duration,
-    pub last: Duration,
-}
-
-impl AccessTimes {
-    fn include(&mut self, other: Self) {
-        self.first = self.first.min(other.first);
-        self.last = self.last.max(other.last);
-    }
-}
-
+/// Times count from the start of the build.
 #[derive(Clone, Copy, Debug)]
 pub struct Access<'a> {
     pub path: &'a str,
     pub kind: AccessKind,
-    pub span: AccessTimes,
+    pub first: Duration,
+    pub last: Duration,
+    pub is_folder: bool,
+    pub is_in_cache: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,72 +28,218 @@ pub enum AccessKind {
     Lookup {
         found: bool,
     },
+    List(ListingKind),
     Write {
         creates: bool,
     },
-    /// Gave another file this name.
-    RenameTo {
+    /// Created it by a call that fails if it is there.
+    CreateExclusively,
+    /// Made sure that a folder or an empty file is there. Any number of jobs can, in any order.
+    Ensure {
         creates: bool,
     },
-    Remove,
-    MakeFolder,
+    /// Made sure of its mode or date.
+    SetAttributes {
+        changes: bool,
+    },
+    Remove {
+        found: bool,
+    },
 }
 
-/// A file whose content or absence the job may have gone by.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum ListingKind {
+    /// By an interpreter, to find a module.
+    Search,
+    /// By a make, which lists every folder that it looks in.
+    ByMake,
+    Names,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
 pub struct FileRead {
-    pub span: AccessTimes,
-    /// How the job first came to it.
-    pub kind: AccessKind,
+    pub first: Duration,
+    /// Whether the job opened it or, if it is a folder, wrote in it.
+    pub is_used: bool,
+    pub was_found: bool,
+    pub was_missed: bool,
+    /// Whether the job asked if it is there.
+    pub was_looked_up: bool,
+    pub is_folder: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FileWrite {
-    pub span: AccessTimes,
-    /// Whether the job brought the file into being.
-    pub creates: bool,
-    /// Whether the file is known to have been there when the job ended.
-    pub is_left_behind: bool,
+    pub first: Duration,
+    pub last: Duration,
+    pub kind: WriteKind,
+    /// Whether it was not as the job wanted it already.
+    pub has_effect: bool,
+    /// Whether the file was there when the job first came to it, and when the job ended.
+    pub was_there: bool,
+    pub is_there: bool,
+    /// Whether the job created or removed it at any time.
+    pub changes_name: bool,
+    pub is_folder: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum WriteKind {
+    /// Its order among other writes and reads matters.
+    #[default]
+    Content,
+    /// Another job's doing the same, before or after, makes no difference.
+    Ensure,
+    /// Created exclusively and removed again, as a lock or a private temporary file is.
+    Lock,
+    /// In a tool's cache, which that tool keeps sound in any order.
+    Cache,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Listing {
+    pub first: Duration,
+    pub kind: ListingKind,
+    /// Whether the job went on to use any of the folder's files, and so perhaps only some.
+    pub is_followed_up: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct JobEnd {
+    pub at: Duration,
+    pub has_failed: bool,
 }
 
 /// `Job` is whatever an engine knows its jobs by.
 #[derive(Debug)]
 pub struct JobAccesses<'a, Job> {
     pub job: Job,
-    pub ended: Duration,
+    pub end: JobEnd,
     /// None of these is among the writes.
     pub reads: ByPath<'a, FileRead>,
     pub writes: ByPath<'a, FileWrite>,
+    pub listings: ByPath<'a, Listing>,
 }
 
 impl<'a, Job> JobAccesses<'a, Job> {
-    pub fn new(job: Job, ended: Duration, accesses: impl IntoIterator<Item = Access<'a>>) -> Self {
-        let (mut reads, mut writes) = (ByPath::default(), ByPath::default());
-        let mut folders_written_in = foldhash::HashSet::default();
-        for Access { path, kind, span } in accesses {
-            let creates = match kind {
-                AccessKind::Read | AccessKind::Lookup { .. } => {
-                    reads.entry(path).or_insert(FileRead { span, kind }).span.include(span);
-                    continue;
-                }
-                AccessKind::MakeFolder => {
-                    folders_written_in.extend(paths::ancestors(path).chain([path]));
-                    continue;
-                }
-                AccessKind::Write { creates } => {
-                    folders_written_in.extend(paths::ancestors(path));
-                    creates
-                }
-                AccessKind::RenameTo { creates } => creates,
-                AccessKind::Remove => false,
-            };
-            // A file that is open may be written until the job ends.
-            let span = AccessTimes { first: span.first, last: ended };
-            let write = FileWrite { span, creates, is_left_behind: false };
-            writes.entry(path).or_insert(write).span.include(span);
+    /// The accesses are in the order of first doing each.
+    pub fn new(job: Job, end: JobEnd, accesses: &[Access<'a>]) -> Self {
+        let (reads, writes, listings) = Default::default();
+        let mut run = Self { job, end, reads, writes, listings };
+        for access in accesses {
+            match access.kind {
+                AccessKind::Read | AccessKind::Lookup { .. } => run.add_read(access),
+                AccessKind::List(kind) => run.add_listing(access, kind),
+                _ => run.add_write(access),
+            }
         }
-        // To look for a folder in order to write there is no use of what others put in it.
-        reads.retain(|path, _| !writes.contains_key(path) && !folders_written_in.contains(path));
-        Self { job, ended, reads, writes }
+        run.find_locks(accesses);
+        run.note_fatal_mkdir(accesses);
+        run.add_folders_written_in();
+        for (path, _) in run.listings.iter().filter(|(_, it)| it.kind == ListingKind::Names) {
+            // Whatever it asked first, it cannot have done without the folder.
+            if let Some(read) = run.reads.get_mut(path) {
+                read.was_looked_up = false;
+            }
+        }
+        run.reads.retain(|path, _| !run.writes.contains_key(path));
+        for (path, _) in run.reads.iter().filter(|(_, read)| read.is_used && !read.is_folder) {
+            if let Some(listing) = run.listings.get_mut(folder_of(path)) {
+                listing.is_followed_up = true;
+            }
+        }
+        run
     }
+
+    fn add_read(&mut self, access: &Access<'a>) {
+        let first_time = FileRead { first: access.first, ..FileRead::default() };
+        let read = self.reads.entry(access.path).or_insert(first_time);
+        read.is_folder |= access.is_folder;
+        match access.kind {
+            AccessKind::Lookup { found: false } => read.was_missed = true,
+            AccessKind::Lookup { found: true } => {
+                (read.was_found, read.was_looked_up) = (true, true)
+            }
+            _ => (read.was_found, read.is_used) = (true, true),
+        }
+    }
+
+    fn add_listing(&mut self, access: &Access<'a>, kind: ListingKind) {
+        let first_time = Listing { first: access.first, kind, is_followed_up: false };
+        let listing = self.listings.entry(access.path).or_insert(first_time);
+        listing.kind = listing.kind.max(kind);
+    }
+
+    fn add_write(&mut self, access: &Access<'a>) {
+        let (kind, creates, has_effect) = match access.kind {
+            AccessKind::Write { creates } => (WriteKind::Content, creates, true),
+            AccessKind::CreateExclusively => (WriteKind::Content, true, true),
+            AccessKind::Ensure { creates } => (WriteKind::Ensure, creates, creates),
+            AccessKind::SetAttributes { changes } => (WriteKind::Ensure, false, changes),
+            AccessKind::Remove { found } => (WriteKind::Content, false, found),
+            AccessKind::Read | AccessKind::Lookup { .. } | AccessKind::List(_) => return,
+        };
+        let kind = if access.is_in_cache { WriteKind::Cache } else { kind };
+        let removes = matches!(access.kind, AccessKind::Remove { .. });
+        let was_there = if removes { has_effect } else { !creates };
+        let first_time = FileWrite { first: access.first, kind, was_there, ..FileWrite::default() };
+        let write = self.writes.entry(access.path).or_insert(first_time);
+        if kind == WriteKind::Content {
+            write.kind = kind;
+            // What it read of the file before it wrote it has to be as good as what it leaves.
+            write.first =
+                self.reads.get(access.path).map_or(write.first, |it| it.first.min(write.first));
+        }
+        if access.last >= write.last {
+            (write.last, write.is_there) = (access.last, !removes);
+        }
+        write.has_effect |= has_effect;
+        write.changes_name |= creates || removes && has_effect;
+        write.is_folder |= access.is_folder;
+    }
+
+    fn find_locks(&mut self, accesses: &[Access<'a>]) {
+        let is_exclusive = |it: &&Access| match it.kind {
+            AccessKind::CreateExclusively => true,
+            AccessKind::Ensure { .. } => it.is_folder,
+            _ => false,
+        };
+        let folders: HashSet<&str> = self.writes.keys().map(|path| folder_of(path)).collect();
+        for Access { path, .. } in accesses.iter().filter(is_exclusive) {
+            // A job that failed may have done so for want of the name.
+            if let Some(write) = self.writes.get_mut(path)
+                && !(write.is_there || folders.contains(path) || self.end.has_failed)
+            {
+                write.kind = WriteKind::Lock;
+            }
+        }
+    }
+
+    /// A `mkdir` that finds its folder, and is the last thing that a failed job did, is one with no
+    /// `-p`. It matters then who comes first.
+    fn note_fatal_mkdir(&mut self, accesses: &[Access]) {
+        if let Some(last) = accesses.iter().max_by_key(|access| access.last)
+            && self.end.has_failed
+            && last.is_folder
+            && last.kind == (AccessKind::Ensure { creates: false })
+            && let Some(write) = self.writes.get_mut(last.path)
+        {
+            write.kind = WriteKind::Content;
+        }
+    }
+
+    fn add_folders_written_in(&mut self) {
+        for (path, write) in self.writes.iter().filter(|(_, write)| write.changes_name) {
+            let first_time = FileRead { first: write.first, ..FileRead::default() };
+            let read = self.reads.entry(folder_of(path)).or_insert(first_time);
+            (read.is_folder, read.is_used, read.was_found) = (true, true, true);
+            // Some tools try the deepest `mkdir` first, and make its parents only if that fails.
+            read.was_looked_up |= write.is_folder;
+        }
+    }
+}
+
+/// The folder that holds a file, as the tracer names it.
+pub fn folder_of(path: &str) -> &str {
+    Some(paths::parent(path)).filter(|folder| !folder.is_empty()).unwrap_or(".")
 }

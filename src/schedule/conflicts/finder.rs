@@ -1,291 +1,340 @@
-//! Remembers who read and wrote each file, and pairs a job's accesses with the others'.
-//! Jobs are added as they end, in any order, and again if they run again.
+//! Pairs a job's reads and writes with the other jobs'.
+//! Jobs are added as they end, in any order, and forgotten if they are to run again.
 
 use std::hash::Hash;
+use std::ops::Range;
 use std::time::Duration;
 
 use foldhash::HashMap;
-use indexmap::IndexMap;
 
-use super::access::{AccessTimes, FileWrite, JobAccesses};
-use super::race::{CheckedRead, Race, ReadRace, WriteRace, WriteTiming, WriterPlace};
-use crate::support::paths;
-
-/// What the build's own files say of its jobs. It is asked only about jobs that share a file.
-pub trait BuildOrder<Job> {
-    /// The job that declares `file` as an output, where that can be told beforehand.
-    fn producer(&self, file: &str) -> Option<Job>;
-
-    /// Where `job` stands to `other`, with which it shares `file`.
-    fn relation(&self, job: Job, other: Job, file: &str) -> Relation;
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Relation {
-    /// It is declared to come after the other, however indirectly.
-    DeclaredAfter,
-    /// It comes after the other in serial order, and only there.
-    After,
-    Before,
-    /// No one serial order holds both.
-    Unrelated,
-}
-
-#[derive(Clone, Copy)]
-struct Reader<Job> {
-    job: Job,
-    span: AccessTimes,
-}
-
-#[derive(Clone, Copy)]
-struct Writer<Job> {
-    job: Job,
-    write: FileWrite,
-}
+use super::access::{FileRead, FileWrite, JobAccesses, JobEnd, ListingKind, WriteKind, folder_of};
+use super::index::{AccessIndex, FileUsers, Reader, Use, Writer};
+use super::listings;
+use super::race::{BuildOrder, Evidence, Race, RaceKind, Relation, Span, Timing};
 
 pub struct ConflictFinder<Job> {
-    /// When the last run of each job ended.
-    ended: HashMap<Job, Duration>,
-    /// These three hold only files that have no producer.
-    readers: HashMap<String, Vec<Reader<Job>>>,
-    writers: HashMap<String, Vec<Writer<Job>>>,
-    /// For each folder, the jobs that have left a file somewhere below it, and the first such file.
-    left_below: HashMap<String, IndexMap<Job, (String, FileWrite)>>,
+    index: AccessIndex<Job>,
+    ends: HashMap<Job, JobEnd>,
 }
 
 impl<Job> Default for ConflictFinder<Job> {
     fn default() -> Self {
-        let (ended, readers, writers, left_below) = Default::default();
-        Self { ended, readers, writers, left_below }
+        Self { index: AccessIndex::default(), ends: HashMap::default() }
     }
 }
 
 impl<Job: Copy + Eq + Hash> ConflictFinder<Job> {
-    pub fn has_run(&self, job: Job) -> bool {
-        self.ended.contains_key(&job)
-    }
-
     /// Notes a file that `job` wrote in an earlier build, and would write if it ran in this one.
     pub fn expect_write(&mut self, job: Job, path: &str) {
-        self.writers
-            .entry(path.into())
-            .or_default()
-            .push(Writer { job, write: FileWrite::default() });
+        self.index.add_writer(path, Use { job, end: None, what: FileWrite::default() });
     }
 
     /// Forgets the jobs so far, which all later ones are declared to come after. One reader of each
     /// file is kept, to name if a later job turns out to write it.
     pub fn keep_only_first_readers(&mut self) {
-        let mut readers = std::mem::take(&mut self.readers);
-        for readers in readers.values_mut() {
-            readers.truncate(1);
-        }
-        *self = Self { readers, ..Self::default() };
+        self.index.keep_only_first_readers();
+        self.ends.clear();
     }
 
-    /// Takes in a run. For each file that it touched, it replaces the job's last run.
-    pub fn add(&mut self, run: &JobAccesses<Job>, order: &impl BuildOrder<Job>) {
-        let job = run.job;
-        let is_rerun = self.ended.insert(job, run.ended).is_some();
-        for (&path, read) in run.reads.iter().filter(|(path, _)| order.producer(path).is_none()) {
-            let readers = entry(&mut self.readers, path);
-            if is_rerun {
-                readers.retain(|reader| reader.job != job);
-            }
-            readers.push(Reader { job, span: read.span });
-        }
-        for (&path, &write) in run.writes.iter().filter(|(path, _)| order.producer(path).is_none())
-        {
-            let writers = entry(&mut self.writers, path);
-            writers.retain(|writer| writer.job != job);
-            writers.push(Writer { job, write });
-            if write.is_left_behind {
-                self.add_to_folders(job, path, write);
-            }
-        }
+    /// Takes in a run, in place of all that was known of its job.
+    pub fn add(&mut self, run: &JobAccesses<Job>) {
+        self.index.remove(run.job);
+        self.index.add(run);
+        self.ends.insert(run.job, run.end);
     }
 
-    fn add_to_folders(&mut self, job: Job, path: &str, write: FileWrite) {
-        for folder in paths::ancestors(path) {
-            let left = entry(&mut self.left_below, folder);
-            // The same run has left a file here already, and so in all the folders above.
-            if left.get(&job).is_some_and(|(_, known)| known.span.last == write.span.last) {
-                return;
-            }
-            left.insert(job, (path.into(), write));
-        }
+    pub fn forget(&mut self, job: Job) {
+        self.index.remove(job);
     }
 
-    /// Pairs each read of a run with the writes of the jobs added so far.
-    pub fn check_reads<'a>(
-        &self,
-        run: &JobAccesses<'a, Job>,
-        order: &impl BuildOrder<Job>,
-    ) -> Vec<CheckedRead<'a, Job>> {
-        let reads = run.reads.iter();
-        let readers = reads.map(|(&path, read)| (path, Reader { job: run.job, span: read.span }));
-        readers.map(|(path, reader)| self.check_read(path, reader, order)).collect()
+    pub fn has_writer(&self, path: &str) -> bool {
+        self.index.get(path).is_some_and(|users| !users.writers.is_empty())
     }
 
-    fn check_read<'a>(
-        &self,
-        path: &'a str,
-        reader: Reader<Job>,
-        order: &impl BuildOrder<Job>,
-    ) -> CheckedRead<'a, Job> {
-        let (races, races_in_folder) = Default::default();
-        let mut checked = CheckedRead { path, has_declared_writer: false, races, races_in_folder };
-        let producer = order.producer(path).map(|job| Writer { job, write: FileWrite::default() });
-        let writers = match &producer {
-            Some(producer) => std::slice::from_ref(producer),
-            None => self.writers.get(path).map_or(&[][..], Vec::as_slice),
-        };
-        for &writer in writers.iter().filter(|writer| writer.job != reader.job) {
-            let place = match order.relation(reader.job, writer.job, path) {
-                Relation::DeclaredAfter => {
-                    checked.has_declared_writer = true;
-                    continue;
-                }
-                Relation::Unrelated => continue,
-                _ if producer.is_some() => WriterPlace::Producer,
-                Relation::After => WriterPlace::Earlier,
-                Relation::Before => WriterPlace::Later,
-            };
-            checked.races.push(self.read_race(reader, writer, path, place));
+    /// The jobs that may have seen `path`, or its name, as it was `during` some time.
+    pub fn witnesses(&self, path: &str, during: &Range<Duration>) -> Vec<Job> {
+        let mut uses = Vec::new();
+        if let Some(users) = self.index.get(path) {
+            uses.extend(users.readers.iter().map(|it| (it.job, it.span_from(it.what.first))));
+            uses.extend(users.writers.iter().map(|it| (it.job, it.span_from(it.what.first))));
         }
-        for (&job, (file, write)) in self.left_below.get(path).into_iter().flatten() {
-            let race = self.race_within_folder(reader, Writer { job, write: *write }, file, order);
-            checked.races_in_folder.extend(race);
-        }
-        checked
+        let listers = self.index.get(folder_of(path)).into_iter().flat_map(|it| &it.listers);
+        let listers = listers.filter(|lister| lister.what.kind == ListingKind::Names);
+        uses.extend(listers.map(|it| (it.job, it.span_from(it.what.first))));
+        uses.retain(|(_, span)| span.end > during.start && span.start < during.end);
+        uses.into_iter().map(|(job, _)| job).collect()
     }
 
-    /// Pairs each write of a run, which has been added, with the other jobs' reads and writes.
-    pub fn check_writes(
-        &self,
-        run: &JobAccesses<Job>,
-        order: &impl BuildOrder<Job>,
-    ) -> Vec<Race<Job>> {
+    /// The races between a run, which has been added, and the jobs added so far.
+    pub fn races(&self, run: &JobAccesses<Job>, order: &impl BuildOrder<Job>) -> Vec<Race<Job>> {
+        let (job, end) = (run.job, Some(run.end));
         let mut races = Vec::new();
-        for (&path, &write) in &run.writes {
-            let writer = Writer { job: run.job, write };
-            match order.producer(path) {
-                Some(producer) if producer == run.job => {}
-                Some(producer) => {
-                    races.push(Race::ForeignOutput {
-                        producer,
-                        writer: run.job,
-                        file: path.into(),
-                    });
+        for (&path, &what) in &run.reads {
+            match (order.producer(path), self.index.get(path)) {
+                (Some(producer), _) => {
+                    races.extend(self.use_of_output(job, what.first, producer, path, order));
                 }
-                None => {
-                    races.extend(self.races_with_readers(writer, path, order).map(Race::Read));
-                    races.extend(self.races_with_writers(writer, path, order).map(Race::Write));
-                    races.extend(self.races_in_folders(writer, path, order).map(Race::Read));
+                (None, Some(users)) => {
+                    races.extend(SharedFile { path, users, order }.races_of_reader(&Use {
+                        job,
+                        end,
+                        what,
+                    }));
                 }
+                (None, None) => {}
             }
         }
+        for (&path, &what) in &run.writes {
+            match (order.producer(path), self.index.get(path)) {
+                (Some(producer), _)
+                    if what.kind == WriteKind::Content && what.has_effect && producer != job =>
+                {
+                    let (kind, timing) = (RaceKind::ForeignOutput, Timing::InOrder);
+                    let (file, evidence) = (path.into(), Evidence::Certain);
+                    races.push(Race { first: producer, second: job, file, kind, timing, evidence });
+                }
+                (Some(producer), _) => {
+                    races.extend(self.use_of_output(job, what.first, producer, path, order));
+                }
+                (None, Some(users)) => {
+                    races.extend(SharedFile { path, users, order }.races_of_writer(&Use {
+                        job,
+                        end,
+                        what,
+                    }));
+                }
+                (None, None) => {}
+            }
+        }
+        races.extend(listings::races(&self.index, run, order));
         races
     }
 
-    fn races_with_readers(
+    fn use_of_output(
         &self,
-        writer: Writer<Job>,
+        job: Job,
+        at: Duration,
+        producer: Job,
         path: &str,
         order: &impl BuildOrder<Job>,
-    ) -> impl Iterator<Item = ReadRace<Job>> {
-        let readers = self.readers.get(path).into_iter().flatten();
-        readers.filter(move |reader| reader.job != writer.job).filter_map(move |&reader| {
-            let place = match order.relation(reader.job, writer.job, path) {
-                Relation::After => WriterPlace::Earlier,
-                Relation::Before => WriterPlace::Later,
-                Relation::DeclaredAfter | Relation::Unrelated => return None,
-            };
-            Some(self.read_race(reader, writer, path, place))
+    ) -> Option<Race<Job>> {
+        if producer == job || order.relation(job, producer, path) == Relation::DeclaredAfter {
+            return None;
+        }
+        let is_too_soon = self.ends.get(&producer).is_some_and(|end| at < end.at);
+        Some(Race {
+            first: producer,
+            second: job,
+            file: path.into(),
+            kind: RaceKind::UseOfOutput,
+            timing: if is_too_soon { Timing::Overlapped } else { Timing::InOrder },
+            evidence: Evidence::Certain,
         })
     }
+}
 
-    fn races_with_writers(
-        &self,
-        writer: Writer<Job>,
-        path: &str,
-        order: &impl BuildOrder<Job>,
-    ) -> impl Iterator<Item = WriteRace<Job>> {
-        let others = self.writers.get(path).into_iter().flatten();
-        others.filter(move |other| other.job != writer.job).filter_map(move |&other| {
-            let is_after = |a: Writer<Job>, b: Writer<Job>| {
-                order.relation(a.job, b.job, path) == Relation::After
-            };
-            let mut pairs = [(other, writer), (writer, other)].into_iter();
-            let (first, second) = pairs.find(|&(first, second)| is_after(second, first))?;
-            let timing = write_timing(first.write.span, second.write.span);
-            Some(WriteRace { first: first.job, second: second.job, file: path.into(), timing })
-        })
+/// One file, with all the jobs that have touched it.
+struct SharedFile<'a, Job, Order> {
+    path: &'a str,
+    users: &'a FileUsers<Job>,
+    order: &'a Order,
+}
+
+/// The jobs that write a file's content just before one job in serial order, and just after it.
+/// The order of the rest follows from their own races with these.
+struct Neighbours<'a, Job> {
+    before: Option<&'a Writer<Job>>,
+    after: Option<&'a Writer<Job>>,
+}
+
+impl<'a, Job: Copy + Eq, Order: BuildOrder<Job>> SharedFile<'a, Job, Order> {
+    fn races_of_reader(&self, reader: &Reader<Job>) -> Vec<Race<Job>> {
+        let neighbours = self.neighbours(reader.job);
+        let writers = neighbours.before.into_iter().chain(neighbours.after);
+        let mut races: Vec<_> = writers.filter_map(|it| self.read_and_write(reader, it)).collect();
+        races.extend(self.read_and_ensure(reader, &neighbours));
+        let caching = self.users.writers_of_kind(WriteKind::Cache);
+        races.extend(caching.filter_map(|writer| self.read_of_cache(reader, writer)));
+        races
     }
 
-    /// The races with jobs that missed a folder in which `path` is the first file of this writer's.
-    fn races_in_folders(
-        &self,
-        writer: Writer<Job>,
-        path: &str,
-        order: &impl BuildOrder<Job>,
-    ) -> impl Iterator<Item = ReadRace<Job>> {
-        let is_first_in = move |folder: &&str| {
-            let first = self.left_below.get(*folder).and_then(|left| left.get(&writer.job));
-            writer.write.is_left_behind && first.is_some_and(|(file, _)| file == path)
-        };
-        let folders = paths::ancestors(path).take_while(is_first_in);
-        let readers = folders.filter_map(|folder| self.readers.get(folder)).flatten();
-        readers.filter_map(move |&reader| self.race_within_folder(reader, writer, path, order))
-    }
-
-    /// A compiler that misses an include folder never looks for a file in it. So to miss a folder
-    /// is to miss all that earlier jobs leave there.
-    fn race_within_folder(
-        &self,
-        reader: Reader<Job>,
-        writer: Writer<Job>,
-        file: &str,
-        order: &impl BuildOrder<Job>,
-    ) -> Option<ReadRace<Job>> {
-        let is_race = reader.job != writer.job
-            && order.relation(reader.job, writer.job, file) == Relation::After;
-        is_race.then(|| self.read_race(reader, writer, file, WriterPlace::Earlier))
-    }
-
-    fn read_race(
-        &self,
-        reader: Reader<Job>,
-        writer: Writer<Job>,
-        file: &str,
-        writer_place: WriterPlace,
-    ) -> ReadRace<Job> {
-        let writer_ended = self.ended.get(&writer.job);
-        ReadRace {
-            reader: reader.job,
-            writer: writer.job,
-            file: file.into(),
-            writer_place,
-            read_before_writer_ended: writer_ended.is_some_and(|&ended| reader.span.first < ended),
-            read_after_creation: writer.write.creates && writer.write.span.first < reader.span.last,
+    fn races_of_writer(&self, writer: &Writer<Job>) -> Vec<Race<Job>> {
+        let readers = self.users.readers.iter();
+        match writer.what.kind {
+            WriteKind::Lock => Vec::new(),
+            WriteKind::Cache => readers.filter_map(|it| self.read_of_cache(it, writer)).collect(),
+            WriteKind::Content => {
+                let neighbours = self.neighbours(writer.job);
+                let readers = readers.filter(|reader| self.is_between(reader.job, &neighbours));
+                let ensuring = self.users.writers_of_kind(WriteKind::Ensure);
+                let others = ensuring.filter(|other| self.is_between(other.job, &neighbours));
+                let others = others.chain(neighbours.before).chain(neighbours.after);
+                let races = readers.filter_map(|reader| self.read_and_write(reader, writer));
+                races.chain(others.filter_map(|other| self.two_writes(writer, other))).collect()
+            }
+            WriteKind::Ensure => {
+                let neighbours = self.neighbours(writer.job);
+                let others = neighbours.before.into_iter().chain(neighbours.after);
+                let mut races: Vec<_> =
+                    others.filter_map(|it| self.two_writes(writer, it)).collect();
+                for reader in readers.filter(|reader| self.is_between(reader.job, &neighbours)) {
+                    // Until some job has done it, the others' making sure of it did not count.
+                    let is_news = |race: &Race<Job>| {
+                        writer.what.has_effect
+                            || race.first == writer.job
+                            || race.second == writer.job
+                    };
+                    races.extend(
+                        self.read_and_ensure(reader, &neighbours).into_iter().filter(is_news),
+                    );
+                }
+                races
+            }
         }
     }
-}
 
-fn write_timing(first: AccessTimes, second: AccessTimes) -> WriteTiming {
-    if first.last <= second.first {
-        WriteTiming::InOrder
-    } else if second.last <= first.first {
-        WriteTiming::Reversed
-    } else {
-        WriteTiming::Overlapped
+    fn is_changed(&self) -> bool {
+        self.users.writers.iter().any(|writer| writer.what.has_effect || writer.end.is_none())
     }
-}
 
-/// As `HashMap::entry`, but the path is copied only if it is new.
-fn entry<'a, T: Default>(map: &'a mut HashMap<String, T>, path: &str) -> &'a mut T {
-    if !map.contains_key(path) {
-        map.insert(path.into(), T::default());
+    fn neighbours(&self, job: Job) -> Neighbours<'a, Job> {
+        let mut nearest = Neighbours { before: None, after: None };
+        let writers = self.users.writers_of_kind(WriteKind::Content);
+        for writer in writers.filter(|writer| writer.job != job) {
+            if !self.is_between(writer.job, &nearest) {
+                continue;
+            }
+            if self.order.is_before(writer.job, job) {
+                nearest.before = Some(writer);
+            } else if self.order.is_before(job, writer.job) {
+                nearest.after = Some(writer);
+            }
+        }
+        nearest
     }
-    map.get_mut(path).expect("it has just been inserted")
+
+    fn is_between(&self, job: Job, neighbours: &Neighbours<Job>) -> bool {
+        neighbours.before.is_none_or(|before| !self.order.is_before(job, before.job))
+            && neighbours.after.is_none_or(|after| !self.order.is_before(after.job, job))
+    }
+
+    fn race(
+        &self,
+        jobs: [Job; 2],
+        kind: RaceKind,
+        timing: Timing,
+        evidence: Evidence,
+    ) -> Race<Job> {
+        Race { first: jobs[0], second: jobs[1], file: self.path.into(), kind, timing, evidence }
+    }
+
+    fn read_and_write(&self, reader: &Reader<Job>, writer: &Writer<Job>) -> Option<Race<Job>> {
+        let (read, write) =
+            (reader.span_from(reader.what.first), writer.span_from(writer.what.first));
+        let is_folder = reader.what.is_folder || writer.what.is_folder;
+        // Nothing can have gone wrong if the file has been the same all along.
+        if !self.is_changed() {
+            return None;
+        }
+        match self.order.relation(reader.job, writer.job, self.path) {
+            Relation::After => {
+                let kind = if is_folder { RaceKind::UseOfFolder } else { RaceKind::Use };
+                let evidence = if writer.what.is_there || writer.end.is_none() {
+                    Evidence::Certain
+                } else {
+                    Evidence::Likely
+                };
+                Some(self.race([writer.job, reader.job], kind, Timing::of(write, read), evidence))
+            }
+            Relation::Before | Relation::DeclaredBefore => {
+                let has_waited = reader.what.was_missed && reader.what.was_found;
+                let kind = if has_waited { RaceKind::Wait } else { RaceKind::ReadBeforeWrite };
+                let timing =
+                    if writer.end.is_some() { Timing::of(read, write) } else { Timing::InOrder };
+                // Otherwise the reader was right to expect the file.
+                let comes_too_late = !is_folder
+                    && (writer.what.is_there || writer.end.is_none())
+                    && self.neighbours(reader.job).before.is_none();
+                let evidence = if comes_too_late { Evidence::Certain } else { Evidence::Likely };
+                Some(self.race([reader.job, writer.job], kind, timing, evidence))
+            }
+            Relation::DeclaredAfter | Relation::Unrelated => None,
+        }
+    }
+
+    /// Any one of the jobs that make sure of a folder or an empty file will do for a reader.
+    fn read_and_ensure(
+        &self,
+        reader: &Reader<Job>,
+        neighbours: &Neighbours<Job>,
+    ) -> Vec<Race<Job>> {
+        let all = self.users.writers_of_kind(WriteKind::Ensure);
+        let relation = |it: &Writer<Job>| self.order.relation(reader.job, it.job, self.path);
+        let provides = |it| matches!(relation(it), Relation::DeclaredAfter | Relation::Unrelated);
+        let actors = all.clone().filter(|it| it.what.has_effect);
+        let mut writers = all.filter(|it| self.is_between(it.job, neighbours));
+        // With no actor, it was there before the build, or is made in another way.
+        let Some(actor) = actors.min_by_key(|it| it.what.first) else { return Vec::new() };
+        let is_recreated = neighbours.before.is_some();
+        let is_earlier = |a: &Writer<Job>, b: &Writer<Job>| self.order.is_before(a.job, b.job);
+        let first = match writers.clone().reduce(|a, b| if is_earlier(b, a) { b } else { a }) {
+            Some(first) if is_recreated || !provides(actor) => first,
+            _ => return Vec::new(),
+        };
+        let FileRead { is_used, was_found, was_missed, was_looked_up, .. } = reader.what;
+        // One that asks first may be one that makes the folder if need be.
+        let is_needed = !first.what.is_folder || is_used && !was_looked_up;
+        match relation(first) {
+            Relation::After => {}
+            Relation::DeclaredBefore if first.what.is_folder => return Vec::new(),
+            Relation::Before | Relation::DeclaredBefore if is_needed || was_missed && !is_used => {
+                let race = |writer| self.read_and_write(reader, writer);
+                let timing =
+                    |race: &Race<Job>| if was_found { race.timing } else { Timing::InOrder };
+                let races = writers.filter_map(race);
+                return races.map(|race| Race { timing: timing(&race), ..race }).collect();
+            }
+            _ => return Vec::new(),
+        }
+        let evidence = match (is_needed || was_missed && reader.has_failed(), is_used) {
+            (true, _) => Evidence::Certain,
+            (false, true) => Evidence::Likely,
+            (false, false) => Evidence::Weak,
+        };
+        let is_too_soon = was_missed || reader.what.first < actor.what.first;
+        if (is_too_soon || evidence != Evidence::Weak) && writers.any(provides) {
+            return Vec::new();
+        }
+        let kind = if first.what.is_folder { RaceKind::UseOfFolder } else { RaceKind::Use };
+        let timing = if is_too_soon { Timing::Reversed } else { Timing::InOrder };
+        vec![self.race([first.job, reader.job], kind, timing, evidence)]
+    }
+
+    /// A job that did without a file in a cache, and did not make it, may not be the cache's tool.
+    fn read_of_cache(&self, reader: &Reader<Job>, writer: &Writer<Job>) -> Option<Race<Job>> {
+        let is_relevant = !writer.what.is_folder && writer.what.is_there && writer.what.has_effect;
+        if !is_relevant || self.order.relation(reader.job, writer.job, self.path) != Relation::After
+        {
+            return None;
+        }
+        let mut write = writer.span_from(writer.what.first);
+        if !reader.has_failed() {
+            write = Span { end: writer.what.last, ..write };
+        }
+        let timing = Timing::of(write, reader.span_from(reader.what.first));
+        Some(self.race([writer.job, reader.job], RaceKind::Use, timing, Evidence::Weak))
+    }
+
+    fn two_writes(&self, one: &Writer<Job>, other: &Writer<Job>) -> Option<Race<Job>> {
+        let is_in_order = self.order.is_before(one.job, other.job);
+        let (first, second) = if is_in_order { (one, other) } else { (other, one) };
+        if !self.is_changed()
+            || self.order.relation(second.job, first.job, self.path) != Relation::After
+        {
+            return None;
+        }
+        let span = |writer: &Writer<Job>| writer.span_from(writer.what.first);
+        let timing = Timing::of(span(first), span(second));
+        Some(self.race([first.job, second.job], RaceKind::Writes, timing, Evidence::Certain))
+    }
 }

@@ -3,10 +3,14 @@
 
 mod access;
 mod finder;
+mod index;
+mod listings;
 mod race;
 #[cfg(test)]
 mod tests;
 
-pub use self::access::{Access, AccessKind, AccessTimes, FileRead, FileWrite, JobAccesses};
-pub use self::finder::{BuildOrder, ConflictFinder, Relation};
-pub use self::race::{CheckedRead, Race, ReadRace, WriteRace, WriteTiming, WriterPlace};
+pub use self::access::{
+    Access, AccessKind, JobAccesses, JobEnd, ListingKind, WriteKind, folder_of,
+};
+pub use self::finder::ConflictFinder;
+pub use self::race::{BuildOrder, Evidence, Race, RaceKind, Relation, Timing};

@@ -61,11 +61,11 @@ pub fn inspect(
 
 /// What a job adds to the user's repository, as `git stash create` does, later commits may rest on.
 fn is_kept_by_version_control(disk: &Disk, record: Option<&Record>, file: FileId) -> bool {
-    const FOLDERS: [&str; 6] = [".git", ".hg", ".svn", ".bzr", ".jj", ".repo"];
     let is_byproduct = record.is_some_and(|it| it.byproducts.iter().any(|made| made.file == file));
     is_byproduct && {
         let name = disk.name(file);
-        !disk.root.in_build(&name) && name.split('/').any(|part| FOLDERS.contains(&part))
+        !disk.root.in_build(&name)
+            && name.split('/').any(|part| paths::VERSION_CONTROL_FOLDERS.contains(&part))
     }
 }
 

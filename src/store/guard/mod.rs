@@ -1,6 +1,6 @@
 //! The one place that removes or replaces a file, and only with proof that it is not the user's.
 //! For what `sbs` writes itself, each way to get a `Permit` is one kind of proof. For what jobs
-//! write, the proof is the job's record: see `OutputGuard` and `Removals`.
+//! write, the proof is the job's record: see `OutputGuard` and `Removals`. `UndoLog` goes by a trace.
 
 mod aside;
 mod backups;
@@ -10,8 +10,10 @@ mod made;
 mod outputs;
 mod removal;
 mod requested;
+mod saved;
 mod special;
 mod started;
+mod undo;
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter, ErrorKind, Write};
@@ -30,7 +32,9 @@ pub use self::removal::{RemovalCause, Removals, leftovers, remove_empty_folders}
 pub use self::requested::{ProtectedFiles, is_named_like_a_source};
 pub use self::special::{is_regular_file, is_special_file};
 pub use self::started::{StartedJobs, recover};
+pub use self::undo::{ChangeKind, Restored, UndoLog};
 use crate::support::error::{Error, IoContext, Result};
+use crate::support::paths::DRAFT_PREFIX;
 
 /// Leave to remove or replace one path.
 #[derive(Clone, Debug)]
@@ -141,7 +145,7 @@ impl Permit {
             let folder = real.parent().unwrap_or(&real);
             fs::create_dir_all(folder)?;
             let draft = tempfile::Builder::new()
-                .prefix(".sbs-draft-")
+                .prefix(DRAFT_PREFIX)
                 .permissions(Permissions::from_mode(0o666))
                 .tempfile_in(folder)?;
             if let Ok(old) = real.metadata() {

@@ -42,6 +42,8 @@ pub struct HistoryUpdate {
     pub traced: Vec<String>,
     /// The edges that would form a cycle: job, needs.
     pub dropped: Vec<(String, String)>,
+    /// What is now known of some edges, by job and needs. None takes a note away.
+    pub notes: Vec<(String, String, Option<EdgeNote>)>,
     /// Whether the file has damaged lines, and is to be written anew even with nothing to add.
     pub repairs: bool,
 }
@@ -52,6 +54,32 @@ pub struct LearnedEdge {
     pub job: String,
     pub needs: String,
     pub file: String,
+}
+
+/// What history knows of the order of two jobs, beyond the files that show it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum EdgeNote {
+    /// The job needs a folder that the other makes.
+    Folder,
+    /// The job lists a folder that the other fills.
+    Listing,
+    /// The two have passed side by side, and have yet to pass in this order.
+    Untried,
+    /// They failed in this order, having passed without it. So the edge is gone, and stays away.
+    Refuted,
+}
+
+impl EdgeNote {
+    pub const ALL: [Self; 4] = [Self::Folder, Self::Listing, Self::Untried, Self::Refuted];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Folder => "folder",
+            Self::Listing => "listing",
+            Self::Untried => "untried",
+            Self::Refuted => "refuted",
+        }
+    }
 }
 
 /// A run of a job that succeeded.
@@ -69,6 +97,7 @@ impl HistoryUpdate {
             && self.seen.is_empty()
             && self.traced.is_empty()
             && self.dropped.is_empty()
+            && self.notes.is_empty()
             && !self.repairs
     }
 }

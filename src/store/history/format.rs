@@ -1,9 +1,10 @@
 //! The text of a history file: a version line, then one sorted, tab-separated record per line.
 //! A record stands alone, so damage costs only the lines that it touches.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
-use super::changes::LearnedEdge;
+use super::changes::{EdgeNote, LearnedEdge};
 use super::model::{History, JobHistory};
 use crate::support::error::{Error, Place, Result};
 use crate::support::text;
@@ -11,6 +12,9 @@ use crate::support::text;
 pub const VERSION: u32 = 1;
 
 const MAGIC: &str = "sbs history ";
+
+/// A note is a comment, so that a release which knows of none can share the file.
+const NOTE: &str = "#note\t";
 
 /// No job takes a year, and sums of durations must stay finite.
 const MAX_SECONDS: f64 = 365.0 * 86_400.0;
@@ -48,7 +52,9 @@ impl ParsedHistory {
             _ => return Self::Foreign,
         }
         let (mut jobs, mut edges, mut damaged) = (Vec::new(), Vec::new(), Vec::new());
+        let mut notes = BTreeMap::new();
         for (line, number) in text.lines().zip(1..).skip(1) {
+            notes.extend(line.strip_prefix(NOTE).and_then(parse_note));
             if line.trim().is_empty() || line.starts_with('#') {
                 continue;
             }
@@ -58,7 +64,9 @@ impl ParsedHistory {
                 None => damaged.push(number),
             }
         }
-        Self::Ours(History::new(jobs, edges, !damaged.is_empty()), damaged)
+        let mut history = History::new(jobs, edges, !damaged.is_empty());
+        history.notes = notes;
+        Self::Ours(history, damaged)
     }
 
     /// The history, with a warning if some of it is damaged.
@@ -138,6 +146,12 @@ fn parse_edge(line: &str) -> Option<LearnedEdge> {
         .filter(|edge| edge.job != edge.needs)
 }
 
+fn parse_note(line: &str) -> Option<((String, String), EdgeNote)> {
+    let [job, needs, name] = fields(line)?;
+    let note = EdgeNote::ALL.into_iter().find(|note| note.name() == name.trim_end())?;
+    Some(((unescape(job)?, unescape(needs)?), note))
+}
+
 /// Each character that a name cannot hold as it is, and the letter that stands for it.
 const ESCAPES: [(char, char); 5] =
     [('\\', '\\'), ('\t', 't'), ('\n', 'n'), ('\r', 'r'), (char::REPLACEMENT_CHARACTER, '?')];
@@ -173,6 +187,9 @@ impl fmt::Display for Escaped<'_> {
 impl fmt::Display for History {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{MAGIC}{VERSION}")?;
+        for ((job, needs), note) in &self.notes {
+            writeln!(f, "{NOTE}{}\t{}\t{}", Escaped(job), Escaped(needs), note.name())?;
+        }
         for LearnedEdge { job, needs, file } in self.edges() {
             writeln!(f, "edge\t{}\t{}\t{}", Escaped(job), Escaped(needs), Escaped(file))?;
         }

@@ -6,7 +6,7 @@ mod format;
 mod model;
 mod store;
 
-pub use self::changes::{HistoryMode, HistoryUpdate, LearnedEdge, MeasuredRun};
+pub use self::changes::{EdgeNote, HistoryMode, HistoryUpdate, LearnedEdge, MeasuredRun};
 pub use self::format::{VERSION, is_history};
 pub use self::model::{History, JobHistory, today};
 pub use self::store::{UpdateResult, edit, update, update_if_ours};

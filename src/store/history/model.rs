@@ -1,12 +1,12 @@
 //! A history in memory: each job's figures, and the edges that nothing declares.
 //! It takes in a build's update, or another machine's history.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use indexmap::IndexMap;
 use jiff::civil::Date;
 
-use super::changes::{HistoryUpdate, LearnedEdge, MeasuredRun};
+use super::changes::{EdgeNote, HistoryUpdate, LearnedEdge, MeasuredRun};
 
 /// How much of a job's remembered duration comes from its latest run.
 const LATEST_WEIGHT: f64 = 0.5;
@@ -18,6 +18,8 @@ pub struct History {
     /// Sorted by name.
     jobs: IndexMap<String, JobHistory, foldhash::fast::RandomState>,
     edges: BTreeSet<LearnedEdge>,
+    /// By job and needs.
+    pub(super) notes: BTreeMap<(String, String), EdgeNote>,
     is_damaged: bool,
 }
 
@@ -58,7 +60,7 @@ impl History {
         is_damaged: bool,
     ) -> Self {
         let (jobs, edges) = (jobs.into_iter().collect(), edges.into_iter().collect());
-        let mut history = Self { jobs, edges, is_damaged };
+        let mut history = Self { jobs, edges, notes: BTreeMap::new(), is_damaged };
         history.sort();
         history
     }
@@ -82,6 +84,15 @@ impl History {
         self.edges.iter()
     }
 
+    pub fn note(&self, job: &str, needs: &str) -> Option<EdgeNote> {
+        self.notes.get(&(job.into(), needs.into())).copied()
+    }
+
+    pub fn edges_of(&self, job: &str) -> impl Iterator<Item = &LearnedEdge> {
+        let first = LearnedEdge { job: job.into(), needs: String::new(), file: String::new() };
+        self.edges.range(first..).take_while(move |edge| edge.job == job)
+    }
+
     /// The edges from `job` to `needs`: one for each file that has shown the dependency.
     pub fn edges_between(&self, job: &str, needs: &str) -> impl Iterator<Item = &LearnedEdge> {
         let first = LearnedEdge { job: job.into(), needs: needs.into(), file: String::new() };
@@ -100,11 +111,35 @@ impl History {
         self.edges.extend(update.seen.iter().cloned());
         let dropped: HashSet<_> = update.dropped.iter().map(|(job, needs)| (job, needs)).collect();
         self.edges.retain(|edge| !dropped.contains(&(&edge.job, &edge.needs)));
+        for (job, needs, note) in update.notes.iter().cloned() {
+            match note {
+                Some(note) => self.notes.insert((job, needs), note),
+                None => self.notes.remove(&(job, needs)),
+            };
+        }
+        self.tidy_notes();
+    }
+
+    /// Takes away the edges that are refuted, and the other notes that have no edge.
+    fn tidy_notes(&mut self) {
+        let mut notes = std::mem::take(&mut self.notes);
+        notes.retain(|(job, needs), note| {
+            *note == EdgeNote::Refuted || self.edges_between(job, needs).next().is_some()
+        });
+        let refuted = notes.iter().filter(|(_, note)| **note == EdgeNote::Refuted);
+        let refuted: HashSet<_> = refuted.map(|((job, needs), _)| (job, needs)).collect();
+        self.edges.retain(|edge| !refuted.contains(&(&edge.job, &edge.needs)));
+        self.notes = notes;
     }
 
     /// Takes in another machine's history. The result does not depend on the order of merging.
     pub fn merge(&mut self, other: Self) {
         self.edges.extend(other.edges);
+        for (pair, theirs) in other.notes {
+            let ours = self.notes.entry(pair).or_insert(theirs);
+            *ours = theirs.max(*ours);
+        }
+        self.tidy_notes();
         for (name, theirs) in other.jobs {
             let ours = self.jobs.entry(name).or_insert_with(|| theirs.clone());
             if (theirs.last_run, theirs.seconds) > (ours.last_run, ours.seconds) {
@@ -132,6 +167,7 @@ impl History {
         }
         self.jobs.retain(|name, _| !forgotten.contains(name));
         self.edges.retain(|edge| !forgotten.contains(&edge.job));
+        self.notes.retain(|(job, _), _| !forgotten.contains(job));
     }
 }
 

@@ -104,6 +104,10 @@ impl BuildOrder<JobSerial> for RecipeOrder<'_> {
         };
         self.undeclared_relation(job, other, file).unwrap_or(Relation::DeclaredAfter)
     }
+
+    fn is_before(&self, job: JobSerial, other: JobSerial) -> bool {
+        self.relation(job, other, "") == Relation::Before
+    }
 }
 
 impl<'a> MakeGraph<'a> {
