@@ -66,9 +66,10 @@ pub fn merge(files: &[PathBuf], output: Option<&Path>) -> Result<()> {
 }
 
 pub fn run(options: &ReportOptions) -> Result<()> {
-    let permit = permit_for_report(options.output.as_deref(), &options.files)?;
+    let files = or_makelog(&options.files);
+    let permit = permit_for_report(options.output.as_deref(), &files)?;
     let output = permit.as_ref();
-    let inputs = Inputs::open(&options.files)?;
+    let inputs = Inputs::open(&files)?;
     match (&options.question, options.format, output) {
         (Some(question), ..) => {
             let answer = answer(question, inputs)?;
@@ -77,6 +78,16 @@ pub fn run(options: &ReportOptions) -> Result<()> {
         (None, ReportFormat::Sqlite, Some(database)) => add_to_database(options, inputs, database),
         (None, ReportFormat::Html, _) => write_page(options, inputs, output),
         (None, ..) => write_report(options, inputs, output),
+    }
+}
+
+/// The log of `sbs make` stands in for the build tree, if there is none and the user named no file.
+fn or_makelog(files: &[PathBuf]) -> Vec<PathBuf> {
+    let makelog = Path::new("makelog.xml");
+    let is_named = |file: &Path| std::env::args_os().any(|word| word == file);
+    match files {
+        [usual] if !is_named(usual) && !usual.exists() && makelog.exists() => vec![makelog.into()],
+        _ => files.into(),
     }
 }
 

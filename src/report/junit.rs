@@ -99,7 +99,9 @@ impl JunitWriter<'_> {
 
     fn write_job(&mut self, id: JobIndex) -> io::Result<()> {
         let (tree, job) = (self.tree, &self.tree[id]);
-        let class = [job.config, job.owner(tree).or(job.stage)].map(|name| &tree[name]).join(".");
+        let class = [job.config, job.component_or_target(tree).or(job.stage)]
+            .map(|name| &tree[name])
+            .join(".");
         let class = Some(class.trim_matches('.')).filter(|it| !it.is_empty()).unwrap_or("build");
         self.open_test(class, tree.name(id), Some(job.seconds()))?;
         let output = without_colours(job.output());

@@ -71,6 +71,8 @@ pub struct LoggedBuild {
     pub configurations: Vec<String>,
     /// Its jobs printed straight to the console, so its log has none of their warnings.
     pub lacks_output: bool,
+    /// It had a history file, so its jobs were traced for undeclared dependencies.
+    pub has_history: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -158,6 +160,8 @@ pub struct LoggedJob {
     pub ran: bool,
     /// It started a make, and its span covers that make's.
     pub has_makes: bool,
+    /// It is a Makefile's recipe, so its `target` is only the file that it makes.
+    pub is_recipe: bool,
     pub attempts: u16,
     pub exit_code: i32,
     pub make: MakeIndex,
@@ -195,8 +199,13 @@ impl LoggedJob {
         !self.has_makes && (self.ran || self.kind == JobKind::Parse)
     }
 
-    /// Its component, or where a project has just one, its target.
+    /// What it is grouped under. A Makefile's target is one job, and so no group.
     pub fn owner(&self, tree: &Tree) -> Name {
+        if self.is_recipe { self.component } else { self.component_or_target(tree) }
+    }
+
+    /// Its component, or where a project has just one, its target.
+    pub fn component_or_target(&self, tree: &Tree) -> Name {
         if matches!(&tree[self.component], "" | ".") { self.target } else { self.component }
     }
 

@@ -151,13 +151,11 @@ fn with_dependents(tree: &Tree, uses: &[bool]) -> Vec<bool> {
 
 /// The files that more than one job wrote, each with its writers, most writers first.
 pub fn rewritten(tree: &Tree) -> Vec<(Name, Vec<JobIndex>)> {
-    let mut traced = vec![false; tree.jobs.len()];
-    for &(id, _) in &tree.writes {
-        traced[id as usize] = true;
-    }
+    let with_writes: HashSet<_> = tree.writes.iter().map(|&(id, _)| tree[id].make).collect();
     // Where writes were not recorded, a job is taken to write the file that it is named after.
-    let named = tree.iter().filter(|&(id, job)| {
-        job.ran && !job.has_makes && !traced[id as usize] && tree[job.name].contains(['/', '.'])
+    let named = tree.iter().filter(|&(_, job)| {
+        let is_file = tree[job.name].contains(['/', '.']);
+        job.ran && !job.has_makes && !with_writes.contains(&job.make) && is_file
     });
     let mut writes = Vec::new();
     for (job, file) in tree.writes.iter().copied().chain(named.map(|(id, job)| (id, job.name))) {
@@ -170,10 +168,27 @@ pub fn rewritten(tree: &Tree) -> Vec<(Name, Vec<JobIndex>)> {
     }
     writes.sort_unstable();
     writes.dedup();
+    // An input that is no file, or that is made in this build, can be newer any number of times.
+    let job_names: HashSet<_> =
+        tree.jobs.iter().filter(|job| job.ran).map(|job| job.name).collect();
+    let is_forcing = |input: Name| {
+        job_names.contains(&input) || tree[input].to_ascii_uppercase().contains("FORCE")
+    };
+    // Any other is still newer than the file only if the earlier job left the file alone.
+    let finds_it_as_stale = |job: &LoggedJob, later: &LoggedJob| {
+        let is_after = job.span.zip(later.span).is_some_and(|(it, later)| it.end <= later.start);
+        is_after && !job.cause.is_empty() && job.cause == later.cause && !is_forcing(job.cause)
+    };
     let mut files: Vec<(Name, Vec<JobIndex>)> = Vec::new();
     for same_file in writes.chunk_by(|a, b| a.file == b.file && a.folder == b.folder) {
-        if same_file.len() > 1 {
-            files.push((same_file[0].file, same_file.iter().map(|write| write.job).collect()));
+        let jobs = || same_file.iter().map(|write| write.job);
+        let is_disproved = |job: JobIndex| {
+            !with_writes.contains(&tree[job].make)
+                && jobs().any(|later| finds_it_as_stale(&tree[job], &tree[later]) && later != job)
+        };
+        let writers: Vec<_> = jobs().filter(|&job| !is_disproved(job)).collect();
+        if writers.len() > 1 {
+            files.push((same_file[0].file, writers));
         }
     }
     files.sort_by_key(|(_, writers)| std::cmp::Reverse(writers.len()));

@@ -75,6 +75,7 @@ impl JobCollector {
             let name = format!("{} {}", &names[job.stage], attributes.get("type").unwrap_or("job"));
             job.name = names.add(&format!("({})", name.trim_start()));
         }
+        job.is_recipe = &names[job.rule] == "recipe" && job.target == job.name;
         if job.kind == JobKind::Parse {
             job.rule = names.add("parse");
         }

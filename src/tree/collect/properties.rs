@@ -49,6 +49,7 @@ fn apply_to_build(tree: &mut Tree, build: usize, job: Option<JobIndex>, name: &s
         ("Configurations", _) => {
             build.configurations = value.split_whitespace().map(String::from).collect();
         }
+        ("HistoryFile", _) => build.has_history = true,
         ("RawOutput", Some(1.0)) => build.lacks_output = true,
         ("Subset", Some(1.0)) => (build.is_subset, build.partial) = (true, true),
         ("elapsed", Some(seconds)) => match job {

@@ -7,7 +7,12 @@ use indexmap::IndexMap;
 use super::side::ComparedBuild;
 use crate::log::event::Reason;
 use crate::tree::file_names::{is_absolute, last_part};
-use crate::tree::model::{Diagnostic, DiagnosticSeverity, JobIndex, JobKind, JobStatus, Name};
+use crate::tree::model::{
+    Diagnostic, DiagnosticSeverity, JobIndex, JobKind, JobStatus, LearnedDependency, Name,
+};
+
+/// Such a warning is given once, and then history makes up for it. So its absence proves nothing.
+const MISSING_DEPENDENCY: &str = "missing dependency";
 
 pub struct WarningChanges {
     pub new: Vec<Diagnostic>,
@@ -69,7 +74,13 @@ pub fn compare(old: &ComparedBuild, new: &ComparedBuild) -> WarningChanges {
     let evidence = FixEvidence::new(old, new);
     for (key, occurrences) in &old_warnings {
         for occurrence in surplus(occurrences, new_warnings.get(key).into_iter().flatten()) {
-            if occurrence.origins.iter().all(|&origin| evidence.new_would_show(origin)) {
+            let message = &old.tree[occurrence.diagnostic.message];
+            let is_fixed = if message.contains(MISSING_DEPENDENCY) {
+                evidence.shows_declared(message)
+            } else {
+                occurrence.origins.iter().all(|&origin| evidence.new_would_show(origin))
+            };
+            if is_fixed {
                 changes.fixed.push(occurrence.diagnostic);
             }
         }
@@ -279,6 +290,25 @@ impl<'a> FixEvidence<'a> {
                 None => self.is_gone(index),
             },
         }
+    }
+
+    /// Whether the jobs that a missing dependency's warning is about have passed, traced, with no
+    /// undeclared use of the file.
+    fn shows_declared(&self, warning: &str) -> bool {
+        let (old, new) = (self.old.tree, self.new.tree);
+        let uses = old.learned.iter().filter(|it| warning.contains(last_part(&old[it.file])));
+        let uses: Vec<_> = uses.collect();
+        let passed = new.jobs.iter().filter(|job| job.status == JobStatus::Passed);
+        let traced = passed.filter(|job| new.builds[new.make_of(job).build].has_history);
+        let traced: HashSet<_> = traced.map(|job| &new[job.name]).collect();
+        let remaining: HashSet<_> =
+            new.learned.iter().map(|it| (&new[it.job], &new[it.file])).collect();
+        let is_declared = |it: &&LearnedDependency| {
+            traced.contains(&old[it.job])
+                && traced.contains(&old[it.needs])
+                && !remaining.contains(&(&old[it.job], &old[it.file]))
+        };
+        !uses.is_empty() && uses.iter().all(is_declared)
     }
 
     /// Whether a job that the new build does not mention is no longer in the project.
