@@ -3,9 +3,9 @@
 
 use std::ffi::OsString;
 use std::io::Write;
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
-use std::process::{ExitCode, ExitStatus};
+use std::process::{Command, ExitCode, ExitStatus};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Instant;
@@ -14,7 +14,7 @@ use super::logs::{self, EarlyFailure, FailedAt};
 use super::messages::PendingMessages;
 use super::requested_files::{FileContent, NamedBy, RequestedFiles};
 use super::{print, project, protected, stage_files};
-use crate::engine::gnumake::{self, MakeArguments, MakeContext, MakeRun, OutputMode};
+use crate::engine::gnumake::{self, MakeArguments, MakeContext, MakeRun, OuterRun, OutputMode};
 use crate::exec::{signals, temp};
 use crate::log::event::{
     AnnotationDetail, AnnotationRequest, Ending, Event, JobOwner, JobSerial, MakeId, Severity,
@@ -22,7 +22,7 @@ use crate::log::event::{
 use crate::log::spool::Spool;
 use crate::log::{Destination, Log, LogOptions};
 use crate::store::history::HistoryMode;
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, IoContext, Result};
 
 /// What the logs call the makefile.
 const MAKEFILE: &str = "Makefile";
@@ -46,6 +46,10 @@ pub struct MakeOptions {
 
 pub fn run(options: MakeOptions) -> Result<ExitCode> {
     refuse_log_over_makefile(&options.log)?;
+    if OuterRun::find().is_some_and(|outer| belongs_to(&outer, &options)) {
+        let error = Command::new(&options.program).args(&options.arguments).exec();
+        return Err(error).cannot("run", &options.program);
+    }
     let root = project::current_folder()?;
     let arguments = MakeArguments::read(&options.arguments);
     let started = Instant::now();
@@ -87,6 +91,26 @@ pub fn run(options: MakeOptions) -> Result<ExitCode> {
         let _ = writeln!(std::io::stderr(), "{}", error.render(false));
     }
     Ok(signals::exit_as(status))
+}
+
+/// Whether make is to run as a plain sub-make of `outer`: if nothing more than the usual log is asked
+/// for, or if a log would replace one that `outer` is writing.
+fn belongs_to(outer: &OuterRun, options: &MakeOptions) -> bool {
+    let MakeOptions { log, annofile, historyfile, default_log_names, .. } = options;
+    let mut logs: Vec<&PathBuf> = annofile.iter().collect();
+    let mut asks_for_more = annofile.is_some()
+        || historyfile.is_some()
+        || log.console.is_some()
+        || log.raptor.is_some()
+        || !log.events.is_empty();
+    for destination in log.destinations() {
+        match destination {
+            Destination::File(file) => logs.push(file),
+            _ => asks_for_more = true,
+        }
+    }
+    asks_for_more |= logs.iter().any(|file| !default_log_names.contains(file));
+    !asks_for_more || logs.iter().any(|file| outer.has_open(file))
 }
 
 fn requested_files(options: &MakeOptions) -> RequestedFiles {

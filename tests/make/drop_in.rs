@@ -1,7 +1,7 @@
 //! The wrapper changes nothing that a Makefile or its user can see.
 
 use crate::common::{Ran, SBS};
-use crate::{Element, makefile, same, same_in};
+use crate::{Element, makefile, makefiles, same, same_in};
 
 #[test]
 fn the_makefiles_own_shell_and_flags_run_its_recipes() {
@@ -196,6 +196,47 @@ fn one_sbs_make_may_run_another() {
     assert_eq!(space.sbs("make").ok().all(), "deep\n");
     assert_eq!(space.xml("inner.xml").outline(), "sub");
     assert!(Element::makelog(&space).target("all").text.ends_with("\ndeep\n"));
+}
+
+#[test]
+fn an_inner_sbs_make_is_a_sub_make_unless_it_has_logs_of_its_own() {
+    let space = makefiles(&[
+        ("Makefile", "all:\n>@$(MAKE) -sC sub\n>@false"),
+        ("sub/Makefile", "in:;@true"),
+    ]);
+    for options in ["", "--makelog=makelog.xml", "--historyfile=history"] {
+        let inner = format!("{SBS} make {options} --");
+        Ran::of(space.sbs_command("make").env("MAKE", inner)).exits(2);
+        let log = Element::makelog(&space);
+        assert_eq!(log.outline(), "all[in]");
+        assert_eq!(log.target("all").get("ec"), "1");
+    }
+}
+
+#[test]
+fn output_that_cannot_be_written_fails_whoever_wrote_it() {
+    let space = makefile("quiet:\n>@cat Makefile\nnested:\n>@$(MAKE) -s quiet > /dev/full");
+    for args in ["quiet > /dev/full", "nested", "-v > /dev/full", "-n > /dev/full"] {
+        let expected = space.sh(&format!("make {args}")).status;
+        assert!(!expected.success());
+        let got = space.sh(&format!("{SBS} make -- {args}")).says("write error");
+        assert_eq!(got.status, expected, "{args}");
+    }
+    // Nobody checks stderr.
+    let space = makefile("all:\n>@echo a >&2; sleep 0.1; echo b >&2; echo done");
+    assert_eq!(space.sh(&format!("{SBS} make 2> /dev/full")).ok().stdout, "done\n");
+}
+
+#[test]
+fn a_line_that_expands_to_nothing_is_no_work_to_a_question() {
+    same("extras:\n>$(if $(A),echo a;) \\\n>$(if $(B),echo b;)", "-q");
+}
+
+#[test]
+fn more_jobs_than_open_files_all_run_and_are_logged() {
+    let space = makefile("all: $(addprefix t,$(shell seq 150))\nt%:\n>@sleep 0.2");
+    space.sh(&format!("ulimit -n 256; {SBS} make -- -j150")).ok();
+    assert_eq!(Element::makelog(&space).values("tg", "nm").len(), 150);
 }
 
 #[test]

@@ -9,6 +9,8 @@ mod element;
 mod history;
 mod jobs;
 mod real;
+mod reports;
+mod shell;
 mod signals;
 mod traced;
 

@@ -54,7 +54,7 @@ impl OutputDestination {
 }
 
 /// Whom a pipe was made for.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum OutputSource {
     Make(MakeId),
     Job(JobSerial, MakeId),
@@ -76,6 +76,7 @@ struct ReadState {
     /// The end of the last read, if it may be the start of a stand-in's path.
     held_back: Vec<u8>,
     is_closed: bool,
+    has_lost_output: bool,
 }
 
 impl CapturePipe {
@@ -132,12 +133,19 @@ impl CapturePipe {
             return;
         }
         log(text);
-        // If the reader has gone, closing the pipe tells the writer, as it would have been told.
-        if let Some(file) = &self.destination.file
-            && write_waiting(file, text).is_err()
-        {
-            state.is_closed = true;
+        match self.destination.file.as_ref().map(|file| write_waiting(file, text)) {
+            // The reader has gone. Closing the pipe tells the writer, as it would have been told.
+            Some(Err(error)) if error.kind() == io::ErrorKind::BrokenPipe => state.is_closed = true,
+            Some(Err(_)) if self.destination.is_terminal => state.is_closed = true,
+            Some(Err(_)) => state.has_lost_output = true,
+            _ => {}
         }
+    }
+
+    /// Whether some of a stdout could not be passed on, as to a full disk, since this was last asked.
+    /// Programs check their stdout for such errors, and not their stderr.
+    pub fn take_lost_stdout(&self) -> bool {
+        std::mem::take(&mut lock(&self.state).has_lost_output) && self.stream == Stream::Stdout
     }
 
     /// Leaves `cat` in our place, for a process that outlives the build and may yet print.

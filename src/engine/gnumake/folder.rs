@@ -16,6 +16,7 @@ pub const PREFIX: &str = "sbs-make-";
 const PRELUDE: &str = "prelude.mk";
 const SOCKET: &str = "socket";
 const HELPER: &str = "helper";
+const RELAYED: &str = "relayed";
 const STAND_INS: &str = "as/";
 
 pub struct MakeFolder(pub PathBuf);
@@ -26,15 +27,20 @@ pub enum LinkPurpose {
     Helper,
     /// To run a line in place of the shell.
     StandIn,
+    /// The same, for the script `relay`. The shell is then the first argument.
+    Relayed,
 }
 
 impl MakeFolder {
     /// Puts all but the socket in an empty folder.
     pub fn fill(&self) -> Result<()> {
         Permit::private(self.0.join(PRELUDE)).write_bytes(include_str!("prelude.mk"))?;
-        Permit::private(self.0.join("relay")).write_bytes("exec \"$@\"\n")?;
+        Permit::private(self.0.join("relay"))
+            .write_bytes(format!("exec \"${{0%/*}}/{RELAYED}\" \"$@\"\n"))?;
         let sbs = env::current_exe().cannot("find", "sbs itself")?;
-        symlink(sbs, self.0.join(HELPER)).cannot("make a link in", &self.0)?;
+        for link in [HELPER, RELAYED] {
+            symlink(&sbs, self.0.join(link)).cannot("make a link in", &self.0)?;
+        }
         self.link_stand_in("/bin/sh").cannot("make a link in", &self.0)
     }
 
@@ -44,10 +50,18 @@ impl MakeFolder {
         let (folder, link) = program.split_at(start + program[start..].find('/')? + 1);
         let purpose = match link {
             HELPER => LinkPurpose::Helper,
+            RELAYED => LinkPurpose::Relayed,
             _ if link.starts_with(STAND_INS) => LinkPurpose::StandIn,
             _ => return None,
         };
         Some((Self(folder.into()), purpose))
+    }
+
+    /// The folder of the run that this process is under, if it is.
+    pub fn inherited() -> Option<Self> {
+        let makefiles = env::var("MAKEFILES").ok()?;
+        let prelude = makefiles.split_whitespace().find(|name| is_prelude(name))?;
+        Some(Self(Path::new(prelude).parent()?.into()))
     }
 
     pub fn socket(&self) -> io::Result<SocketAddr> {
@@ -76,12 +90,16 @@ impl MakeFolder {
     pub fn makefiles_variable(&self) -> OsString {
         let mut list = self.0.join(PRELUDE).into_os_string();
         for name in env::var("MAKEFILES").unwrap_or_default().split_whitespace() {
-            if !(name.contains(PREFIX) && name.ends_with(PRELUDE)) {
+            if !is_prelude(name) {
                 list.extend([" ", name].map(OsStr::new));
             }
         }
         list
     }
+}
+
+fn is_prelude(makefile: &str) -> bool {
+    makefile.contains(PREFIX) && makefile.ends_with(PRELUDE)
 }
 
 /// The start of every stand-in's path. Deleting it from a text leaves the real shell's.

@@ -90,6 +90,8 @@ impl LineServer<'_> {
         let mut running =
             RunningLine { stand_in, pipes, was_traced: false, trace: Trace::default() };
         let (status, peak_kib) = self.wait_for_end(&mut running);
+        let failure = self.router.failure_for_lost_output(OutputSource::Job(job, make_id), status);
+        let status = failure.unwrap_or(status);
         if self.tracing.is_some() && !running.was_traced {
             running.trace.append(Trace::untraced());
         }

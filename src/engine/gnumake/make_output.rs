@@ -1,8 +1,12 @@
 //! What a make itself prints. It reaches the user at once, but is kept from the logs a moment:
 //! an echoed command belongs to its job, and make's error messages say which failures count.
 
+use std::io;
+use std::path::Path;
+
 use memchr::memmem;
 
+use crate::log::output::write_waiting;
 use crate::log::spool::Stream;
 
 const MAX_HELD_BYTES: usize = 256 << 10;
@@ -81,4 +85,10 @@ pub fn start_of_entering_message(bytes: &[u8]) -> usize {
 
 pub fn says_line_is_too_long(bytes: &[u8]) -> bool {
     memmem::find(bytes, b": /bin/sh: Argument list too long").is_some()
+}
+
+/// In the words that `make` would have used.
+pub fn say_stdout_is_lost(make: impl AsRef<Path>) {
+    let name = make.as_ref().file_name().unwrap_or_default().display();
+    let _ = write_waiting(io::stderr(), format!("{name}: write error: stdout\n").as_bytes());
 }

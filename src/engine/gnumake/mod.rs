@@ -10,6 +10,7 @@ mod line;
 mod make_output;
 mod monitor;
 mod open_job;
+mod outer;
 mod process;
 mod protocol;
 mod router;
@@ -22,6 +23,7 @@ mod tracker;
 
 pub use self::budget::DescriptorBudget;
 pub use self::invocation::{MakeArguments, command_line};
+pub use self::outer::OuterRun;
 pub use self::run::MakeHooks;
 pub use self::settings::{MakeContext, MakeRun, OutputMode};
 pub use self::stage::{PendingRecipe, StageServer};

@@ -38,9 +38,21 @@ $(.sbs.prelude): ;
 
 # ---- 2. Introduce this make
 
-# $(call .sbs.ask,QUESTION) gives sbs's answer: see stand_in/helper.rs. Each `foreach` sets a
-# variable for this one $(shell), which thus starts the helper with no real shell between.
-.sbs.ask = $(foreach SHELL,$(.sbs.folder)helper,$(foreach .SHELLFLAGS,-c,$(shell $1)))
+# $(call .sbs.ask,QUESTION) gives sbs's answer: see stand_in/helper.rs. It never asks for a recipe.
+# While make waits for a $(shell) it starts other jobs' lines, and it dies if that takes it into a
+# variable that it is still expanding, as SHELL would be.
+.sbs.ask = $(if $(value @),,$(.sbs.without_exports))
+
+# Each `foreach` sets a variable for this one $(shell), which thus starts the helper with no real
+# shell between.
+.sbs.run_helper = $(foreach SHELL,$(.sbs.folder)helper,$(foreach .SHELLFLAGS,-c,$(shell $1)))
+
+# Since 4.4, which `notintermediate` marks, a $(shell) expands every exported variable. The makefiles'
+# own may make sense only in a recipe, so `let` hides them.
+.sbs.is_4_4 := $(filter notintermediate,$(.FEATURES))
+.sbs.names = $(filter-out .sbs.%,$(.VARIABLES))
+.sbs.own_names = $(foreach .sbs.name,$(.sbs.names),$(if $(filter environment,$(origin $(.sbs.name))),,$(.sbs.name)))
+.sbs.without_exports = $(if $(.sbs.is_4_4),$(let $(.sbs.own_names),,$(.sbs.run_helper)),$(.sbs.run_helper))
 
 # The greeting is this make's number, and then `needs` if sbs wants each target's prerequisites.
 # A make that belongs to no job, as one in a $(shell), gets an empty greeting and is left alone.
@@ -63,9 +75,9 @@ $(.sbs.prelude): ;
   $(.sbs.say_hello) \
   $(call .sbs.read_rules,$(.sbs.history_rules))))
 
-# A $(shell) has make say which folder it is entering. Since 4.4, which `notintermediate` marks, a
-# makefile can forbid that. So there this waits until make expands GNUMAKEFLAGS, after the makefiles.
-ifeq ($(filter notintermediate,$(.FEATURES)),)
+# A $(shell) has make say which folder it is entering. Since 4.4 a makefile can forbid that. So there
+# this waits until make expands GNUMAKEFLAGS, after the makefiles.
+ifeq ($(.sbs.is_4_4),)
 $(.sbs.introduce)
 else
 GNUMAKEFLAGS += $(.sbs.introduce)
@@ -76,36 +88,40 @@ endif
 # Make expands these for each recipe, with $@ set. The makefiles' own SHELL and .SHELLFLAGS are by
 # then in .sbs.real_shell and .sbs.real_flags.
 
-# $(call .sbs.has_link,PROGRAM) is true if there is a link to stand in for it. It asks for one once.
-# It must not ask before the hello: in 4.4 a $(shell) expands GNUMAKEFLAGS, and .sbs.ask cannot nest.
-.sbs.linked := /bin/sh
-.sbs.has_link = $(or \
-  $(filter $1,$(.sbs.linked)), \
-  $(if $(.sbs.is_installed),$(eval .sbs.linked += $$(call .sbs.ask,link $$1))), \
-  $(filter $1,$(.sbs.linked)))
+# The stand-in gets a line as one argument, which can be too long where make would have split it
+# into words. The kernel takes 128 KiB, and a command is more than its list of inputs. Make can count
+# only words, so $(call .sbs.spread,CHARACTERS,TEXT) turns each of those characters into one.
+.sbs.characters := / . _ - + 0 1 2 3 4 5 6 7 8 9 a b c d e f g h i j k l m n o p q r s t u v w x y z \
+  A B C D E F G H I J K L M N O P Q R S T U V W X Y Z
+.sbs.spread = $(if $1,$(call .sbs.spread,$(wordlist 2,99,$1),$(subst $(firstword $1),= ,$2)),$2)
+.sbs.has_long_list = $(and $(word 400,$^),$(word 110000,$(call .sbs.spread,$(.sbs.characters),$(^:=/))))
+
+# Such a target goes without the stand-in, as do those that the user names. So do all under -q, which
+# must tell an empty line from a command, and does that only for a shell that it knows.
+.sbs.is_named_by_user = $(filter $(value SBS_MAKE_BYPASS),$@)
+.sbs.is_question = $(findstring q,$(firstword -$(value MAKEFLAGS)))
+.sbs.is_bypassed = $(or $(.sbs.is_named_by_user),$(.sbs.is_question),$(.sbs.has_long_list))
+
+# Make starts a line for a target, and outside any $(call). Whoever else asks gets the real shell.
+.sbs.is_in_call = $(filter automatic,$(origin 0))
+.sbs.wants_stand_in = $(if $(value @),$(if $(or $(.sbs.is_in_call),$(.sbs.is_bypassed)),,yes))
 
 # $(call .sbs.stand_in_for,SHELL) is a link to sbs whose path ends in that shell's. So it has the base
 # name that make goes by, and deleting the start of the path gives back what the makefile wrote.
-.sbs.stand_in_for = $(if $1,$(if $(call .sbs.has_link,$(firstword $1)),$(.sbs.folder)as/))$1
+# A shell that has no link is noted for the relay, since to expand it again may have effects.
+.sbs.linked := /bin/sh
+.sbs.note_unlinked = $(eval .sbs.unlinked.$$@ := $$(value 1))
+.sbs.stand_in_for = $(if $(filter $(.sbs.linked),$(firstword $(value 1))),$(.sbs.folder)as/,$(.sbs.note_unlinked))$1
 
-# The stand-in gets a line as one argument, which can be too long where make would have split it
-# into words. Make cannot measure text, so sbs is asked about any list of 400 inputs or more.
-.sbs.list_file = $(.sbs.folder)list.$(.sbs.make_id)
-.sbs.write_list = $(if $(value @),$(file >$(.sbs.list_file),$^))
-.sbs.has_long_list = $(if $(word 400,$^),$(.sbs.write_list)$(call .sbs.ask,long $(.sbs.list_file)))
+.sbs.recipe_shell = $(if $(.sbs.wants_stand_in),$(call .sbs.stand_in_for,$(.sbs.real_shell)),$(.sbs.real_shell))
 
-# Such a target goes without the stand-in, as do those that the user names.
-.sbs.is_named_by_user = $(filter $(value SBS_MAKE_BYPASS),$@)
-.sbs.is_bypassed = $(if $(value @),$(or $(.sbs.is_named_by_user),$(.sbs.has_long_list)))
-
-.sbs.recipe_shell = $(if $(.sbs.is_bypassed),$(.sbs.real_shell),$(call .sbs.stand_in_for,$(.sbs.real_shell)))
-
-# A target with a SHELL of its own does not use ours. But a Bourne shell can be told, through its
-# flags, to run the script `relay`, which starts the stand-in with the rest of its arguments.
+# That leaves a shell with no link, and one that a target or an $(eval) has put in place of ours.
+# A Bourne shell can be told, through its flags, to run the script `relay`, which starts the stand-in
+# with the rest of its arguments.
 .sbs.uses_our_shell = $(findstring .sbs.recipe_shell,$(value SHELL))
-.sbs.is_bourne_shell = $(filter sh bash dash ksh zsh ash,$(notdir $(lastword $(SHELL))))
-.sbs.relay = $(.sbs.folder)relay $(call .sbs.stand_in_for,$(SHELL))
-.sbs.relay_if_needed = $(if $(.sbs.uses_our_shell),,$(if $(.sbs.is_bourne_shell),$(.sbs.relay) ))
+.sbs.other_shell = $(if $(.sbs.uses_our_shell),$(value .sbs.unlinked.$(value @)),$(if $(.sbs.wants_stand_in),$(SHELL)))
+.sbs.relay = $(if $(filter sh bash dash ksh zsh ash,$(notdir $(lastword $1))),$(.sbs.folder)relay $1 )
+.sbs.relay_if_needed = $(call .sbs.relay,$(.sbs.other_shell))
 
 # If sbs wants them, notes the target on one line of a file and its prerequisites on the next.
 .sbs.needs_file = $(.sbs.folder)needs.$(.sbs.make_id)
@@ -118,17 +134,32 @@ endif
 
 # ---- 4. Install the stand-in
 
+# $(call .sbs.define,NAME,TEXT) defines a recursive variable. It is no harder to change than it was.
+.sbs.override = $(if $(filter command override,$(origin $1)),override )
+.sbs.define = $(if $(filter .sbs.define,$0),$(eval $(.sbs.override)define $$1$(.sbs.newline)$2$(.sbs.newline)endef))
+
 # $(call .sbs.copy,TO,FROM) copies a variable without expanding it, since SHELL may depend on $@.
 .sbs.is_simple = $(filter simple,$(flavor $2))
-.sbs.simple_copy = $1 := $$($2)
-.sbs.recursive_copy = define $1$(.sbs.newline)$(value $2)$(.sbs.newline)endef
-.sbs.copy = $(if $2,$(eval $(if $(.sbs.is_simple),$(.sbs.simple_copy),$(.sbs.recursive_copy))))
+.sbs.copy = $(if $(filter .sbs.copy,$0),$(if $(.sbs.is_simple),$(eval $1 := $$($2)),$(call .sbs.define,$1,$(value $2))))
 
-define .sbs.overrides
-override SHELL = $(.sbs.recipe_shell)
-override .SHELLFLAGS = $(.sbs.relay_if_needed)$(.sbs.real_flags)
-override export SBS_MAKE_JOB = $(.sbs.job)
-endef
+# A variable may hold a command that is compared with the last build's, as in Kbuild. So its $(SHELL)
+# becomes $(call SHELL), which is the real one. `$$` is set aside meanwhile, as it starts no reference.
+# Left alone are a variable from outside, which would no longer be exported, and text that `define`
+# would not give back as it was.
+.sbs.with_calls = $(subst $$ .sbs,$$$$,$(subst $$(SHELL),$$(call SHELL),$(subst $${SHELL},$$(SHELL),$(subst $$$$,$$ .sbs,$1))))
+.sbs.can_redefine = $(and \
+  $(filter recursive,$(flavor $1)), \
+  $(filter file override,$(firstword $(origin $1))), \
+  $(if $(or $(filter define endef,$(value $1)),$(findstring \$(.sbs.newline),$(value $1)$(.sbs.newline))),,yes))
+.sbs.call_shell_in = $(if $(.sbs.can_redefine),$(call .sbs.define,$1,$(call .sbs.with_calls,$(value $1))))
+.sbs.names_shell = $(findstring $$(SHELL),$(value $(.sbs.name)))$(findstring $${SHELL},$(value $(.sbs.name)))
+
+# This is the last chance to ask for a link. SHELL is not expanded for that if it may call a function.
+.sbs.is_plain_shell = $(if $(and $(findstring $$,$(value SHELL)),$(word 2,$(value SHELL))),,yes)
+.sbs.link = $(if $(filter-out $(.sbs.linked),$1),$(eval .sbs.linked += $$(call .sbs.ask,link $$1)))
+
+# Under .POSIX, make 4.4 drops the -e for a line whose errors it ignores, unless the flags are set.
+.sbs.make_picks_flags = $(and $(.sbs.is_4_4),$(filter default,$(origin .SHELLFLAGS)),$(filter -ec,$(value .SHELLFLAGS)))
 
 # Make takes over GNUMAKEFLAGS when it has read everything, which shows in that variable's origin.
 .sbs.has_read_makefiles = $(filter override,$(origin GNUMAKEFLAGS))
@@ -139,9 +170,13 @@ endef
   $(eval .sbs.is_installed := yes) \
   $(.sbs.say_hello) \
   $(if $(.sbs.greeting), \
+    $(if $(.sbs.is_plain_shell),$(call .sbs.link,$(firstword $(SHELL)))) \
+    $(foreach .sbs.name,$(.sbs.names),$(if $(.sbs.names_shell),$(call .sbs.call_shell_in,$(.sbs.name)))) \
     $(call .sbs.copy,.sbs.real_shell,SHELL) \
     $(call .sbs.copy,.sbs.real_flags,.SHELLFLAGS) \
-    $(eval $(value .sbs.overrides)))))
+    $(call .sbs.define,SHELL,$$(.sbs.recipe_shell)) \
+    $(if $(.sbs.make_picks_flags),,$(call .sbs.define,.SHELLFLAGS,$$(.sbs.relay_if_needed)$$(.sbs.real_flags))) \
+    $(eval override export SBS_MAKE_JOB = $$(.sbs.job)))))
 
 # Make expands both of these once it has read everything. Either does, should a makefile set the other.
 GPATH += $(.sbs.install)

@@ -111,6 +111,11 @@ impl ProcessHandle {
         ["fd/1", "fd/2"].map(|fd| rustix::fs::stat(self.path(fd)).ok().map(Inode::from))
     }
 
+    pub fn open_files(self) -> Vec<Inode> {
+        let entries = fs::read_dir(self.path("fd")).into_iter().flatten().flatten();
+        entries.filter_map(|entry| rustix::fs::stat(entry.path()).ok()).map(Inode::from).collect()
+    }
+
     pub fn invocation(self) -> Option<Invocation> {
         Some(Invocation {
             argv: Some(self.list("cmdline")).filter(|argv| !argv.is_empty())?,

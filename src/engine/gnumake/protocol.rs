@@ -185,6 +185,12 @@ impl Connection {
         peer.is_ok_and(|peer| peer.uid == rustix::process::geteuid())
     }
 
+    /// The id of the process at the other end.
+    pub fn peer_process(&self) -> Option<u32> {
+        let peer = rustix::net::sockopt::socket_peercred(&self.0).ok()?;
+        Some(peer.pid.as_raw_pid() as u32)
+    }
+
     /// Closes it for every thread that uses it.
     pub fn hang_up(&self) {
         let _ = self.0.shutdown(Shutdown::Both);

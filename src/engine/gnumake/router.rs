@@ -3,9 +3,11 @@
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
 use std::sync::{Arc, Mutex, Weak};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use rustix::event::{PollFd, PollFlags, poll};
 
 use super::capture::{CapturePipe, Inode, OutputDestination, OutputSource};
@@ -21,6 +23,8 @@ pub struct OutputRouter<'a> {
     pipes: Mutex<HashMap<Inode, Weak<CapturePipe>>>,
     /// Becomes readable when the top make has ended.
     stop: BorrowedFd<'a>,
+    /// Those whose stdout could not be passed on.
+    lost: Mutex<HashSet<OutputSource>>,
 }
 
 /// Where a process's output goes. With no `stderr`, both streams share a pipe, and keep their order.
@@ -41,7 +45,7 @@ impl<'a> OutputRouter<'a> {
         prefix: StandInPrefix,
         stop: BorrowedFd<'a>,
     ) -> Self {
-        Self { tracker, prefix, pipes: Mutex::default(), stop }
+        Self { tracker, prefix, pipes: Mutex::default(), stop, lost: Mutex::default() }
     }
 
     pub fn capture(&self, source: OutputSource, to: Destinations) -> io::Result<Captured> {
@@ -99,6 +103,16 @@ impl<'a> OutputRouter<'a> {
         }
     }
 
+    /// The failure that a success is to count as, if its stdout was lost. Without our pipe in between,
+    /// the process would have had the error itself. All its output must have been relayed.
+    pub fn failure_for_lost_output(
+        &self,
+        source: OutputSource,
+        status: ExitStatus,
+    ) -> Option<ExitStatus> {
+        (lock(&self.lost).remove(&source) && status.success()).then(|| ExitStatus::from_raw(1 << 8))
+    }
+
     /// Waits, drains the pipes, and drops those that have closed: all, if the top make has ended.
     fn relay_once(&self, pipes: &mut Vec<Arc<CapturePipe>>, awaited: Option<BorrowedFd>) -> Wakeup {
         let fds = [self.stop].into_iter().chain(awaited).chain(pipes.iter().map(|it| it.as_fd()));
@@ -109,6 +123,9 @@ impl<'a> OutputRouter<'a> {
 
         for pipe in std::mem::take(pipes) {
             let is_open = self.drain(&pipe);
+            if pipe.take_lost_stdout() {
+                lock(&self.lost).insert(pipe.source);
+            }
             if is_open && !is_stopped {
                 pipes.push(pipe);
                 continue;

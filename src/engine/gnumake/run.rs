@@ -16,6 +16,7 @@ use super::folder::{self, MakeFolder};
 use super::history::{HistoryOptions, MakeHistory};
 use super::invocation::{MakeArguments, command_line};
 use super::line::{LineServer, LineTracing};
+use super::make_output::say_stdout_is_lost;
 use super::monitor::Monitor;
 use super::process::ProcessHandle;
 use super::protocol::{PARENT_VARIABLE, ServerSocket};
@@ -127,6 +128,10 @@ impl MakeRun {
                 threads.spawn(move || router.relay_to_end(pipes));
             }
             run_make(MakeHooks { makefiles: folder.makefiles_variable(), outputs })
+        });
+        let status = status.map(|status| {
+            let failure = router.failure_for_lost_output(OutputSource::Make(top), status);
+            failure.inspect(|_| say_stdout_is_lost(&self.argv[0])).unwrap_or(status)
         });
 
         let mut tracker = lock(tracker);

@@ -1,31 +1,23 @@
 //! Answers the questions that `prelude.mk` asks through `$(shell)`.
 //! With an empty answer make goes on as it would without `sbs`, so that is what any failure gives.
 
+use std::env;
 use std::io::{self, Write};
 use std::os::unix::process::parent_id;
 use std::process::ExitCode;
-use std::{env, fs};
 
 use crate::engine::gnumake::folder::MakeFolder;
 use crate::engine::gnumake::protocol::{Connection, PARENT_VARIABLE, Reply, Request};
-
-/// The kernel takes 128 KiB in one argument, and a command is more than its list of inputs.
-const LONGEST_LIST: u64 = 110_000;
 
 pub fn answer(folder: &MakeFolder) -> ExitCode {
     let question = env::args_os().next_back().unwrap_or_default();
     let answer = match question.to_string_lossy().split_once(' ') {
         Some(("link", shell)) => folder.link_stand_in(shell).map(|()| shell.into()),
-        Some(("long", list_file)) => is_long(list_file),
         None if question == "hello" => say_hello(folder),
         _ => Ok(String::new()),
     };
     let _ = io::stdout().write_all(answer.unwrap_or_default().as_bytes());
     ExitCode::SUCCESS
-}
-
-fn is_long(list_file: &str) -> io::Result<String> {
-    Ok(if fs::metadata(list_file)?.len() > LONGEST_LIST { "yes" } else { "" }.into())
 }
 
 fn say_hello(folder: &MakeFolder) -> io::Result<String> {

@@ -20,6 +20,7 @@ use rustix::process::Pid;
 
 use self::forward::ForwardingExecutor;
 use super::folder::{LinkPurpose, MakeFolder, StandInPrefix};
+use super::make_output::say_stdout_is_lost;
 use super::protocol::{
     Connection, JOB_VARIABLE, PARENT_VARIABLE, RecipeLine, Reply, Request, STAGE_SOCKET_VARIABLE,
     STAGE_TARGET_VARIABLE,
@@ -35,7 +36,9 @@ pub fn stand_in() -> Option<ExitCode> {
     let (folder, purpose) = MakeFolder::of_link(env::args_os().next()?.to_str()?)?;
     Some(match purpose {
         LinkPurpose::Helper => helper::answer(&folder),
-        LinkPurpose::StandIn => signals::exit_as(run_line(&folder)),
+        LinkPurpose::StandIn => signals::exit_as(run_line(&folder, env::args_os())),
+        LinkPurpose::Relayed if env::args_os().len() < 2 => ExitCode::FAILURE,
+        LinkPurpose::Relayed => signals::exit_as(run_line(&folder, env::args_os().skip(1))),
     })
 }
 
@@ -78,11 +81,10 @@ fn announce(
     }
 }
 
-fn run_line(folder: &MakeFolder) -> ExitStatus {
+fn run_line(folder: &MakeFolder, words: impl Iterator<Item = OsString>) -> ExitStatus {
     // A recipe that says $(SHELL) means the real one.
     let prefix = folder.stand_in_prefix();
-    let shell_argv: Vec<OsString> =
-        env::args_os().map(|word| without_prefix(&prefix, &word)).collect();
+    let shell_argv: Vec<OsString> = words.map(|word| without_prefix(&prefix, &word)).collect();
     for (name, value) in env::vars_os() {
         if prefix.find_in(value.as_bytes()).is_some() {
             set_variable(name, Some(without_prefix(&prefix, &value)));
@@ -168,8 +170,14 @@ impl AcceptedLine {
         let status = outcome.status();
         let ended = Request::Ended { wait_status: status.into_raw(), peak_kib: outcome.peak_kib };
         // The reply comes when the line's output has been passed on, ahead of what make says next.
-        let _ = self.server.send(&ended).and_then(|()| self.server.receive::<Reply>());
-        status
+        match self.server.send(&ended).and_then(|()| self.server.receive()) {
+            // Only lost output turns a success into a failure.
+            Ok((Reply::Exit { wait_status }, _)) if status.success() && wait_status != 0 => {
+                say_stdout_is_lost(name_of_make());
+                ExitStatus::from_raw(wait_status)
+            }
+            _ => status,
+        }
     }
 
     fn execute(&self, argv: &[OsString]) -> io::Result<Outcome> {
