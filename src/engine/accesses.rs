@@ -1,7 +1,7 @@
 //! Puts what the tracer sees into the terms of the conflict finder and of the undo log.
 //! Every engine goes through here, so that they agree on what a read or a write is.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::exec::trace::{TimedAccess, Trace, TraceScope};
 use crate::log::event::{FileAccess, FileKind, FileOp, WriteMode};
@@ -9,6 +9,10 @@ use crate::schedule::conflicts::{Access, AccessKind, ListingKind, folder_of};
 use crate::store::guard::{ChangeKind, UndoLog};
 
 impl Trace {
+    pub fn sleeps_since(&self, build_started: Instant) -> Vec<Duration> {
+        self.sleeps.iter().map(|at| at.duration_since(build_started)).collect()
+    }
+
     /// None unless the job touched `file`, or listed its folder. Then, whether it makes that folder.
     pub fn touch_of(&self, file: &str) -> Option<bool> {
         let touches = |access: &&FileAccess| match &access.op {

@@ -64,7 +64,8 @@ impl ListedFolders {
             return Digest::UNKNOWN;
         };
         let is_builds = |entry: &OsString| {
-            let path = disk.root.join(pseudo_file.path(), &entry.to_string_lossy());
+            let folder = Some(pseudo_file.path()).filter(|&folder| folder != ".");
+            let path = disk.root.join(folder.unwrap_or(""), &entry.to_string_lossy());
             changed.contains(&path) || is_declared(&path)
         };
         if !names.unwrap_or_default().symmetric_difference(&watched.first_names).all(is_builds) {

@@ -223,9 +223,15 @@ pub enum Reason {
     InputRebuilt(String),
     /// It used this file before an earlier job had written it.
     Conflict(String),
+    /// It and another job used this file in some other way than a serial build would have.
+    OutOfOrder(String),
 }
 
 impl Reason {
+    pub fn for_conflict(file: &str, is_early_use: bool) -> Self {
+        if is_early_use { Self::Conflict(file.into()) } else { Self::OutOfOrder(file.into()) }
+    }
+
     /// The file or job that the reason is about.
     pub fn subject(&self) -> Option<&str> {
         match self {
@@ -236,7 +242,8 @@ impl Reason {
             | Self::InputAdded(name)
             | Self::InputRemoved(name)
             | Self::InputRebuilt(name)
-            | Self::Conflict(name) => Some(name),
+            | Self::Conflict(name)
+            | Self::OutOfOrder(name) => Some(name),
             _ => None,
         }
     }
@@ -262,6 +269,7 @@ impl fmt::Display for Reason {
             Self::InputRemoved(file) => write!(f, "input {file} is gone"),
             Self::InputRebuilt(file) => write!(f, "input {file} is rebuilt"),
             Self::Conflict(file) => write!(f, "it used {file} before that was written"),
+            Self::OutOfOrder(file) => write!(f, "it and another job used {file} out of order"),
         }
     }
 }
@@ -310,6 +318,8 @@ pub enum Status {
         writer: JobSerial,
         file: String,
         rerun: JobSerial,
+        /// Otherwise the two went wrong on the file in another way, such as both writing it.
+        is_early_use: bool,
     },
 }
 

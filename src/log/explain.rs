@@ -4,7 +4,7 @@
 use super::event::Reason;
 
 /// Goes up when a message is added.
-pub const VERSION: &str = "sbs-v2";
+pub const VERSION: &str = "sbs-v3";
 
 /// Numbers under 100 are nmake's, and 17 is the one that it has published.
 pub const MAP: &[(u32, &str)] = &[
@@ -27,6 +27,7 @@ pub const MAP: &[(u32, &str)] = &[
     (115, "the build ended before its turn"),
     (116, "it is a make, which decides for itself what is stale"),
     (117, "it last ran untraced, and this build traces"),
+    (118, "it and another job used %s out of order"),
 ];
 
 /// The message for a reason that another tool gave in words.
@@ -61,6 +62,7 @@ pub fn codes(reason: &Reason) -> ReasonCodes {
         Reason::InputRemoved(_) => (111, "input-removed", "prereq-absent"),
         Reason::InputRebuilt(_) => (112, "input-rebuilt", "prereq-did-work"),
         Reason::Conflict(_) => (113, "conflict", "prereq-did-work"),
+        Reason::OutOfOrder(_) => (118, "conflict", "prereq-did-work"),
     };
     ReasonCodes { number, name, emake }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use foldhash::{HashMap, HashSet};
 
 use super::conflicts::{
-    BuildOrder, ConflictFinder, Evidence, JobAccesses, Race, RaceKind, Relation, Timing,
+    BuildOrder, ConflictFinder, Evidence, JobAccesses, Race, RaceKind, Relation, Timing, folder_of,
 };
 use super::scheduler::Schedule;
 use super::state::JobState;
@@ -22,6 +22,8 @@ pub enum Action {
         job: JobId,
         other: JobId,
         file: String,
+        /// Whether it used the file before `other` had written it.
+        is_early_use: bool,
     },
     /// `reader` used a file that `writer` writes later. Unless `is_fault`, that is as it should be.
     LaterWriter {
@@ -64,6 +66,9 @@ pub struct Healer<'a> {
     /// The edges, as job and need, for lack of which a job has failed.
     proven: HashSet<(JobId, JobId)>,
     has_run: HashSet<JobId>,
+    /// The folders that running jobs have listed, and the races that wait for those jobs to end.
+    being_listed: HashMap<JobId, HashSet<String>>,
+    postponed: Vec<Race<JobId>>,
     /// For each job that is running, what has been undone meanwhile: whose change, and how long it had stood.
     undone_meanwhile: HashMap<JobId, Vec<(JobId, String, Range<Duration>)>>,
     actions: Vec<Action>,
@@ -107,8 +112,19 @@ impl BuildOrder<JobId> for ScheduleOrder<'_> {
 
 impl<'a> Healer<'a> {
     pub fn new(finder: &'a mut ConflictFinder<JobId>, predicted: HashSet<(JobId, JobId)>) -> Self {
-        let (edges, proven, has_run, undone_meanwhile, actions) = Default::default();
-        Self { finder, predicted, edges, proven, has_run, undone_meanwhile, actions }
+        let (edges, proven, has_run, being_listed, postponed, undone_meanwhile, actions) =
+            Default::default();
+        Self {
+            finder,
+            predicted,
+            edges,
+            proven,
+            has_run,
+            being_listed,
+            postponed,
+            undone_meanwhile,
+            actions,
+        }
     }
 
     pub fn has_run(&self, job: JobId) -> bool {
@@ -132,7 +148,28 @@ impl<'a> Healer<'a> {
     pub fn forget(&mut self, job: JobId) {
         if self.has_run(job) {
             self.finder.forget(job);
+            self.postponed.retain(|race| race.first != job && race.second != job);
         }
+    }
+
+    /// A running job has listed a folder. It may be waiting there for others, which shows as it ends.
+    pub fn note_listing(&mut self, job: JobId, folder: String) {
+        self.being_listed.entry(job).or_default().insert(folder);
+    }
+
+    /// The jobs whose races have not been looked into, because the stage has stopped.
+    pub fn jobs_in_doubt(&self) -> Vec<JobId> {
+        let conflicts = self.postponed.iter().filter(|race| race.is_conflict());
+        conflicts.flat_map(|race| [race.first, race.second]).collect()
+    }
+
+    fn must_postpone(&self, schedule: &Schedule, race: &Race<JobId>) -> bool {
+        let have_succeeded = [race.first, race.second]
+            .iter()
+            .all(|&job| schedule.jobs().contains(job) && schedule.state(job) == JobState::Done);
+        race.kind.is_listing()
+            && have_succeeded
+            && self.being_listed.values().any(|folders| folders.contains(folder_of(&race.file)))
     }
 
     /// What `writer` did to `file`, which stood `during` this time, has been undone. Gives the
@@ -145,7 +182,9 @@ impl<'a> Healer<'a> {
     ) -> Vec<Action> {
         let witnesses = self.finder.witnesses(file, &during).into_iter();
         self.note_undone_for_running_jobs(writer, file, during);
-        witnesses.map(|job| Action::Rerun { job, other: writer, file: file.into() }).collect()
+        witnesses
+            .map(|job| Action::Rerun { job, other: writer, file: file.into(), is_early_use: false })
+            .collect()
     }
 
     /// Each is checked for having seen it when it ends.
@@ -171,19 +210,23 @@ impl<'a> Healer<'a> {
         let job = run.job;
         self.has_run.insert(job);
         self.finder.add(run);
-        let races = self.finder.races(run, &ScheduleOrder { schedule, producer });
+        self.being_listed.remove(&job);
+        let mut races = std::mem::take(&mut self.postponed);
+        races.extend(self.finder.races(run, &ScheduleOrder { schedule, producer }));
+        races.retain(|race| !self.finder.is_in_polled_folder(race));
+        self.postponed = races.extract_if(.., |race| self.must_postpone(schedule, race)).collect();
 
         self.forget_uses(job);
         let mut read_too_soon = HashSet::default();
         for race in races {
-            let file = race.file.clone();
-            if !self.resolve(schedule, race) {
+            let (file, is_listing) = (race.file.clone(), race.kind.is_listing());
+            if !self.resolve(schedule, race) && !is_listing {
                 read_too_soon.insert(file);
             }
         }
         for (other, file, during) in self.undone_meanwhile.remove(&job).unwrap_or_default() {
             if self.finder.witnesses(&file, &during).contains(&job) {
-                self.actions.push(Action::Rerun { job, other, file });
+                self.actions.push(Action::Rerun { job, other, file, is_early_use: false });
             }
         }
         let is_complete = |path: &&str| {
@@ -237,6 +280,9 @@ impl<'a> Healer<'a> {
 
     fn resolve_use(&mut self, schedule: &mut Schedule, race: Race<JobId>) -> bool {
         let (writer, reader) = (race.first, race.second);
+        if race.kind == RaceKind::UseOfOutput {
+            self.withdraw_listing_edge(schedule, writer, reader);
+        }
         let now_waits = match race.kind {
             RaceKind::UseOfOutput => schedule.learn_edge_breaking_cycles(reader, writer),
             _ => schedule.learn_edge(reader, writer),
@@ -256,6 +302,19 @@ impl<'a> Healer<'a> {
             self.add_edge(race);
         }
         was_in_time
+    }
+
+    /// `lister` turns out to look for an output of `writer` by name, so it is to come after that.
+    fn withdraw_listing_edge(&mut self, schedule: &mut Schedule, writer: JobId, lister: JobId) {
+        let is_it =
+            |edge: &&FoundEdge| edge.need == lister && edge.kind == RaceKind::ListingBeforeWrite;
+        let Some(file) = self.edges_of(writer).find(is_it).map(|edge| edge.file.clone()) else {
+            return;
+        };
+        self.edges.remove(&(writer, lister, file));
+        if schedule.dependencies().learned(writer).contains(&lister) {
+            schedule.remove_learned_edge(writer, lister);
+        }
     }
 
     /// The first job should not see the second's write. If it may have, both run again without it.
@@ -311,7 +370,7 @@ impl<'a> Healer<'a> {
     fn report_later_writer(&mut self, race: &Race<JobId>) {
         let (reader, writer) = match race.kind {
             RaceKind::UseOfOutput | RaceKind::Use => (race.second, race.first),
-            RaceKind::ReadBeforeWrite | RaceKind::Wait => (race.first, race.second),
+            RaceKind::ReadBeforeWrite => (race.first, race.second),
             _ => return,
         };
         let (file, is_fault) = (race.file.clone(), race.evidence == Evidence::Certain);
@@ -319,17 +378,17 @@ impl<'a> Healer<'a> {
     }
 
     fn rerun(&mut self, job: JobId, other: JobId, race: &Race<JobId>) {
-        self.actions.push(Action::Rerun { job, other, file: race.file.clone() });
+        let (file, is_early_use) = (race.file.clone(), race.kind.is_use());
+        self.actions.push(Action::Rerun { job, other, file, is_early_use });
     }
 
     fn add_edge(&mut self, race: Race<JobId>) {
         let Race { first: need, second: job, file, kind, evidence, .. } = race;
         let is_shown = evidence == Evidence::Certain || self.proven.contains(&(job, need));
         let is_missing = kind.is_use() && is_shown;
-        let is_listing = matches!(kind, RaceKind::Listing | RaceKind::ListingBeforeWrite);
         let mut others = self.edges.range((job, need, String::new())..).map(|(_, edge)| edge);
         // One name is enough to show that two jobs meet in a folder.
-        let is_repeat = is_listing
+        let is_repeat = kind.is_listing()
             && others.next().is_some_and(|edge| {
                 (edge.job, edge.need) == (job, need) && (edge.is_missing || !is_missing)
             });

@@ -288,7 +288,7 @@ impl Schedule {
         true
     }
 
-    fn remove_learned_edge(&mut self, job: JobId, need: JobId) {
+    pub(super) fn remove_learned_edge(&mut self, job: JobId, need: JobId) {
         self.dependencies.remove_learned(job, need);
         if self.state(need) != JobState::Done {
             self.update(job, |node| node.unfinished_needs -= 1);

@@ -174,13 +174,14 @@ fn heal(schedule: &mut Schedule, runs: [(JobId, AccessKind, u64); 2]) -> Vec<Act
 const CREATE: AccessKind = AccessKind::Write { creates: true };
 
 fn rerun(job: JobId, other: JobId) -> Action {
-    Action::Rerun { job, other, file: "x".into() }
+    Action::Rerun { job, other, file: "x".into(), is_early_use: false }
 }
 
 #[test]
 fn a_job_that_read_too_soon_runs_again_after_the_writer() {
     let mut schedule = independent(3);
-    assert_eq!(heal(&mut schedule, [(B, AccessKind::Read, 1), (A, CREATE, 2)]), [rerun(B, A)]);
+    let too_soon = Action::Rerun { job: B, other: A, file: "x".into(), is_early_use: true };
+    assert_eq!(heal(&mut schedule, [(B, AccessKind::Read, 1), (A, CREATE, 2)]), [too_soon]);
     assert_eq!(schedule.dependencies().learned(B), [A]);
 }
 

@@ -128,3 +128,25 @@ fn where_a_link_leads_is_an_input() {
     space.sh("ln -sfn 2 current; ln -sfn v2 version").ok();
     space.rebuilds("--heal", &["a", "b"]);
 }
+
+#[test]
+fn jobs_that_wait_for_each_other_are_left_side_by_side() {
+    let by_file = "until test -e $other.begun; do sleep 0.02; done";
+    let by_listing = "until ls | grep -q $other.begun; do sleep 0.02; done";
+    for wait in [by_file, by_listing] {
+        let space = Space::project(&format!(
+            "targets:
+              a: {{timeout: 20, run: 'other=b; echo > a.begun; {wait}'}}
+              b: {{timeout: 20, run: 'other=a; sleep 0.3; echo > b.begun; {wait}'}}"
+        ));
+        space.sbs("--heal -j2").ok().never_says("warning");
+        assert_eq!(space.conflicts(), 0);
+    }
+}
+
+#[test]
+fn a_later_output_that_a_lister_then_asks_for_by_name_is_waited_for() {
+    let space =
+        Space::project(&PACKER.replace("LISTER", "ls $(build)/stage; cat $(build)/stage/late"));
+    space.sbs("--heal -j4").ok().says("add `needs: [late]` to target `pack`");
+}

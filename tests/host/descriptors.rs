@@ -9,7 +9,7 @@ fn finished(space: &crate::Space) -> usize {
 #[test]
 fn a_low_soft_limit_holds_no_job_back_and_jobs_still_see_it() {
     // No job can end until all have begun.
-    let script = "ulimit -Sn > begun$1
+    let script = "ulimit -Sn > begun$1; ls > /dev/null; sleep 0.1
         for i in $(seq 600); do test $(ls | grep -c ^begun) = 24 && exec touch done$1; sleep 0.1; done
         exit 1";
     for way in every_way() {

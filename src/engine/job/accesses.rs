@@ -39,6 +39,8 @@ impl TimedAccess {
             _ if self.access.kind == FileKind::Folder => None,
             FileOp::Rename { to, .. } => Some(to),
             FileOp::SetAttributes { .. } => None,
+            // A lock file is as much the job's if another has created it.
+            FileOp::Write(_) if self.stays_empty => Some(&self.access.file),
             op => op.changes_file(self.access.found).then_some(&self.access.file),
         }
     }

@@ -25,7 +25,7 @@ use crate::exec::pool::{AttemptLog, OpenPool};
 use crate::exec::trace::{Trace, TraceScope};
 use crate::exec::{Control, JobCommand, Observer, Outcome};
 use crate::graph::{FileId, Job, JobId};
-use crate::log::event::{CommandRun, FileAccess, Status};
+use crate::log::event::{CommandRun, FileAccess, FileOp, Status};
 use crate::log::spool::{Chunk, Stream};
 use crate::store::guard::{KeptFile, OutputGuard, UndoLog};
 use crate::store::stale;
@@ -86,6 +86,7 @@ struct JobObserver<'a> {
     printed: Vec<Chunk>,
     on_output: &'a mut dyn FnMut(Chunk),
     should_hold: &'a mut dyn FnMut(&str) -> bool,
+    on_listing: &'a mut dyn FnMut(&str),
 }
 
 impl JobObserver<'_> {
@@ -112,6 +113,9 @@ impl Observer for JobObserver<'_> {
     fn before_access(&mut self, access: &FileAccess) {
         let JobRun { context, job, scope: Some(scope), undo_log, .. } = self.run else { return };
         let BuildContext { graph, disk, listed_folders, .. } = &**context;
+        if access.op == FileOp::List {
+            (self.on_listing)(&access.file);
+        }
         if let Some(listing) = accesses::listing(access) {
             return listed_folders.watch(disk, disk.intern(&listing.name()));
         }
@@ -133,6 +137,7 @@ impl JobRun {
         &self,
         mut on_output: impl FnMut(Chunk),
         mut should_hold: impl FnMut(&str) -> bool,
+        mut on_listing: impl FnMut(&str),
     ) -> FinishedJob {
         let started = Instant::now();
         let mut listener = JobObserver {
@@ -140,6 +145,7 @@ impl JobRun {
             printed: Vec::new(),
             on_output: &mut on_output,
             should_hold: &mut should_hold,
+            on_listing: &mut on_listing,
         };
         let mut guard = OutputGuard::new(&self.context.disk, self.previous.as_ref());
         let run_id = jiff::Timestamp::now().as_nanosecond() as u64;

@@ -173,6 +173,7 @@ impl EventLoop<'_, '_> {
                 // Breaking a cycle may have freed another job's call, if not this one's.
                 self.workers.release_calls(&progress.schedule);
             }
+            Message::Listing(job, folder) => progress.reviewer.healer.note_listing(job, folder),
             Message::Finished(job, finished) => {
                 if let Some(description) = self.workers.remove(job) {
                     progress.job_finished(job, description, *finished);

@@ -99,7 +99,12 @@ impl<'a> JobLog<'a> {
         job: JobId,
         has_run: bool,
     ) -> Arc<JobDescription> {
-        if has_run && !matches!(self.entries[job].reason, Some(Reason::Conflict(_))) {
+        if has_run
+            && !matches!(
+                self.entries[job].reason,
+                Some(Reason::Conflict(_) | Reason::OutOfOrder(_))
+            )
+        {
             self.report_outdated(schedule, job);
         }
         let entry = &mut self.entries[job];
@@ -212,8 +217,15 @@ impl<'a> JobLog<'a> {
     }
 
     /// Reports that a job's last run does not count, because of what `other` did to `file`.
-    pub fn report_conflict(&mut self, schedule: &Schedule, job: JobId, other: JobId, file: &str) {
-        let reason = Reason::Conflict(file.into());
+    pub fn report_conflict(
+        &mut self,
+        schedule: &Schedule,
+        job: JobId,
+        other: JobId,
+        file: &str,
+        is_early_use: bool,
+    ) {
+        let reason = Reason::for_conflict(file, is_early_use);
         let mut outcome = match std::mem::replace(&mut self.entries[job].report, ReportState::Due) {
             ReportState::KeptBack(outcome) => *outcome,
             _ => {
@@ -222,7 +234,8 @@ impl<'a> JobLog<'a> {
             }
         };
         let rerun = self.ids.job();
-        outcome.status = Status::Conflict { writer: self.serial(other), file: file.into(), rerun };
+        outcome.status =
+            Status::Conflict { writer: self.serial(other), file: file.into(), rerun, is_early_use };
         self.entries[job] = JobLogEntry {
             serial: rerun,
             report: ReportState::Due,
@@ -236,7 +249,7 @@ impl<'a> JobLog<'a> {
     pub fn report_outdated(&mut self, schedule: &Schedule, job: JobId) {
         let needs = schedule.dependencies().needs(job);
         let latest = needs.max_by_key(|&need| self.serial(need)).unwrap_or(job);
-        self.report_conflict(schedule, job, latest, self.graph.name(latest));
+        self.report_conflict(schedule, job, latest, self.graph.name(latest), true);
     }
 
     /// Sends all that is outstanding, as the stage ends.

@@ -17,6 +17,8 @@ pub enum Message {
         need: JobId,
         file: String,
     },
+    /// The job is about to list this folder, for the first time.
+    Listing(JobId, String),
     Finished(JobId, Box<FinishedJob>),
     /// GNU make wants this target made.
     Requested(String, PendingRecipe),

@@ -189,10 +189,16 @@ impl StageProgress<'_> {
         let BuildContext { graph, disk, .. } = self.context;
         for action in actions {
             match action {
-                Action::Rerun { job, other, file } => {
+                Action::Rerun { job, other, file, is_early_use } => {
                     let state = self.schedule.state(job);
                     if !state.has_run_pending() && !state.is_abandoned() {
-                        self.job_log.report_conflict(&self.schedule, job, other, &file);
+                        self.job_log.report_conflict(
+                            &self.schedule,
+                            job,
+                            other,
+                            &file,
+                            is_early_use,
+                        );
                         self.rerun(job);
                     }
                 }
@@ -327,6 +333,9 @@ impl StageProgress<'_> {
     }
 
     pub fn end(mut self) -> Result<StageEnd> {
+        for job in self.reviewer.healer.jobs_in_doubt() {
+            self.amend(job, |record| record.succeeded = false);
+        }
         self.discount_later_changes();
         self.job_log.close(&self.schedule);
         let untold = self.set_aside.get(MOST_SET_ASIDE_WARNINGS..).unwrap_or_default();

@@ -70,7 +70,10 @@ impl<'a> Reviewer<'a> {
         }
         let at = finished.ended.duration_since(self.build_started);
         let end = JobEnd { at, has_failed: finished.status != Status::Succeeded };
-        let run = JobAccesses::new(job, end, &accesses);
+        let mut run = JobAccesses::new(job, end, &accesses);
+        if let Some(trace) = &finished.trace {
+            run.note_waits(&accesses, &trace.sleeps_since(self.build_started));
+        }
         let written = undeclared_changes(context, &run);
 
         let review =
@@ -139,6 +142,10 @@ fn expect_byproducts(finder: &mut ConflictFinder<JobId>, records: &JobRecords, j
         for file in
             byproducts.map(|it| it.file).filter(|&file| !graph[job].is_declared_byproduct(file))
         {
+            // An empty file may be a lock, which any job can make.
+            if table.observation(file).is_some_and(|seen| seen.signature.size == 0) {
+                continue;
+            }
             if jobs.contains(job) {
                 finder.expect_write(job, &table.files[file]);
             } else {

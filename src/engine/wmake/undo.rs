@@ -72,7 +72,7 @@ impl Undoer {
                 self.doomed.insert(job, (other, file));
             } else {
                 self.pending.insert(job);
-                actions.push(Action::Rerun { job, other, file });
+                actions.push(Action::Rerun { job, other, file, is_early_use: false });
             }
         }
         Ok(if actions.is_empty() { UndoProgress::Waiting } else { UndoProgress::Rerun(actions) })
@@ -91,7 +91,12 @@ impl Undoer {
         for suspects in self.suspects.values_mut() {
             suspects.remove(&job);
         }
-        self.doomed.remove(&job).map(|(other, file)| Action::Rerun { job, other, file })
+        self.doomed.remove(&job).map(|(other, file)| Action::Rerun {
+            job,
+            other,
+            file,
+            is_early_use: false,
+        })
     }
 
     /// A later job that is still running shows its races only when it ends.

@@ -1,6 +1,7 @@
 //! The jobs that have a process. Each runs on a thread of its own, and reports back by messages.
 //! Only the means to reach them are here; whether one is running or held is the schedule's to say.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
@@ -15,6 +16,7 @@ use crate::exec::trace::TraceScope;
 use crate::exec::{Control, ControlRequest};
 use crate::graph::JobId;
 use crate::log::event::{Event, JobDescription};
+use crate::schedule::conflicts::folder_of;
 use crate::schedule::{JobState, Schedule};
 use crate::store::guard::UndoLog;
 
@@ -100,14 +102,22 @@ impl Workers {
         tokio::task::spawn_blocking(move || {
             let on_output =
                 |chunk| sender.send(Message::Log(Event::JobOutput(description.clone(), chunk)));
+            let listed = RefCell::new(HashSet::<String>::default());
             let should_hold = |file: &str| match run.context.graph.producer_of_path(file) {
+                // It may only have come upon that in the listing, and should then not see it at all.
+                Some(need) if need > job && listed.borrow().contains(folder_of(file)) => false,
                 Some(need) if may_hold && need != job && done.is_unfinished(need) => {
                     sender.send(Message::Hold { job, need, file: file.into() });
                     true
                 }
                 _ => false,
             };
-            let finished = run.run(on_output, should_hold);
+            let on_listing = |folder: &str| {
+                if listed.borrow_mut().insert(folder.to_owned()) {
+                    sender.send(Message::Listing(job, folder.into()));
+                }
+            };
+            let finished = run.run(on_output, should_hold, on_listing);
             // The build must not end while a worker still has a share in its process groups.
             drop(run);
             sender.send(Message::Finished(job, Box::new(finished)));

@@ -12,6 +12,8 @@ pub struct Trace {
     /// In the order of first doing each. A file in the project is named from its root, and any
     /// other by its absolute path.
     pub accesses: Vec<TimedAccess>,
+    /// When it ran `sleep`. To look again after that is to wait for something.
+    pub sleeps: Vec<Instant>,
     /// Set if the job may have done more than `accesses` holds: the first reason that was seen.
     pub gap: Option<TraceGap>,
     /// The first thing that it did which restoring the files in scope would not take back.
@@ -27,6 +29,7 @@ impl Trace {
     /// Adds what a later command of the same job did.
     pub fn append(&mut self, later: Self) {
         self.accesses.extend(later.accesses);
+        self.sleeps.extend(later.sleeps);
         self.gap = self.gap.or(later.gap);
         self.outside_effect = self.outside_effect.take().or(later.outside_effect);
     }

@@ -33,6 +33,7 @@ pub struct Tracer {
     searches: SearchDetector,
     /// The processes that are about to become ccache.
     starting_ccache: Vec<u32>,
+    sleeps: Vec<Instant>,
     gap: Option<TraceGap>,
     outside_effect: Option<OutsideEffect>,
 }
@@ -68,6 +69,7 @@ impl Tracer {
             accesses: IndexMap::default(),
             searches: SearchDetector::default(),
             starting_ccache: Vec::new(),
+            sleeps: Vec::new(),
             gap: None,
             outside_effect: None,
         }
@@ -136,8 +138,10 @@ impl Tracer {
             self.accesses.entry(access).or_insert(first_time).last = now;
         }
         self.outside_effect = self.outside_effect.take().or(effects.outside);
-        if effects.program.is_some_and(|program| caches::is_ccache(&program)) {
-            self.starting_ccache.push(process);
+        match effects.program {
+            Some(program) if caches::is_ccache(&program) => self.starting_ccache.push(process),
+            Some(program) if program.ends_with("sleep") => self.sleeps.push(now),
+            _ => {}
         }
     }
 
@@ -172,6 +176,7 @@ impl Tracer {
         });
         Trace {
             accesses: accesses.collect(),
+            sleeps: std::mem::take(&mut self.sleeps),
             gap: self.gap,
             outside_effect: self.outside_effect.take(),
         }

@@ -191,7 +191,7 @@ fn write_undeclared(out: &mut FileWriter, undeclared: &[(JobSerial, String)]) {
 fn write_status(out: &mut FileWriter, status: &Status) {
     match status {
         Status::Failed { exit_code, cause } => out.failed(*exit_code, Some(cause)),
-        Status::Conflict { writer, file, rerun } => out
+        Status::Conflict { writer, file, rerun, .. } => out
             .element("conflict")
             .with("type", "file")
             .with("writejob", JobLabel(writer.0))

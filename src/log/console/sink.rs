@@ -352,9 +352,9 @@ fn describe_ending(outcome: &JobOutcome) -> Option<(TextStyle, String)> {
     match &outcome.status {
         Status::Failed { cause, .. } => Some((TextStyle::Error, format!("build failed: {cause}"))),
         Status::Stopped => Some((TextStyle::Warning, "stopped".into())),
-        Status::Conflict { file, .. } => Some((
+        Status::Conflict { file, is_early_use, .. } => Some((
             TextStyle::Warning,
-            format!("will run again: it used {file} before that was written"),
+            format!("will run again: {}", Reason::for_conflict(file, *is_early_use)),
         )),
         _ if attempts > 1 => Some((TextStyle::Warning, format!("succeeded on attempt {attempts}"))),
         _ => None,

@@ -65,6 +65,8 @@ pub struct FileRead {
     pub was_missed: bool,
     /// Whether the job asked if it is there.
     pub was_looked_up: bool,
+    /// Whether the job missed it, slept, and found it.
+    pub was_awaited: bool,
     pub is_folder: bool,
 }
 
@@ -102,6 +104,8 @@ pub struct Listing {
     pub kind: ListingKind,
     /// Whether the job went on to use any of the folder's files, and so perhaps only some.
     pub is_followed_up: bool,
+    /// Whether the job slept, and listed it again.
+    pub is_polled: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -151,6 +155,26 @@ impl<'a, Job> JobAccesses<'a, Job> {
         run
     }
 
+    pub fn lists_names_in(&self, folder: &str) -> bool {
+        self.listings.get(folder).is_some_and(|listing| listing.kind == ListingKind::Names)
+    }
+
+    /// Notes what the job was waiting for, given when it slept.
+    pub fn note_waits(&mut self, accesses: &[Access<'a>], sleeps: &[Duration]) {
+        for access in accesses.iter().filter(|_| !sleeps.is_empty() && !self.end.has_failed) {
+            let has_slept_since = |first| sleeps.iter().any(|at| (first..access.last).contains(at));
+            match (access.kind, self.reads.get_mut(access.path)) {
+                (AccessKind::Read | AccessKind::Lookup { found: true }, Some(read)) => {
+                    read.was_awaited |= read.was_missed && has_slept_since(read.first);
+                }
+                (AccessKind::List(ListingKind::Names), _) => {
+                    self.listings[access.path].is_polled |= has_slept_since(access.first);
+                }
+                _ => {}
+            }
+        }
+    }
+
     fn add_read(&mut self, access: &Access<'a>) {
         let first_time = FileRead { first: access.first, ..FileRead::default() };
         let read = self.reads.entry(access.path).or_insert(first_time);
@@ -165,7 +189,8 @@ impl<'a, Job> JobAccesses<'a, Job> {
     }
 
     fn add_listing(&mut self, access: &Access<'a>, kind: ListingKind) {
-        let first_time = Listing { first: access.first, kind, is_followed_up: false };
+        let first_time =
+            Listing { first: access.first, kind, is_followed_up: false, is_polled: false };
         let listing = self.listings.entry(access.path).or_insert(first_time);
         listing.kind = listing.kind.max(kind);
     }

@@ -65,12 +65,26 @@ impl<Job: Copy + Eq + Hash> ConflictFinder<Job> {
         uses.into_iter().map(|(job, _)| job).collect()
     }
 
+    /// Whether the race is on a folder that both its jobs list, and in which some job has waited for
+    /// others. That can be told only once all the jobs that list it have been added.
+    pub fn is_in_polled_folder(&self, race: &Race<Job>) -> bool {
+        let listers = self.index.get(folder_of(&race.file)).map_or(&[][..], |it| &it.listers);
+        let lists = |job| listers.iter().any(|lister| lister.job == job);
+        race.kind.is_listing()
+            && listers.iter().any(|lister| lister.what.is_polled)
+            && lists(race.first)
+            && lists(race.second)
+    }
+
     /// The races between a run, which has been added, and the jobs added so far.
     pub fn races(&self, run: &JobAccesses<Job>, order: &impl BuildOrder<Job>) -> Vec<Race<Job>> {
         let (job, end) = (run.job, Some(run.end));
         let mut races = Vec::new();
         for (&path, &what) in &run.reads {
+            // What a job has only come upon in a listing, it would do without in a serial build.
+            let is_from_listing = !what.was_missed && run.lists_names_in(folder_of(path));
             match (order.producer(path), self.index.get(path)) {
+                (Some(producer), _) if is_from_listing && order.is_before(job, producer) => {}
                 (Some(producer), _) => {
                     races.extend(self.use_of_output(job, what.first, producer, path, order));
                 }
@@ -107,6 +121,9 @@ impl<Job: Copy + Eq + Hash> ConflictFinder<Job> {
             }
         }
         races.extend(listings::races(&self.index, run, order));
+        let waits = races.iter().filter(|race| race.kind == RaceKind::Wait);
+        let side_by_side: Vec<_> = waits.map(|race| (race.first, race.second)).collect();
+        races.retain(|race| !side_by_side.contains(&(race.first, race.second)));
         races
     }
 
@@ -155,10 +172,28 @@ impl<'a, Job: Copy + Eq, Order: BuildOrder<Job>> SharedFile<'a, Job, Order> {
         races.extend(self.read_and_ensure(reader, &neighbours));
         let caching = self.users.writers_of_kind(WriteKind::Cache);
         races.extend(caching.filter_map(|writer| self.read_of_cache(reader, writer)));
+        races.extend(self.users.writers.iter().filter_map(|writer| self.wait(reader, writer)));
         races
     }
 
     fn races_of_writer(&self, writer: &Writer<Job>) -> Vec<Race<Job>> {
+        let mut races = self.races_on_order(writer);
+        races.extend(self.users.readers.iter().filter_map(|reader| self.wait(reader, writer)));
+        races
+    }
+
+    fn wait(&self, reader: &Reader<Job>, writer: &Writer<Job>) -> Option<Race<Job>> {
+        if !reader.what.was_awaited || writer.end.is_none_or(|end| end.has_failed) {
+            return None;
+        }
+        let mut jobs = [reader.job, writer.job];
+        if self.order.is_before(writer.job, reader.job) {
+            jobs.reverse();
+        }
+        Some(self.race(jobs, RaceKind::Wait, Timing::Overlapped, Evidence::Certain))
+    }
+
+    fn races_on_order(&self, writer: &Writer<Job>) -> Vec<Race<Job>> {
         let readers = self.users.readers.iter();
         match writer.what.kind {
             WriteKind::Lock => Vec::new(),
@@ -247,8 +282,7 @@ impl<'a, Job: Copy + Eq, Order: BuildOrder<Job>> SharedFile<'a, Job, Order> {
                 Some(self.race([writer.job, reader.job], kind, Timing::of(write, read), evidence))
             }
             Relation::Before | Relation::DeclaredBefore => {
-                let has_waited = reader.what.was_missed && reader.what.was_found;
-                let kind = if has_waited { RaceKind::Wait } else { RaceKind::ReadBeforeWrite };
+                let kind = RaceKind::ReadBeforeWrite;
                 let timing =
                     if writer.end.is_some() { Timing::of(read, write) } else { Timing::InOrder };
                 // Otherwise the reader was right to expect the file.

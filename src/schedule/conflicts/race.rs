@@ -52,7 +52,7 @@ pub enum RaceKind {
     Writes,
     /// `first` read, or looked for, a file that `second` writes, and should not see that write.
     ReadBeforeWrite,
-    /// The same, where `first` missed the file and then found it. So it may have been waiting for it.
+    /// One waited for a file that the other writes. The finder takes them to know their own order.
     Wait,
     /// `first` listed the folder in which `second` creates or removes the file.
     ListingBeforeWrite,
@@ -103,6 +103,10 @@ impl<Job> Race<Job> {
 }
 
 impl RaceKind {
+    pub fn is_listing(self) -> bool {
+        matches!(self, Self::Listing | Self::ListingBeforeWrite)
+    }
+
     /// Whether the second job goes by what the first did. Otherwise it only must not come too soon.
     pub fn is_use(self) -> bool {
         matches!(self, Self::UseOfOutput | Self::Use | Self::UseOfFolder | Self::Listing)
