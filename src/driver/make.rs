@@ -13,19 +13,27 @@ use std::time::Instant;
 use super::logs::{self, EarlyFailure, FailedAt};
 use super::messages::PendingMessages;
 use super::requested_files::{FileContent, NamedBy, RequestedFiles};
-use super::{print, project, protected, stage_files};
-use crate::engine::gnumake::{self, MakeArguments, MakeContext, MakeRun, OuterRun, OutputMode};
+use super::{own_files, print, project, protected, stage_files};
+use crate::engine::gnumake::{
+    self, MakeArguments, MakeContext, MakeRun, OuterRun, OutputMode, TraceSettings,
+};
 use crate::exec::{signals, temp};
+use crate::frontend::project::tracing;
 use crate::log::event::{
     AnnotationDetail, AnnotationRequest, Ending, Event, JobOwner, JobSerial, MakeId, Severity,
 };
 use crate::log::spool::Spool;
 use crate::log::{Destination, Log, LogOptions};
-use crate::store::history::HistoryMode;
+use crate::store::guard::Permit;
+use crate::store::history::{self, HistoryMode};
 use crate::support::error::{Error, IoContext, Result};
+use crate::support::paths::Root;
 
 /// What the logs call the makefile.
 const MAKEFILE: &str = "Makefile";
+
+/// Where `--heal` keeps its history, unless it is given a file.
+const HISTORY: &str = "sbs.history";
 
 /// Paths are absolute.
 pub struct MakeOptions {
@@ -44,13 +52,18 @@ pub struct MakeOptions {
     pub default_log_names: Vec<PathBuf>,
 }
 
-pub fn run(options: MakeOptions) -> Result<ExitCode> {
+pub fn run(mut options: MakeOptions) -> Result<ExitCode> {
     refuse_log_over_makefile(&options.log)?;
     if OuterRun::find().is_some_and(|outer| belongs_to(&outer, &options)) {
         let error = Command::new(&options.program).args(&options.arguments).exec();
         return Err(error).cannot("run", &options.program);
     }
     let root = project::current_folder()?;
+    if options.heal && options.historyfile.is_none() {
+        Permit::in_format(HISTORY, history::is_history)
+            .map_err(|error| error.help("name another with --historyfile"))?;
+        options.historyfile = Some(root.join(HISTORY));
+    }
     let arguments = MakeArguments::read(&options.arguments);
     let started = Instant::now();
     let command_line = gnumake::command_line(&std::env::args_os().collect::<Vec<_>>());
@@ -148,12 +161,18 @@ fn run_make(
         parent: None,
         annotation: options.annofile.clone().map(annotation),
         history: history.map(|file| (file, options.history_mode)),
+        tracing: trace_settings(options, root)?,
         output: output(&options.log),
     };
     let has_console = options.log.console.is_some();
     let send = |event: Event| {
         if !has_console && let Event::Message { severity, text, .. } = &event {
-            print::remark(format_args!("{}: {}", severity.name(), text.replace('\n', "\n    ")));
+            let label = if *severity == Severity::Info {
+                String::new()
+            } else {
+                format!("{}: ", severity.name())
+            };
+            print::remark(format_args!("{label}{}", text.replace('\n', "\n    ")));
         }
         log.send(event);
     };
@@ -167,6 +186,16 @@ fn run_make(
         spool,
         owner: JobOwner::default(),
     })
+}
+
+fn trace_settings(options: &MakeOptions, root: &Path) -> Result<TraceSettings> {
+    let mut own_files = own_files::of_logs(&options.log);
+    own_files.extend(options.annofile.iter().chain(&options.historyfile).cloned());
+    let mut ignored_names = Vec::new();
+    for pattern in &options.trace_ignore {
+        ignored_names.extend(tracing::globs(&Root::new(root)?, pattern));
+    }
+    Ok(TraceSettings { heals: options.heal, ignored_names, own_files })
 }
 
 fn output(log: &LogOptions) -> OutputMode {

@@ -8,7 +8,7 @@ use super::request::BuildRequest;
 use super::stage_files;
 use crate::config::Engine;
 use crate::graph::makefile;
-use crate::log::Destination;
+use crate::log::{Destination, LogOptions};
 use crate::support::paths::Root;
 
 /// As `BuildSettings::own_files`.
@@ -17,25 +17,31 @@ pub fn list(request: &BuildRequest, engine: Option<&Engine>, stages: &[String]) 
     let absolute = |path: &str| PathBuf::from(root.absolute(path));
     let mut files = vec![request.tree_path(), absolute(&request.base)];
     files.extend(request.recipe.as_deref().map(absolute));
-    for destination in request.log.destinations() {
-        if let Destination::File(file) = destination {
-            files.push(file.clone());
-        }
-    }
+    files.extend(of_logs(&request.log));
     for stage in stages {
         files.push(absolute(&makefile::stage_path(&request.base, stage)));
         files.push(stage_files::annotation(request, engine, stage).0);
         files.push(absolute(&stage_files::default_history(root, stage)));
         files.extend(stage_files::named_history(request, stage));
     }
+    let mut files: Vec<PathBuf> = files.iter().flat_map(|file| real_names(root, file)).collect();
+    files.sort();
+    files.dedup();
+    files
+}
+
+pub fn of_logs(log: &LogOptions) -> Vec<PathBuf> {
+    let mut files = Vec::new();
+    for destination in log.destinations() {
+        if let Destination::File(file) = destination {
+            files.push(file.clone());
+        }
+    }
     // After `sbs > build.log` the console is such a file too.
     for stream in ["/proc/self/fd/1", "/proc/self/fd/2"] {
         files
             .extend(fs::read_link(stream).ok().filter(|file| file.is_absolute() && file.is_file()));
     }
-    let mut files: Vec<PathBuf> = files.iter().flat_map(|file| real_names(root, file)).collect();
-    files.sort();
-    files.dedup();
     files
 }
 

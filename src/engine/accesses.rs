@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use crate::exec::trace::{TimedAccess, Trace, TraceScope};
 use crate::log::event::{FileAccess, FileKind, FileOp, WriteMode};
 use crate::schedule::conflicts::{Access, AccessKind, ListingKind, folder_of};
-use crate::store::guard::{ChangeKind, UndoLog};
+use crate::store::guard::{ChangeKind, NamedPath, UndoLog};
 
 impl Trace {
     pub fn sleeps_since(&self, build_started: Instant) -> Vec<Duration> {
@@ -46,7 +46,10 @@ pub fn for_conflict_finder(
         FileOp::List => AccessKind::List(ListingKind::Names),
         FileOp::Search => AccessKind::List(ListingKind::Search),
         FileOp::MakeFolder => AccessKind::Ensure { creates },
-        FileOp::SetAttributes { changes } => AccessKind::SetAttributes { changes: *changes },
+        FileOp::SetMode { mode, changes } => {
+            AccessKind::SetAttributes { mode: Some(*mode), changes: *changes }
+        }
+        FileOp::SetTimes => AccessKind::SetAttributes { mode: None, changes: true },
         FileOp::Write(WriteMode::Exclusive) => AccessKind::CreateExclusively,
         FileOp::Write(_) if traced.stays_empty => AccessKind::Ensure { creates },
         FileOp::Write(WriteMode::CreateOnly) if found => AccessKind::Read,
@@ -65,9 +68,9 @@ pub fn for_conflict_finder(
 /// The files that a call is about to change, and how.
 pub fn changes(access: &FileAccess) -> impl Iterator<Item = (&str, ChangeKind)> {
     let (kind, new_name) = match &access.op {
-        FileOp::Write(WriteMode::Append) | FileOp::SetAttributes { .. } => {
-            (ChangeKind::Extend, None)
-        }
+        FileOp::Write(WriteMode::Append) => (ChangeKind::Append, None),
+        FileOp::SetMode { .. } => (ChangeKind::Mode, None),
+        FileOp::SetTimes => (ChangeKind::Date, None),
         FileOp::Remove => (ChangeKind::Remove, None),
         FileOp::Rename { to, .. } => {
             (ChangeKind::Remove, Some((to.as_str(), ChangeKind::Overwrite)))
@@ -87,12 +90,18 @@ pub fn save_for_undo(
     access: &FileAccess,
     is_guarded: impl Fn(&str) -> bool,
 ) {
-    if access.op == FileOp::Write(WriteMode::CreateOnly) {
-        return;
-    }
-    for (file, kind) in changes(access) {
-        if !is_guarded(file) && !scope.is_in_cache(file) {
-            log.before_change(run, file, scope.path(file), kind);
+    let named = |name| NamedPath { name, path: scope.path(name) };
+    match &access.op {
+        FileOp::Write(WriteMode::CreateOnly) => {}
+        FileOp::Rename { to, .. } if !scope.is_in_cache(&access.file) && !scope.is_in_cache(to) => {
+            log.before_rename(run, named(&access.file), named(to));
+        }
+        _ => {
+            for (file, kind) in
+                changes(access).filter(|(it, _)| !is_guarded(it) && !scope.is_in_cache(it))
+            {
+                log.before_change(run, named(file), kind);
+            }
         }
     }
 }

@@ -5,7 +5,6 @@ use foldhash::HashSet;
 
 use crate::exec::trace::TraceGap;
 use crate::graph::{Graph, Job, JobId};
-use crate::log::event::JobDescription;
 use crate::schedule::conflicts::{RaceKind, folder_of};
 use crate::support::paths::{self, Root};
 
@@ -26,13 +25,32 @@ impl AdviceGiven {
     }
 }
 
-/// The rule that a Makefile lacks.
-pub struct MissingRule<'a> {
-    /// As the Makefile would spell them.
-    pub target: &'a str,
-    pub prerequisite: &'a str,
-    /// The target that writes the file, unless that is the file itself.
-    pub writer: Option<&'a str>,
+/// What is wrong with a target of a Makefile.
+pub enum MakefileFault<'a> {
+    /// It, and so many `others`, use a file. `writer` is the target that writes it, unless that is the file.
+    Use {
+        kind: RaceKind,
+        writer: Option<&'a str>,
+        others: usize,
+    },
+    /// It is a file with no recipe, which `writer` writes.
+    SideEffect {
+        writer: &'a str,
+    },
+    SharedFile {
+        other: &'a str,
+    },
+    /// The recipe of `first` makes it too.
+    SecondTarget {
+        first: &'a str,
+    },
+}
+
+/// The text is as the Makefile would spell it.
+pub enum MakefileMend {
+    Add(String),
+    GroupTargets(String),
+    None,
 }
 
 impl Advice {
@@ -57,26 +75,63 @@ impl Advice {
         }
     }
 
-    /// A recipe uses `file`. `make` tells its make from the others of the build.
+    /// `line` is that of the rule at fault in `makefile`, if it is known.
     pub fn missing_in_makefile(
-        make: &str,
-        job: &JobDescription,
+        target: &str,
         file: &str,
-        rule: MissingRule,
+        (makefile, line): (&str, Option<usize>),
+        fault: MakefileFault,
+        mend: MakefileMend,
     ) -> Self {
-        let MissingRule { target, prerequisite, writer } = rule;
-        let (written_by, order_only) = match writer {
-            Some(writer) => (format!(", which {writer} writes,"), "| "),
-            None => (String::new(), ""),
+        let place = line.map_or_else(|| makefile.into(), |line| format!("{makefile}:{line}"));
+        let fault = match fault {
+            MakefileFault::Use { kind, writer, others } => {
+                let what = match writer {
+                    Some(writer) => format!("{},", describe_use(kind, file, writer)),
+                    None => format!("uses {file}"),
+                };
+                let others = match others {
+                    0 => String::new(),
+                    1 => ", and one more target is in the same case".into(),
+                    _ => format!(", and {others} more targets are in the same case"),
+                };
+                format!("{target} {what} but its rule at {place} does not depend on it{others}")
+            }
+            MakefileFault::SideEffect { writer } => {
+                format!(
+                    "{writer} writes {file} at {place}, but make may look at that file before then"
+                )
+            }
+            MakefileFault::SharedFile { other } => {
+                format!(
+                    "{other} and {target} both write {file} at {place}, and should each have a file of their own or an order"
+                )
+            }
+            MakefileFault::SecondTarget { first } => {
+                format!(
+                    "the recipe for {first} at {place} makes {file} too, so a parallel make runs it twice"
+                )
+            }
         };
-        Self {
-            cause: format!("{:?}", [make, target, prerequisite]),
-            text: format!(
-                "missing dependency: {} uses {file}{written_by} but does not depend on it; \
-                 add to {}:\n{target}: {order_only}{prerequisite}",
-                job.name, job.owner.file
+        let mend = match mend {
+            MakefileMend::Add(rules) => format!(
+                "; add to {makefile}:
+{rules}"
             ),
-        }
+            MakefileMend::GroupTargets(targets) => format!(
+                "; start that rule with:
+{targets} &:"
+            ),
+            MakefileMend::None => String::new(),
+        };
+        Self::with_own_cause(format!("missing dependency: {fault}{mend}"))
+    }
+
+    pub fn refuted(job: &str, needs: &str) -> Self {
+        Self::with_own_cause(format!(
+            "history had {job} wait for {needs}, and one of them failed; they have passed side by side, \
+             so that order is dropped"
+        ))
     }
 
     pub fn later_writer(graph: &Graph, reader: JobId, writer: JobId, file: &str) -> Self {

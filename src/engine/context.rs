@@ -1,12 +1,13 @@
 //! What the threads of a build share: the graph, which none of them changes, and the view of the disk.
 //! It also knows the environment that each job will get.
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::listed::ListedFolders;
-use crate::graph::{FileId, Graph, Job};
+use crate::exec::sync::lock;
+use crate::graph::{FileId, Graph, Job, JobId};
 use crate::store::digest::Digest;
 use crate::store::disk::Disk;
 use crate::support::environment::{EnvironmentOverlay, StageEnvironments};
@@ -19,12 +20,14 @@ pub struct BuildContext {
     pub listed_folders: ListedFolders,
     environments: StageEnvironments,
     output_folders: OnceLock<HashSet<String>>,
+    /// The files outside the build folder that jobs have removed or renamed, each with the first job.
+    removed: Mutex<HashMap<String, JobId>>,
 }
 
 impl BuildContext {
     pub fn new(root: Root, graph: Graph, disk: Disk, environments: StageEnvironments) -> Self {
-        let (listed_folders, output_folders) = Default::default();
-        Self { root, graph, disk, listed_folders, environments, output_folders }
+        let (listed_folders, output_folders, removed) = Default::default();
+        Self { root, graph, disk, listed_folders, environments, output_folders, removed }
     }
 
     pub fn environment(&self, job: &Job) -> &EnvironmentOverlay {
@@ -36,6 +39,17 @@ impl BuildContext {
         let is_declared =
             |path: &str| self.graph.producer_of_path(path).is_some() || self.holds_outputs(path);
         self.listed_folders.digest_now(&self.disk, list, is_declared)
+    }
+
+    pub fn note_removal(&self, file: &str, job: JobId) {
+        if !self.root.in_build(file) {
+            lock(&self.removed).entry(file.into()).or_insert(job);
+        }
+    }
+
+    /// A file that one job takes away and another puts back may be the user's.
+    pub fn is_removed_by_other_than(&self, file: &str, job: JobId) -> bool {
+        lock(&self.removed).get(file).is_some_and(|&remover| remover != job)
     }
 
     /// Whether this folder comes to be merely because some job has an output in it.

@@ -3,18 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use foldhash::HashSet;
-
 use crate::store::history::{EdgeNote, History, HistoryUpdate, LearnedEdge, MeasuredRun};
-
-/// When a run has put a remembered edge to the test, so that the edge expires unless it was seen.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum EdgeExpiry {
-    /// For an engine that knows who writes each file, though that job was up to date.
-    JobRan,
-    /// For one that knows a file's writer only by watching it write.
-    BothEndsRan,
-}
 
 /// What history already knew of an edge that a run has shown.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,32 +16,21 @@ pub enum Novelty {
 
 pub struct Learning<'a> {
     history: &'a History,
-    edge_expiry: EdgeExpiry,
     /// By the engine's number for the job, each with whether it was traced.
     successes: BTreeMap<u32, (MeasuredRun, bool)>,
-    failures: Vec<String>,
     update: HistoryUpdate,
 }
 
 impl<'a> Learning<'a> {
-    pub fn new(history: &'a History, edge_test: EdgeExpiry) -> Self {
+    pub fn new(history: &'a History) -> Self {
         let update = HistoryUpdate { repairs: history.is_damaged(), ..HistoryUpdate::default() };
-        Self {
-            history,
-            edge_expiry: edge_test,
-            successes: BTreeMap::new(),
-            failures: Vec::new(),
-            update,
-        }
+        Self { history, successes: BTreeMap::new(), update }
     }
 
-    /// It replaces an earlier run of the job with that number.
+    /// It replaces an earlier run of the job with that number. If it was traced, its edges expire
+    /// unless they are seen.
     pub fn job_succeeded(&mut self, number: u32, run: MeasuredRun, is_traced: bool) {
         self.successes.insert(number, (run, is_traced));
-    }
-
-    pub fn job_failed(&mut self, name: String) {
-        self.failures.push(name);
     }
 
     pub fn edge_seen(&mut self, edge: LearnedEdge) -> Novelty {
@@ -80,23 +58,12 @@ impl<'a> Learning<'a> {
     }
 
     pub fn finish(mut self) -> HistoryUpdate {
-        let untested = self.jobs_with_untested_edges();
         for (run, is_traced) in self.successes.into_values() {
-            if is_traced && !untested.contains(run.name.as_str()) {
+            if is_traced {
                 self.update.traced.push(run.name.clone());
             }
             self.update.ran.push(run);
         }
         self.update
-    }
-
-    fn jobs_with_untested_edges(&self) -> HashSet<&'a str> {
-        if self.edge_expiry == EdgeExpiry::JobRan {
-            return HashSet::default();
-        }
-        let succeeded = self.successes.values().map(|(run, _)| &run.name);
-        let ran: HashSet<&String> = succeeded.chain(&self.failures).collect();
-        let untested = self.history.edges().filter(|edge| !ran.contains(&edge.needs));
-        untested.map(|edge| edge.job.as_str()).collect()
     }
 }

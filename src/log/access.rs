@@ -30,10 +30,12 @@ pub enum FileOp {
     Write(WriteMode),
     /// If the folder was found, this did nothing.
     MakeFolder,
-    /// Set its mode or its times.
-    SetAttributes {
+    /// `changes` is false if it had that mode already.
+    SetMode {
+        mode: u32,
         changes: bool,
     },
+    SetTimes,
     Remove,
     Rename {
         to: String,
@@ -60,9 +62,9 @@ impl FileOp {
         match self {
             Self::Lookup | Self::Read | Self::List | Self::Search => false,
             Self::MakeFolder | Self::Write(WriteMode::CreateOnly) => !found,
-            Self::SetAttributes { changes } => *changes,
+            Self::SetMode { changes, .. } => *changes,
             Self::Remove => found,
-            Self::Write(_) | Self::Rename { .. } => true,
+            Self::Write(_) | Self::SetTimes | Self::Rename { .. } => true,
         }
     }
 }

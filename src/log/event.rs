@@ -291,6 +291,19 @@ pub struct JobOutcome {
 }
 
 impl JobOutcome {
+    /// What `Event::JobExited` holds.
+    pub fn without_accesses(&self) -> Self {
+        Self {
+            job: self.job.clone(),
+            status: self.status.clone(),
+            runs: self.runs.clone(),
+            waiting: self.waiting.clone(),
+            accesses: Vec::new(),
+            undeclared: self.undeclared.clone(),
+            reruns: self.reruns,
+        }
+    }
+
     /// Zero for a job that succeeded, even if make ignored a failure of its last line.
     pub fn exit_code(&self) -> i32 {
         match self.status {
@@ -317,7 +330,8 @@ pub enum Status {
     Conflict {
         writer: JobSerial,
         file: String,
-        rerun: JobSerial,
+        /// None if the build ended before it could run again.
+        rerun: Option<JobSerial>,
         /// Otherwise the two went wrong on the file in another way, such as both writing it.
         is_early_use: bool,
     },

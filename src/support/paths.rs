@@ -14,7 +14,10 @@ pub const DRAFT_PREFIX: &str = ".sbs-draft-";
 /// Where Python keeps its compiled modules.
 pub const BYTECODE_FOLDER: &str = "__pycache__";
 
-pub const VERSION_CONTROL_FOLDERS: [&str; 6] = [".git", ".hg", ".svn", ".bzr", ".jj", ".repo"];
+/// By the Cache Directory Tagging Specification, this file marks a folder as a cache.
+pub const CACHE_TAG: &str = "CACHEDIR.TAG";
+
+const VERSION_CONTROL_FOLDERS: [&str; 6] = [".git", ".hg", ".svn", ".bzr", ".jj", ".repo"];
 
 /// Where a project lies: its root folder, and its build folder.
 #[derive(Clone, Debug)]
@@ -204,6 +207,18 @@ pub fn file_name(path: &str) -> &str {
 pub fn stem(path: &str) -> &str {
     let name = file_name(path);
     name.rfind('.').filter(|&dot| dot > 0).map_or(name, |dot| &name[..dot])
+}
+
+/// Whether a folder is tagged as a cache, or named as one, as `.cache` and `.mypy_cache` are.
+pub fn is_cache_folder(folder: &Path) -> bool {
+    let name = folder.file_name().unwrap_or_default().to_string_lossy();
+    name == BYTECODE_FOLDER
+        || name.starts_with('.') && name.contains("cache")
+        || folder.join(CACHE_TAG).exists()
+}
+
+pub fn is_in_repository(path: &str) -> bool {
+    path.split('/').any(|part| VERSION_CONTROL_FOLDERS.contains(&part))
 }
 
 /// Whether an interpreter that searches a folder could take this file for a module.

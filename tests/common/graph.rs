@@ -117,6 +117,67 @@ impl RandomProject {
         yaml
     }
 
+    /// Writes the same jobs as makefiles: one, or with `parts` a top one that starts that many.
+    pub fn write_makefiles(&self, space: &Space, parts: Option<usize>) {
+        self.write(space);
+        std::fs::create_dir_all(space.path("build/debug")).unwrap();
+        let all: Vec<usize> = (0..self.nodes.len()).collect();
+        let Some(parts) = parts else {
+            space.write("Makefile", self.makefile(&all));
+            return;
+        };
+        let mut top = String::new();
+        for (part, indices) in all.chunks(all.len().div_ceil(parts)).enumerate() {
+            space.write(&format!("part{part}.mk"), self.makefile(indices));
+            let _ = writeln!(
+                top,
+                "all: part{part}\npart{part}:\n\t@$(MAKE) -s -f $@.mk\n.PHONY: part{part}"
+            );
+        }
+        space.write("Makefile", top);
+    }
+
+    /// A need that is not among these nodes cannot be declared.
+    fn makefile(&self, indices: &[usize]) -> String {
+        let target = |index: usize| {
+            format!(
+                "build/debug/o{index}{}",
+                if self.nodes[index].hides_output { ".stamp" } else { "" }
+            )
+        };
+        let mut text = String::new();
+        for (index, node) in indices.iter().map(|&index| (index, &self.nodes[index])) {
+            let declared =
+                node.needs.iter().filter(|(need, declared)| *declared && indices.contains(need));
+            let declared: Vec<String> = declared.map(|(need, _)| target(*need)).collect();
+            let reads: String =
+                node.needs.iter().map(|(need, _)| format!(" build/debug/o{need}")).collect();
+            let (output, source) = (format!("build/debug/o{index}"), node.source);
+            let lines = [
+                format!(
+                    "echo {} > {output}; {}",
+                    node.flag,
+                    if node.naps { "sleep 0.02" } else { ":" }
+                ),
+                format!("{} >> {output}", node.in_shared_folder()),
+                format!(
+                    "text=`cat s{source}{reads}` || {}; echo \"$$text\" | cksum >> {output}",
+                    !node.is_strict
+                ),
+                if node.hides_output { format!("cp {output} $@") } else { ":".into() },
+            ];
+            let separator = if index % 2 == 0 { "\n\t@" } else { " && " };
+            let _ = writeln!(
+                text,
+                "all: {0}\n{0}: s{source} {1}\n\t@{2}",
+                target(index),
+                declared.join(" "),
+                lines.join(separator)
+            );
+        }
+        text
+    }
+
     /// What running the commands one after another gives, with no part played by `sbs`.
     pub fn serial_files(&self) -> BTreeMap<String, String> {
         let space = Space::new();

@@ -54,3 +54,36 @@ fn jobs_that_share_folders_and_append_give_the_serial_files_and_then_a_night_wit
     }
     assert!(conflicts > 0, "no graph had a race to heal");
 }
+
+#[test]
+fn the_same_jobs_heal_as_makefiles_flat_and_recursive() {
+    let mut conflicts = 0;
+    for seed in 0..seeds(8) {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut project = RandomProject::new(&mut rng, 16, (seed % 3) as f64 / 2.0);
+        if seed % 4 >= 2 {
+            project = project.with_shared_folder(&mut rng);
+        }
+        let (space, expected) = (Space::new(), project.serial_files());
+        for night in ["first", "second"] {
+            space.sh("rm -rf shared build").ok();
+            project.write_makefiles(&space, (seed % 2 == 1).then_some(3));
+            let ran = space.sbs("make --heal --annofile=build/Makefile.anno -- -j8");
+            let makefiles = space.sh("tail -n+1 Makefile *.mk sbs.history").stdout;
+            let context = format!("seed {seed}, {night} night\n{makefiles}{}", ran.all());
+            assert!(ran.status.success(), "{context}");
+            assert_eq!(built(&space), expected, "{context}");
+            assert!(
+                night == "first" || space.conflicts() == 0 && ran.all().is_empty(),
+                "{context}"
+            );
+            conflicts += space.conflicts();
+        }
+        space.sbs("make --heal").ok();
+        assert!(
+            !space.read("makelog.xml").contains("nm=\"build/"),
+            "seed {seed}: a third build has work"
+        );
+    }
+    assert!(conflicts > 0, "no graph had a race to heal");
+}

@@ -1,11 +1,13 @@
 //! `sbs make`, on Makefiles as people write them.
 //! Most tests run plain make beside it, and expect the same output, files and exit status.
 
+mod advice;
 #[path = "../common/mod.rs"]
 mod common;
 mod drop_in;
 #[path = "../log/element.rs"]
 mod element;
+mod heal;
 mod history;
 mod jobs;
 mod real;

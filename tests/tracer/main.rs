@@ -37,7 +37,7 @@ fn lines(trace: Trace) -> Vec<String> {
         let op = match access.op {
             FileOp::Write(mode) => format!("{mode:?}"),
             FileOp::Rename { to, .. } => format!("Rename to {to}"),
-            FileOp::SetAttributes { changes } => if changes { "Chmod" } else { "Same mode" }.into(),
+            FileOp::SetMode { changes, .. } => if changes { "Chmod" } else { "Same mode" }.into(),
             op => format!("{op:?}"),
         };
         format!("{op} {}{slash}{missing}", access.file)

@@ -13,6 +13,8 @@ use rustix::io::{Errno, ioctl_fionread};
 use rustix::termios::{Winsize, tcgetwinsize};
 
 use super::folder::StandInPrefix;
+use super::heal::HeldOutput;
+use super::make_output;
 use crate::exec::pipe::OutputPipe;
 use crate::exec::sync::lock;
 use crate::log::event::{JobSerial, MakeId};
@@ -33,16 +35,31 @@ impl From<Stat> for Inode {
 }
 
 /// Where output goes once it has been logged.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct OutputDestination {
     /// Absent if the console prints it.
     pub file: Option<Arc<OwnedFd>>,
     pub is_terminal: bool,
+    /// While healing: what keeps one line's output, and what keeps the makes' errors.
+    pub held: Option<Arc<HeldOutput>>,
+    pub held_errors: Option<Arc<HeldOutput>>,
 }
 
 impl OutputDestination {
     pub fn file(file: OwnedFd) -> Self {
-        Self { is_terminal: file.is_terminal(), file: Some(Arc::new(file)) }
+        Self { is_terminal: file.is_terminal(), file: Some(Arc::new(file)), ..Self::default() }
+    }
+
+    fn write(&self, text: &[u8]) -> io::Result<()> {
+        let Some(file) = &self.file else { return Ok(()) };
+        let Some(held_errors) = &self.held_errors else { return write_waiting(file, text) };
+        let (failures, others) = make_output::split_off_failures(text);
+        for (held, text) in [(self.held.as_ref(), others), (Some(held_errors), failures)] {
+            if !text.is_empty() && !held.is_some_and(|held| held.keep(file, &text)) {
+                write_waiting(file, &text)?;
+            }
+        }
+        Ok(())
     }
 
     fn terminal_size(&self) -> Option<Winsize> {
@@ -133,12 +150,12 @@ impl CapturePipe {
             return;
         }
         log(text);
-        match self.destination.file.as_ref().map(|file| write_waiting(file, text)) {
+        match self.destination.write(text) {
             // The reader has gone. Closing the pipe tells the writer, as it would have been told.
-            Some(Err(error)) if error.kind() == io::ErrorKind::BrokenPipe => state.is_closed = true,
-            Some(Err(_)) if self.destination.is_terminal => state.is_closed = true,
-            Some(Err(_)) => state.has_lost_output = true,
-            _ => {}
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => state.is_closed = true,
+            Err(_) if self.destination.is_terminal => state.is_closed = true,
+            Err(_) => state.has_lost_output = true,
+            Ok(()) => {}
         }
     }
 

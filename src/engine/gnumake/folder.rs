@@ -89,13 +89,16 @@ impl MakeFolder {
     /// The value for MAKEFILES: this run's prelude, and then the user's files without any other run's.
     pub fn makefiles_variable(&self) -> OsString {
         let mut list = self.0.join(PRELUDE).into_os_string();
-        for name in env::var("MAKEFILES").unwrap_or_default().split_whitespace() {
-            if !is_prelude(name) {
-                list.extend([" ", name].map(OsStr::new));
-            }
+        for name in without_preludes(&env::var("MAKEFILES").unwrap_or_default()) {
+            list.extend([" ", name].map(OsStr::new));
         }
         list
     }
+}
+
+/// The user's own files in a value of MAKEFILES.
+pub fn without_preludes(makefiles: &str) -> Vec<&str> {
+    makefiles.split_whitespace().filter(|name| !is_prelude(name)).collect()
 }
 
 fn is_prelude(makefile: &str) -> bool {

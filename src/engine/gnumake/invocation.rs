@@ -9,6 +9,8 @@ use crate::support::shell;
 /// Enough to start a make again.
 #[derive(Clone, Debug)]
 pub struct Invocation {
+    /// Absolute, as `argv` may name it from the folder that `-C` has left.
+    pub program: PathBuf,
     pub argv: Vec<OsString>,
     /// After any `-C`.
     pub dir: PathBuf,

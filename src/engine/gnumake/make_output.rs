@@ -58,6 +58,15 @@ impl MakeOutput {
         self.errors.iter().any(|line| spellings.iter().any(|name| line.contains(name)))
     }
 
+    pub fn errors(&self) -> &[String] {
+        &self.errors
+    }
+
+    /// For a make that starts over.
+    pub fn forget_errors(&mut self) {
+        self.errors.clear();
+    }
+
     pub fn has_errors(&self) -> bool {
         !self.errors.is_empty()
     }
@@ -69,11 +78,8 @@ fn lines(bytes: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
 
 /// How many of these bytes a sub-make printed before it exited. The rest are its parent job's.
 pub fn end_of_last_message(bytes: &[u8]) -> usize {
-    let is_from_make = |line: &[u8]| {
-        let program = line.split(|byte| b"[:".contains(byte)).next().unwrap_or_default();
-        program.ends_with(b"make") || memmem::find(line, b": *** ").is_some()
-    };
-    let later_lines = lines(bytes).rev().take_while(|line| !is_from_make(line));
+    let is_message = |line: &[u8]| is_from_make(line) || memmem::find(line, b": *** ").is_some();
+    let later_lines = lines(bytes).rev().take_while(|line| !is_message(line));
     bytes.len() - later_lines.map(<[u8]>::len).sum::<usize>()
 }
 
@@ -81,6 +87,20 @@ pub fn end_of_last_message(bytes: &[u8]) -> usize {
 pub fn start_of_entering_message(bytes: &[u8]) -> usize {
     let entering = |line: &&[u8]| memmem::find(line, b"]: Entering directory ").is_some();
     bytes.len() - lines(bytes).next_back().filter(entering).map_or(0, <[u8]>::len)
+}
+
+/// Parts the lines in which a make tells of a failure from all the others.
+pub fn split_off_failures(bytes: &[u8]) -> (Vec<u8>, Vec<u8>) {
+    let is_failure = |line: &&[u8]| {
+        let says = |words: &[u8]| memmem::find(line, words).is_some();
+        is_from_make(line) && (says(b": *** ") || says(b" not remade because of errors"))
+    };
+    let (failures, others): (Vec<_>, Vec<_>) = lines(bytes).partition(is_failure);
+    (failures.concat(), others.concat())
+}
+
+fn is_from_make(line: &[u8]) -> bool {
+    line.split(|byte| b"[:".contains(byte)).next().is_some_and(|program| program.ends_with(b"make"))
 }
 
 pub fn says_line_is_too_long(bytes: &[u8]) -> bool {

@@ -3,7 +3,9 @@
 
 mod budget;
 mod capture;
+mod conclusion;
 mod folder;
+mod heal;
 mod history;
 mod invocation;
 mod line;
@@ -14,6 +16,7 @@ mod outer;
 mod process;
 mod protocol;
 mod router;
+mod rules;
 mod run;
 mod server;
 mod settings;
@@ -25,6 +28,6 @@ pub use self::budget::DescriptorBudget;
 pub use self::invocation::{MakeArguments, command_line};
 pub use self::outer::OuterRun;
 pub use self::run::MakeHooks;
-pub use self::settings::{MakeContext, MakeRun, OutputMode};
+pub use self::settings::{MakeContext, MakeRun, OutputMode, TraceSettings};
 pub use self::stage::{PendingRecipe, StageServer};
 pub use self::stand_in::{stand_in, stand_in_for_stage};

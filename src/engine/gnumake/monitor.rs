@@ -2,9 +2,10 @@
 //! It also gives the top make a signal that only `sbs` got.
 
 use std::os::fd::BorrowedFd;
-use std::sync::{Mutex, OnceLock};
+use std::sync::Mutex;
 use std::time::Duration;
 
+use super::heal::Healer;
 use super::process::ProcessHandle;
 use super::router::OutputRouter;
 use super::tracker::MakeJobTracker;
@@ -19,7 +20,8 @@ pub struct Monitor<'a> {
     pub tracker: &'a Mutex<MakeJobTracker<'a>>,
     pub router: &'a OutputRouter<'a>,
     /// The process that was started. It stays unset in a build, which signals its own jobs.
-    pub child: &'a OnceLock<ProcessHandle>,
+    pub child: &'a Mutex<Option<ProcessHandle>>,
+    pub healer: Option<&'a Healer>,
 }
 
 impl Monitor<'_> {
@@ -31,12 +33,15 @@ impl Monitor<'_> {
             // One turn late, so that make has had time to show whether it got the signal too.
             if !has_passed_on
                 && let Some(signal) = caught
-                && let Some(&child) = self.child.get()
+                && let Some(child) = *lock(self.child)
             {
                 self.pass_on(signal, child);
                 has_passed_on = true;
             }
             caught = signals::caught();
+            if let Some(healer) = self.healer {
+                healer.release_overdue_output();
+            }
             let makes = lock(self.tracker).open_makes();
             for make in makes.into_iter().rev() {
                 self.end_finished_jobs_or_make(make);

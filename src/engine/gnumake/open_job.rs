@@ -11,10 +11,9 @@ use super::history::FinishedRecipe;
 use super::protocol::RecipeLine;
 use super::settings::MakeContext;
 use crate::exec::signals;
-use crate::exec::trace::{Trace, TraceGap};
 use crate::log::event::{
-    CommandRun, Event, JobDescription, JobOutcome, JobOwner, JobSerial, Make, MakeId, Reason,
-    Status,
+    CommandRun, Event, FileAccess, JobDescription, JobOutcome, JobOwner, JobSerial, Make, MakeId,
+    Reason, Status,
 };
 use crate::log::spool::Stream;
 
@@ -26,7 +25,9 @@ pub struct OpenJob {
     runs: Vec<CommandRun>,
     /// How its latest line ended, once it has.
     last_status: Option<ExitStatus>,
-    trace: Trace,
+    accesses: IndexSet<FileAccess>,
+    /// What its sub-makes have said of their failures.
+    pub errors_of_sub_makes: Vec<String>,
     peak_kib: u64,
 }
 
@@ -58,7 +59,8 @@ impl OpenJob {
             entering_message: None,
             runs: Vec::new(),
             last_status: None,
-            trace: Trace::default(),
+            accesses: IndexSet::new(),
+            errors_of_sub_makes: Vec::new(),
             peak_kib: 0,
         }
     }
@@ -89,10 +91,16 @@ impl OpenJob {
         });
     }
 
-    pub fn line_ended(&mut self, status: ExitStatus, at: f64, peak_kib: u64, trace: Trace) {
+    pub fn line_ended(
+        &mut self,
+        status: ExitStatus,
+        at: f64,
+        peak_kib: u64,
+        accesses: Vec<FileAccess>,
+    ) {
         self.last_status = Some(status);
         self.peak_kib = self.peak_kib.max(peak_kib);
-        self.trace.append(trace);
+        self.accesses.extend(accesses);
         if let Some(run) = self.runs.last_mut() {
             run.end = at;
             run.exit_code = signals::exit_code(status);
@@ -132,29 +140,34 @@ impl OpenJob {
         }
     }
 
+    /// What its last line has printed, as far as that is likely to say why it failed.
+    fn last_words(&self) -> String {
+        const MOST_CHUNKS: usize = 16;
+        let chunks = self.runs.last().map_or(&[][..], |run| &run.output);
+        let chunks = &chunks[chunks.len().saturating_sub(MOST_CHUNKS)..];
+        let printed: Vec<u8> = chunks.iter().flat_map(|it| it.read().unwrap_or_default()).collect();
+        format!("{}{}", String::from_utf8_lossy(&printed), self.errors_of_sub_makes.concat())
+    }
+
     /// What the logs get of the job, and what history does.
     pub fn close(
         self,
         status: Status,
         restarted_after: Option<JobSerial>,
     ) -> (JobOutcome, FinishedRecipe) {
-        let distinct: IndexSet<_> = self.trace.accesses.iter().map(|timed| &timed.access).collect();
-        let accesses = distinct.into_iter().cloned().collect();
         let recipe = FinishedRecipe {
             job: self.job.clone(),
             restarted_after,
-            failed: status != Status::Succeeded,
+            failure: (status != Status::Succeeded).then(|| self.last_words()),
             seconds: self.runs.iter().map(|run| run.end - run.start).sum(),
             peak_kib: self.peak_kib,
-            has_untraced_line: self.trace.gap == Some(TraceGap::Untraced),
-            accesses: self.trace.accesses,
         };
         let outcome = JobOutcome {
             job: self.job,
             status,
             runs: self.runs,
             waiting: Vec::new(),
-            accesses,
+            accesses: self.accesses.into_iter().collect(),
             undeclared: Vec::new(),
             reruns: None,
         };

@@ -118,6 +118,7 @@ impl ProcessHandle {
 
     pub fn invocation(self) -> Option<Invocation> {
         Some(Invocation {
+            program: fs::read_link(self.path("exe")).ok()?,
             argv: Some(self.list("cmdline")).filter(|argv| !argv.is_empty())?,
             dir: fs::read_link(self.path("cwd")).ok()?,
             environment: self.list("environ"),

@@ -3,7 +3,7 @@
 //!
 //! ```text
 //! Hello -> Greeting                        a make introduces itself
-//! Line  -> Exit                            `-e make`: sbs has run the job, which it knows already
+//! Line  -> Exit                            it has been run: by sbs under `-e make`, or in an earlier pass
 //! Line  -> Busy                            too many are running; ask again
 //! Line  -> Start, Ended -> Exit            the stand-in runs the line
 //! Line  -> Start, Run -> Started, Finished, Ended -> Exit           sbs runs it, to trace it
@@ -96,6 +96,13 @@ pub struct RecipeLine {
     pub command: String,
     pub makeflags: String,
     pub stand_in_process: u32,
+}
+
+impl RecipeLine {
+    pub fn is_parallel(&self) -> bool {
+        let flags = self.makeflags.split(" -- ").next().unwrap_or_default();
+        flags.split(' ').any(|flag| flag.starts_with("-j") && flag != "-j1")
+    }
 }
 
 /// All that a child of the stand-in would have started with.

@@ -3,8 +3,9 @@
 
 use std::ffi::OsString;
 use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::{io, thread};
 
 use rustix::fs::fstat;
@@ -12,7 +13,9 @@ use rustix::process::Pid;
 
 use super::budget::DescriptorBudget;
 use super::capture::{Inode, OutputDestination, OutputSource};
+use super::conclusion::{Conclusion, Next};
 use super::folder::{self, MakeFolder};
+use super::heal::{Healer, HeldEvents};
 use super::history::{HistoryOptions, MakeHistory};
 use super::invocation::{MakeArguments, command_line};
 use super::line::{LineServer, LineTracing};
@@ -32,7 +35,11 @@ use crate::exec::{
 use crate::log::event::Make;
 use crate::support::error::{IoContext, Result};
 
+/// Make's exit code when a recipe fails.
+const MAKE_FAILED: i32 = 2;
+
 /// What a command needs so that it, and each make that it starts, reports to this run.
+#[derive(Clone)]
 pub struct MakeHooks {
     makefiles: OsString,
     /// Its stdout and stderr, unless output is left alone.
@@ -51,11 +58,11 @@ impl MakeHooks {
 }
 
 /// Notes which process make is.
-struct ChildObserver<'a>(&'a OnceLock<ProcessHandle>);
+struct ChildObserver<'a>(&'a Mutex<Option<ProcessHandle>>);
 
 impl Observer for ChildObserver<'_> {
     fn started(&mut self, process: Pid) {
-        let _ = self.0.set(ProcessHandle(process.as_raw_pid() as u32));
+        *lock(self.0) = Some(ProcessHandle(process.as_raw_pid() as u32));
     }
 }
 
@@ -63,8 +70,13 @@ impl MakeRun {
     /// Runs make to its end. A signal that `signals::catch_ending` has caught is passed on to it.
     pub fn run(&self, context: &MakeContext) -> Result<ExitStatus> {
         let executor = LocalExecutor::without_groups();
-        let tracing = self.scope(context).map(|scope| LineTracing { executor: &executor, scope });
-        let child = OnceLock::new();
+        let tracing = self.scope(context).map(|scope| LineTracing {
+            executor: &executor,
+            healer: self.tracing.heals.then(|| Healer::new(scope.clone())),
+            scope,
+            logs_accesses: self.detail().file,
+        });
+        let child = Mutex::default();
         let budget = DescriptorBudget::new(descriptors::available());
         self.supervise(context, &budget, tracing.as_ref(), &child, |hooks| {
             let mut command = JobCommand::new(&self.argv, &self.dir);
@@ -83,17 +95,20 @@ impl MakeRun {
         budget: &DescriptorBudget,
         run_make: impl FnOnce(MakeHooks) -> io::Result<ExitStatus>,
     ) -> Result<ExitStatus> {
-        self.supervise(context, budget, None, &OnceLock::new(), run_make)
+        // Only healing runs make more than once.
+        let mut run_make = Some(run_make);
+        let once = |hooks| run_make.take().ok_or(io::ErrorKind::Unsupported)?(hooks);
+        self.supervise(context, budget, None, &Mutex::default(), once)
     }
 
-    /// Serves the stand-ins for as long as `run_make` takes, and then concludes the history.
+    /// Serves the stand-ins for as long as make runs, which healing may have it do several times.
     fn supervise(
         &self,
         context: &MakeContext,
         budget: &DescriptorBudget,
         tracing: Option<&LineTracing>,
-        child: &OnceLock<ProcessHandle>,
-        run_make: impl FnOnce(MakeHooks) -> io::Result<ExitStatus>,
+        child: &Mutex<Option<ProcessHandle>>,
+        mut run_make: impl FnMut(MakeHooks) -> io::Result<ExitStatus>,
     ) -> Result<ExitStatus> {
         let temporary = temp::private_folder(folder::PREFIX)?;
         let folder = MakeFolder(temporary.path().into());
@@ -102,50 +117,67 @@ impl MakeRun {
         let socket = socket.cannot("listen in", &folder.0)?;
         let (stop, stopper) = io::pipe().cannot("start", &self.argv[0])?;
         let stop = stop.as_fd();
+        if let Some(tracing) = tracing {
+            tracing.scope.ignore([&folder.0]);
+        }
 
+        let history = &self.open_history(context, &folder);
+        let healer = tracing.and_then(|tracing| tracing.healer.as_ref());
+        let held_events = HeldEvents::new(context.send);
+        let send =
+            |event| if healer.is_some() { held_events.send(event) } else { (context.send)(event) };
+        let context = &MakeContext { send: &send, ..context.clone() };
         let tracker = &Mutex::new(MakeJobTracker::new(context, self.describe(context)));
         let top = lock(tracker).top;
-        let history = self.open_history(context, &folder);
         let router = &OutputRouter::new(tracker, folder.stand_in_prefix(), stop);
         let is_raw = self.output == OutputMode::Raw;
-        let server = &Server::new(
-            context,
-            &history,
-            LineServer { tracker, router, tracing, is_raw },
-            budget,
-        );
+        let server =
+            &Server::new(context, LineServer { tracker, router, history, tracing, is_raw }, budget);
+        let conclusion = Conclusion {
+            history,
+            healing: healer.map(|healer| (healer, &held_events)),
+            can_run_again: MakeArguments::read(&self.argv[1..]).makefile.is_none_or(|it| it != "-"),
+        };
 
+        let mut next = Next::End;
         let status = thread::scope(|threads| {
             // Dropping this, however the closure ends, is what stops the threads.
             let _stopper = stopper;
             threads.spawn(move || server.serve(socket, stop, threads));
-            threads.spawn(move || Monitor { tracker, router, child }.run(stop));
-            let mut outputs = None;
-            if let Some(destinations) = self.destinations()? {
+            threads.spawn(move || Monitor { tracker, router, child, healer }.run(stop));
+            let (mut outputs, mut top_pipes) = (None, [None; 2]);
+            if let Some(destinations) = self.destinations(healer)? {
                 let Captured { pipes, writers } =
                     router.capture(OutputSource::Make(top), destinations)?;
+                top_pipes = [pipes.first(), pipes.get(1)].map(|pipe| pipe.map(|pipe| pipe.inode));
                 outputs = Some(writers.map(Arc::new));
                 threads.spawn(move || router.relay_to_end(pipes));
             }
-            run_make(MakeHooks { makefiles: folder.makefiles_variable(), outputs })
+            loop {
+                let hooks =
+                    MakeHooks { makefiles: folder.makefiles_variable(), outputs: outputs.clone() };
+                let status = run_make(hooks);
+                router.drain_outputs(top_pipes);
+                lock(tracker).end_all_jobs(top);
+                let recipes = lock(tracker).finished.clone();
+                next = conclusion.after_pass(status.as_ref().ok().copied(), &recipes);
+                if next != Next::RunAgain {
+                    return status;
+                }
+            }
         });
         let status = status.map(|status| {
             let failure = router.failure_for_lost_output(OutputSource::Make(top), status);
-            failure.inspect(|_| say_stdout_is_lost(&self.argv[0])).unwrap_or(status)
+            match failure.inspect(|_| say_stdout_is_lost(&self.argv[0])) {
+                None if next == Next::Fail && status.success() => {
+                    ExitStatus::from_raw(MAKE_FAILED << 8)
+                }
+                failure => failure.unwrap_or(status),
+            }
         });
-
-        let mut tracker = lock(tracker);
-        tracker.end_all_jobs(top);
-        let concluded = history.conclude(&tracker.finished, tracing.is_some());
-        let exit_code = match status {
-            Ok(status) => signals::exit_code(status),
-            // As a shell gives it for a program that it cannot start.
-            Err(_) => 127,
-        };
-        tracker.make_ended(top, Some(exit_code));
-        if let Err(error) = concluded {
-            context.warn(error.to_string());
-        }
+        // As a shell gives it for a program that it cannot start.
+        let exit_code = status.as_ref().map_or(127, |&status| signals::exit_code(status));
+        lock(tracker).make_ended(top, Some(exit_code));
         status.cannot("run", &self.argv[0])
     }
 
@@ -187,20 +219,31 @@ impl MakeRun {
             return None;
         }
         if let Err(why) = trace::available() {
-            context.warn(format!("cannot see which files jobs use: {why}"));
+            let loss = if self.tracing.heals { ", and so cannot heal" } else { "" };
+            context.warn(format!("cannot see which files jobs use{loss}: {why}"));
             return None;
         }
         let dir = self.dir.join(MakeArguments::read(&self.argv[1..]).dir);
-        Some(Arc::new(TraceScope::new(context.root, [dir])))
+        // A makefile may put its outputs anywhere.
+        let scope = TraceScope::new(context.root, [dir])
+            .widened()
+            .without_names(&self.tracing.ignored_names);
+        scope.ignore(&self.tracing.own_files);
+        Some(Arc::new(scope))
     }
 
     /// Where make's output goes once it is logged. None if it is left alone.
-    fn destinations(&self) -> io::Result<Option<Destinations>> {
+    fn destinations(&self, healer: Option<&Healer>) -> io::Result<Option<Destinations>> {
         let stdout = io::stdout().as_fd().try_clone_to_owned()?;
         let stderr = io::stderr().as_fd().try_clone_to_owned()?;
         let are_apart = Inode::from(fstat(&stdout)?) != Inode::from(fstat(&stderr)?);
-        let (stdout, stderr) = (OutputDestination::file(stdout), OutputDestination::file(stderr));
-        let console = |is_terminal| OutputDestination { file: None, is_terminal };
+        let held_errors = healer.map(|healer| healer.errors_of_makes.clone());
+        let [stdout, stderr] = [stdout, stderr].map(|file| OutputDestination {
+            held_errors: held_errors.clone(),
+            ..OutputDestination::file(file)
+        });
+        let console =
+            |is_terminal| OutputDestination { is_terminal, ..OutputDestination::default() };
         let (stdout, stderr) = match self.output {
             OutputMode::Shown => (stdout, are_apart.then_some(stderr)),
             OutputMode::ShownOnStderr => (stderr.clone(), Some(stderr)),

@@ -6,7 +6,7 @@ use std::sync::{Mutex, Once};
 use std::thread::{self, Scope};
 
 use super::budget::{Admission, DescriptorBudget, LineRequest, Reservation};
-use super::history::MakeHistory;
+use super::history::{Additions, MakeHistory};
 use super::invocation::{Invocation, MakeArguments, command_line};
 use super::line::LineServer;
 use super::process::ProcessHandle;
@@ -33,7 +33,6 @@ pub struct Server<'a> {
 impl<'a> Server<'a> {
     pub fn new(
         context: &'a MakeContext<'a>,
-        history: &'a MakeHistory<'a>,
         lines: LineServer<'a>,
         budget: &'a DescriptorBudget,
     ) -> Self {
@@ -41,7 +40,7 @@ impl<'a> Server<'a> {
             context,
             tracker: lines.tracker,
             router: lines.router,
-            history,
+            history: lines.history,
             lines,
             budget,
             warned_of_waiting: Once::new(),
@@ -135,7 +134,14 @@ impl<'a> Server<'a> {
             });
         }
         let greeting = Reply::Greeting { make: make.id.0, wants_needs: self.history.wants_graph() };
-        self.history.prepare(make, invocation);
+        let healer = self.lines.tracing.and_then(|tracing| tracing.healer.as_ref());
+        self.history.prepare(make, invocation, process.0, |make, parent| {
+            let Some(healer) = healer else { return Additions::default() };
+            if let Some(line) = parent {
+                healer.release_output(line);
+            }
+            healer.additions(make)
+        });
         helper.send(&greeting).ok()
     }
 

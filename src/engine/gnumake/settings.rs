@@ -21,7 +21,18 @@ pub struct MakeRun {
     pub parent: Option<JobSerial>,
     pub annotation: Option<AnnotationRequest>,
     pub history: Option<(PathBuf, HistoryMode)>,
+    pub tracing: TraceSettings,
     pub output: OutputMode,
+}
+
+#[derive(Default)]
+pub struct TraceSettings {
+    /// Whether to run make again, if that is what it takes to give the serial build's files.
+    pub heals: bool,
+    /// `globset` patterns for the files that tracing takes no notice of.
+    pub ignored_names: Vec<String>,
+    /// What `sbs` itself writes.
+    pub own_files: Vec<PathBuf>,
 }
 
 impl MakeRun {
@@ -43,6 +54,7 @@ pub enum OutputMode {
 }
 
 /// The build that the make is part of: its clock, its numbering and its log.
+#[derive(Clone)]
 pub struct MakeContext<'a> {
     pub send: &'a (dyn Fn(Event) + Sync),
     pub next_job: &'a (dyn Fn() -> JobSerial + Sync),

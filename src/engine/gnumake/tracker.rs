@@ -15,8 +15,7 @@ use super::open_job::OpenJob;
 use super::process::ProcessHandle;
 use super::protocol::RecipeLine;
 use super::settings::MakeContext;
-use crate::exec::trace::Trace;
-use crate::log::event::{Event, JobSerial, Make, MakeId, Status};
+use crate::log::event::{Event, FileAccess, JobDescription, JobSerial, Make, MakeId, Status};
 use crate::log::spool::Stream;
 
 /// What is known of a make once it has said hello.
@@ -135,6 +134,7 @@ impl<'a> MakeJobTracker<'a> {
         self.end_all_jobs(id);
         let last = self.finished.iter().rfind(|recipe| recipe.job.make == id);
         if let Some(make) = self.makes.get_mut(&id) {
+            make.output.forget_errors();
             make.restarted_after = last.map(|recipe| recipe.job.serial);
         }
         id
@@ -159,6 +159,7 @@ impl<'a> MakeJobTracker<'a> {
         let Some(make) = self.makes.shift_remove(&id) else { return };
         if let Some(parent) = make.make.parent.and_then(|parent| self.jobs.get_mut(&parent)) {
             parent.sub_makes.retain(|sub_make| *sub_make != id);
+            parent.errors_of_sub_makes.extend_from_slice(make.output.errors());
         }
         let has_failed = make.has_failed_job || make.output.has_errors();
         let exit_code = exit_code.unwrap_or(if has_failed { 2 } else { 0 });
@@ -175,12 +176,12 @@ impl MakeJobTracker<'_> {
     }
 
     /// Gives the line's job, which it may be the start of.
-    pub fn line_started(&mut self, line: RecipeLine) -> Option<JobSerial> {
+    pub fn line_started(&mut self, line: RecipeLine) -> Option<Arc<JobDescription>> {
         let id = MakeId(line.make);
         let make = self.makes.get_mut(&id)?;
         make.output.remove_echo(&line.command);
         let known = make.jobs.get(&line.target).copied();
-        if known.is_none() && !is_parallel(&line.makeflags) {
+        if known.is_none() && !line.is_parallel() {
             // One at a time, so whatever came before is over.
             self.end_jobs(id, &self.idle_jobs(id, &[]));
         }
@@ -197,8 +198,9 @@ impl MakeJobTracker<'_> {
         });
         make.jobs.insert(line.target, serial);
         make.stand_ins.insert(ProcessHandle(line.stand_in_process), serial);
-        self.jobs.get_mut(&serial)?.line_started(line.command, at, slot);
-        Some(serial)
+        let open = self.jobs.get_mut(&serial)?;
+        open.line_started(line.command, at, slot);
+        Some(open.job.clone())
     }
 
     /// Takes the preferred slot if it is free, or else the lowest that is.
@@ -218,14 +220,14 @@ impl MakeJobTracker<'_> {
         serial: JobSerial,
         status: ExitStatus,
         peak_kib: u64,
-        trace: Trace,
+        accesses: Vec<FileAccess>,
     ) {
         if let Some(job) = self.jobs.get_mut(&serial) {
             job.log_entering_message(self.context);
         }
         self.end_dead_sub_makes(serial);
         let Some(job) = self.jobs.get_mut(&serial) else { return };
-        job.line_ended(status, self.context.now(), peak_kib, trace);
+        job.line_ended(status, self.context.now(), peak_kib, accesses);
         if let Some(slot) = job.last_slot() {
             self.slot_is_taken[slot] = false;
         }
@@ -292,7 +294,7 @@ impl MakeJobTracker<'_> {
                 self.make_ended(sub_make, None);
             }
             if self.jobs.get(&serial).is_some_and(OpenJob::is_running) {
-                self.line_ended(serial, ExitStatus::from_raw(libc::SIGKILL), 0, Trace::default());
+                self.line_ended(serial, ExitStatus::from_raw(libc::SIGKILL), 0, Vec::new());
             }
         }
         self.end_jobs(id, &jobs);
@@ -355,9 +357,4 @@ impl MakeJobTracker<'_> {
             (self.context.send)(Event::MakeOutput(id, self.context.spool.store(stream, &bytes)));
         }
     }
-}
-
-fn is_parallel(makeflags: &str) -> bool {
-    let flags = makeflags.split(" -- ").next().unwrap_or_default();
-    flags.split(' ').any(|flag| flag.starts_with("-j"))
 }

@@ -38,7 +38,7 @@ impl TimedAccess {
         match &self.access.op {
             _ if self.access.kind == FileKind::Folder => None,
             FileOp::Rename { to, .. } => Some(to),
-            FileOp::SetAttributes { .. } => None,
+            FileOp::SetMode { .. } | FileOp::SetTimes => None,
             // A lock file is as much the job's if another has created it.
             FileOp::Write(_) if self.stays_empty => Some(&self.access.file),
             op => op.changes_file(self.access.found).then_some(&self.access.file),

@@ -27,7 +27,8 @@ use crate::exec::{Control, JobCommand, Observer, Outcome};
 use crate::graph::{FileId, Job, JobId};
 use crate::log::event::{CommandRun, FileAccess, FileOp, Status};
 use crate::log::spool::{Chunk, Stream};
-use crate::store::guard::{KeptFile, OutputGuard, UndoLog};
+use crate::store::guard::{ChangeKind, KeptFile, OutputGuard, UndoLog};
+use crate::store::pseudo::PseudoFile;
 use crate::store::stale;
 use crate::store::state::Record;
 use crate::support::error::{IoContext, Result};
@@ -117,10 +118,15 @@ impl Observer for JobObserver<'_> {
             (self.on_listing)(&access.file);
         }
         if let Some(listing) = accesses::listing(access) {
+            // A search may yet turn out to be a listing.
+            listed_folders.watch(disk, disk.intern(&PseudoFile::Names(&access.file).name()));
             return listed_folders.watch(disk, disk.intern(&listing.name()));
         }
-        for (file, _) in changes(access) {
+        for (file, kind) in changes(access) {
             listed_folders.note_change(file);
+            if kind == ChangeKind::Remove {
+                context.note_removal(file, *job);
+            }
         }
         let is_guarded = |file: &str| {
             let is_cleared =

@@ -292,6 +292,7 @@ impl<'a> Recorder<'a> {
             files.extend(self.job.output_files());
         }
         let created = created_files(accesses, root).into_iter();
+        let created = created.filter(|path| !self.context.is_removed_by_other_than(path, self.id));
         files.extend(
             created.filter(|path| graph.producer_of_path(path).is_none()).map(|it| disk.intern(it)),
         );

@@ -68,6 +68,7 @@ impl SubMake {
             parent: Some(self.parent),
             annotation: None,
             history: None,
+            tracing: Default::default(),
             output: match env.streams {
                 Streams::Captured { colour } => OutputMode::Captured { colour },
                 Streams::Raw | Streams::Terminal => OutputMode::Raw,

@@ -5,7 +5,7 @@ use super::undeclared::job_named;
 use crate::engine::advice::{Advice, AdviceGiven};
 use crate::engine::context::BuildContext;
 use crate::engine::job::FinishedJob;
-use crate::engine::learning::{EdgeExpiry, Learning, Novelty};
+use crate::engine::learning::{Learning, Novelty};
 use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
 use crate::exec::trace::TraceGap;
@@ -40,7 +40,7 @@ pub struct Findings<'a> {
 
 impl<'a> Findings<'a> {
     pub fn new(reporter: &'a Reporter<'a>, history: &'a History, is_strict: bool) -> Self {
-        let learning = Learning::new(history, EdgeExpiry::JobRan);
+        let learning = Learning::new(history);
         Self {
             reporter,
             history,
@@ -70,7 +70,9 @@ impl<'a> Findings<'a> {
         self.learning.job_succeeded(job.0, run, finished.trace.is_some());
         let Some(trace) = &finished.trace else { return };
         for edge in self.history.edges_of(graph.name(job)) {
-            if let Some(makes_folder) = trace.touch_of(&edge.file) {
+            // A make touches only what is stale.
+            let may_touch = graph[job].run_options.keeps_outputs().then_some(false);
+            if let Some(makes_folder) = trace.touch_of(&edge.file).or(may_touch) {
                 self.touched.push((job, edge, makes_folder));
             }
         }

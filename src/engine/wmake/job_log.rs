@@ -171,15 +171,7 @@ impl<'a> JobLog<'a> {
     pub fn announce_kept_back(&mut self) {
         for job in self.unannounced.drain(..) {
             let ReportState::KeptBack(outcome) = &self.entries[job].report else { continue };
-            self.reporter.send(Event::JobExited(JobOutcome {
-                job: outcome.job.clone(),
-                status: outcome.status.clone(),
-                runs: outcome.runs.clone(),
-                waiting: outcome.waiting.clone(),
-                accesses: Vec::new(),
-                undeclared: outcome.undeclared.clone(),
-                reruns: outcome.reruns,
-            }));
+            self.reporter.send(Event::JobExited(outcome.without_accesses()));
         }
     }
 
@@ -234,8 +226,12 @@ impl<'a> JobLog<'a> {
             }
         };
         let rerun = self.ids.job();
-        outcome.status =
-            Status::Conflict { writer: self.serial(other), file: file.into(), rerun, is_early_use };
+        outcome.status = Status::Conflict {
+            writer: self.serial(other),
+            file: file.into(),
+            rerun: Some(rerun),
+            is_early_use,
+        };
         self.entries[job] = JobLogEntry {
             serial: rerun,
             report: ReportState::Due,

@@ -219,8 +219,10 @@ impl StageProgress<'_> {
         self.amend(job, |record| record.succeeded = false);
         self.schedule.rerun(job);
         self.reviewer.healer.forget(job);
-        self.undoer.request(job);
-        self.remove_outputs(job);
+        // An output may be a source that the job has moved there, and that undoing moves back.
+        if !self.undoer.request(job) {
+            self.remove_outputs(job);
+        }
     }
 
     /// An earlier job that lists their folder before this one runs again must not find them.
@@ -246,7 +248,19 @@ impl StageProgress<'_> {
                 Ok(UndoProgress::Nothing) => break false,
                 Ok(UndoProgress::Waiting) => break true,
                 Ok(UndoProgress::Rerun(actions)) => self.heal(actions),
-                Ok(UndoProgress::Undone(files)) => {
+                Ok(UndoProgress::Impossible(job, file, jobs)) => {
+                    let name = self.context.graph.name(job);
+                    self.give_up(Error::new(format!(
+                        "{name} has to run again, and cannot be undone: no copy could be kept of {file}"
+                    )));
+                    for job in jobs {
+                        self.abandon(job);
+                    }
+                }
+                Ok(UndoProgress::Undone(jobs, files)) => {
+                    for job in jobs {
+                        self.remove_outputs(job);
+                    }
                     for Restored { name, run, since } in files {
                         let started = self.reviewer.build_started;
                         let during = since - started..started.elapsed();

@@ -21,7 +21,7 @@ use super::undeclared::InitialOrder;
 use super::undo::Undoer;
 use super::workers::{JobSettings, Workers};
 use crate::engine::context::BuildContext;
-use crate::engine::learning::{EdgeExpiry, Learning};
+use crate::engine::learning::Learning;
 use crate::engine::records::JobRecords;
 use crate::engine::reporter::Reporter;
 use crate::engine::resources::Resources;
@@ -32,7 +32,6 @@ use crate::schedule::{JobMap, JobRange, Schedule, Staleness};
 use crate::store::guard::UndoLog;
 use crate::store::stale::RunConditions;
 use crate::support::error::Result;
-use crate::support::paths;
 
 /// What a stage must know of those before it.
 #[derive(Default)]
@@ -63,7 +62,7 @@ impl<'a, 'log> StageRun<'a, 'log> {
         let has_work = stale.values().contains(&true);
         let has_more_to_tell = options.detail.waiting || self.settings.strict_deps;
         if matches!(engine, StageEngine::Wmake) && !has_work && !has_more_to_tell {
-            let history_update = Learning::new(self.stage.history, EdgeExpiry::JobRan).finish();
+            let history_update = Learning::new(self.stage.history).finish();
             return Ok(StageEnd {
                 exit_code: 0,
                 history_update,
@@ -89,9 +88,6 @@ impl<'a, 'log> StageRun<'a, 'log> {
         let schedule = &mut order.schedule;
         let may_run = self.mark_staleness(schedule, stale);
         let knows_durations = durations::estimate(schedule, &context, self.stage.history, &may_run);
-        if scope.is_some() {
-            create_output_folders(&context, &may_run);
-        }
 
         let (sender, messages) = unbounded_channel();
         let sender = Sender(sender);
@@ -232,18 +228,5 @@ impl<'a, 'log> StageRun<'a, 'log> {
             overwritten_inputs: HashSet::default(),
         };
         (progress, resources)
-    }
-}
-
-/// A compiler passes over an include folder that is not there, and so would never make the call
-/// that is to be held.
-fn create_output_folders(context: &BuildContext, may_run: &JobMap<bool>) {
-    let BuildContext { root, graph, .. } = context;
-    let jobs = may_run.jobs().iter().filter(|&job| may_run[job]);
-    let outputs = jobs.flat_map(|job| graph[job].output_files());
-    let folders: HashSet<_> = outputs.map(|&file| paths::parent(&graph.files[file])).collect();
-    for folder in folders {
-        // A folder that cannot be made is its own job's failure.
-        let _ = std::fs::create_dir_all(root.on_disk(folder));
     }
 }

@@ -32,7 +32,10 @@ pub enum UndoProgress {
     Waiting,
     /// These other jobs must be set to run again first.
     Rerun(Vec<Action>),
-    Undone(Vec<Restored>),
+    /// These jobs are undone, and these files are as they were.
+    Undone(BTreeSet<JobId>, Vec<Restored>),
+    /// The first job has destroyed this file, of which there is no copy, so the jobs are left as they are.
+    Impossible(JobId, String, BTreeSet<JobId>),
 }
 
 impl Undoer {
@@ -63,8 +66,15 @@ impl Undoer {
         }
         others.retain(|job, _| !self.pending.contains(job));
         if others.is_empty() {
-            let runs = std::mem::take(&mut self.pending).into_iter().map(|job| job.0).collect();
-            return self.log.undo(&runs).map(UndoProgress::Undone);
+            let jobs = std::mem::take(&mut self.pending);
+            let runs = jobs.iter().map(|job| job.0).collect();
+            if let Some((job, file)) =
+                jobs.iter().find_map(|&job| Some((job, self.log.unsaved_file(job.0)?)))
+            {
+                self.log.forget(&runs);
+                return Ok(UndoProgress::Impossible(job, file, jobs));
+            }
+            return Ok(UndoProgress::Undone(jobs, self.log.undo(&runs, |_| false)?));
         }
         let mut actions = Vec::new();
         for (job, (other, file)) in others {
@@ -104,8 +114,8 @@ impl Undoer {
         let Some(scope) = &self.scope else { return };
         let suspects = self.suspects.entry(job).or_default();
         for TimedAccess { access, .. } in accesses {
-            suspects
-                .extend(self.log.running_writers(&scope.path(&access.file)).into_iter().map(JobId));
+            let writers = self.log.writers(&scope.path(&access.file)).into_iter().map(JobId);
+            suspects.extend(writers.filter(|&writer| schedule.state(writer).is_started()));
         }
         if accesses.iter().any(|traced| traced.access.op == FileOp::List) {
             suspects.extend(schedule.jobs().iter().filter(|&job| schedule.state(job).is_started()));

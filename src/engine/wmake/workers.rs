@@ -8,6 +8,7 @@ use foldhash::{HashMap, HashSet};
 use rustix::process::Signal;
 
 use super::message::{Message, Sender};
+use crate::engine::context::BuildContext;
 use crate::engine::job::JobRun;
 use crate::engine::job::sub_make::SubMake;
 use crate::engine::records::JobRecords;
@@ -110,6 +111,12 @@ impl Workers {
                     sender.send(Message::Hold { job, need, file: file.into() });
                     true
                 }
+                // A compiler passes over an include folder that is not there, and so would never make
+                // the call that is to be held. The call is then looked at afresh.
+                None if create_if_for_outputs(&run.context, file) => {
+                    run.control.request(ControlRequest::Release(file.into()));
+                    true
+                }
                 _ => false,
             };
             let on_listing = |folder: &str| {
@@ -179,4 +186,10 @@ impl Workers {
             worker.control.request(ControlRequest::Stop(signal));
         }
     }
+}
+
+/// Says whether this is a folder that some job's outputs go in, and that has just been created.
+fn create_if_for_outputs(context: &BuildContext, folder: &str) -> bool {
+    let path = context.root.on_disk(folder);
+    context.holds_outputs(folder) && !path.exists() && std::fs::create_dir_all(path).is_ok()
 }

@@ -10,10 +10,7 @@ use std::sync::Mutex;
 use foldhash::{HashMap, HashSet};
 
 use crate::exec::sync::lock;
-use crate::support::paths::{self, VERSION_CONTROL_FOLDERS};
-
-/// By the Cache Directory Tagging Specification, this file marks a folder as a cache.
-pub const CACHE_TAG: &str = "CACHEDIR.TAG";
+use crate::support::paths;
 
 /// Where the compiler wrappers that cannot be asked keep their state: a variable, and a path from it.
 const WRAPPER_STATE: [(&str, &str); 7] = [
@@ -61,8 +58,8 @@ impl CacheFolders {
             return is_cache;
         }
         let is_cache = real_path(folder).is_some_and(|real| {
-            is_named_as_cache(folder)
-                || real.join(CACHE_TAG).exists()
+            paths::is_cache_folder(&real)
+                || is_hidden_in_home(&real)
                 || paths::parent(folder) != folder && self.holds(paths::parent(folder), real_path)
         });
         lock(&self.known).insert(folder.into(), is_cache);
@@ -102,14 +99,10 @@ impl CacheFolders {
     }
 }
 
-/// Such as `.cache`, `.mypy_cache` and `~/.cargo`. A repository is no cache, but a query may refresh
-/// its files, and no build should take that back.
-fn is_named_as_cache(folder: &str) -> bool {
-    let name = paths::file_name(folder);
-    let is_in_home =
-        || std::env::home_dir().is_some_and(|home| home == Path::new(paths::parent(folder)));
-    name.starts_with('.')
-        && (name.contains("cache") || VERSION_CONTROL_FOLDERS.contains(&name) || is_in_home())
+/// Such as `~/.cargo`, which other programs on the machine use too.
+fn is_hidden_in_home(folder: &Path) -> bool {
+    folder.file_name().is_some_and(|name| name.as_bytes().starts_with(b"."))
+        && folder.parent() == std::env::home_dir().as_deref()
 }
 
 /// The variables that can decide where ccache keeps its files.

@@ -36,6 +36,8 @@ pub struct Effect {
     pub access: FileAccess,
     /// Whether the file was there, and had something in it.
     pub had_content: bool,
+    /// Whether it only follows from the renaming of a folder that holds the file.
+    pub is_implied: bool,
 }
 
 /// `is_search` is about a listing: see `SearchDetector`.
@@ -50,7 +52,7 @@ pub fn of(request: &Request, is_search: bool, scope: &TraceScope, pid: u32) -> E
             finder.add(if is_search { FileOp::Search } else { FileOp::List }, &folder);
         }
         Request::Connect(socket) => {
-            if !NAME_SERVICES.iter().any(|service| socket.starts_with(service)) {
+            if !NAME_SERVICES.iter().any(|it| socket.starts_with(it)) && !scope.is_ignored(socket) {
                 finder.effects.outside = Some(OutsideEffect::Socket);
             }
         }
@@ -85,14 +87,16 @@ impl EffectFinder<'_> {
             return;
         };
         let had_content = path.found.as_ref().is_some_and(|it| it.len() > 0);
-        self.effects
-            .accesses
-            .push(Effect { access: FileAccess { op, file, found, kind }, had_content });
+        self.effects.accesses.push(Effect {
+            access: FileAccess { op, file, found, kind },
+            had_content,
+            is_implied: false,
+        });
     }
 
     fn add_named(&mut self, op: FileOp, file: String, found: bool, kind: FileKind) {
         let access = FileAccess { op, file, found, kind };
-        self.effects.accesses.push(Effect { access, had_content: found });
+        self.effects.accesses.push(Effect { access, had_content: found, is_implied: false });
     }
 
     fn resolve(&mut self, given: &PathArgument, follow: bool) -> ResolvedPath {
@@ -124,10 +128,11 @@ impl EffectFinder<'_> {
             Intent::Exec if found.is_file() => return self.add_exec(path),
             Intent::ChangeFolder if found.is_dir() => FileOp::Read,
             Intent::ReadLink if found.is_symlink() => FileOp::Read,
-            Intent::Chmod { mode } if found.is_file() => {
-                FileOp::SetAttributes { changes: (found.mode() ^ mode) & 0o7777 != 0 }
-            }
-            Intent::SetTimes { .. } if found.is_file() => FileOp::SetAttributes { changes: true },
+            Intent::Chmod { mode } if found.is_file() => FileOp::SetMode {
+                mode: mode & 0o7777,
+                changes: (found.mode() ^ mode) & 0o7777 != 0,
+            },
+            Intent::SetTimes { .. } if found.is_file() => FileOp::SetTimes,
             Intent::MakeFolder if found.is_dir() => FileOp::MakeFolder,
             Intent::Unlink if !found.is_dir() => FileOp::Remove,
             Intent::RemoveFolder if found.is_dir() => {
@@ -177,7 +182,7 @@ impl EffectFinder<'_> {
         if fails || only_looks(flags) {
             return self.add(FileOp::Lookup, path);
         }
-        if found.file_type().is_fifo() && !path.is_open_file {
+        if found.file_type().is_fifo() && !path.is_open_file && !self.is_jobserver(&path.real) {
             self.effects.outside = Some(OutsideEffect::Pipe);
         } else if path.real == Path::new("/dev/tty") && !has(flags, libc::O_NONBLOCK) {
             // Bash opens it with that flag as it starts, only to see whether there is one.
@@ -192,6 +197,14 @@ impl EffectFinder<'_> {
         if !only_reads(Intent::Open(flags)) {
             self.add(FileOp::Write(write_mode(flags)), path);
         }
+    }
+
+    fn is_jobserver(&self, fifo: &Path) -> bool {
+        let environment = fs::read(format!("/proc/{}/environ", self.pid)).unwrap_or_default();
+        let option = [b"fifo:", fifo.as_os_str().as_bytes()].concat();
+        memchr::memmem::find(&environment, &option).is_some()
+            // The make that serves it has yet to put it in any environment.
+            || fifo.file_name().is_some_and(|name| name.as_bytes().starts_with(b"GMfifo"))
     }
 
     /// The kernel itself opens the program that a `#!` line names.
@@ -258,10 +271,14 @@ impl EffectFinder<'_> {
         if kind != FileKind::Folder || old.name.is_none() && new.name.is_none() {
             return;
         }
+        let first_inside = self.effects.accesses.len();
         self.add(FileOp::List, old);
         for entry in fs::read_dir(&old.real).into_iter().flatten().flatten() {
             let (old, new) = (entry.path(), new.real.join(entry.file_name()));
             self.add_move(&self.entry_at(old), &self.entry_at(new));
+        }
+        for effect in &mut self.effects.accesses[first_inside..] {
+            effect.is_implied |= old.name.is_some() && new.name.is_some();
         }
     }
 }

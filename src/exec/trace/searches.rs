@@ -2,22 +2,28 @@
 //! Python lists every folder on its path, and what else lies there makes no difference to it.
 
 use std::hash::BuildHasher;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 use foldhash::fast::FixedState;
 
 use super::calls::Intent;
 use super::request::Request;
+use crate::support::paths;
 use crate::support::stat::Signature;
 
-/// An interpreter asks after a folder on its path once for each kind of thing that it might be,
-/// and once more for its date. No tool that wants the names has a reason to ask so often.
+/// An interpreter asks after a folder on its path, by its absolute name, once for each kind of thing
+/// that it might be and once more for its date. It then lists it, and at once asks after the module
+/// there, or after the next folder.
 const LOOKUPS_BEFORE_SEARCH: u8 = 3;
 
 /// What the threads of one job have been doing.
 #[derive(Default)]
-pub struct SearchDetector(HashMap<u32, Caller>);
+pub struct SearchDetector {
+    callers: HashMap<u32, Caller>,
+    /// The folders whose listing began as a search does, and did not go on as one.
+    pub mistaken: Vec<PathBuf>,
+}
 
 #[derive(Default)]
 struct Caller {
@@ -25,49 +31,61 @@ struct Caller {
     path: u64,
     /// How many times running it has asked after that path.
     lookups: u8,
-    /// Set while its latest call is a listing: whether that is a search.
-    is_searching: Option<bool>,
+    /// Set while its latest call is a listing: the folder, and whether that seems to be a search.
+    listing: Option<(PathBuf, bool)>,
     /// The folders that it has searched, each with its date at the time.
     searched: HashMap<PathBuf, Option<i64>>,
 }
 
 impl SearchDetector {
-    /// Takes note of a call, and says whether it is a listing that is a search.
+    /// Takes note of a call, and says whether it is a listing that seems to be a search.
     pub fn is_search(&mut self, pid: u32, request: &Request) -> bool {
-        let (given, intent) = match request {
-            Request::List(folder) => return self.0.entry(pid).or_default().list(folder),
-            Request::One(given, intent) if *intent != Intent::Exec => (given, intent),
-            Request::One(..) => {
-                self.0.remove(&pid);
-                return false;
-            }
-            _ => return false,
+        let caller = self.callers.entry(pid).or_default();
+        let (path, is_stat) = match request {
+            Request::List(folder) => return caller.list(folder),
+            Request::One(given, intent) => (
+                given.path.as_path(),
+                *intent == Intent::Lookup { follow: true } && given.path.is_absolute(),
+            ),
+            _ => (Path::new(""), false),
         };
-        let caller = self.0.entry(pid).or_default();
-        let path = FixedState::default().hash_one(given.path.as_os_str());
-        if path != caller.path || caller.is_searching.is_some() {
-            (caller.path, caller.lookups, caller.is_searching) = (path, 0, None);
+        let listing = caller.listing.take();
+        let hash = FixedState::default().hash_one(path.as_os_str());
+        if hash != caller.path || listing.is_some() {
+            (caller.path, caller.lookups) = (hash, 0);
         }
-        if *intent == (Intent::Lookup { follow: true }) {
-            caller.lookups = caller.lookups.saturating_add(1);
+        caller.lookups = caller.lookups.saturating_add(is_stat.into());
+        if let Some((folder, true)) = listing
+            && !(is_stat && (paths::is_module(&path.to_string_lossy()) || !path.is_file()))
+        {
+            self.mistaken.push(folder);
         }
         false
+    }
+
+    /// For a job that has ended.
+    pub fn finish(&mut self) {
+        let listings = self.callers.drain().filter_map(|(_, caller)| caller.listing);
+        self.mistaken
+            .extend(listings.filter(|(_, is_search)| *is_search).map(|(folder, _)| folder));
     }
 }
 
 impl Caller {
-    fn list(&mut self, folder: &PathBuf) -> bool {
-        if let Some(is_search) = self.is_searching {
-            return is_search;
+    fn list(&mut self, folder: &Path) -> bool {
+        if let Some((listed, is_search)) = &self.listing {
+            return *is_search && listed == folder;
         }
         let date = Signature::at(folder).map(|found| found.modified);
         // It lists a folder again when it finds that the date has changed.
-        let is_refresh =
-            self.lookups > 0 && self.searched.get(folder).is_some_and(|&then| then != date);
-        let is_search = is_refresh || self.lookups >= LOOKUPS_BEFORE_SEARCH;
+        let is_search = match self.searched.get(folder) {
+            Some(&then) => self.lookups == 1 && then != date,
+            None => self.lookups == LOOKUPS_BEFORE_SEARCH,
+        };
         if is_search {
-            self.searched.insert(folder.clone(), date);
+            self.searched.insert(folder.into(), date);
         }
-        *self.is_searching.insert(is_search)
+        self.listing = Some((folder.into(), is_search));
+        is_search
     }
 }

@@ -9,7 +9,7 @@ use std::time::Instant;
 use foldhash::HashSet;
 use indexmap::IndexMap;
 
-use super::caches::{self, CACHE_TAG};
+use super::caches;
 use super::effects::{self, Effect, Effects};
 use super::listener::{ListenerState, SeccompListener};
 use super::record::{OutsideEffect, TimedAccess, Trace, TraceGap};
@@ -18,7 +18,7 @@ use super::responder;
 use super::scope::TraceScope;
 use super::searches::SearchDetector;
 use crate::exec::executor::Observer;
-use crate::log::event::{FileAccess, FileOp};
+use crate::log::event::{FileAccess, FileKind, FileOp};
 use crate::support::paths;
 
 /// Call `receive` when this is readable, and `serve` while it `has_queued_calls`.
@@ -50,6 +50,7 @@ impl SuspendedCall {
     }
 }
 
+#[derive(Clone, Copy)]
 struct Occurrences {
     first: Instant,
     last: Instant,
@@ -109,6 +110,7 @@ impl Tracer {
         let mut effects = Effects::default();
         if let Ok(Some(request)) = &decoded {
             let is_search = self.searches.is_search(pid, request);
+            self.correct_searches();
             effects = effects::of(request, is_search, &self.scope, pid);
         }
         let is_plain_read = |it: &Effect| matches!(it.access.op, FileOp::Lookup | FileOp::Read);
@@ -119,8 +121,10 @@ impl Tracer {
                 return;
             }
         }
-        for Effect { access, .. } in effects.accesses.iter().filter(|it| !is_plain_read(it)) {
-            if paths::file_name(&access.file) == CACHE_TAG {
+        for Effect { access, .. } in
+            effects.accesses.iter().filter(|it| !is_plain_read(it) && !it.is_implied)
+        {
+            if paths::file_name(&access.file) == paths::CACHE_TAG {
                 self.scope.add_cache(paths::parent(&access.file));
             }
             observer.before_access(access);
@@ -133,7 +137,7 @@ impl Tracer {
     }
 
     fn record(&mut self, effects: Effects, process: u32, now: Instant) {
-        for Effect { access, had_content } in effects.accesses {
+        for Effect { access, had_content, .. } in effects.accesses {
             let first_time = Occurrences { first: now, last: now, process, had_content };
             self.accesses.entry(access).or_insert(first_time).last = now;
         }
@@ -142,6 +146,20 @@ impl Tracer {
             Some(program) if caches::is_ccache(&program) => self.starting_ccache.push(process),
             Some(program) if program.ends_with("sleep") => self.sleeps.push(now),
             _ => {}
+        }
+    }
+
+    /// Records as listings what were taken for searches, and have turned out not to be.
+    fn correct_searches(&mut self) {
+        for folder in std::mem::take(&mut self.searches.mistaken) {
+            let Some(file) = self.scope.name(&folder) else { continue };
+            let search =
+                FileAccess { op: FileOp::Search, file, found: true, kind: FileKind::Folder };
+            if let Some(&occurrences) = self.accesses.get(&search) {
+                self.accesses
+                    .entry(FileAccess { op: FileOp::List, ..search })
+                    .or_insert(occurrences);
+            }
         }
     }
 
@@ -167,10 +185,14 @@ impl Tracer {
         if self.listener.state() != ListenerState::Unused {
             self.gap.get_or_insert(TraceGap::LeftRunning);
         }
+        self.searches.finish();
+        self.correct_searches();
         let empty_files = self.files_that_stay_empty();
         let accesses = self.accesses.drain(..).map(|(access, occurrences)| {
             let Occurrences { first, last, process, .. } = occurrences;
-            let is_in_cache = self.scope.is_in_cache(&access.file);
+            // A repository is no cache, but a mere query may refresh its files.
+            let is_in_cache =
+                self.scope.is_in_cache(&access.file) || paths::is_in_repository(&access.file);
             let stays_empty = empty_files.contains(&access.file);
             TimedAccess { access, first, last, process, is_in_cache, stays_empty }
         });

@@ -143,7 +143,7 @@ fn op_type(access: &FileAccess) -> &'static str {
         FileOp::Remove => "unlink",
         FileOp::Rename { .. } => "rename",
         _ if !access.op.changes_file(access.found) => "lookup",
-        FileOp::SetAttributes { .. } => "modifyAttrs",
+        FileOp::SetMode { .. } | FileOp::SetTimes => "modifyAttrs",
         FileOp::Write(WriteMode::Append) if access.found => "append",
         FileOp::Write(WriteMode::Update) if access.found => "modify",
         _ => "create",
@@ -196,7 +196,7 @@ fn write_status(out: &mut FileWriter, status: &Status) {
             .with("type", "file")
             .with("writejob", JobLabel(writer.0))
             .with("file", file)
-            .with("rerunby", JobLabel(rerun.0))
+            .optional("rerunby", rerun.map(|rerun| JobLabel(rerun.0)))
             .empty(),
         Status::Stopped | Status::NotRun | Status::Succeeded => {}
     }

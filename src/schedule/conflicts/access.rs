@@ -40,6 +40,7 @@ pub enum AccessKind {
     },
     /// Made sure of its mode or date.
     SetAttributes {
+        mode: Option<u32>,
         changes: bool,
     },
     Remove {
@@ -82,6 +83,8 @@ pub struct FileWrite {
     pub is_there: bool,
     /// Whether the job created or removed it at any time.
     pub changes_name: bool,
+    /// The mode that the job gave it.
+    pub mode: Option<u32>,
     pub is_folder: bool,
 }
 
@@ -92,7 +95,7 @@ pub enum WriteKind {
     Content,
     /// Another job's doing the same, before or after, makes no difference.
     Ensure,
-    /// Created exclusively and removed again, as a lock or a private temporary file is.
+    /// Created exclusively, never read, and removed again.
     Lock,
     /// In a tool's cache, which that tool keeps sound in any order.
     Cache,
@@ -200,7 +203,7 @@ impl<'a, Job> JobAccesses<'a, Job> {
             AccessKind::Write { creates } => (WriteKind::Content, creates, true),
             AccessKind::CreateExclusively => (WriteKind::Content, true, true),
             AccessKind::Ensure { creates } => (WriteKind::Ensure, creates, creates),
-            AccessKind::SetAttributes { changes } => (WriteKind::Ensure, false, changes),
+            AccessKind::SetAttributes { changes, .. } => (WriteKind::Ensure, false, changes),
             AccessKind::Remove { found } => (WriteKind::Content, false, found),
             AccessKind::Read | AccessKind::Lookup { .. } | AccessKind::List(_) => return,
         };
@@ -218,6 +221,9 @@ impl<'a, Job> JobAccesses<'a, Job> {
         if access.last >= write.last {
             (write.last, write.is_there) = (access.last, !removes);
         }
+        if let AccessKind::SetAttributes { mode: Some(mode), .. } = access.kind {
+            write.mode = Some(mode);
+        }
         write.has_effect |= has_effect;
         write.changes_name |= creates || removes && has_effect;
         write.is_folder |= access.is_folder;
@@ -232,8 +238,9 @@ impl<'a, Job> JobAccesses<'a, Job> {
         let folders: HashSet<&str> = self.writes.keys().map(|path| folder_of(path)).collect();
         for Access { path, .. } in accesses.iter().filter(is_exclusive) {
             // A job that failed may have done so for want of the name.
+            let is_read = self.reads.get(path).is_some_and(|read| read.is_used && !read.is_folder);
             if let Some(write) = self.writes.get_mut(path)
-                && !(write.is_there || folders.contains(path) || self.end.has_failed)
+                && !(is_read || write.is_there || folders.contains(path) || self.end.has_failed)
             {
                 write.kind = WriteKind::Lock;
             }

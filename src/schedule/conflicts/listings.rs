@@ -8,8 +8,7 @@ use super::index::{AccessIndex, FileUsers, Lister, Use, Writer};
 use super::race::{BuildOrder, Evidence, Race, RaceKind, Relation, Timing};
 use crate::support::paths;
 
-/// The races of a run's listings, and of its writes in folders that others have listed.
-pub fn races<Job: Copy + Eq + Hash>(
+pub fn races_of_listings<Job: Copy + Eq + Hash>(
     index: &AccessIndex<Job>,
     run: &JobAccesses<Job>,
     order: &impl BuildOrder<Job>,
@@ -25,6 +24,16 @@ pub fn races<Job: Copy + Eq + Hash>(
             races.extend(entry.name_changers().filter_map(|writer| entry.race(&lister, writer)));
         }
     }
+    races
+}
+
+/// The races of a run's writes in the folders that others have listed.
+pub fn races_of_writes<Job: Copy + Eq + Hash>(
+    index: &AccessIndex<Job>,
+    run: &JobAccesses<Job>,
+    order: &impl BuildOrder<Job>,
+) -> Vec<Race<Job>> {
+    let mut races = Vec::new();
     for (&path, write) in &run.writes {
         let (Some(users), Some(folder)) = (index.get(path), index.get(folder_of(path))) else {
             continue;

@@ -6,6 +6,7 @@ mod finder;
 mod index;
 mod listings;
 mod race;
+mod shared_file;
 #[cfg(test)]
 mod tests;
 

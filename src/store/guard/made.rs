@@ -64,8 +64,7 @@ fn is_kept_by_version_control(disk: &Disk, record: Option<&Record>, file: FileId
     let is_byproduct = record.is_some_and(|it| it.byproducts.iter().any(|made| made.file == file));
     is_byproduct && {
         let name = disk.name(file);
-        !disk.root.in_build(&name)
-            && name.split('/').any(|part| paths::VERSION_CONTROL_FOLDERS.contains(&part))
+        !disk.root.in_build(&name) && paths::is_in_repository(&name)
     }
 }
 

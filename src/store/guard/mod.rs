@@ -30,9 +30,10 @@ pub use self::made::input_at;
 pub use self::outputs::{FileRole, Notice, OutputGuard};
 pub use self::removal::{RemovalCause, Removals, leftovers, remove_empty_folders};
 pub use self::requested::{ProtectedFiles, is_named_like_a_source};
+pub use self::saved::ChangeKind;
 pub use self::special::{is_regular_file, is_special_file};
 pub use self::started::{StartedJobs, recover};
-pub use self::undo::{ChangeKind, Restored, UndoLog};
+pub use self::undo::{NamedPath, Restored, UndoLog};
 use crate::support::error::{Error, IoContext, Result};
 use crate::support::paths::DRAFT_PREFIX;
 

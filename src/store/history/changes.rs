@@ -63,6 +63,8 @@ pub enum EdgeNote {
     Folder,
     /// The job lists a folder that the other fills.
     Listing,
+    /// The job does not use what the other makes, and only must not come before it.
+    Order,
     /// The two have passed side by side, and have yet to pass in this order.
     Untried,
     /// They failed in this order, having passed without it. So the edge is gone, and stays away.
@@ -70,12 +72,14 @@ pub enum EdgeNote {
 }
 
 impl EdgeNote {
-    pub const ALL: [Self; 4] = [Self::Folder, Self::Listing, Self::Untried, Self::Refuted];
+    pub const ALL: [Self; 5] =
+        [Self::Folder, Self::Listing, Self::Order, Self::Untried, Self::Refuted];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Folder => "folder",
             Self::Listing => "listing",
+            Self::Order => "order",
             Self::Untried => "untried",
             Self::Refuted => "refuted",
         }

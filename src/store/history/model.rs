@@ -88,9 +88,14 @@ impl History {
         self.notes.get(&(job.into(), needs.into())).copied()
     }
 
+    /// The edges of the jobs whose names start so.
+    pub fn edges_from(&self, prefix: &str) -> impl Iterator<Item = &LearnedEdge> {
+        let first = LearnedEdge { job: prefix.into(), needs: String::new(), file: String::new() };
+        self.edges.range(first..).take_while(move |edge| edge.job.starts_with(prefix))
+    }
+
     pub fn edges_of(&self, job: &str) -> impl Iterator<Item = &LearnedEdge> {
-        let first = LearnedEdge { job: job.into(), needs: String::new(), file: String::new() };
-        self.edges.range(first..).take_while(move |edge| edge.job == job)
+        self.edges_from(job).take_while(move |edge| edge.job == job)
     }
 
     /// The edges from `job` to `needs`: one for each file that has shown the dependency.

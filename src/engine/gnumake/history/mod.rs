@@ -1,34 +1,38 @@
 //! The history of a Makefile's build: it gives each make the remembered edges, and learns new ones.
 //! It also works out who waited for whom, which only the whole build's record can tell.
 
-mod database;
-mod instance;
-mod missing;
-mod names;
+mod advise;
+mod analysis;
+mod apply;
+mod edge;
+mod inference;
+mod learn;
 mod order;
-mod recipe;
+mod record;
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
 use foldhash::HashMap;
 
-use self::instance::{MakeInstance, MakeRules};
-use self::missing::MissingPrerequisite;
-use self::order::RecipeOrder;
-pub use self::recipe::FinishedRecipe;
-use crate::engine::advice::{Advice, AdviceGiven, MissingRule};
-use crate::engine::gnumake::invocation::Invocation;
-use crate::engine::learning::{EdgeExpiry, Learning, Novelty};
+pub use self::analysis::{Analysis, Conflict};
+pub use self::apply::Additions;
+use self::apply::{AddedRules, RuleWriter};
+pub use self::edge::{EdgeCause, MakeEdge};
+pub use self::order::LineOrder;
+pub use self::record::{BuildRecord, FinishedRecipe, Line, LineIndex, MakeIndex, Standing};
+use super::invocation::Invocation;
+use super::rules::{MakeDatabase, RuleGraph};
+use crate::engine::accesses;
+use crate::engine::advice::{Advice, AdviceGiven};
 use crate::exec::sync::lock;
-use crate::log::event::{Event, JobDescription, JobSerial, Make, MakeId, RecipeEdge, Severity};
+use crate::exec::trace::{Trace, TraceGap};
+use crate::log::event::{Event, JobSerial, Make, RecipeEdge, Severity};
 use crate::store::guard::Permit;
-use crate::store::history::{self, History, HistoryMode, HistoryUpdate, LearnedEdge, MeasuredRun};
+use crate::store::history::{self, History, HistoryMode};
 use crate::support::error::Result;
-
-type Makes = BTreeMap<MakeId, MakeInstance>;
 
 pub struct HistoryOptions<'a> {
     pub root: &'a Path,
@@ -43,162 +47,175 @@ pub struct HistoryOptions<'a> {
 }
 
 pub struct MakeHistory<'a> {
-    options: HistoryOptions<'a>,
+    pub options: HistoryOptions<'a>,
     history: History,
-    makes: Mutex<Makes>,
+    record: Mutex<BuildRecord>,
 }
 
 impl<'a> MakeHistory<'a> {
     pub fn new(options: HistoryOptions<'a>) -> Self {
         let loaded = options.file.as_ref().map(|(file, _)| History::load(file));
         let (history, warning) = loaded.unwrap_or_default();
-        let this = Self { options, history, makes: Mutex::default() };
+        let record = Mutex::new(BuildRecord::new(options.root, options.started));
+        let this = Self { options, history, record };
         if let Some(text) = warning {
-            this.warn(text);
+            this.say(Severity::Warning, text);
         }
         this
     }
 
     /// Whether the prelude is to note each recipe's prerequisites.
     pub fn wants_graph(&self) -> bool {
-        self.options.file.is_some() || self.options.lists_waiting
+        self.wants_lines() || self.options.lists_waiting
+    }
+
+    /// Whether each line is to be recorded with its trace.
+    pub fn wants_lines(&self) -> bool {
+        self.options.file.is_some()
+    }
+
+    pub fn record(&self) -> MutexGuard<'_, BuildRecord> {
+        lock(&self.record)
     }
 
     /// Writes the rules that the prelude will include, for a make that is about to read its makefiles.
-    pub fn prepare(&self, make: Arc<Make>, invocation: Invocation) {
+    /// `more` gives what healing has for that make, which that line has started.
+    pub fn prepare(
+        &self,
+        make: Arc<Make>,
+        invocation: Invocation,
+        process: u32,
+        more: impl FnOnce(MakeIndex, Option<LineIndex>) -> Additions,
+    ) {
         if !self.wants_graph() {
             return;
         }
-        let id = make.id;
-        let mut instance = MakeInstance::new(self.options.root, make, invocation);
-        if let Some(rules) = instance.apply(&self.history) {
-            let file = Permit::private(self.options.folder.join(format!("learnt.{}", id.0)));
-            if let Err(error) = file.write_bytes(rules) {
-                self.warn(format!("cannot apply the history: {error}"));
-            }
+        let index = self.record().add_make(make.clone(), invocation.clone(), process);
+        let parent = self.record().makes[index].parent;
+        let mut additions = more(index, parent);
+        additions.edges.extend(apply::edges_in_history(
+            &self.history,
+            index,
+            &self.record().makes[index].prefix,
+        ));
+        let mut rules = AddedRules::default();
+        if additions.is_serial {
+            rules.text += ".NOTPARALLEL:\n";
         }
-        let mut makes = self.makes();
-        // A make that starts over is prepared again.
-        if let Some(before) = makes.remove(&id) {
-            instance.dropped.extend(before.dropped);
+        if !(additions.edges.is_empty() && additions.forced.is_empty())
+            && let Some(database) = MakeDatabase::query(&invocation)
+        {
+            let (root, dir) = (self.options.root, &invocation.dir);
+            rules = RuleWriter { graph: RuleGraph::new(database, root, dir), root, dir, rules }
+                .write(additions);
         }
-        makes.insert(id, instance);
+        // A make that starts over may have been given others before.
+        let file = Permit::private(self.options.folder.join(format!("learnt.{}", make.id.0)));
+        let written = if rules.text.is_empty() {
+            file.remove().map(drop)
+        } else {
+            file.write_bytes(rules.text)
+        };
+        if let Err(error) = written {
+            self.say(Severity::Warning, format!("cannot apply the history: {error}"));
+        }
+        let instance = &mut self.record().makes[index];
+        instance.applied.extend(rules.applied);
+        instance.dropped.extend(rules.dropped);
     }
 
-    /// Says how the jobs depended on one another, and updates the history file.
-    pub fn conclude(&self, recipes: &[FinishedRecipe], traced: bool) -> Result<()> {
-        if !self.wants_graph() {
-            return Ok(());
-        }
-        let makes = self.makes();
-        let rules: BTreeMap<MakeId, MakeRules> =
-            makes.iter().map(|(&id, make)| (id, MakeRules::new(make, self.notes(id)))).collect();
-        let mut missing = Vec::new();
-        if traced && self.options.file.is_some() {
-            let order = RecipeOrder::new(self.options.root, &rules, recipes);
-            missing = missing::find(&order, recipes, self.options.started);
-        }
-        (self.options.send)(Event::Edges(edges_for_log(&rules, recipes, &missing)));
+    /// Whether a recipe that make is starting has just been run for another target of its rule.
+    pub fn is_made_already(&self, make: MakeIndex, target: &str) -> bool {
+        let record = self.record();
+        let has_written = |line, file: &str| {
+            let traced = record.line(line).trace.accesses.iter();
+            traced.flat_map(|it| accesses::changes(&it.access)).any(|(changed, _)| changed == file)
+        };
+        let mut edges = record.makes[make].applied.iter();
+        edges.any(|edge| {
+            edge.cause == EdgeCause::SecondTarget
+                && edge.target == target
+                && record.recipe(make, &edge.needs).any(|line| has_written(line, &edge.file))
+        })
+    }
 
-        if let Some((file, mode)) = &self.options.file {
-            let update = self.learn(&makes, recipes, &missing, traced);
-            if let Some(text) = history::update(file, *mode, &update)?.warning {
-                self.warn(text);
+    pub fn line_ended(&self, index: LineIndex, status: ExitStatus, trace: Trace) {
+        let line = &mut self.record().lines[index as usize];
+        (line.end, line.trace) = (Some((Instant::now(), status)), trace);
+    }
+
+    /// Says how the jobs depended on one another, gives advice, and updates the history file.
+    pub fn conclude(
+        &self,
+        analysis: &Analysis,
+        recipes: &[FinishedRecipe],
+        is_healing: bool,
+    ) -> Result<()> {
+        (self.options.send)(Event::Edges(edges_for_log(analysis, recipes)));
+        let Some((file, mode)) = &self.options.file else { return Ok(()) };
+        let learnt = learn::learn(&self.history, analysis, recipes, is_healing);
+        let gaps = analysis.record.standing_lines().filter_map(|(_, line)| {
+            // A make that cannot be traced has had a warning of its own.
+            let gap = line.trace.gap.filter(|&gap| gap != TraceGap::Untraced)?;
+            Some(Advice::incomplete_trace(line.target(), gap))
+        });
+        let refuted = learnt.refuted.iter().map(|(job, needs)| Advice::refuted(job, needs));
+        let mut given = AdviceGiven::default();
+        for advice in gaps.chain(refuted).chain(advise::for_edges(analysis.order, &learnt.news)) {
+            if let Some(text) = given.text_if_new(advice) {
+                self.say(Severity::Warning, text);
             }
+        }
+        if let Some(text) = history::update(file, *mode, &learnt.update)?.warning {
+            self.say(Severity::Warning, text);
         }
         Ok(())
     }
 
-    /// Also gives advice on each dependency that history did not know.
-    fn learn(
-        &self,
-        makes: &Makes,
-        recipes: &[FinishedRecipe],
-        missing: &[MissingPrerequisite],
-        traced: bool,
-    ) -> HistoryUpdate {
-        let prefix = |job: &JobDescription| makes.get(&job.make).map_or("", |make| &make.prefix);
-        let mut learning = Learning::new(&self.history, EdgeExpiry::BothEndsRan);
-        for make in makes.values() {
-            for (target, need) in &make.dropped {
-                learning.edge_dropped(make.name_in_history(target), make.name_in_history(need));
-            }
-        }
-        for FinishedRecipe { job, failed, seconds, peak_kib, has_untraced_line, .. } in recipes {
-            let name = format!("{}{}", prefix(job), job.name);
-            if *failed {
-                learning.job_failed(name);
-            } else {
-                let run =
-                    MeasuredRun { name, seconds: *seconds, peak_kib: *peak_kib, retried: false };
-                learning.job_succeeded(job.serial.0, run, traced && !has_untraced_line);
-            }
-        }
-        let mut given = AdviceGiven::default();
-        for missing in missing {
-            let prefix = prefix(&missing.job);
-            let edge = LearnedEdge {
-                job: format!("{prefix}{}", missing.job.name),
-                needs: format!("{prefix}{}", missing.needs),
-                file: missing.file.clone(),
-            };
-            if learning.edge_seen(edge) == Novelty::NewDependency
-                && let Some(text) = given.text_if_new(advice(prefix, missing))
-            {
-                self.warn(text);
-            }
-        }
-        learning.finish()
-    }
-
-    fn notes(&self, make: MakeId) -> String {
-        let notes = std::fs::read(self.options.folder.join(format!("needs.{}", make.0)));
-        String::from_utf8_lossy(&notes.unwrap_or_default()).into()
-    }
-
-    fn makes(&self) -> MutexGuard<'_, Makes> {
-        lock(&self.makes)
-    }
-
-    fn warn(&self, text: String) {
+    pub fn say(&self, severity: Severity, text: String) {
         let at = self.options.started.elapsed().as_secs_f64();
-        (self.options.send)(Event::Message { severity: Severity::Warning, text, at });
+        (self.options.send)(Event::Message { severity, text, at });
     }
-}
-
-fn advice(make: &str, missing: &MissingPrerequisite) -> Advice {
-    let MissingPrerequisite { job, needs, file, is_output } = missing;
-    let rule = MissingRule {
-        target: &names::for_advice(&job.name),
-        prerequisite: &names::for_advice(needs),
-        writer: (!is_output).then_some(needs),
-    };
-    Advice::missing_in_makefile(make, job, file, rule)
 }
 
 /// Which recipe waited for which, or should have.
-fn edges_for_log(
-    makes: &BTreeMap<MakeId, MakeRules>,
-    recipes: &[FinishedRecipe],
-    missing: &[MissingPrerequisite],
-) -> Vec<RecipeEdge> {
-    let jobs = recipes.iter().map(|recipe| &recipe.job);
-    let serials: HashMap<(MakeId, &str), JobSerial> =
-        jobs.map(|job| ((job.make, job.name.as_str()), job.serial)).collect();
+fn edges_for_log(analysis: &Analysis, recipes: &[FinishedRecipe]) -> Vec<RecipeEdge> {
+    let record = analysis.record;
+    let recipes =
+        recipes.iter().filter_map(|recipe| Some((record.make_of(recipe.job.make)?, recipe)));
+    // Of a recipe that has run again, the last run counts.
+    let serials: HashMap<(MakeIndex, &str), JobSerial> = recipes
+        .clone()
+        .map(|(make, recipe)| ((make, recipe.job.name.as_str()), recipe.job.serial))
+        .collect();
     let mut edges = Vec::new();
-    for FinishedRecipe { job, restarted_after, .. } in recipes {
-        let Some(database) = makes.get(&job.make).map(MakeRules::known) else { continue };
-        let serial = |target: &str| serials.get(&(job.make, target)).copied();
+    for (make, FinishedRecipe { job, restarted_after, .. }) in recipes {
+        let serial = |target: &str| serials.get(&(make, target)).copied();
         // A target whose recipe did not run stands for those behind it.
-        let reached = database.walk(database.prerequisites(&job.name), |it| serial(it).is_none());
-        let earlier = reached.into_keys().filter_map(serial).filter(|&needs| needs < job.serial);
+        let reached = analysis
+            .order
+            .known_graph(make)
+            .all_prerequisites(&job.name, |it| serial(it).is_none());
+        let earlier = reached.into_iter().filter_map(serial).filter(|&needs| needs < job.serial);
         for needs in earlier.chain(*restarted_after) {
             edges.push(RecipeEdge { job: job.serial, needs, undeclared: None });
         }
     }
-    for MissingPrerequisite { job, needs, file, .. } in missing {
-        if let Some(&needs) = serials.get(&(job.make, needs)) {
-            edges.push(RecipeEdge { job: job.serial, needs, undeclared: Some(file.clone()) });
+    for edge in analysis.edges().filter(|edge| edge.cause != EdgeCause::SameRule) {
+        let serial = |target: &str| serials.get(&(edge.make, target)).copied();
+        let graph = analysis.order.known_graph(edge.make);
+        let mut jobs: Vec<JobSerial> = serial(&edge.target).into_iter().collect();
+        if edge.cause == EdgeCause::FileWithNoRecipe {
+            let users =
+                graph.wanted().filter(|it| graph.database.prerequisites(it).contains(&edge.target));
+            jobs.extend(users.filter_map(serial));
+        }
+        if let Some(needs) = serial(&edge.needs) {
+            edges.extend(jobs.into_iter().map(|job| RecipeEdge {
+                job,
+                needs,
+                undeclared: Some(edge.file.clone()),
+            }));
         }
     }
     edges

@@ -94,8 +94,16 @@ fn run_line(folder: &MakeFolder, words: impl Iterator<Item = OsString>) -> ExitS
     set_variable(JOB_VARIABLE, None);
     let argv = skip_shell_if_simple(shell_argv);
 
-    if let Some(job) = line.and_then(|line| AcceptedLine::join(folder, line)) {
-        return job.run(&argv);
+    let (stdout, stderr) = (io::stdout(), io::stderr());
+    let outputs = [stdout.as_fd(), stderr.as_fd()];
+    if let Some(answer) =
+        line.and_then(|line| announce(&folder.socket().ok()?, line, &outputs).ok())
+    {
+        if let Reply::Exit { wait_status } = answer.reply {
+            return ExitStatus::from_raw(wait_status);
+        } else if let Some(job) = AcceptedLine::join(folder, answer) {
+            return job.run(&argv);
+        }
     }
     // With no job, or one that the server declines, this is a $(shell), which needs no watching.
     let exec = |argv: &[OsString]| Err(Command::new(&argv[0]).args(&argv[1..]).exec());
@@ -152,10 +160,7 @@ struct AcceptedLine {
 }
 
 impl AcceptedLine {
-    fn join(folder: &MakeFolder, line: RecipeLine) -> Option<Self> {
-        let (stdout, stderr) = (io::stdout(), io::stderr());
-        let answer =
-            announce(&folder.socket().ok()?, line, &[stdout.as_fd(), stderr.as_fd()]).ok()?;
+    fn join(folder: &MakeFolder, answer: ServerReply) -> Option<Self> {
         let Reply::Start { job, should_forward } = answer.reply else { return None };
         let outputs: [OwnedFd; 2] = answer.files.try_into().ok()?;
         set_variable(PARENT_VARIABLE, Some(job.to_string().into()));
