@@ -4,7 +4,7 @@
 use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::sync::Arc;
@@ -23,7 +23,7 @@ use super::groups::{JobGroup, ProcessGroups};
 use super::pipe::OutputPipe;
 use super::poll::{wait_for_events, wait_readable};
 use super::spawn::{self, Launch};
-use super::trace::{self, Tracer};
+use super::trace::{self, Tracer, WAKE_INTERVAL};
 use super::{descriptors, signals};
 use crate::log::spool::Stream;
 
@@ -72,7 +72,7 @@ impl Executor for LocalExecutor {
     ) -> io::Result<Outcome> {
         let groups = self.groups.as_deref().filter(|_| command.streams != Streams::Terminal);
         let group = groups.map(ProcessGroups::take).transpose()?;
-        let mut process = ChildProcess::start(command, group, observer)?;
+        let mut process = ChildProcess::start(command, group, control, observer)?;
         observer.started(process.pid);
         let (status, peak_kib) = process.wait(&self.clock, control, observer);
         Ok(process.finish(status, peak_kib, observer))
@@ -85,6 +85,7 @@ struct ChildProcess<'a> {
     /// Readable once it has ended. Old kernels have none.
     pidfd: Option<OwnedFd>,
     group: Option<JobGroup<'a>>,
+    /// It watches the captured streams, and so is dropped before them.
     tracer: Option<Tracer>,
     captures: Vec<CapturedStream>,
     /// The time that it has run, less any that it was held or suspended.
@@ -104,6 +105,7 @@ struct CapturedStream {
 }
 
 /// What a wait has found to do.
+#[derive(Default)]
 struct Readiness {
     has_ended: bool,
     has_requests: bool,
@@ -117,6 +119,7 @@ impl<'a> ChildProcess<'a> {
     fn start(
         command: &JobCommand,
         group: Option<JobGroup<'a>>,
+        control: &Control,
         observer: &mut dyn Observer,
     ) -> io::Result<Self> {
         let captures = CapturedStream::open_all(command)?;
@@ -135,9 +138,15 @@ impl<'a> ChildProcess<'a> {
         files.extend(command.descriptors.iter().map(|(number, file)| (*number, file.as_fd())));
 
         let launch = Launch::new(command, files, group.as_ref().map(|group| group.id))?;
+        let watched = || {
+            let files = captures.iter().filter_map(CapturedStream::reader).chain([control.as_fd()]);
+            files.map(|file| file.as_raw_fd()).collect()
+        };
         let (pid, tracer) = match &command.trace {
             Some(scope) => {
-                match trace::start(scope, &command.argv, |listeners| launch.spawn(listeners))? {
+                match trace::start(scope, &command.argv, watched(), |listeners| {
+                    launch.spawn(listeners)
+                })? {
                     (Ok(pid), tracer) => (pid, Some(tracer)),
                     (Err(error), tracer) => {
                         observer.failed_to_start(tracer.finish());
@@ -231,7 +240,7 @@ impl<'a> ChildProcess<'a> {
     }
 
     /// Waits until there is something to do, or something is due to be checked.
-    fn poll(&self, control: &Control) -> Readiness {
+    fn poll(&mut self, control: &Control) -> Readiness {
         let mut timeouts = Vec::new();
         if let Some(deadline) = self.deadline.filter(|_| !self.is_held()) {
             timeouts.push(deadline.saturating_sub(self.busy));
@@ -245,6 +254,15 @@ impl<'a> ChildProcess<'a> {
         if self.group.as_ref().is_some_and(JobGroup::has_terminal) {
             timeouts.push(TERMINAL_CHECK);
         }
+        let mut timeout = timeouts.into_iter().min();
+        if let Some(tracer) = &mut self.tracer
+            && timeout.is_none_or(|timeout| timeout >= WAKE_INTERVAL)
+        {
+            if tracer.wait() {
+                return Readiness::default();
+            }
+            timeout = Some(Duration::ZERO);
+        }
         let fds = [
             self.pidfd.as_ref().map(AsFd::as_fd),
             Some(control.as_fd()),
@@ -252,7 +270,7 @@ impl<'a> ChildProcess<'a> {
             self.captures.first().and_then(CapturedStream::reader),
             self.captures.get(1).and_then(CapturedStream::reader),
         ];
-        let events = wait_for_events(fds, timeouts.into_iter().min());
+        let events = wait_for_events(fds, timeout);
         let [has_ended, has_requests, _, has_output @ ..] = events.map(|it| !it.is_empty());
         // Any other event means that no process has the filter, and to ask for a call would block.
         let has_call = events[2].contains(PollFlags::IN);

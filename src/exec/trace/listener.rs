@@ -68,11 +68,6 @@ impl SeccompListener {
         }
     }
 
-    /// The next suspended call, if there is one now.
-    pub fn try_receive(&self) -> Option<Notification> {
-        if self.state() == ListenerState::HasCall { self.receive() } else { None }
-    }
-
     /// Whether the caller is still waiting for its answer.
     fn is_pending(&self, notification: &Notification) -> bool {
         let request = libc::SECCOMP_IOCTL_NOTIF_ID_VALID;

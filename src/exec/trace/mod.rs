@@ -16,6 +16,7 @@ mod scope;
 mod searches;
 mod start;
 mod tracer;
+mod waker;
 
 pub use self::probe::available;
 pub use self::record::{OutsideEffect, TimedAccess, Trace, TraceGap};
@@ -23,3 +24,4 @@ pub use self::responder::respond;
 pub use self::scope::TraceScope;
 pub(super) use self::start::start;
 pub(super) use self::tracer::Tracer;
+pub(super) use self::waker::WAKE_INTERVAL;

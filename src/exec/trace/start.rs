@@ -1,21 +1,20 @@
-//! Starts a process under the filter.
-//! A short-lived thread takes the filter and hands it down, so the rest of `sbs` stays untraced.
+//! Starts a process under the filter. A thread of its own takes the filter and hands it down, so the
+//! rest of `sbs` stays untraced. That thread then stays on as the job's `Waker`.
 
 use std::ffi::OsString;
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, OwnedFd, RawFd};
-use std::sync::mpsc::sync_channel;
+use std::os::fd::{AsFd, AsRawFd, RawFd};
+use std::sync::mpsc::{Receiver, sync_channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
-use std::time::Duration;
 
-use rustix::event::{EventfdFlags, PollFd, PollFlags, eventfd, poll};
 use rustix::process::Pid;
 
 use super::filter;
 use super::listener::SeccompListener;
 use super::scope::TraceScope;
 use super::tracer::{SuspendedCall, Tracer};
+use super::waker::{self, Waker};
 use crate::exec::executor::Unobserved;
 
 /// The listeners of the processes that are being started.
@@ -23,6 +22,7 @@ static STARTING: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
 
 /// Calls `spawn`, and traces the process that it starts and all of that one's children. They make
 /// no progress unless the tracer is served. If `spawn` fails, the tracer has still seen it try.
+/// `Tracer::wait` returns when any of `watched` is readable, so they must outlive the tracer.
 ///
 /// The process's own program is recorded but cannot be held, since `spawn` returns only once it has
 /// started: run it through a shell if it may be one that the build makes.
@@ -33,27 +33,32 @@ static STARTING: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
 pub fn start(
     scope: &Arc<TraceScope>,
     argv: &[OsString],
+    watched: Vec<RawFd>,
     spawn: impl FnOnce(&[RawFd]) -> io::Result<Pid> + Send,
 ) -> io::Result<(io::Result<Pid>, Tracer)> {
     let filter = filter::for_command(argv);
-    let spawned = &eventfd(0, EventfdFlags::CLOEXEC)?;
-    let (sender, receiver) = sync_channel(1);
-    thread::scope(|threads| {
-        let spawner = thread::Builder::new().spawn_scoped(threads, move || {
-            let _notify = NotifyOnDrop(spawned);
-            let listener = SeccompListener::install(filter);
-            let number = listener.as_ref().ok().map(|it| it.as_fd().as_raw_fd());
-            let _ = sender.send(listener.map(|listener| (listener, rustix::thread::gettid())));
-            number.map(|number| while_starting(number, spawn))
-        })?;
-        let (listener, thread) = receiver.recv().map_err(io::Error::other)??;
-        let mut tracer = Tracer::new(listener, scope);
-        serve_spawner(&mut tracer, thread, spawned);
-        match spawner.join() {
-            Ok(Some(process)) => Ok((process, tracer)),
-            _ => Err(io::Error::other("the thread that starts traced jobs failed")),
-        }
-    })
+    let (listener_sender, listener_receiver) = sync_channel(1);
+    let (process_sender, process_receiver) = sync_channel(1);
+    let run = move || {
+        let listener = match SeccompListener::install(filter) {
+            Ok(listener) => listener,
+            Err(error) => return drop(listener_sender.send(Err(error))),
+        };
+        let (number, waker) = (listener.as_fd().as_raw_fd(), Waker::of_this_thread());
+        let is_dismissed = waker.dismissal();
+        let _ = listener_sender.send(Ok((listener, waker)));
+        let process = while_starting(number, spawn);
+        let started = process.as_ref().ok().copied();
+        let _ = process_sender.send(process);
+        waker::watch(started, &watched, &is_dismissed);
+    };
+    // SAFETY: all that the thread borrows is in `spawn`. This returns only once it has sent what
+    // `spawn` gave, or has ended without calling it.
+    unsafe { thread::Builder::new().spawn_unchecked(run) }?;
+    let (listener, waker) = listener_receiver.recv().map_err(io::Error::other)??;
+    let mut tracer = Tracer::new(listener, waker, scope);
+    let process = serve_until_spawned(&mut tracer, &process_receiver);
+    Ok((process, tracer))
 }
 
 fn while_starting<T>(listener: RawFd, spawn: impl FnOnce(&[RawFd]) -> T) -> T {
@@ -65,35 +70,22 @@ fn while_starting<T>(listener: RawFd, spawn: impl FnOnce(&[RawFd]) -> T) -> T {
     spawned
 }
 
-/// Makes an eventfd readable, even if the thread panics.
-struct NotifyOnDrop<'a>(&'a OwnedFd);
-
-impl Drop for NotifyOnDrop<'_> {
-    fn drop(&mut self) {
-        let _ = rustix::io::write(self.0, &1u64.to_ne_bytes());
-    }
-}
-
-/// Serves the thread that has the filter until it is quite gone: even as it ends, the allocator
-/// may open a file, with a lock held. Calls that the job makes meanwhile are queued.
-fn serve_spawner(tracer: &mut Tracer, thread: Pid, spawned: &OwnedFd) {
-    const THREAD_EXIT_CHECK: Duration = Duration::from_micros(20);
-    let (mut has_spawned, mut has_tried_exec) = (false, false);
-    while !has_spawned || is_alive(thread) {
-        if has_spawned {
-            tracer.listener.wait(Some(THREAD_EXIT_CHECK));
-        } else {
-            let mut fds = [tracer.as_fd(), spawned.as_fd()]
-                .map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN));
-            let _ = poll(&mut fds, None);
-            has_spawned = !fds[1].revents().is_empty();
-        }
-        let Some(notification) = tracer.listener.try_receive() else { continue };
+/// The calls that the job's own program makes meanwhile are queued.
+fn serve_until_spawned(
+    tracer: &mut Tracer,
+    process: &Receiver<io::Result<Pid>>,
+) -> io::Result<Pid> {
+    let mut has_tried_exec = false;
+    loop {
+        let Some(notification) = tracer.listener.receive() else { continue };
         // After an `exec` that fails comes only another, so any other call is the program's own.
         let program_has_started =
-            has_spawned || tracer.has_queued_calls() || (has_tried_exec && !notification.is_exec());
-        if notification.pid() == thread.as_raw_pid() as u32 {
+            tracer.has_queued_calls() || (has_tried_exec && !notification.is_exec());
+        if tracer.waker.has_made(&notification) {
             tracer.listener.resume(&notification);
+            if let Ok(process) = process.try_recv() {
+                return process;
+            }
         } else if program_has_started {
             tracer.queued.push_back(SuspendedCall::new(notification));
         } else {
@@ -101,9 +93,4 @@ fn serve_spawner(tracer: &mut Tracer, thread: Pid, spawned: &OwnedFd) {
             tracer.handle(SuspendedCall::new(notification), &mut Unobserved, false);
         }
     }
-}
-
-fn is_alive(thread: Pid) -> bool {
-    // SAFETY: signal 0 only asks whether the thread exists.
-    unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), thread.as_raw_pid(), 0) == 0 }
 }

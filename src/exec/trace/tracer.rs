@@ -1,10 +1,10 @@
 //! Serves one job's trapped calls: records what each is about to do, and lets it go on or holds it.
-//! It never blocks, so the loop that waits for the job's process drives it.
+//! The loop that waits for the job's process drives it.
 
 use std::collections::VecDeque;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 use indexmap::IndexMap;
@@ -17,13 +17,17 @@ use super::request::Notification;
 use super::responder;
 use super::scope::TraceScope;
 use super::searches::SearchDetector;
+use super::waker::Waker;
 use crate::exec::executor::Observer;
 use crate::log::event::{FileAccess, FileKind, FileOp};
 use crate::support::paths;
 
-/// Call `receive` when this is readable, and `serve` while it `has_queued_calls`.
+/// Call `wait` or `receive`, and then `serve` while it `has_queued_calls`.
 pub struct Tracer {
     pub(super) listener: SeccompListener,
+    pub(super) waker: Waker,
+    /// The waker's call, which keeps it asleep until what it has found has been seen to.
+    waking_call: Option<Notification>,
     scope: Arc<TraceScope>,
     /// Suspended calls, each with the file whose release it waits for.
     held: Vec<(String, SuspendedCall)>,
@@ -59,9 +63,11 @@ struct Occurrences {
 }
 
 impl Tracer {
-    pub(super) fn new(listener: SeccompListener, scope: &Arc<TraceScope>) -> Self {
+    pub(super) fn new(listener: SeccompListener, waker: Waker, scope: &Arc<TraceScope>) -> Self {
         Self {
             listener,
+            waker,
+            waking_call: None,
             scope: scope.clone(),
             held: Vec::new(),
             // Allocated now, because the thread that starts the job may later be trapped while it
@@ -84,9 +90,44 @@ impl Tracer {
         !self.held.is_empty()
     }
 
+    /// Waits for a call. Says no if something else may need seeing to, as it does at least once in
+    /// each `WAKE_INTERVAL`.
+    pub fn wait(&mut self) -> bool {
+        self.resume_waker();
+        self.receive();
+        self.has_queued_calls()
+    }
+
     /// Takes up the call that has made this readable.
     pub fn receive(&mut self) {
-        self.queued.extend(self.listener.receive().map(SuspendedCall::new));
+        match self.listener.receive() {
+            Some(call) if Waker::is_waking(&call) && self.waker.has_made(&call) => {
+                self.waking_call = Some(call)
+            }
+            Some(call) if self.waker.has_made(&call) => drop(self.listener.resume(&call)),
+            call => self.queued.extend(call.map(SuspendedCall::new)),
+        }
+    }
+
+    fn resume_waker(&mut self) {
+        if let Some(call) = self.waking_call.take() {
+            self.listener.resume(&call);
+        }
+    }
+
+    /// Serves the waker until it is quite gone: even as it ends, the allocator may open a file.
+    fn dismiss_waker(&mut self) {
+        const EXIT_CHECK: Duration = Duration::from_micros(20);
+        if self.waker.dismiss() {
+            return;
+        }
+        self.resume_waker();
+        while self.waker.is_alive() {
+            if self.listener.wait(Some(EXIT_CHECK)) == ListenerState::HasCall {
+                self.receive();
+                self.resume_waker();
+            }
+        }
     }
 
     /// Handles one queued call. If `may_hold`, the observer can have it suspended until `release`.
@@ -182,6 +223,7 @@ impl Tracer {
 
     /// What the job did. Call this once its process has been waited for.
     pub fn finish(mut self) -> Trace {
+        self.dismiss_waker();
         if self.listener.state() != ListenerState::Unused {
             self.gap.get_or_insert(TraceGap::LeftRunning);
         }
@@ -231,6 +273,7 @@ impl AsFd for Tracer {
 /// Any process of the job that is still alive is handed to a responder.
 impl Drop for Tracer {
     fn drop(&mut self) {
+        self.dismiss_waker();
         for call in self.held.iter().map(|(_, call)| call).chain(&self.queued) {
             self.listener.resume(&call.notification);
         }

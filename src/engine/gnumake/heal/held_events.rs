@@ -8,17 +8,19 @@ use memchr::memmem;
 
 use crate::engine::gnumake::history::{BuildRecord, Conflict, Standing};
 use crate::exec::sync::lock;
-use crate::log::event::{Event, JobSerial, Status};
+use crate::log::event::{Event, JobSerial, MakeId, Status};
 
 pub struct HeldEvents<'a> {
     send: &'a (dyn Fn(Event) + Sync),
     /// None once they have been released.
     events: Mutex<Option<Vec<Event>>>,
+    /// The job that started each sub-make.
+    parents: Mutex<HashMap<MakeId, JobSerial>>,
 }
 
 impl<'a> HeldEvents<'a> {
     pub fn new(send: &'a (dyn Fn(Event) + Sync)) -> Self {
-        Self { send, events: Mutex::new(Some(Vec::new())) }
+        Self { send, events: Mutex::new(Some(Vec::new())), parents: Mutex::default() }
     }
 
     pub fn send(&self, event: Event) {
@@ -27,6 +29,10 @@ impl<'a> HeldEvents<'a> {
         match &event {
             Event::JobEnded(outcome) => (self.send)(Event::JobExited(outcome.without_accesses())),
             Event::MakeEnded { .. } => {}
+            Event::MakeStarted(make) => {
+                lock(&self.parents).extend(make.parent.map(|parent| (make.id, parent)));
+                return (self.send)(event);
+            }
             Event::MakeOutput(_, chunk)
                 if chunk.read().is_ok_and(|text| memmem::find(&text, b": *** ").is_some()) => {}
             _ => return (self.send)(event),
@@ -52,8 +58,13 @@ impl<'a> HeldEvents<'a> {
         }
         let replaced = record.lines.iter().filter(|line| line.standing != Standing::Holds);
         let replaced: foldhash::HashSet<JobSerial> = replaced.map(|line| line.job.serial).collect();
-        let mut reruns = HashMap::default();
+        let (mut reruns, parents) = (HashMap::default(), lock(&self.parents).clone());
         for mut event in lock(&self.events).take().unwrap_or_default() {
+            if let Event::MakeEnded { make, exit_code, .. } = &mut event
+                && parents.get(make).is_some_and(|parent| replaced.contains(parent))
+            {
+                *exit_code = 0;
+            }
             if let Event::JobEnded(outcome) = &mut event {
                 let serial = outcome.job.serial;
                 outcome.reruns = reruns.get(&serial).copied();

@@ -8,12 +8,9 @@ use super::edge::{EdgeCause, MakeEdge};
 use super::order::LineOrder;
 use super::record::{BuildRecord, Line, LineIndex, MakeIndex, Standing};
 use crate::engine::accesses;
-use crate::log::event::{FileOp, WriteMode};
 use crate::schedule::conflicts::{
-    AccessKind, ConflictFinder, Evidence, JobAccesses, JobEnd, ListingKind, Race, RaceKind,
-    Relation, folder_of,
+    AccessKind, ConflictFinder, Evidence, JobAccesses, JobEnd, ListingKind, Race, Relation,
 };
-use crate::support::paths;
 
 pub struct Analysis<'a> {
     pub record: &'a BuildRecord,
@@ -164,71 +161,6 @@ impl<'a> Analysis<'a> {
             is_untried: race.is_conflict() && have_passed,
         };
         self.add_edge(self.moved_to_file(edge));
-    }
-
-    /// None if it is no race for a make.
-    fn evidence(&self, race: &Race<LineIndex>, is_across_makes: bool) -> Option<Evidence> {
-        let (second, file) = (&self.runs[&race.second], race.file.as_str());
-        match race.kind {
-            RaceKind::Listing if second.listings[folder_of(file)].kind == ListingKind::ByMake => {
-                // Only a `$(wildcard)` goes by the names, and then make wants the file once it is there.
-                let mut sub_makes = self.record.line(race.second).sub_makes.iter();
-                let wants =
-                    |make| self.order.graph(make).is_some_and(|it| it.target_for(file).is_some());
-                let is_unseen = race.is_conflict() && !second.reads.contains_key(file);
-                (is_unseen && sub_makes.any(|&(make, _)| wants(make))).then_some(Evidence::Certain)
-            }
-            RaceKind::UseOfFolder if !race.is_conflict() => {
-                // A make that has looked for the folder may be one that makes it if need be.
-                let has_looked =
-                    |line| self.runs.get(&line).is_some_and(|run| run.reads.contains_key(file));
-                let is_doubtful = race.evidence < Evidence::Certain
-                    || self.record.ancestry(race.second).skip(1).any(has_looked);
-                Some(if is_across_makes && is_doubtful { Evidence::Weak } else { race.evidence })
-            }
-            RaceKind::Writes if self.is_outside_log(race) => None,
-            _ => Some(race.evidence),
-        }
-    }
-
-    /// Whether both only append to a file that lies away from their makes and their targets.
-    fn is_outside_log(&self, race: &Race<LineIndex>) -> bool {
-        let only_logs = |line: &Line| {
-            let mut accesses = line.trace.accesses.iter().filter(|it| it.access.file == race.file);
-            let target = self.record.file_of(line.make, line.target());
-            accesses.all(|it| it.access.op == FileOp::Write(WriteMode::Append))
-                && !(target.starts_with('/')
-                    && paths::below(paths::parent(&target), &race.file).is_some())
-        };
-        race.file.starts_with('/')
-            && [race.first, race.second].iter().all(|&it| only_logs(self.record.line(it)))
-    }
-
-    /// A recipe that removes what is there, as `clean` does, has to be given its turn by the user.
-    fn is_fault(&self, race: &Race<LineIndex>) -> bool {
-        let only_removes = |line: &LineIndex| {
-            let mut on_file = self
-                .record
-                .line(*line)
-                .trace
-                .accesses
-                .iter()
-                .filter(|it| it.access.file == race.file);
-            self.runs[line].writes.contains_key(race.file.as_str())
-                && on_file.all(|it| {
-                    !it.access.op.changes_file(it.access.found) || it.access.op == FileOp::Remove
-                })
-                && !self.runs[line].writes[race.file.as_str()].is_there
-        };
-        (race.kind.is_use() || race.kind == RaceKind::Writes)
-            && ![race.first, race.second].iter().any(only_removes)
-    }
-
-    /// If not, the rules that are known have a gap, and it may hide an order.
-    fn are_both_wanted(&self, make: MakeIndex, targets: [&str; 2]) -> bool {
-        self.order
-            .graph(make)
-            .is_some_and(|graph| targets.iter().all(|it| graph.position(it).is_some()))
     }
 
     /// An edge that has kept a plain `mkdir` first shows no race while it does.

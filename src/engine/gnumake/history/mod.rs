@@ -5,6 +5,7 @@ mod advise;
 mod analysis;
 mod apply;
 mod edge;
+mod evidence;
 mod inference;
 mod learn;
 mod order;
