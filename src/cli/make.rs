@@ -13,7 +13,7 @@ use crate::support::error::{Error, Result};
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  sbs make -- -j8 install    as `make -j8 install`, plus makelog.xml"
+    after_help = "Examples:\n  sbs make -- -j8 install    as `make -j8 install`, plus makelog.xml\n  sbs make --heal -- -j8     with the files of a serial build, in spite of races"
 )]
 pub struct Args {
     /// Write Electric Make's annotation to FILE

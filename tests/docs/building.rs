@@ -15,6 +15,7 @@ fn readme() {
     let commands = page.next("sh");
     checkout.as_typed(&commands.lines().next().unwrap().replace("cargo run --", "sbs")).ok();
     checkout.sh("examples/phone/build/flagship/bin/phone").ok().says("Flagship");
+    page.replay(&Space::example("racy-makefile"));
     page.replay(&Space::example("missing-dependency"));
 }
 

@@ -21,10 +21,13 @@ fn logs() {
 #[test]
 fn make() {
     let (mut page, space) = (Page::open("docs/make.md"), Space::new());
-    let rules = "all: gen.h user\ngen.h:\n\tsleep 2; touch $@\nuser:\n\tcat gen.h\n";
-    page.type_in(space.write("Makefile", format!("{rules}install:\n\ttouch installed\n")));
+    page.type_in(space.write("Makefile", "install:\n\ttouch installed\n"));
     assert!(space.exists("installed") && space.exists("makelog.xml"));
-    page.replay(&space);
+}
+
+#[test]
+fn make_healing() {
+    Page::open("docs/make-healing.md").replay(&Space::example("racy-makefile"));
 }
 
 #[test]

@@ -150,3 +150,13 @@ fn a_later_output_that_a_lister_then_asks_for_by_name_is_waited_for() {
         Space::project(&PACKER.replace("LISTER", "ls $(build)/stage; cat $(build)/stage/late"));
     space.sbs("--heal -j4").ok().says("add `needs: [late]` to target `pack`");
 }
+
+#[test]
+fn a_later_jobs_output_folder_is_not_there_before_its_time() {
+    let space = Space::project(
+        "targets:
+          a: {outputs: $(build)/a, run: 'mkdir $(build)/dist && touch $(outputs)'}
+          b: {needs: a, outputs: $(build)/dist/b, run: 'touch $(outputs)'}",
+    );
+    space.sbs("--heal").ok();
+}

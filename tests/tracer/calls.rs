@@ -103,7 +103,7 @@ fn the_interpreters_that_a_script_names_are_read() {
 fn python_searches_a_folder_for_modules_and_lists_it_only_when_asked() {
     let space = Space::new();
     space.write("lib/own.py", "").write("data/file", "");
-    let script = "import own, json, os, pathlib; os.path.isdir('data'); list(pathlib.Path('data').glob('*'))";
+    let script = "import own, json, os, pathlib; p = pathlib.Path('data').absolute(); p.exists() and p.is_dir() and list(p.glob('*'))";
     let seen = traced(&space, &format!("PYTHONPATH=lib python3 -c \"{script}\""));
     has(&seen, &["Search lib/", "Search ./", "List data/"]);
     assert!(!seen.iter().any(|it| it == "List lib/" || it.contains("pycache")), "{seen:#?}");

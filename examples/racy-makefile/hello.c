@@ -1,0 +1,9 @@
+#include <stdio.h>
+
+#include "version.h"
+
+int main(void)
+{
+    puts("hello " VERSION);
+    return 0;
+}
