@@ -177,7 +177,7 @@ fn clean_and_all_in_one_command() {
 fn a_recipe_that_has_used_the_network_is_not_repeated() {
     let send = "python3 -c 'import socket; socket.socket()'; echo sent";
     let text = format!(
-        "all: gen.h up\ngen.h:\n>sleep 2; echo new > $@\nup:\n>{send}; cat gen.h > sent; touch $@"
+        "all: gen.h up\ngen.h:\n>sleep 1; echo new > $@\nup:\n>cat gen.h > sent; {send}; touch $@"
     );
     let space = project(&[("Makefile", &text)]);
     let ran = heal(&space, "")
@@ -221,4 +221,96 @@ fn a_file_of_the_users_is_not_taken_for_the_history() {
     let space = makefiles(&[("Makefile", "all:"), ("sbs.history", "mine")]);
     space.sbs("make --heal").exits(2).says("sbs.history is there already");
     assert_eq!(space.read("sbs.history"), "mine\n");
+}
+
+const STALE_HEADER: &str = "echo old > g.h; touch -d yesterday g.h; echo new > g.in";
+
+#[test]
+fn a_race_that_the_compilers_own_dependency_file_would_hide() {
+    let text = "all: g.h a.o\ng.h: g.in\n>sleep 1; cp g.in $@\n\
+                a.o:\n>echo 'a.o: g.h' > a.d; cp g.h $@\n-include a.d";
+    heals_after(STALE_HEADER, &[("Makefile", text)]);
+}
+
+#[test]
+fn a_target_that_make_has_deleted_gets_its_old_content_back() {
+    let text = ".DELETE_ON_ERROR:\nall: g.h out\ng.h:\n>sleep 0.5; echo new > $@\n\
+                out: in\n>echo a >> $@; cat g.h >> $@";
+    heals_after("echo precious > out; touch -d yesterday out; touch in", &[("Makefile", text)]);
+}
+
+#[test]
+fn members_of_one_archive() {
+    let text = "all: lib.a(a.o) lib.a(b.o)\n\
+                (%): %\n>cp $@ $%.new 2> /dev/null; sleep 0.3; ar rcD $%.new $<; mv $%.new $@";
+    heals_after("echo a > a.o; echo b > b.o", &[("Makefile", text)]);
+}
+
+#[test]
+fn a_sub_make_that_missed_an_optional_makefile() {
+    let top = "all: gen sub\ngen:\n>sleep 0.5; echo V=new > c.mk\nsub:\n>$(MAKE) -f sub.mk";
+    heals_after(":", &[("Makefile", top), ("sub.mk", "-include c.mk\no:\n>echo $(V) > o")]);
+}
+
+#[test]
+fn a_rule_with_two_targets_that_only_touches_them() {
+    let text = "all: a b\na b: in\n>sleep 0.3; touch a b; echo $@ > $@.log";
+    heals_after("touch in", &[("Makefile", text)]);
+}
+
+#[test]
+fn a_second_target_that_is_out_of_date_all_the_same_is_made() {
+    let text = "all: a b\na b: in\n>cat in* > a; sleep 0.3; cat in* > b; echo $@ > $@.log\n";
+    let space = project(&[("Makefile", text), ("in", "1")]);
+    heal(&space, "").ok();
+    assert!(!space.exists("src/b.log"));
+    heal(&space, "-B").ok();
+    assert!(space.exists("src/b.log"));
+
+    space
+        .sh("cd src; rm a b *.log; printf 'b: in2\nin2: ; sleep 1; echo 2 > in2\n' >> Makefile")
+        .ok();
+    heal(&space, "").ok();
+    assert_eq!(space.read("src/b"), space.read("src/in") + "2\n");
+}
+
+#[test]
+fn a_makefile_in_a_folder_beside_this_one() {
+    let text = "all: gen out\ngen:\n>sleep 0.5; echo new > g.h\nout: g.h\n>cat g.h > out";
+    let space = project(&[("Makefile", text)]);
+    space.sh("mkdir other; cd src; echo old > g.h; touch -d yesterday g.h; cp g.h out").ok();
+    let mut command = space.sbs_command(&format!("{HEAL} -C ../src"));
+    Ran::of(command.current_dir(space.path("other"))).ok();
+    assert_eq!(space.read("src/out"), "new\n");
+    space.sbs("report other/makelog.xml").says("The build succeeded");
+}
+
+#[test]
+fn a_rule_that_no_goal_leads_to_is_never_run() {
+    let text = "release:\n>test -f approved\n>touch $@\napproved:\n>touch $@";
+    let space = project(&[("Makefile", text)]);
+    for _night in 0..2 {
+        heal(&space, "").exits(2).never_says("running make again");
+        assert!(!space.exists("src/approved"));
+    }
+}
+
+#[test]
+fn nmakes_log_of_a_healed_build_shows_no_failure() {
+    let text = "all: g.h out\ng.h:\n>sleep 0.5; echo new > $@\nout:\n>cat g.h > $@";
+    let space = project(&[("Makefile", text)]);
+    heal(&space, "").ok().says("running make again");
+    space.sbs("report src/makelog.xml").says("The build succeeded");
+}
+
+#[test]
+fn a_glob_that_runs_again_undoes_nothing_for_the_names_that_it_ignores() {
+    let text = "all: dir version other\nother: dir\n>touch $@; echo late\ndir:\n>sleep 0.5; mkdir $@\n\
+                version:\n>cat local* > $@ 2> /dev/null || true";
+    let space = project(&[("Makefile", text)]);
+    let ran = heal(&space, "").ok().never_says("warning");
+    assert_eq!(
+        (ran.stdout.as_str(), ran.stderr.matches("running make again").count()),
+        ("late\n", 1)
+    );
 }

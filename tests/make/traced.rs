@@ -66,5 +66,5 @@ fn a_make_left_in_the_background_holds_nothing_up_and_its_recipe_goes_on() {
     );
     space.sh(&format!("{SBS} make --historyfile=history > out 2>&1")).ok();
     space.write("go", "");
-    eventually("it has printed", || space.read("out").starts_with("late\n"));
+    eventually("it has printed", || space.read("out").ends_with("late\n"));
 }

@@ -118,7 +118,8 @@ impl LineServer<'_> {
         if let Some(index) = index {
             self.history.line_ended(index, status, running.trace);
             if let Some(healer) = self.healer() {
-                healer.line_ended(index, status);
+                let target = self.history.record().target_file(index);
+                healer.line_ended(index, &target, status);
             }
         }
         reservation.line_ended();
@@ -139,7 +140,7 @@ impl LineServer<'_> {
     fn earlier_status(&self, line: &RecipeLine) -> Option<ExitStatus> {
         let make =
             self.history.record().make_of(MakeId(line.make)).filter(|_| self.is_recording())?;
-        if self.history.is_made_already(make, &line.target) {
+        if !line.makes_always() && self.history.is_made_already(make, &line.target) {
             return Some(ExitStatus::default());
         }
         self.healer()?.earlier_status(&mut self.history.record(), make, line)

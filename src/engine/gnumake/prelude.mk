@@ -123,13 +123,16 @@ endif
 .sbs.relay = $(if $(filter sh bash dash ksh zsh ash,$(notdir $(lastword $1))),$(.sbs.folder)relay $1 )
 .sbs.relay_if_needed = $(call .sbs.relay,$(.sbs.other_shell))
 
+# For a member of an archive, $@ is the archive.
+.sbs.target = $@$(if $%,($%))
+
 # If sbs wants them, notes the target on one line of a file and its prerequisites on the next.
 .sbs.needs_file = $(.sbs.folder)needs.$(.sbs.make_id)
 .sbs.wants_needs = $(and $(filter needs,$(.sbs.greeting)),$@)
-.sbs.note_needs = $(if $(.sbs.wants_needs),$(file >>$(.sbs.needs_file),$@$(.sbs.newline)$^ $|))
+.sbs.note_needs = $(if $(.sbs.wants_needs),$(file >>$(.sbs.needs_file),$(.sbs.target)$(.sbs.newline)$^ $|))
 
 # What the stand-in is told of its recipe. It goes in the environment, where no shell reads it.
-.sbs.job = $(.sbs.make_id) $(firstword $<) $(firstword $?) $@$(.sbs.note_needs)
+.sbs.job = $(.sbs.make_id) $(firstword $<) $(firstword $?) $(.sbs.target)$(.sbs.note_needs)
 
 
 # ---- 4. Install the stand-in

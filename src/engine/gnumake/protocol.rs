@@ -103,6 +103,11 @@ impl RecipeLine {
         let flags = self.makeflags.split(" -- ").next().unwrap_or_default();
         flags.split(' ').any(|flag| flag.starts_with("-j") && flag != "-j1")
     }
+
+    /// Whether its make has `-B`. The options of one letter come first, with no dash.
+    pub fn makes_always(&self) -> bool {
+        self.makeflags.split(' ').next().is_some_and(|it| !it.starts_with('-') && it.contains('B'))
+    }
 }
 
 /// All that a child of the stand-in would have started with.

@@ -24,6 +24,7 @@ use super::monitor::Monitor;
 use super::process::ProcessHandle;
 use super::protocol::{PARENT_VARIABLE, ServerSocket};
 use super::router::{Captured, Destinations, OutputRouter};
+use super::rules::names::FileNames;
 use super::server::Server;
 use super::settings::{MakeContext, MakeRun, OutputMode};
 use super::tracker::MakeJobTracker;
@@ -121,7 +122,7 @@ impl MakeRun {
             tracing.scope.ignore([&folder.0]);
         }
 
-        let history = &self.open_history(context, &folder);
+        let history = &self.open_history(context, &folder, tracing);
         let healer = tracing.and_then(|tracing| tracing.healer.as_ref());
         let held_events = HeldEvents::new(context.send);
         let send =
@@ -185,9 +186,13 @@ impl MakeRun {
         &self,
         context: &MakeContext<'a>,
         folder: &'a MakeFolder,
+        tracing: Option<&LineTracing>,
     ) -> MakeHistory<'a> {
         MakeHistory::new(HistoryOptions {
-            root: context.root,
+            file_names: FileNames {
+                root: context.root.into(),
+                scope: tracing.map(|it| it.scope.clone()),
+            },
             folder: &folder.0,
             file: self.history.clone(),
             lists_waiting: self.detail().waiting,

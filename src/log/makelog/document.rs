@@ -12,7 +12,7 @@ use jiff::tz::TimeZone;
 use super::commands::PendingValue;
 use super::options::MakelogFormat;
 use super::writer::{MakeInfo, MakelogWriter};
-use crate::log::event::{Build, Event, JobOutcome, JobSerial, Make, MakeId};
+use crate::log::event::{Build, Event, JobOutcome, JobSerial, Make, MakeId, Status};
 use crate::log::explain;
 use crate::log::held::{HeldMake, HeldMakes};
 use crate::log::job_output::{self, OutputJoiner, TextBreaks};
@@ -241,12 +241,14 @@ impl MakelogDocument {
             return Ok(());
         };
         let job = &outcome.job;
+        // The format has no conflicts, and a run that was thrown away failed nothing.
+        let is_void = matches!(outcome.status, Status::Conflict { .. });
         self.open_target(&TargetInfo {
             name: &job.name,
             job: Some(job.serial),
             host: last.host.as_deref(),
             start: first.start,
-            end: Some((last.end, outcome.exit_code())),
+            end: Some((last.end, if is_void { 0 } else { outcome.exit_code() })),
         })?;
         if self.format.explains {
             self.out.write_reason(explain::codes(&job.reason).number, job.reason.subject())?;

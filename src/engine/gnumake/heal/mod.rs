@@ -24,7 +24,7 @@ use crate::engine::accesses;
 use crate::exec::sync::lock;
 use crate::exec::trace::TraceScope;
 use crate::log::event::{FileAccess, FileOp, JobSerial};
-use crate::store::guard::UndoLog;
+use crate::store::guard::{ChangeKind, NamedPath, UndoLog};
 use crate::support::error::Result;
 
 /// After so many passes, make runs one recipe at a time.
@@ -124,7 +124,17 @@ impl Healer {
         }
     }
 
-    pub fn line_ended(&self, line: LineIndex, status: ExitStatus) {
+    /// `target` is the file that the line's recipe is for.
+    pub fn line_ended(&self, line: LineIndex, target: &str, status: ExitStatus) {
+        let path = self.scope.path(target);
+        // Make may delete a target that a failed recipe has changed, and the top make is not traced.
+        if !status.success() && path.is_file() && !self.undo_log.writers(&path).is_empty() {
+            self.undo_log.before_change(
+                line,
+                NamedPath { name: target, path },
+                ChangeKind::Overwrite,
+            );
+        }
         self.undo_log.run_ended(line);
         if status.success() {
             self.release_output(line);
@@ -263,7 +273,10 @@ impl Plan {
             });
         }
         for line in lines.keys().map(|&index| record.line(index)) {
+            // An empty file that several recipes have touched is taken for a lock, and is not undone.
+            let target = record.makes[line.make].make.dir.join(line.target());
             let stands_in_part = !line.sub_makes.is_empty()
+                || target.metadata().is_ok_and(|found| found.is_file() && found.len() == 0)
                 || record.recipe(line.make, line.target()).next().is_some();
             let targets = self.forced.entry(line.make).or_default();
             if stands_in_part && !targets.iter().any(|it| it == line.target()) {

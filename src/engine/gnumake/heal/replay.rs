@@ -98,9 +98,10 @@ impl ReplayContext<'_> {
             .iter()
             .map(|it| &it.access)
             .filter(|it| it.kind != FileKind::Folder);
+        let has_new_prerequisite =
+            !asked.newer.is_empty() && is_changed(&self.record.file_of(line.make, &asked.newer));
         self.undo_log.is_as_left(index)
+            && !has_new_prerequisite
             && !files.any(|access| is_changed(&access.file))
-            && !(!asked.newer.is_empty()
-                && is_changed(&self.record.file_of(line.make, &asked.newer)))
     }
 }

@@ -24,12 +24,17 @@ impl<'a> VoidLines<'a> {
     }
 
     /// A line that starts a make is only entered again, if all that it got wrong was that make's look
-    /// at a file. Otherwise it is void, with all that its makes did after it came to the file.
+    /// at a file that is no makefile. Otherwise it is void, with all that its makes did after it came to the file.
     pub fn add_conflict(&mut self, conflict: Conflict) {
         let (record, index) = (self.analysis.record, conflict.line);
         let line = record.line(index);
-        let is_makes_look =
-            |it: &&TimedAccess| it.access.op == FileOp::Lookup && line.is_sub_make(it.process);
+        let is_makefile = line.sub_makes.iter().any(|&(make, _)| {
+            let makefiles = self.analysis.order.graph(make).map(|it| &it.database.makefiles);
+            makefiles.into_iter().flatten().any(|it| record.file_of(make, it) == conflict.file)
+        });
+        let is_makes_look = |it: &&TimedAccess| {
+            it.access.op == FileOp::Lookup && line.is_sub_make(it.process) && !is_makefile
+        };
         let mut on_file =
             line.trace.accesses.iter().filter(|it| it.access.file == conflict.file).peekable();
         if on_file.peek().is_some() && on_file.clone().all(|it| is_makes_look(&it)) {

@@ -101,10 +101,17 @@ impl<'a> Analysis<'a> {
 
     /// Gives the lines that would not have run in a serial build.
     fn add_second_targets(&mut self) -> HashSet<LineIndex> {
+        self.read_rules_of_shared_targets();
         let mut repeats = HashSet::default();
         for edge in self.order.second_targets() {
             let first = self.record.recipe(edge.make, &edge.needs);
-            for (line, other) in self.record.recipe(edge.make, &edge.target).zip(first) {
+            // One that has run in its turn, and was not answered for, was out of date after all.
+            let is_in_turn = |&(line, other): &(LineIndex, LineIndex)| {
+                self.record.makes[edge.make].second_targets.contains_key(&edge.target)
+                    && self.record.line(line).started > self.record.line(other).ended()
+            };
+            let pairs = self.record.recipe(edge.make, &edge.target).zip(first);
+            for (line, other) in pairs.filter(|pair| !is_in_turn(pair)) {
                 for [line, other] in [[line, other], [other, line]] {
                     self.conflicts.push(Conflict {
                         line,
@@ -118,6 +125,22 @@ impl<'a> Analysis<'a> {
             self.add_edge(edge.clone());
         }
         repeats
+    }
+
+    /// Two recipes that only touch each other's targets have no race that would have the rules read.
+    fn read_rules_of_shared_targets(&self) {
+        let make_of = |line| self.record.line(line).make;
+        let targets: HashSet<_> =
+            self.runs.keys().map(|&line| (make_of(line), self.record.target_file(line))).collect();
+        for (&line, run) in &self.runs {
+            let own = self.record.target_file(line);
+            let mut others = run.writes.keys().filter(|&&file| file != own);
+            if run.writes.contains_key(own.as_str())
+                && others.any(|&file| targets.contains(&(make_of(line), file.into())))
+            {
+                self.order.graph(make_of(line));
+            }
+        }
     }
 
     fn add_race(&mut self, race: Race<LineIndex>) {

@@ -7,7 +7,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::edge::{EdgeCause, MakeEdge};
 use super::record::MakeIndex;
-use crate::engine::gnumake::rules::{RuleGraph, names};
+use crate::engine::gnumake::rules::RuleGraph;
+use crate::engine::gnumake::rules::names::{self, FileNames};
 use crate::schedule::conflicts::RaceKind;
 use crate::store::history::{EdgeNote, History};
 
@@ -29,6 +30,8 @@ pub struct AddedRules {
     pub applied: Vec<MakeEdge>,
     /// The edges that the makefiles now have, or that would form a cycle: target and prerequisite.
     pub dropped: Vec<(String, String)>,
+    /// Each target that the recipe for another of its rule makes too, with the prerequisites that only it has.
+    pub second_targets: Vec<(String, Vec<String>)>,
 }
 
 /// History's edges between the targets of the make whose names start with `prefix`.
@@ -55,7 +58,7 @@ pub fn edges_in_history(history: &History, make: MakeIndex, prefix: &str) -> Vec
 
 pub struct RuleWriter<'a> {
     pub graph: RuleGraph,
-    pub root: &'a Path,
+    pub file_names: &'a FileNames,
     pub dir: &'a Path,
     pub rules: AddedRules,
 }
@@ -112,18 +115,16 @@ impl RuleWriter<'_> {
         of_needs.is_some_and(|earlier| position.is_none_or(|position| earlier < position))
     }
 
-    /// A rule that the goals do not lead to is run only to make a file that is missing.
+    /// A rule that the goals do not lead to is never run: it might fail, or do what nobody asked for.
     fn is_use_of_target(&self, edge: &MakeEdge) -> bool {
-        let is_wanted = self.graph.position(&edge.needs).is_some();
         edge.is_use()
             && self.is_file(&edge.needs, &edge.file)
             && self.graph.database.has_recipe(&edge.needs)
-            && (is_wanted || !self.dir.join(&edge.needs).exists())
+            && self.graph.position(&edge.needs).is_some()
     }
 
     fn is_file(&self, target: &str, file: &str) -> bool {
-        !self.graph.database.is_phony(target)
-            && names::from_root(self.root, self.dir, target) == file
+        !self.graph.database.is_phony(target) && self.file_names.of(self.dir, target) == file
     }
 
     fn add_edge(&mut self, mut edge: MakeEdge) {
@@ -142,6 +143,12 @@ impl RuleWriter<'_> {
                 }
                 _ => {}
             }
+        }
+        if edge.cause == EdgeCause::SecondTarget && !database.is_phony(&edge.target) {
+            let of_first = database.prerequisites(&edge.needs);
+            let own =
+                database.prerequisites(&edge.target).iter().filter(|it| !of_first.contains(it));
+            self.rules.second_targets.push((edge.target.clone(), own.cloned().collect()));
         }
         self.rules.text += &match edge.cause {
             // Such a rule would be one more, and would order none of the others.

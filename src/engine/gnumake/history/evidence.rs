@@ -49,38 +49,45 @@ impl Analysis<'_> {
                 })
             }
             // `find` and its like come upon every file, and want few.
-            RaceKind::Listing | RaceKind::Use
-                if self.has_only_come_upon(race) && !self.has_written_name(race) =>
-            {
+            RaceKind::Listing | RaceKind::Use if self.has_ignored(race.second, file) => {
                 Some(race.evidence.min(Evidence::Likely))
+            }
+            // A lister that runs again sees the names of all that stands. To undo that for a name
+            // which it ignores would cost the whole build, as a glob in its top folder would.
+            RaceKind::ListingBeforeWrite
+                if self.record.line(race.first).pass > self.record.line(race.second).pass
+                    && self.has_ignored(race.first, file) =>
+            {
+                None
             }
             RaceKind::Writes if self.is_outside_log(race) => None,
             _ => Some(race.evidence),
         }
     }
 
-    /// Whether the second line has listed the file's folder, and has not opened or missed the file.
-    fn has_only_come_upon(&self, race: &Race<LineIndex>) -> bool {
-        let run = &self.runs[&race.second];
-        let read = run.reads.get(race.file.as_str());
-        run.lists_names_in(folder_of(&race.file))
-            && read.is_none_or(|it| !it.is_used && !it.was_missed)
+    /// Whether the line has listed the file's folder, and has done nothing with the file or its name.
+    fn has_ignored(&self, line: LineIndex, file: &str) -> bool {
+        let run = &self.runs[&line];
+        run.lists_names_in(folder_of(file))
+            && run.reads.get(file).is_none_or(|it| !it.is_used && !it.was_missed)
+            && !run.writes.contains_key(file)
+            && !self.has_written_name(line, file)
     }
 
-    /// Whether the file's name stands in any of the small files that the second line has written.
-    fn has_written_name(&self, race: &Race<LineIndex>) -> bool {
+    /// Whether the file's name stands in any of the small files that the line has written.
+    fn has_written_name(&self, line: LineIndex, file: &str) -> bool {
         const LARGEST: u64 = 1 << 20;
-        let name = paths::file_name(&race.file).as_bytes();
+        let name = paths::file_name(file).as_bytes();
         let is_in_name = |byte: &u8| byte.is_ascii_alphanumeric() || b"._-".contains(byte);
         let holds_name = |path: PathBuf| {
             path.metadata().is_ok_and(|found| found.is_file() && found.len() < LARGEST)
                 && std::fs::read(path)
                     .is_ok_and(|text| text.split(|it| !is_in_name(it)).any(|word| word == name))
         };
-        self.runs[&race.second]
+        self.runs[&line]
             .writes
             .keys()
-            .map(|file| self.record.root.join(file))
+            .map(|file| self.record.file_names.root.join(file))
             .any(holds_name)
     }
 

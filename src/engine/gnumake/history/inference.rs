@@ -37,7 +37,9 @@ impl Analysis<'_> {
                 else {
                     continue;
                 };
-                if self.applied_edge(edge.make, &edge.target, &edge.needs).is_none() {
+                if self.applied_edge(edge.make, &edge.target, &edge.needs).is_none()
+                    && self.are_both_wanted(edge.make, [&edge.target, &edge.needs])
+                {
                     let other = record.recipe(edge.make, &edge.needs).next().unwrap_or(index);
                     self.conflicts.push(Conflict {
                         line: index,

@@ -25,6 +25,7 @@ pub use self::edge::{EdgeCause, MakeEdge};
 pub use self::order::LineOrder;
 pub use self::record::{BuildRecord, FinishedRecipe, Line, LineIndex, MakeIndex, Standing};
 use super::invocation::Invocation;
+use super::rules::names::FileNames;
 use super::rules::{MakeDatabase, RuleGraph};
 use crate::engine::accesses;
 use crate::engine::advice::{Advice, AdviceGiven};
@@ -36,7 +37,7 @@ use crate::store::history::{self, History, HistoryMode};
 use crate::support::error::Result;
 
 pub struct HistoryOptions<'a> {
-    pub root: &'a Path,
+    pub file_names: FileNames,
     /// The private folder through which the prelude gets rules and leaves notes.
     pub folder: &'a Path,
     pub file: Option<(PathBuf, HistoryMode)>,
@@ -57,7 +58,7 @@ impl<'a> MakeHistory<'a> {
     pub fn new(options: HistoryOptions<'a>) -> Self {
         let loaded = options.file.as_ref().map(|(file, _)| History::load(file));
         let (history, warning) = loaded.unwrap_or_default();
-        let record = Mutex::new(BuildRecord::new(options.root, options.started));
+        let record = Mutex::new(BuildRecord::new(options.file_names.clone(), options.started));
         let this = Self { options, history, record };
         if let Some(text) = warning {
             this.say(Severity::Warning, text);
@@ -106,9 +107,9 @@ impl<'a> MakeHistory<'a> {
         if !(additions.edges.is_empty() && additions.forced.is_empty())
             && let Some(database) = MakeDatabase::query(&invocation)
         {
-            let (root, dir) = (self.options.root, &invocation.dir);
-            rules = RuleWriter { graph: RuleGraph::new(database, root, dir), root, dir, rules }
-                .write(additions);
+            let (file_names, dir) = (&self.options.file_names, &invocation.dir);
+            let graph = RuleGraph::new(database, file_names, dir);
+            rules = RuleWriter { graph, file_names, dir, rules }.write(additions);
         }
         // A make that starts over may have been given others before.
         let file = Permit::private(self.options.folder.join(format!("learnt.{}", make.id.0)));
@@ -123,17 +124,26 @@ impl<'a> MakeHistory<'a> {
         let instance = &mut self.record().makes[index];
         instance.applied.extend(rules.applied);
         instance.dropped.extend(rules.dropped);
+        instance.second_targets.extend(rules.second_targets);
     }
 
-    /// Whether a recipe that make is starting has just been run for another target of its rule.
+    /// Whether a recipe that make is starting has just been run for another target of its rule,
+    /// so that a serial make would find this one up to date.
     pub fn is_made_already(&self, make: MakeIndex, target: &str) -> bool {
         let record = self.record();
+        let instance = &record.makes[make];
+        let Some(prerequisites) = instance.second_targets.get(target) else { return false };
+        let time = |file: &str| instance.make.dir.join(file).metadata().ok()?.modified().ok();
+        let is_newer = |file: &String| time(file).is_none_or(|it| Some(it) > time(target));
+        let has_begun = record.recipe(make, target).any(|it| record.line(it).pass == record.pass);
+        if has_begun || prerequisites.iter().any(is_newer) {
+            return false;
+        }
         let has_written = |line, file: &str| {
             let traced = record.line(line).trace.accesses.iter();
             traced.flat_map(|it| accesses::changes(&it.access)).any(|(changed, _)| changed == file)
         };
-        let mut edges = record.makes[make].applied.iter();
-        edges.any(|edge| {
+        instance.applied.iter().any(|edge| {
             edge.cause == EdgeCause::SecondTarget
                 && edge.target == target
                 && record.recipe(make, &edge.needs).any(|line| has_written(line, &edge.file))

@@ -15,6 +15,8 @@ use crate::schedule::conflicts::{BuildOrder, Relation};
 pub struct LineOrder<'a> {
     pub record: &'a BuildRecord,
     makes: Vec<MakeRules>,
+    /// The edges that the makefiles lacked when they were read, and that `sbs` has added.
+    added: HashSet<(MakeIndex, &'a str, &'a str)>,
 }
 
 /// The rules of a make that has ended, without the edges that it was given.
@@ -42,7 +44,10 @@ impl<'a> LineOrder<'a> {
                 RuleGraph::partial(with_notes(MakeDatabase::default(), record, make, &notes));
             MakeRules { notes, from_notes, complete: OnceCell::new() }
         };
-        Self { record, makes: (0..record.makes.len()).map(rules).collect() }
+        let added = record.makes.iter().flat_map(|make| &make.applied);
+        let added =
+            added.filter(|edge| edge.cause != EdgeCause::SecondTarget).map(MakeEdge::key).collect();
+        Self { record, makes: (0..record.makes.len()).map(rules).collect(), added }
     }
 
     /// The first call for each make runs that make again, to have it print its rules.
@@ -68,7 +73,7 @@ impl<'a> LineOrder<'a> {
         let database =
             MakeDatabase::query(&instance.invocation).filter(|it| !it.goals.is_empty())?;
         let database = with_notes(database, record, make, &self.makes[make].notes);
-        let mut graph = RuleGraph::new(database, &record.root, &instance.make.dir);
+        let mut graph = RuleGraph::new(database, &record.file_names, &instance.make.dir);
         let mut added = HashMap::<_, Vec<_>>::default();
         for edge in &instance.applied {
             added.entry(edge.target.clone()).or_default().push(edge.needs.clone());
@@ -129,10 +134,15 @@ impl<'a> LineOrder<'a> {
             if is_after { (target, other_target) } else { (other_target, target) };
         // Make holds the file's own rule to account for it, whatever recipe has written it.
         let own_rule = graph.target_for(file).filter(|own| graph.database.has_recipe(own));
+        // The rules are read afterwards, so they may hold an edge that a compiler has only just written.
+        let [first, second] = if is_after { [other, line] } else { [line, other] };
+        let has_waited = (first.pass != second.pass || first.ended() <= second.started)
+            && !self.added.contains(&(line.make, later, earlier));
         let is_declared = graph.is_serial()
             || graph.is_made_with_makefiles(earlier) && !graph.is_made_with_makefiles(later)
-            || graph.waits_for(later, earlier)
-            || own_rule.is_some_and(|own| graph.depends(later, own));
+            || has_waited && graph.waits_for(later, earlier)
+            || own_rule
+                .is_some_and(|own| (has_waited || own != earlier) && graph.depends(later, own));
         match (is_after, is_declared) {
             (true, true) => Relation::DeclaredAfter,
             (true, false) => Relation::After,

@@ -2,7 +2,7 @@
 //! A make that healing starts again is the same make here, though the logs give it a new number.
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitStatus;
 use std::sync::Arc;
 use std::time::Instant;
@@ -11,7 +11,7 @@ use foldhash::HashMap;
 
 use super::edge::MakeEdge;
 use crate::engine::gnumake::invocation::{Invocation, MakeArguments};
-use crate::engine::gnumake::rules::names;
+use crate::engine::gnumake::rules::names::{self, FileNames};
 use crate::exec::trace::Trace;
 use crate::log::event::{FileOp, JobDescription, JobSerial, Make, MakeId};
 
@@ -23,7 +23,7 @@ pub type MakeIndex = usize;
 pub type LineIndex = u32;
 
 pub struct BuildRecord {
-    pub root: PathBuf,
+    pub file_names: FileNames,
     pub started: Instant,
     /// How many times the top make has been run before this one.
     pub pass: u32,
@@ -57,6 +57,8 @@ pub struct MakeInstance {
     pub applied: Vec<MakeEdge>,
     /// Those of history's that it has no use for, as target and prerequisite.
     pub dropped: Vec<(String, String)>,
+    /// As in `AddedRules`.
+    pub second_targets: HashMap<String, Vec<String>>,
 }
 
 pub struct Line {
@@ -100,14 +102,13 @@ pub struct FinishedRecipe {
 }
 
 impl BuildRecord {
-    pub fn new(root: &Path, started: Instant) -> Self {
+    pub fn new(file_names: FileNames, started: Instant) -> Self {
         let (makes, lines, make_of_id, makes_by_key, lines_of_job, lines_of_recipe) =
             Default::default();
-        let (root, pass) = (root.into(), 0);
         Self {
-            root,
+            file_names,
             started,
-            pass,
+            pass: 0,
             makes,
             lines,
             make_of_id,
@@ -129,7 +130,7 @@ impl BuildRecord {
         let makefile = MakeArguments::read(&invocation.argv[1..]).makefile;
         let mut instance = MakeInstance {
             ids: vec![make.id],
-            prefix: names::history_prefix(&self.root, &make.dir, makefile.as_deref()),
+            prefix: names::history_prefix(&self.file_names.root, &make.dir, makefile.as_deref()),
             make,
             invocation,
             parent,
@@ -138,6 +139,7 @@ impl BuildRecord {
             restarts: 0,
             applied: Vec::new(),
             dropped: Vec::new(),
+            second_targets: HashMap::default(),
         };
         let Invocation { dir, argv, .. } = &instance.invocation;
         let same = self.makes_by_key.entry((recipe, dir.clone(), argv.clone())).or_default();
@@ -244,7 +246,11 @@ impl BuildRecord {
 
     /// What the tracer calls the file that is this make's target.
     pub fn file_of(&self, make: MakeIndex, target: &str) -> String {
-        names::from_root(&self.root, &self.makes[make].make.dir, target)
+        self.file_names.of(&self.makes[make].make.dir, target)
+    }
+
+    pub fn target_file(&self, line: LineIndex) -> String {
+        self.file_of(self.line(line).make, self.line(line).target())
     }
 
     pub fn name_in_history(&self, make: MakeIndex, target: &str) -> String {

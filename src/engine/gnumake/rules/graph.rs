@@ -9,7 +9,8 @@ use foldhash::{HashMap, HashSet};
 use indexmap::IndexSet;
 
 use super::database::{MakeDatabase, WAIT};
-use super::{names, patterns};
+use super::names::FileNames;
+use super::patterns;
 
 #[derive(Default)]
 pub struct RuleGraph {
@@ -32,15 +33,15 @@ impl RuleGraph {
         Self { database, ..Self::default() }
     }
 
-    /// `dir` is the make's folder, and `root` the build's.
-    pub fn new(database: MakeDatabase, root: &Path, dir: &Path) -> Self {
+    /// `dir` is the make's folder.
+    pub fn new(database: MakeDatabase, file_names: &FileNames, dir: &Path) -> Self {
         let mut graph = Self::partial(database);
         graph.choose_pattern_rules(dir);
         graph.find_barriers();
         graph.set_order(&HashMap::default());
         for (target, rule) in graph.database.targets.iter().filter(|(_, rule)| !rule.is_phony) {
             if rule.recipe.is_some() || graph.wanted.contains(target) {
-                graph.files.insert(names::from_root(root, dir, target), target.clone());
+                graph.files.insert(file_names.of(dir, target), target.clone());
             }
         }
         graph

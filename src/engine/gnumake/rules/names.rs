@@ -2,11 +2,30 @@
 //! History is only data, so a name that could mean more to make has no spelling for a makefile.
 
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+
+use crate::exec::trace::TraceScope;
 
 /// Separates a make's name from its target's, in the name that history knows a job by.
 pub const MAKE_SEPARATOR: &str = "/./";
 
-/// What the tracer calls the file that a make in `dir` calls `file`.
+/// Names files as the tracer does.
+#[derive(Clone)]
+pub struct FileNames {
+    pub root: PathBuf,
+    pub scope: Option<Arc<TraceScope>>,
+}
+
+impl FileNames {
+    /// For the file that a make in `dir` calls `file`.
+    pub fn of(&self, dir: &Path, file: &str) -> String {
+        let name = from_root(&self.root, dir, file);
+        let outside = self.scope.as_ref().filter(|_| name.starts_with('/'));
+        outside.and_then(|scope| scope.name(Path::new(&name))).unwrap_or(name)
+    }
+}
+
+/// A whole path, if the file is not below the root.
 pub fn from_root(root: &Path, dir: &Path, file: &str) -> String {
     let mut path = PathBuf::new();
     for part in dir.join(file).components() {
@@ -31,7 +50,10 @@ pub fn for_makefile(name: &str) -> Option<String> {
     let is_special_target =
         after_dot.is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_uppercase()));
     let is_plain = |c: char| c.is_alphanumeric() || " #:/._-+,@".contains(c);
-    if name.is_empty() || is_special_target || !name.chars().all(is_plain) {
+    let is_word = |text: &str| !text.is_empty() && text.chars().all(|c| is_plain(c) && c != ' ');
+    let member = name.strip_suffix(')').and_then(|name| name.split_once('('));
+    let is_member = member.is_some_and(|(archive, member)| is_word(archive) && is_word(member));
+    if name.is_empty() || is_special_target || !(is_member || name.chars().all(is_plain)) {
         return None;
     }
     // The `./`, which make drops, keeps `include` and its like from being keywords.
