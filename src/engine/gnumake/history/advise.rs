@@ -6,9 +6,8 @@ use std::path::Path;
 use foldhash::HashSet;
 use indexmap::{IndexMap, IndexSet};
 
-use super::edge::{EdgeCause, MakeEdge};
+use super::edge::{EdgeCause, MakeEdge, MakeIndex};
 use super::order::LineOrder;
-use super::record::MakeIndex;
 use crate::engine::advice::{Advice, MakefileFault, MakefileMend};
 use crate::engine::gnumake::rules::{Place, RuleGraph, names};
 use crate::schedule::conflicts::RaceKind;

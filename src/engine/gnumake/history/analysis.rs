@@ -4,9 +4,9 @@
 use foldhash::{HashMap, HashSet};
 use indexmap::IndexMap;
 
-use super::edge::{EdgeCause, MakeEdge};
+use super::edge::{EdgeCause, MakeEdge, MakeIndex};
 use super::order::LineOrder;
-use super::record::{BuildRecord, Line, LineIndex, MakeIndex, Standing};
+use super::record::{BuildRecord, Line, LineIndex, Standing};
 use crate::engine::accesses;
 use crate::schedule::conflicts::{
     AccessKind, ConflictFinder, Evidence, JobAccesses, JobEnd, ListingKind, Race, Relation,
@@ -135,10 +135,11 @@ impl<'a> Analysis<'a> {
         for (&line, run) in &self.runs {
             let own = self.record.target_file(line);
             let mut others = run.writes.keys().filter(|&&file| file != own);
-            if run.writes.contains_key(own.as_str())
-                && others.any(|&file| targets.contains(&(make_of(line), file.into())))
-            {
-                self.order.graph(make_of(line));
+            let make = make_of(line);
+            let is_shared = run.writes.contains_key(own.as_str())
+                && others.any(|&file| targets.contains(&(make, file.into())));
+            if is_shared || !self.record.makes[make].second_targets.is_empty() {
+                self.order.graph(make);
             }
         }
     }

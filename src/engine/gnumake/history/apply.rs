@@ -5,8 +5,7 @@ use std::path::Path;
 
 use foldhash::{HashMap, HashSet};
 
-use super::edge::{EdgeCause, MakeEdge};
-use super::record::MakeIndex;
+use super::edge::{EdgeCause, MakeEdge, MakeIndex};
 use crate::engine::gnumake::rules::RuleGraph;
 use crate::engine::gnumake::rules::names::{self, FileNames};
 use crate::schedule::conflicts::RaceKind;

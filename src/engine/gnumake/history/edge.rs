@@ -1,8 +1,10 @@
 //! An order between two targets of one make, which its makefiles lack.
 //! That is all that a makefile can say, so a race across makes is an edge in the make that they share.
 
-use super::record::MakeIndex;
 use crate::schedule::conflicts::RaceKind;
+
+/// A make's place in `BuildRecord::makes`.
+pub type MakeIndex = usize;
 
 /// `target` should come after `needs`, for the sake of `file`.
 #[derive(Clone, Debug, PartialEq, Eq)]

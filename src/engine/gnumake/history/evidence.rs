@@ -4,7 +4,8 @@
 use std::path::PathBuf;
 
 use super::analysis::Analysis;
-use super::record::{Line, LineIndex, MakeIndex};
+use super::edge::MakeIndex;
+use super::record::{Line, LineIndex};
 use crate::log::event::{FileOp, WriteMode};
 use crate::schedule::conflicts::{Evidence, ListingKind, Race, RaceKind, folder_of};
 use crate::support::paths;

@@ -4,8 +4,8 @@
 use foldhash::{HashMap, HashSet};
 
 use super::analysis::{Analysis, Conflict};
-use super::edge::{EdgeCause, MakeEdge};
-use super::record::{Line, LineIndex, MakeIndex, Standing};
+use super::edge::{EdgeCause, MakeEdge, MakeIndex};
+use super::record::{Line, LineIndex, Standing};
 use crate::engine::gnumake::rules::RuleGraph;
 use crate::schedule::conflicts::{Race, RaceKind, WriteKind};
 use crate::support::paths;

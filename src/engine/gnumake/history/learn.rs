@@ -5,8 +5,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::analysis::Analysis;
 use super::apply;
-use super::edge::{EdgeCause, MakeEdge};
-use super::record::{FinishedRecipe, LineIndex, MakeIndex, Standing};
+use super::edge::{EdgeCause, MakeEdge, MakeIndex};
+use super::record::{FinishedRecipe, LineIndex, Standing};
 use crate::engine::learning::{Learning, Novelty};
 use crate::exec::trace::TraceGap;
 use crate::schedule::conflicts::RaceKind;

@@ -6,8 +6,8 @@ use std::path::Path;
 
 use foldhash::{HashMap, HashSet};
 
-use super::edge::{EdgeCause, MakeEdge};
-use super::record::{BuildRecord, Line, LineIndex, MakeIndex, Standing};
+use super::edge::{EdgeCause, MakeEdge, MakeIndex};
+use super::record::{BuildRecord, Line, LineIndex, Standing};
 use crate::engine::accesses;
 use crate::engine::gnumake::rules::{MakeDatabase, RuleGraph};
 use crate::schedule::conflicts::{BuildOrder, Relation};

@@ -9,14 +9,11 @@ use std::time::Instant;
 
 use foldhash::HashMap;
 
-use super::edge::MakeEdge;
+use super::edge::{MakeEdge, MakeIndex};
 use crate::engine::gnumake::invocation::{Invocation, MakeArguments};
 use crate::engine::gnumake::rules::names::{self, FileNames};
 use crate::exec::trace::Trace;
 use crate::log::event::{FileOp, JobDescription, JobSerial, Make, MakeId};
-
-/// A make's place in `BuildRecord::makes`.
-pub type MakeIndex = usize;
 
 /// A line's place in `BuildRecord::lines`, which is the order in which they started.
 /// It is also the line's number in the undo log.

@@ -1,19 +1,15 @@
 //! A make's rules as it prints them, and the prerequisites that the prelude saw each recipe get.
 //! The first lacks what pattern rules add, and the second lacks the targets that did not run.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::process::CommandExt;
-use std::process::{Command, Stdio};
 use std::sync::Arc;
 
 use foldhash::HashSet;
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
+use super::query::read_makefiles;
 use super::variables::Variables;
-use crate::engine::gnumake::folder;
-use crate::engine::gnumake::invocation::{Invocation, MakeArguments};
+use crate::engine::gnumake::invocation::Invocation;
 
 /// How many words a target's name may have, and still be recognised in a list.
 const MAX_WORDS_IN_NAME: usize = 6;
@@ -170,37 +166,6 @@ impl MakeDatabase {
     pub fn is_phony(&self, target: &str) -> bool {
         self.targets.get(target).is_some_and(|rule| rule.is_phony)
     }
-}
-
-/// What make prints when it reads its makefiles, expands `text`, and stops before any recipe.
-pub fn read_makefiles(invocation: &Invocation, options: &[&str], text: &str) -> Option<String> {
-    // Make expands GPATH just then, and it prints its data base even as it dies.
-    let stop = format!(
-        "--eval=override GPATH = $(if $(filter override,$(origin GNUMAKEFLAGS)),{text}$(error read))"
-    );
-    let mut command = Command::new(&invocation.program);
-    command
-        .args(options)
-        .arg(stop)
-        .args(MakeArguments::read(&invocation.argv[1..]).rest)
-        .env_clear();
-    for pair in &invocation.environment {
-        let mut parts = pair.as_bytes().splitn(2, |&byte| byte == b'=').map(OsStr::from_bytes);
-        match [parts.next(), parts.next()].map(Option::unwrap_or_default) {
-            // This make is no part of the build.
-            [name, list] if name == "MAKEFILES" => {
-                command.env(name, folder::without_preludes(&list.to_string_lossy()).join(" "))
-            }
-            [name, value] => command.env(name, value),
-        };
-    }
-    command.env("LANGUAGE", "C").env("LC_MESSAGES", "C");
-    command
-        .arg0(&invocation.argv[0])
-        .current_dir(&invocation.dir)
-        .stdin(Stdio::null())
-        .stderr(Stdio::null());
-    Some(String::from_utf8_lossy(&command.output().ok()?.stdout).into())
 }
 
 /// What stands before and after the last colon of an entry's rule.

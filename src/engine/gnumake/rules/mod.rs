@@ -5,6 +5,7 @@ mod database;
 mod graph;
 pub mod names;
 mod patterns;
+mod query;
 mod variables;
 
 pub use self::database::{MakeDatabase, Place};

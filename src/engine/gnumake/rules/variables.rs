@@ -4,7 +4,7 @@
 use foldhash::HashSet;
 use indexmap::IndexMap;
 
-use super::database;
+use super::query;
 use crate::engine::gnumake::invocation::Invocation;
 
 /// The functions that do more than give text.
@@ -85,7 +85,7 @@ impl Variables {
         let names = self.0.iter().filter(is_safe).take(MOST_EXPANDED).map(|(name, _)| name);
         let text: String =
             names.map(|name| format!("$(info {MARK}{name} $(strip $({name})))")).collect();
-        let printed = database::read_makefiles(invocation, &[], &text).unwrap_or_default();
+        let printed = query::read_makefiles(invocation, &[], &text).unwrap_or_default();
         let list = |line: &str| {
             let mut words = line.strip_prefix(MARK)?.split_whitespace().map(String::from);
             Some((words.next()?, words.collect()))
