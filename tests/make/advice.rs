@@ -128,6 +128,20 @@ fn jobs_that_wait_for_each_other_are_never_parted() {
 }
 
 #[test]
+fn nor_are_three_whose_programs_sleep_by_themselves() {
+    let space = makefile(
+        "all: a b c\na:\n>echo > one; python3 wait.py three\nb:\n>python3 wait.py two; echo > three\n\
+         c:\n>sleep 3; cat one > two",
+    );
+    space.write(
+        "wait.py",
+        "import os, sys, time\nwhile not os.path.exists(sys.argv[1]):\n    time.sleep(0.05)\n",
+    );
+    space.sbs(&format!("{SERIAL} -j3")).ok().never_says("sbs:");
+    assert_eq!(edges(&space), 0);
+}
+
+#[test]
 fn an_edge_between_makes_outlasts_a_build_with_nothing_to_do() {
     let space = makefiles(&[
         ("Makefile", ".PHONY: lib app\nall: lib app\nlib app:\n>$(MAKE) -C $@"),

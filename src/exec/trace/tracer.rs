@@ -38,6 +38,8 @@ pub struct Tracer {
     /// The processes that are about to become ccache.
     starting_ccache: Vec<u32>,
     sleeps: Vec<Instant>,
+    /// The place in `accesses` of the file that the latest call missed, with its process.
+    latest_miss: Option<(usize, u32)>,
     gap: Option<TraceGap>,
     outside_effect: Option<OutsideEffect>,
 }
@@ -77,6 +79,7 @@ impl Tracer {
             searches: SearchDetector::default(),
             starting_ccache: Vec::new(),
             sleeps: Vec::new(),
+            latest_miss: None,
             gap: None,
             outside_effect: None,
         }
@@ -178,15 +181,30 @@ impl Tracer {
     }
 
     fn record(&mut self, effects: Effects, process: u32, now: Instant) {
+        self.note_pause(&effects, process, now);
         for Effect { access, had_content, .. } in effects.accesses {
-            let first_time = Occurrences { first: now, last: now, process, had_content };
-            self.accesses.entry(access).or_insert(first_time).last = now;
+            let is_miss = access.op == FileOp::Lookup && !access.found;
+            let entry = self.accesses.entry(access);
+            self.latest_miss = is_miss.then_some((entry.index(), process));
+            entry.or_insert(Occurrences { first: now, last: now, process, had_content }).last = now;
         }
         self.outside_effect = self.outside_effect.take().or(effects.outside);
         match effects.program {
             Some(program) if caches::is_ccache(&program) => self.starting_ccache.push(process),
             Some(program) if program.ends_with("sleep") => self.sleeps.push(now),
             _ => {}
+        }
+    }
+
+    /// A program that sleeps by itself shows it by looking for one file again after a pause.
+    fn note_pause(&mut self, effects: &Effects, process: u32, now: Instant) {
+        const SHORTEST_PAUSE: Duration = Duration::from_millis(5);
+        let miss = self.latest_miss.take().filter(|&(_, looker)| looker == process);
+        if let Some((missed, when)) = miss.and_then(|(index, _)| self.accesses.get_index(index))
+            && now - when.last >= SHORTEST_PAUSE
+            && effects.accesses.iter().any(|it| it.access.file == missed.file)
+        {
+            self.sleeps.push(when.last);
         }
     }
 

@@ -180,10 +180,19 @@ impl<Job: Copy + Eq + Hash> ConflictFinder<Job> {
     }
 }
 
-/// Drops all the races of two jobs of which one has waited for the other.
+/// Drops all the races of two jobs of which one has waited for the other, itself or through others.
 fn without_waits<Job: Copy + Eq + Hash>(mut races: Vec<Race<Job>>) -> Vec<Race<Job>> {
     let waits = races.iter().filter(|race| race.kind == RaceKind::Wait);
-    let side_by_side: HashSet<_> = waits.map(|race| (race.first, race.second)).collect();
-    races.retain(|race| !side_by_side.contains(&(race.first, race.second)));
+    let waits: Vec<_> = waits.map(|race| (race.first, race.second)).collect();
+    let (mut side_by_side, mut unvisited) = (HashSet::default(), waits.clone());
+    while let Some((job, awaited)) = unvisited.pop() {
+        if side_by_side.insert((job, awaited)) {
+            let further = waits.iter().filter(|(waiter, _)| *waiter == awaited);
+            unvisited.extend(further.map(|&(_, next)| (job, next)));
+        }
+    }
+    races.retain(|&Race { first, second, .. }| {
+        !side_by_side.contains(&(first, second)) && !side_by_side.contains(&(second, first))
+    });
     races
 }

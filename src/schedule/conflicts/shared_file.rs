@@ -41,11 +41,12 @@ impl<'a, Job: Copy + Eq, Order: BuildOrder<Job>> SharedFile<'a, Job, Order> {
         if !reader.what.was_awaited || writer.end.is_none_or(|end| end.has_failed) {
             return None;
         }
-        let mut jobs = [reader.job, writer.job];
-        if self.order.is_before(writer.job, reader.job) {
-            jobs.reverse();
-        }
-        Some(self.race(jobs, RaceKind::Wait, Timing::Overlapped, Evidence::Certain))
+        Some(self.race(
+            [reader.job, writer.job],
+            RaceKind::Wait,
+            Timing::Overlapped,
+            Evidence::Certain,
+        ))
     }
 
     fn races_on_order(&self, writer: &Writer<Job>, readers: &[Reader<Job>]) -> Vec<Race<Job>> {

@@ -134,10 +134,13 @@ impl Analysis<'_> {
             }
             return;
         };
+        let is_user = |it: &&str| graph.database.prerequisites(it).iter().any(|name| name == own);
+        let users: Vec<&str> = graph.wanted().filter(is_user).collect();
+        // A target that waits for the writer, and is made again with it, has come to no harm.
+        let is_safe =
+            |user: &&str| graph.depends(user, needs) && record.recipe(make, user).next().is_some();
+        let is_missing = !users.iter().all(is_safe);
         if is_recent && self.applied_edge(make, own, needs).is_none() {
-            let users = graph
-                .wanted()
-                .filter(|it| graph.database.prerequisites(it).iter().any(|name| name == own));
             for user in users {
                 match record.recipe(make, user).next() {
                     Some(first) if record.line(first).started > record.line(writer).ended() => {}
@@ -148,15 +151,7 @@ impl Analysis<'_> {
         }
         let (target, needs, file, cause) =
             (own.into(), needs.into(), file.into(), EdgeCause::FileWithNoRecipe);
-        self.add_edge(MakeEdge {
-            make,
-            target,
-            needs,
-            file,
-            cause,
-            is_missing: true,
-            is_untried: false,
-        });
+        self.add_edge(MakeEdge { make, target, needs, file, cause, is_missing, is_untried: false });
     }
 
     /// What one target of a rule has newly shown is likely to hold for those that have yet to pass.

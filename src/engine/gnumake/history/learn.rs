@@ -118,7 +118,11 @@ impl Learner<'_> {
     }
 
     /// A job that has passed with a file which a later one created may not pass without it.
+    /// And one that has waited for some file may, through others, be waiting for the edge's target.
     fn as_proven(&self, edge: &MakeEdge) -> Option<MakeEdge> {
+        if edge.is_untried && !self.is_healing && self.has_waited(edge.make, &edge.needs) {
+            return None;
+        }
         let saw_later_write = edge.is_untried
             && matches!(
                 edge.cause,
@@ -144,6 +148,12 @@ impl Learner<'_> {
     fn lines_under(&self, make: MakeIndex, target: &str) -> Vec<LineIndex> {
         let own = self.analysis.record.recipe(make, target);
         own.clone().chain(self.analysis.record.descendants(own)).collect()
+    }
+
+    fn has_waited(&self, make: MakeIndex, target: &str) -> bool {
+        let lines = self.lines_under(make, target);
+        let runs = lines.iter().filter_map(|line| self.analysis.runs.get(line));
+        runs.flat_map(|run| run.reads.values()).any(|read| read.was_awaited)
     }
 
     fn creates(&self, make: MakeIndex, target: &str, file: &str) -> bool {
