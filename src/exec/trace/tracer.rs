@@ -196,13 +196,18 @@ impl Tracer {
         }
     }
 
-    /// A program that sleeps by itself shows it by looking for one file again after a pause.
+    /// A program that sleeps by itself shows it by missing a file and, with its next call, finding it.
     fn note_pause(&mut self, effects: &Effects, process: u32, now: Instant) {
         const SHORTEST_PAUSE: Duration = Duration::from_millis(5);
+        let finds = |access: &FileAccess, missed: &FileAccess| {
+            matches!(access.op, FileOp::Lookup | FileOp::Read)
+                && access.found
+                && access.file == missed.file
+        };
         let miss = self.latest_miss.take().filter(|&(_, looker)| looker == process);
         if let Some((missed, when)) = miss.and_then(|(index, _)| self.accesses.get_index(index))
             && now - when.last >= SHORTEST_PAUSE
-            && effects.accesses.iter().any(|it| it.access.file == missed.file)
+            && effects.accesses.iter().any(|it| finds(&it.access, missed))
         {
             self.sleeps.push(when.last);
         }
