@@ -14,12 +14,16 @@ pub struct SharedFolder {
     /// Each with a `/` at its end.
     folders: BTreeSet<String>,
     files: BTreeSet<String>,
+    /// The folders that the job in hand has made. To remove one again is to use it as a lock, and a
+    /// lock orders nothing.
+    own_folders: BTreeSet<String>,
 }
 
 impl SharedFolder {
     /// The shell commands of the next job in serial order. They start in the shared folder, and
     /// print what they see.
     pub fn next_job(&mut self, rng: &mut Rng, job: usize) -> Vec<String> {
+        self.own_folders.clear();
         (0..rng.usize(..4)).map(|_| self.next_step(rng, job)).collect()
     }
 
@@ -46,7 +50,7 @@ impl SharedFolder {
                 self.rename(&old, Some(&folder));
                 format!("mv -T {old} {}", folder.trim_end_matches('/'))
             }
-            (12, Some(folder)) => {
+            (12, Some(folder)) if !self.own_folders.contains(&folder) => {
                 self.rename(&folder, None);
                 format!("rm -r {folder}")
             }
@@ -59,6 +63,7 @@ impl SharedFolder {
 
     fn make(&mut self, command: &str, folder: String) -> String {
         let step = format!("{command} {folder}");
+        self.own_folders.insert(folder.clone());
         self.folders.insert(folder);
         step
     }
