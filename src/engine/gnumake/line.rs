@@ -118,7 +118,9 @@ impl LineServer<'_> {
         if let Some(index) = index {
             self.history.line_ended(index, status, running.trace);
             if let Some(healer) = self.healer() {
-                let target = self.history.record().target_file(index);
+                let record = self.history.record();
+                let target = record.target_file(record.line(index));
+                drop(record);
                 healer.line_ended(index, &target, status);
             }
         }

@@ -57,7 +57,8 @@ impl Replay {
             self.used.insert(index);
             return Some(status);
         }
-        let (line, target) = (record.line(index), record.file_of(make, &asked.target));
+        let line = record.line(index);
+        let target = record.target_file(line);
         self.has_built_on_old_run |= line.trace.accesses.iter().any(|traced| {
             let builds_on =
                 matches!(traced.access.op, FileOp::Write(WriteMode::Append | WriteMode::Update));

@@ -109,7 +109,7 @@ impl<'a> VoidLines<'a> {
         let Analysis { record, order, runs, .. } = self.analysis;
         let Line { make, job, .. } = record.line(index);
         let writes_target = |line: LineIndex| {
-            let file = record.file_of(*make, record.line(line).target());
+            let file = record.target_file(record.line(line));
             runs.get(&line)
                 .is_some_and(|run| run.writes.get(file.as_str()).is_some_and(|it| !it.is_folder))
         };

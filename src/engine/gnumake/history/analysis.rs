@@ -129,15 +129,15 @@ impl<'a> Analysis<'a> {
 
     /// Two recipes that only touch each other's targets have no race that would have the rules read.
     fn read_rules_of_shared_targets(&self) {
-        let make_of = |line| self.record.line(line).make;
+        let lines = self.runs.keys().map(|&index| self.record.line(index));
+        let own_files: Vec<_> =
+            lines.map(|line| (line.make, self.record.target_file(line))).collect();
         let targets: HashSet<_> =
-            self.runs.keys().map(|&line| (make_of(line), self.record.target_file(line))).collect();
-        for (&line, run) in &self.runs {
-            let own = self.record.target_file(line);
+            own_files.iter().map(|(make, file)| (*make, file.as_str())).collect();
+        for (run, &(make, ref own)) in self.runs.values().zip(&own_files) {
             let mut others = run.writes.keys().filter(|&&file| file != own);
-            let make = make_of(line);
             let is_shared = run.writes.contains_key(own.as_str())
-                && others.any(|&file| targets.contains(&(make, file.into())));
+                && others.any(|&file| targets.contains(&(make, file)));
             if is_shared || !self.record.makes[make].second_targets.is_empty() {
                 self.order.graph(make);
             }

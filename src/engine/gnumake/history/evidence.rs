@@ -102,7 +102,7 @@ impl Analysis<'_> {
     fn is_outside_log(&self, race: &Race<LineIndex>) -> bool {
         let only_logs = |line: &Line| {
             let mut accesses = line.trace.accesses.iter().filter(|it| it.access.file == race.file);
-            let target = self.record.file_of(line.make, line.target());
+            let target = self.record.target_file(line);
             accesses.all(|it| it.access.op == FileOp::Write(WriteMode::Append))
                 && !(target.starts_with('/')
                     && paths::below(paths::parent(&target), &race.file).is_some())

@@ -106,7 +106,7 @@ impl Analysis<'_> {
         }
         for (writer, file, is_there) in written {
             for line in record.ancestry(writer).map(|index| record.line(index)) {
-                if record.file_of(line.make, line.target()) != file {
+                if record.target_file(line) != file {
                     self.check_view(line, writer, file, is_there);
                 }
             }

@@ -246,8 +246,8 @@ impl BuildRecord {
         self.file_names.of(&self.makes[make].make.dir, target)
     }
 
-    pub fn target_file(&self, line: LineIndex) -> String {
-        self.file_of(self.line(line).make, self.line(line).target())
+    pub fn target_file(&self, line: &Line) -> String {
+        self.file_of(line.make, line.target())
     }
 
     pub fn name_in_history(&self, make: MakeIndex, target: &str) -> String {

@@ -26,7 +26,7 @@ impl FileNames {
 }
 
 /// A whole path, if the file is not below the root.
-pub fn from_root(root: &Path, dir: &Path, file: &str) -> String {
+fn from_root(root: &Path, dir: &Path, file: &str) -> String {
     let mut path = PathBuf::new();
     for part in dir.join(file).components() {
         if part == Component::ParentDir {
